@@ -7,17 +7,18 @@ only subscribes needs neither numba nor LSL.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from streamer.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from streamer import messages
+    from streamer.analysis.engine.api import Engine
     from streamer.client import Controller, NoReply, RigClient, Subscriber
-    from streamer.engine.api import Engine
     from streamer.errors import UserError
     from streamer.settings import Settings
 
-__version__ = "1.0.0"
 __all__ = ["Controller", "Engine", "NoReply", "RigClient", "Settings", "Subscriber", "UserError", "messages"]
 
-_HOMES = {"Engine": "engine.api", "Settings": "settings", "UserError": "errors"}
+_HOMES = {"Engine": "analysis.engine.api", "Settings": "settings", "UserError": "errors"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The one exception for mistakes that a user can correct."""
+"""The one exception for mistakes that a user can correct, and the wording of its messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,6 +16,17 @@ def listing(names: Iterable[object]) -> str:
     if len(quoted) > _MOST_LISTED:
         quoted[_MOST_LISTED:] = [f"and {len(quoted) - _MOST_LISTED} more"]
     return ", ".join(quoted) or "none"
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 gap`, `3 gaps`."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def require_range(name: str, value: float | None, low: float, high: float) -> None:
+    """Refuse an option's value, if it has one, unless it is from `low` to `high`."""
+    if value is not None and not low <= value <= high:
+        raise UserError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}, not {value:g}.")
 
 
 def unknown(what: str, name: str, available: Iterable[str]) -> UserError:

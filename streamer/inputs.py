@@ -41,6 +41,11 @@ class Stream(msgspec.Struct, frozen=True, kw_only=True):
     xml: str = ""
 
 
+def marker_stream(name: str) -> Stream:
+    """An irregular stream of strings."""
+    return Stream(name=name, type="Markers", channels=(Channel(),), format="string")
+
+
 @dataclass(frozen=True, slots=True)
 class Connected:
     """A stream was opened, for the first time or again."""

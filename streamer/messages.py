@@ -210,9 +210,21 @@ _encoder = msgspec.json.Encoder()
 _decoder: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
 
 
-def encode(message: Message) -> bytes:
-    """Strict UTF-8 JSON on one line."""
-    return _encoder.encode(message)
+def encode(message: object) -> bytes:
+    """Strict UTF-8 JSON on one line, whatever text is in it."""
+    try:
+        return _encoder.encode(message)
+    except UnicodeEncodeError:
+        return _encoder.encode(_valid_text(msgspec.to_builtins(message)))
+
+
+def _valid_text(value: Any) -> Any:
+    """A file name in another encoding reaches Python with lone surrogates, which JSON cannot hold."""
+    if isinstance(value, str):
+        return value.encode("utf-8", "replace").decode("utf-8")
+    if isinstance(value, dict):
+        return {key: _valid_text(each) for key, each in value.items()}
+    return [_valid_text(each) for each in value] if isinstance(value, list | tuple) else value
 
 
 def decode(payload: bytes | str) -> Message:

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from streamer import limits
-from streamer.errors import UserError, unknown
+from streamer.errors import UserError, require_range, unknown
 
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
 Span = tuple[float, float]
@@ -159,6 +159,21 @@ def option(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
+def setting_names(*groups: str) -> list[str]:
+    """The fields in some groups of Settings, such as "Service"."""
+    fields = msgspec.structs.fields(Settings)
+    return [field.name for field in fields if field.type.__metadata__[0].extra["group"] in groups]
+
+
+def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Two layers of settings as one. The upper also wins where it contradicts another setting below."""
+    merged = {**under, **over}
+    for name, contrary in (("out", "no_record"), ("no_record", "out")):
+        if over.get(name) and contrary not in over:
+            merged.pop(contrary, None)
+    return merged
+
+
 def frequencies_hz(settings: Settings) -> dict[str | None, float]:
     """Steady-state frequency by condition name; the key None stands for all other conditions."""
     found: dict[str | None, float] = {}
@@ -280,9 +295,7 @@ def _check(settings: Settings) -> None:
     for name, value in typed_values(msgspec.structs.asdict(settings)).items():
         msgspec.structs.force_setattr(settings, name, value)
     for name, (low, high) in _RANGES.items():
-        value = getattr(settings, name)
-        if value is not None:
-            _require(low <= value <= high, name, f"must be from {low:g} to {high:g}, not {value:g}")
+        require_range(name, getattr(settings, name), low, high)
     window_ms = settings.pre_ms + settings.post_ms
     text = f"and --post-ms add up to {window_ms:g} ms; the limit is {limits.MAX_WINDOW_MS:g}"
     _require(window_ms <= limits.MAX_WINDOW_MS, "pre_ms", text)

@@ -1,1 +1,3 @@
-"""The vep-streamer command."""
+"""The `vep-streamer` command, one file a subcommand. Takes options and a config file; calls the layers
+below, and prints.
+"""

@@ -6,7 +6,7 @@ import json
 from streamer.cli.options import add_settings, given_settings
 from streamer.client.sockets import TIMEOUT_S, Controller
 from streamer.errors import UserError, unknown
-from streamer.outputs.control import ACTIONS
+from streamer.server.control import ACTIONS
 from streamer.settings import Settings
 
 _MOST_WAIT_S = 3600.0
@@ -42,7 +42,7 @@ def main(args: argparse.Namespace) -> int:
         raise UserError(f"--timeout must be above 0 and at most {_MOST_WAIT_S:g}, not {args.timeout:g}.")
     with Controller(args.connect or settings.control, settings.keys, args.timeout) as controller:
         if args.table:
-            from streamer.cli.results import results_table, show
+            from streamer.views.terminal.results import results_table, show
 
             show(results_table(controller.snapshot()))
             return 0

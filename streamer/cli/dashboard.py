@@ -6,23 +6,16 @@ import signal
 import threading
 from contextlib import suppress
 
-from streamer.cli.console import on_signals, say
-from streamer.dashboard.launch import ANNOUNCEMENT
-from streamer.settings import Settings
+from streamer.cli.options import add_service
+from streamer.views.dashboard.launch import ANNOUNCEMENT
+from streamer.views.terminal.console import on_signals, say
 
 _PORT = 5558
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--connect",
-        metavar="EP",
-        default=Settings().publish,
-        help="the service's messages (default: %(default)s)",
-    )
-    add("--control", metavar="EP", help="its control socket (default: the port that it names, on that host)")
-    add("--keys", metavar="FOLDER", help="CURVE keys, if the service needs them")
+    add_service(parser)
     add("--port", metavar="N", type=int, help=f"the page's port; 0 is any (default: {_PORT}, or a free one)")
     add(
         "--host",
@@ -43,9 +36,10 @@ def main(args: argparse.Namespace) -> int:
     import asyncio
     import webbrowser
 
-    from streamer.dashboard import server
-    from streamer.dashboard.access import Access, is_loopback
-    from streamer.dashboard.feed import Feed
+    from streamer.server.binding import is_this_machine
+    from streamer.views.dashboard import server
+    from streamer.views.dashboard.access import Access
+    from streamer.views.subscription import Subscription
 
     access = Access(args.host, args.token)
     stop = threading.Event()
@@ -57,17 +51,17 @@ def main(args: argparse.Namespace) -> int:
         if not (args.until_stdin_closes and number == signal.SIGINT):
             stop.set()
 
-    with on_signals(on_signal), Feed(args.connect, args.control, args.keys) as feed:
+    with on_signals(on_signal), Subscription(args.connect, args.control, args.keys) as subscription:
         sockets = server.listen(
             args.host, _PORT if args.port is None else args.port, or_any=args.port is None
         )
         address = server.address(sockets, access)
         say(ANNOUNCEMENT + address)
-        if not is_loopback(args.host):
+        if not is_this_machine(args.host):
             say("Whoever has this address can read and press. The connection is not encrypted.")
         if args.open:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        asyncio.run(server.serve(feed, sockets, access, stop))
+        asyncio.run(server.serve(subscription, sockets, access, stop))
     return 0
 
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-from streamer.cli.options import add_settings, given_settings, setting_names
-from streamer.settings import build_settings
-from streamer.simulation.traits import require_range
+from streamer.cli.options import add_settings, given_settings
+from streamer.errors import require_range
+from streamer.settings import build_settings, setting_names
 
 # The control can only end at the limit, which at the usual 200 trials would take 100 s.
 MAX_TRIALS = 50
@@ -26,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     require_range("speed", args.speed, 0.1, 20)
-    if args.seconds is not None:
-        require_range("seconds", args.seconds, 0.01, 1e9)
+    require_range("seconds", args.seconds, 0.01, 1e9)
     given = given_settings(args)
     # A lab's config file is welcome, but its amplifier is not the one that is simulated.
     for name in (*setting_names("Streams"), "photodiode_stream"):
@@ -36,6 +35,6 @@ def main(args: argparse.Namespace) -> int:
     given |= {"local": True, "no_record": given.get("no_record") or not given.get("out")}
     settings = build_settings(given)
 
-    from streamer.cli.demo_session import run_demo
+    from streamer.exam.demo import run_demo
 
     return run_demo(args, given, settings)

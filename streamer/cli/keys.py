@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from streamer.cli.console import printable
+from streamer.views.terminal.console import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from streamer.outputs.keys import make_keys
+    from streamer.server.keys import make_keys
 
     folder = Path(args.folder).expanduser()
     for path in make_keys(folder):

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-from streamer import __version__
-from streamer.cli.console import drop_stdout, on_signals, reader_has_gone, say, tolerate_encoding
 from streamer.errors import UserError, unknown
+from streamer.version import __version__
+from streamer.views.terminal.console import drop_stdout, on_signals, reader_has_gone, say, tolerate_encoding
 
 PROGRAM = "vep-streamer"
 COMMANDS = {

@@ -1,23 +1,17 @@
 """Command-line options, generated from the fields of Settings."""
 
 import argparse
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
-from streamer.settings import Settings, Span, option, typed_values
+from streamer.settings import Settings, Span, option, overlay, typed_values
 
 # Keeps settings apart from a command's own arguments in the parsed namespace.
 _PREFIX = "setting:"
-
-
-def setting_names(*groups: str) -> list[str]:
-    """The fields in some groups of Settings, such as "Service"."""
-    fields = msgspec.structs.fields(Settings)
-    return [field.name for field in fields if field.type.__metadata__[0].extra["group"] in groups]
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = None) -> None:
@@ -33,6 +27,19 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = 
             _add_option(groups[title], field)
 
 
+def add_service(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say which running service to follow."""
+    add = parser.add_argument
+    add(
+        "--connect",
+        metavar="EP",
+        default=Settings().publish,
+        help="the service's messages (default: %(default)s)",
+    )
+    add("--control", metavar="EP", help="its control socket (default: the port that it names, on that host)")
+    add("--keys", metavar="FOLDER", help="CURVE keys, if the service needs them")
+
+
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The settings that the user gave, typed: the config file's, then the options over them."""
     parsed = {
@@ -40,19 +47,10 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     }
     from_file: dict[str, Any] = {}
     if getattr(args, "config", None) is not None:
-        from streamer.config import read_config
+        from streamer.cli.config import read_config
 
         from_file = read_config(Path(args.config))
     return overlay(from_file, typed_values(parsed))
-
-
-def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Two layers of settings as one. The upper also wins where it contradicts another setting below."""
-    merged = {**under, **over}
-    for name, contrary in (("out", "no_record"), ("no_record", "out")):
-        if over.get(name) and contrary not in over:
-            merged.pop(contrary, None)
-    return merged
 
 
 def _add_option(group: Any, field: msgspec.structs.FieldInfo) -> None:

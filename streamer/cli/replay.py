@@ -6,10 +6,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from streamer.cli.console import on_signals, printable, say
 from streamer.cli.options import add_settings, given_settings
 from streamer.cli.sending import add_sending, check_sending
 from streamer.settings import build_settings
+from streamer.views.terminal.console import on_signals, printable, say
 
 _READING = ("eeg", "markers", "device", "rate", "events_file", "photodiode", "photodiode_stream", "local")
 
@@ -24,10 +24,9 @@ def main(args: argparse.Namespace) -> int:
     check_sending(args)
     settings = build_settings(given_settings(args))
 
-    from streamer.inputs import Role
+    from streamer.amplifiers.profiles import apply_profile, find_profile
     from streamer.simulation import outlets, player
-    from streamer.sources.devices import apply_profile, find_profile
-    from streamer.sources.files import Track, read_recording
+    from streamer.sources.files.read import read_recording
     from streamer.sources.lsl import load_lsl
 
     lsl, stop = load_lsl(settings.local), outlets.Stop()
@@ -35,12 +34,7 @@ def main(args: argparse.Namespace) -> int:
     recording = player.session_recording(path) if path.is_dir() else read_recording(path, settings)
     for warning in recording.warnings:
         say(f"Warning: {warning}")
-    present: dict[Role, Track | None] = {
-        "eeg": recording.eeg,
-        "markers": recording.markers,
-        "photodiode": recording.photodiode,
-    }
-    tracks = {role: track for role, track in present.items() if track is not None}
+    tracks = dict(sorted(recording.tracks.items()))
     streams = {role: track.stream for role, track in tracks.items()}
     # Under another name the service could not recognise the amplifier, and would miss its labels and units.
     eeg = streams["eeg"] = apply_profile(find_profile(settings.device, streams["eeg"]), streams["eeg"])

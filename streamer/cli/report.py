@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from streamer.cli.console import printable, say
+from streamer.views.terminal.console import printable, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,11 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from streamer.outputs.session import read_manifest
+    from streamer.session.schema import read_manifest
 
     read_manifest(args.folder)  # a wrong folder need not wait for Matplotlib and MNE to load
 
-    from streamer.report.writer import write_report
+    from streamer.views.report.writer import write_report
 
     report, *exports = write_report(
         args.folder,

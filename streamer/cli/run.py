@@ -11,16 +11,15 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from streamer.cli.console import on_signals, reader_has_gone, say
 from streamer.cli.options import add_settings, given_settings
-from streamer.cli.relay import Relay, write_stdout
 from streamer.errors import UserError
-from streamer.messages import Decision, Message, Status
-from streamer.outputs.encoding import to_json
+from streamer.messages import Decision, Message, Status, encode
 from streamer.settings import Settings
+from streamer.views.terminal.console import on_signals, reader_has_gone, say
+from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 
 if TYPE_CHECKING:
-    from streamer.service import Service
+    from streamer.server.service import Service
 
 T = TypeVar("T")
 # What start-up gets to finish in, once it has been asked to stop.
@@ -63,8 +62,8 @@ class _Run:
         self._args, self._given, self._settings = args, given, Settings(**given)
         self._service: Service | None = None
         self._stopping = False
-        self._log = Relay(lambda line: say(line.decode("utf-8", "replace")), self.stop)
-        self._jsonl = Relay(write_stdout, self.stop) if args.jsonl else None
+        self._log = QueuedOutput(lambda line: say(line.decode("utf-8", "replace")), self.stop)
+        self._jsonl = QueuedOutput(write_stdout, self.stop) if args.jsonl else None
         self._headline = ""
         self._warnings: list[str] = []
 
@@ -78,7 +77,7 @@ class _Run:
         if self._stopping:
             return
         if self._args.dashboard or self._args.dashboard_port is not None:
-            from streamer.dashboard.launch import ANNOUNCEMENT, start_dashboard
+            from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
 
             endpoints = service.publish_endpoint, service.control_endpoint
             dashboard = start_dashboard(*endpoints, self._args.dashboard_port, self._settings.keys)
@@ -96,8 +95,8 @@ class _Run:
 
     def _make_service(self) -> "Service":
         # Imported here, to keep --help quick and the data path free of imports.
-        from streamer.cli import results
-        from streamer.service import Service
+        from streamer.server.service import Service
+        from streamer.views.terminal import results
 
         self._results = results
         return Service(self._given, self._on_message)
@@ -121,7 +120,7 @@ class _Run:
 
     def _on_message(self, message: Message) -> None:
         if self._jsonl:
-            self._jsonl.put(to_json(message) + b"\n")
+            self._jsonl.put(encode(message) + b"\n")
         if isinstance(message, Status):
             self._log_status(message)
         elif isinstance(message, Decision):

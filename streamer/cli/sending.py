@@ -2,7 +2,7 @@
 
 import argparse
 
-from streamer.simulation.traits import require_range
+from streamer.errors import require_range
 
 
 def add_sending(parser: argparse.ArgumentParser, default_name: str, *, wait: bool) -> None:
@@ -30,5 +30,4 @@ def add_sending(parser: argparse.ArgumentParser, default_name: str, *, wait: boo
 def check_sending(args: argparse.Namespace) -> None:
     """Refuse values that are out of range."""
     for name, low, high in (("chunk", 1, 100_000), ("seconds", 0.01, 1e9), ("speed", 0.01, 1000)):
-        if (value := getattr(args, name)) is not None:
-            require_range(name, value, low, high)
+        require_range(name, getattr(args, name), low, high)

@@ -5,11 +5,11 @@ import math
 from dataclasses import fields
 from functools import partial
 
-from streamer.cli.console import on_signals, say
 from streamer.cli.sending import add_sending, check_sending
-from streamer.errors import UserError
+from streamer.errors import UserError, require_range
 from streamer.settings import option
-from streamer.simulation.traits import Traits, require_range
+from streamer.simulation.traits import Traits
+from streamer.views.terminal.console import on_signals, say
 
 _NAME = "Simulated"
 
@@ -50,7 +50,7 @@ def main(args: argparse.Namespace) -> int:
     traits = Traits(**{trait.name: getattr(args, trait.name) for trait in fields(Traits)})
     _check_stimuli(args, traits)
 
-    from streamer.inputs import Role
+    from streamer.inputs import Role, marker_stream
     from streamer.simulation import amplifier, outlets
     from streamer.simulation.subject import Subject
     from streamer.sources.lsl import load_lsl
@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
     seconds = args.seconds or math.inf
     opened: dict[Role, outlets.Outlet] = {"eeg": outlets.Outlet(lsl, amplifier.eeg_stream(name, subject))}
     if not (args.no_markers or args.respond_to):
-        opened["markers"] = outlets.Outlet(lsl, outlets.marker_stream(args.markers_name or f"{name}-markers"))
+        opened["markers"] = outlets.Outlet(lsl, marker_stream(args.markers_name or f"{name}-markers"))
 
     with on_signals(stop.request):
         names = outlets.names(opened)

@@ -3,15 +3,13 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from streamer.cli.console import printable, say
 from streamer.cli.options import add_settings, given_settings
-from streamer.errors import UserError
+from streamer.errors import require_range
 from streamer.settings import Settings
+from streamer.views.terminal.console import printable, say
 
 if TYPE_CHECKING:
     from streamer.inputs import Stream
-
-_WAIT_S = (0.6, 60.0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,11 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     settings = Settings(**given_settings(args))
-    if not _WAIT_S[0] <= args.wait <= _WAIT_S[1]:
-        raise UserError(f"--wait must be from {_WAIT_S[0]:g} to {_WAIT_S[1]:g}, not {args.wait:g}.")
+    require_range("wait", args.wait, 0.6, 60)
 
-    from streamer.sources.discovery import list_streams
     from streamer.sources.lsl import load_lsl
+    from streamer.sources.lsl.discovery import list_streams
 
     streams = list_streams(load_lsl(settings.local), args.wait)
     for stream in streams:
@@ -39,8 +36,8 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _lines(stream: "Stream") -> list[str]:
-    from streamer.sources.choice import candidates, describe
-    from streamer.sources.devices import apply_profile, find_profile
+    from streamer.amplifiers.profiles import apply_profile, find_profile
+    from streamer.sources.stream_choice import candidates, describe
 
     is_eeg, is_markers = (bool(candidates([stream], role, None)) for role in ("eeg", "markers"))
     use = "EEG" if is_eeg else "markers" if is_markers else "only by name"

@@ -1,4 +1,4 @@
-"""Talking to a running service. This package needs only pyzmq and msgspec."""
+"""Takes a running service's endpoints; gives its messages and replies. It needs only pyzmq and msgspec."""
 
 from streamer.client.rig import RigClient
 from streamer.client.sockets import Controller, NoReply, Subscriber

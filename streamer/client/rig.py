@@ -6,15 +6,20 @@ import math
 import threading
 import time
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from streamer.client.ledger import Ledger, SnapshotHead, decode_entry
-from streamer.client.sockets import CONTROL, PUBLISH, TIMEOUT_S, Controller, Keys, NoReply, Subscriber
+from streamer.client.decisions import Decisions, SnapshotHead, decode_entry
+from streamer.client.sockets import (
+    CONTROL,
+    PUBLISH,
+    TIMEOUT_S,
+    Closing,
+    Controller,
+    Keys,
+    NoReply,
+    Subscriber,
+)
 from streamer.errors import UserError
 from streamer.messages import Decision, Status
-
-if TYPE_CHECKING:
-    from typing import Self  # not in Python 3.10, which stimulus programs still use
 
 # The service reports once a second.
 STALE_S = 3.0
@@ -44,7 +49,7 @@ class _View:
     decisions: dict[str, Decision] = field(default_factory=dict)
 
 
-class RigClient:
+class RigClient(Closing):
     """Labels a run and reports its decision. Only `wait_ready` and `close` ever wait.
 
         with RigClient() as rig:
@@ -130,12 +135,6 @@ class RigClient:
         self._follower.closing = True
         self._follower.join()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
 
 _UNCONFIRMED = "The service has not yet confirmed this run."
 
@@ -156,7 +155,7 @@ class _Follower(threading.Thread):
         self.view = _View()
         self.trouble: str | None = None
         self.closing = False
-        self._ledger = Ledger()
+        self._known = Decisions()
         self._heard_s = self._retry_s = -math.inf
         self._refusal: str | None = None
         self._owes_reset = False
@@ -185,7 +184,7 @@ class _Follower(threading.Thread):
     def _listen(self) -> None:
         timeout_s, deadline_s = _POLL_S, time.monotonic() + _RETRY_S
         while time.monotonic() < deadline_s and (entry := self._subscriber._receive(timeout_s, decode_entry)):
-            if self._ledger.enter(entry):
+            if self._known.enter(entry):
                 self._heard_s = time.monotonic()
             timeout_s = 0
 
@@ -216,28 +215,26 @@ class _Follower(threading.Thread):
             return
         self._snapshot()
         self._confirmed_in = session
-        self._past_series, self._past_blocks = self._ledger.series, dict(self._ledger.blocks)
+        self._past_series, self._past_blocks = self._known.series, dict(self._known.blocks)
 
     def _snapshot(self) -> Status:
         snapshot = self._controller._request({"action": "snapshot"}, SnapshotHead)
-        if not self._ledger.enter_snapshot(snapshot) and snapshot.status.session != self._ledger.session:
+        if not self._known.enter_snapshot(snapshot) and snapshot.status.session != self._known.session:
             raise NoReply(f"{self.endpoint} and {self._controller.endpoint} belong to different services.")
         self._heard_s, self.trouble = time.monotonic(), None
         return snapshot.status
 
     def _confirmed(self) -> bool:
-        return self._confirmed_in is not None and self._confirmed_in == self._ledger.session
+        return self._confirmed_in is not None and self._confirmed_in == self._known.session
 
     def _show(self) -> None:
-        run, ledger = self._run, self._ledger
+        run, known = self._run, self._known
         obstacle, decisions = None, {}
-        if ledger.status is None or (run.begun and not self._confirmed()):
+        if known.status is None or (run.begun and not self._confirmed()):
             obstacle = self.trouble or _UNCONFIRMED
         else:
-            label = ledger.status.label if run.label is None else run.label or None
-            if label != (ledger.status.label or None):
-                obstacle = f"The service's label was changed from {label!r} to {ledger.status.label!r}."
-            decisions = ledger.decisions(
-                label, self._past_blocks if ledger.series == self._past_series else {}
-            )
-        self.view = _View(run, ledger.status, self._heard_s, obstacle, self._refusal, decisions)
+            label = known.status.label if run.label is None else run.label or None
+            if label != (known.status.label or None):
+                obstacle = f"The service's label was changed from {label!r} to {known.status.label!r}."
+            decisions = known.decisions(label, self._past_blocks if known.series == self._past_series else {})
+        self.view = _View(run, known.status, self._heard_s, obstacle, self._refusal, decisions)

@@ -109,7 +109,19 @@ def _readable(socket: zmq.Socket[bytes], deadline_s: float) -> bool:
             return False
 
 
-class Subscriber:
+class Closing:
+    """Leaving a `with` block calls `close`."""
+
+    close: Callable[..., None]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Subscriber(Closing):
     """Typed messages from a service, which may start later, or stop and start again.
 
     `missed` counts the messages lost between those received. It is None with a choice of `topics`,
@@ -173,14 +185,8 @@ class Subscriber:
         """Disconnect."""
         self._socket.close()
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-
-class Controller:
+class Controller(Closing):
     """Requests to a service. Each waits up to `timeout_s` for its reply. Use it from one thread."""
 
     def __init__(self, endpoint: str = CONTROL, keys: Keys = None, timeout_s: float = TIMEOUT_S) -> None:
@@ -241,9 +247,3 @@ class Controller:
     def close(self) -> None:
         """Disconnect."""
         self._socket.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -1,1 +1,1 @@
-"""A synthetic subject, and recordings, as real LSL streams."""
+"""Takes a synthetic subject's traits, or a recording; gives real LSL streams."""

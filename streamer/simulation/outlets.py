@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import UserError
-from streamer.inputs import Channel, Floats, Role, Stream
+from streamer.inputs import Floats, Role, Stream
 
 Say = Callable[[str], None]
 
@@ -52,11 +52,6 @@ class Pace:
     def reach(self, time_s: float) -> bool:
         """Wait for `time_s`. False means that a stop was requested."""
         return not self._stop.wait(self.origin_s + time_s / self._speed - self._clock())
-
-
-def marker_stream(name: str) -> Stream:
-    """An irregular stream of strings."""
-    return Stream(name=name, type="Markers", channels=(Channel(),), format="string")
 
 
 class Outlet:

@@ -8,9 +8,9 @@ from scipy.ndimage import median_filter
 
 from streamer.errors import UserError
 from streamer.inputs import Action, Chunk, ClockOffset, Connected, Floats, Role, Stream
-from streamer.outputs.playback import Playback
+from streamer.session.playback import Playback
 from streamer.simulation.outlets import Outlet, Pace
-from streamer.sources.files import Recording, Track
+from streamer.sources.files.recording import Recording, Track
 
 # A step back of more than this is a clock that was set, not jitter.
 _CLOCK_RESET_S = 1.0

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from streamer import limits
-from streamer.errors import UserError
-from streamer.settings import option
+from streamer.errors import require_range
 
 
 def _number(default: float, low: float, high: float, text: str) -> Any:
@@ -14,12 +13,6 @@ def _number(default: float, low: float, high: float, text: str) -> Any:
 
 def _switch(text: str) -> Any:
     return field(default=False, metadata={"help": text})
-
-
-def require_range(name: str, value: float, low: float, high: float) -> None:
-    """Refuse an option's value unless it is from `low` to `high`."""
-    if not low <= value <= high:
-        raise UserError(f"{option(name)} must be from {low:g} to {high:g}, not {value:g}.")
 
 
 @dataclass(frozen=True, kw_only=True)

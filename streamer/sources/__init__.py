@@ -1,1 +1,1 @@
-"""Where samples and markers come from: LSL inlets, files and amplifier profiles."""
+"""Takes LSL streams or a file; gives the engine's inputs, which are those of `streamer.inputs`."""

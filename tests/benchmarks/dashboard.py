@@ -17,11 +17,11 @@ from contextlib import ExitStack
 import numpy as np
 
 from streamer.client import Controller
-from streamer.dashboard.launch import start_dashboard
 from streamer.messages import Average, Trial
-from streamer.service import Service
+from streamer.server.service import Service
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
+from streamer.views.dashboard.launch import start_dashboard
 from tests.support import lab
 from tests.support.browser import Watched, chromium
 from tests.support.processes import wait_for

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from streamer.cli.main import main
 from streamer.inputs import Chunk, Connected
-from streamer.pipeline import Pipeline
+from streamer.session.recorded_engine import RecordedEngine
 from tests.benchmarks.common import run_parts, table
 from tests.support.signals import MARKERS, eeg_stream, evoked
 
@@ -24,7 +24,7 @@ class Session:
     """A pipeline at 1 kHz, given a stimulus and half a second of samples at a time."""
 
     def __init__(self, channels, **given):
-        self.pipeline = Pipeline(given, lambda message, payload: None, live=True)
+        self.pipeline = RecordedEngine(given, lambda message, payload: None, live=True)
         self._channels, self._count, self._random = channels, 0, np.random.default_rng(0)
         self._response = evoked(np.arange(500) / 1000, [0.0])[:, None]
         self._names = ["Oz", *(f"E{i}" for i in range(1, channels))]

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from streamer.estimation.methods import make_estimator
+from streamer.analysis.estimation.methods import make_estimator
+from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.noise import NoiseModel
 from streamer.settings import Settings
-from streamer.signal.epochs import Epoch, Grid
-from streamer.signal.noise import NoiseModel
 from tests.support import paper_methods
 
 ROUNDS = 15

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from streamer.cli.main import main
-from streamer.outputs import session
-from tests.support.lab import LATENCY_MS, response_uv
+from streamer.session import schema
+from tests.support.lab import LATENCY_MS
 from tests.support.processes import PATIENCE_S, command
 from tests.support.recorded import REVERSALS, reversal_options
+from tests.support.signals import evoked
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +24,7 @@ def recording(tmp_path_factory):
     codes = np.zeros(len(times_s))
     codes[rows] = np.resize([1, 2], len(rows))
     oz, cz = np.random.default_rng(0).normal(0, 3, (2, len(times_s)))
-    oz += response_uv(times_s, times_s[codes == 1])
+    oz += evoked(times_s, times_s[codes == 1], LATENCY_MS, 12.0)
     table = np.column_stack([times_s, oz, cz, codes])
     np.savetxt(path, table, ["%.3f", "%.3f", "%.3f", "%d"], ",", header="time,Oz,Cz,Marker", comments="")
     return path
@@ -50,7 +51,7 @@ def test_jsonl_is_every_message_and_equals_the_folder(recording, capsys, tmp_pat
     assert np.all(np.diff([message["seq"] for message in messages]) == 1)
     assert sum(message["type"] == "trial" for message in messages) == 80
     assert messages[-1]["state"] == "stopped" and f"Saved in {tmp_path}" in err
-    assert (tmp_path / session.MESSAGES).read_text(encoding="utf-8") == out
+    assert (tmp_path / schema.MESSAGES).read_text(encoding="utf-8") == out
     assert analyze(capsys, tmp_path).out == analyze(capsys, recording).out
 
 

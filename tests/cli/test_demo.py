@@ -8,7 +8,7 @@ import urllib.request
 import pytest
 
 from streamer.cli.main import main
-from streamer.outputs.session import read_messages
+from streamer.session.schema import read_messages
 from tests.support.processes import start
 
 

@@ -9,7 +9,7 @@ import time
 import pytest
 import zmq
 
-from streamer.outputs import session
+from streamer.session import schema
 from tests.support.lab import (
     LATENCY_MS,
     eeg_outlet,
@@ -67,7 +67,7 @@ def test_from_lsl_to_a_plain_subscriber_and_to_standard_output(tmp_path):
         stop(run, signal.SIGTERM)
         assert hear(state="stopped")["accepted"] == 8
     assert run.out[-len(heard) :] == heard
-    assert run.out == (tmp_path / session.MESSAGES).read_text(encoding="utf-8").splitlines()
+    assert run.out == (tmp_path / schema.MESSAGES).read_text(encoding="utf-8").splitlines()
 
 
 @posix

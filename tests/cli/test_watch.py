@@ -4,12 +4,13 @@ import re
 import pytest
 from rich.console import Console
 
-from streamer.cli.live import LiveView
 from streamer.cli.main import main
-from streamer.dashboard.feed import Feed
 from streamer.messages import Counts, Difference, Harmonic
+from streamer.views.subscription import Subscription
+from streamer.views.terminal.live import LiveView
 from tests.support.processes import start, wait_for
-from tests.support.scripted_service import ScriptedService, average
+from tests.support.results import average
+from tests.support.scripted_service import ScriptedService
 
 
 @pytest.fixture
@@ -27,11 +28,11 @@ def screen(service):
         console = Console(
             file=file, force_terminal=True, force_interactive=True, width=80, height=24, _environ={}
         )
-        with LiveView(feed, console):
+        with LiveView(subscription, console):
             pass
         return re.sub(r"\x1b\[[0-9;]*m|\x1b\[\?25[lh]|\x1b\[(2K|1A)|\r", "", file.getvalue())
 
-    with Feed(service.publish, None, None) as feed:
+    with Subscription(service.publish, None, None) as subscription:
         yield lambda text: wait_for(lambda: text in (shown := draw()) and shown)
 
 

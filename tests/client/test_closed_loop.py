@@ -11,9 +11,10 @@ import pytest
 import zmq
 
 from streamer.client import Controller, NoReply, RigClient, Subscriber
-from streamer.outputs.keys import make_keys
+from streamer.inputs import marker_stream
+from streamer.server.keys import make_keys
 from streamer.simulation.amplifier import amplify, eeg_stream
-from streamer.simulation.outlets import Outlet, Pace, Stop, await_consumers, marker_stream
+from streamer.simulation.outlets import Outlet, Pace, Stop, await_consumers
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
 from tests.support.lab import service_of

@@ -3,11 +3,12 @@ import random
 import pytest
 
 from streamer.client import RigClient
-from streamer.client.ledger import Ledger
+from streamer.client.decisions import Decisions
 from streamer.errors import UserError
 from streamer.messages import Status
 from tests.support.processes import wait_for
-from tests.support.scripted_service import ScriptedService, average, decision
+from tests.support.results import average, decision
+from tests.support.scripted_service import ScriptedService
 
 
 @pytest.fixture
@@ -187,7 +188,7 @@ def test_the_ledger_does_not_depend_on_order_or_repeats(seed):
     last = [message for message in history if message.series == series]
     newest = max((m.block for m in last if getattr(m, "block", None) is not None), default=None)
     expected = {m.condition: m for m in last if m.type == "decision" and m.block in (None, newest)}
-    ledger = Ledger()
+    known = Decisions()
     for message in rng.sample(history * 2, 80):
-        ledger.enter(message)
-    assert ledger.decisions(None, {}) == expected
+        known.enter(message)
+    assert known.decisions(None, {}) == expected

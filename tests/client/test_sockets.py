@@ -8,7 +8,8 @@ from streamer.client import Controller, NoReply, RigClient, Subscriber
 from streamer.errors import UserError
 from streamer.messages import Status
 from tests.support.processes import wait_for
-from tests.support.scripted_service import ScriptedService, average
+from tests.support.results import average
+from tests.support.scripted_service import ScriptedService
 
 
 @pytest.fixture

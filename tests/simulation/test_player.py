@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streamer.inputs import Channel, Stream
-from streamer.simulation.outlets import marker_stream
+from streamer.inputs import Channel, Stream, marker_stream
 from streamer.simulation.player import play
-from streamer.sources.files import Track
+from streamer.sources.files.recording import Track
 
 ORIGIN_S = 7000.0
 

@@ -113,7 +113,7 @@ def fif(tmp_path):
 
 
 def test_replay_waits_and_then_loses_nothing(fif):
-    from streamer.sources.labels import microvolts_per_unit
+    from streamer.amplifiers.labels import microvolts_per_unit
 
     (path, volts), name = fif, unique("replay")
     with start("replay", path, "--local", "--name", name, "--speed=40") as child:

@@ -5,7 +5,7 @@ from scipy import signal
 
 from tests.support import recorded
 from tests.support.recorded import RATE_HZ
-from tests.support.signals import response
+from tests.support.signals import evoked
 
 
 def pink(random, size, rms_uv=8.0):
@@ -43,9 +43,5 @@ def background(kind, random, size):
 def session(kind, random, trials, latencies_ms=110.0, amplitude_uv=0.0):
     """One channel and its onsets, at exactly two stimuli a second."""
     onsets_s = 0.6 + random.uniform(0, 0.004) + 0.5 * np.arange(trials)
-    wave = background(kind, random, round((onsets_s[-1] + 0.6) * RATE_HZ)).copy()
-    if amplitude_uv:
-        for onset_s, latency_ms in zip(onsets_s, np.broadcast_to(latencies_ms, trials), strict=True):
-            near = int(onset_s * RATE_HZ) + np.arange(90)
-            wave[near] += response(near / RATE_HZ - onset_s, latency_ms, amplitude_uv)
-    return wave, onsets_s
+    wave = background(kind, random, round((onsets_s[-1] + 0.6) * RATE_HZ))
+    return wave + evoked(np.arange(len(wave)) / RATE_HZ, onsets_s, latencies_ms, amplitude_uv), onsets_s

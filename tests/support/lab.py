@@ -12,6 +12,7 @@ from streamer.client import Controller
 from streamer.messages import Average, Status, Trial
 from streamer.sources.lsl import load_lsl
 from tests.support.processes import ANY_PORT, FREE_PORTS, PATIENCE_S, ROOT, Child, command, unique, wait_for
+from tests.support.signals import evoked
 
 lsl = load_lsl(True)
 LATENCY_MS = 112.0
@@ -33,17 +34,10 @@ def marker_process(name, prefix=()):
     return Child([*prefix, sys.executable, "-m", "tests.support.marker_sender", name], cwd=ROOT)
 
 
-def response_uv(times_s, onsets_s, latency_ms=LATENCY_MS):
-    """A symmetric wave after each onset, so that its peak is at the latency under any zero-phase filter."""
-    after_ms = 1000 * (times_s[:, None] - np.asarray(onsets_s, float)[None, :]) - latency_ms
-    bumps = ((0, 12.0), (-32, -5.0), (32, -5.0))
-    return sum(size * np.exp(-0.5 * ((after_ms - at) / 11) ** 2) for at, size in bumps).sum(axis=1)
-
-
 def eeg_uv(times_s, onsets_s, channels=2, seed=0):
     """The response in the first channel, and a little noise in all."""
     values = np.random.default_rng(seed).normal(0, 0.2, (len(times_s), channels))
-    values[:, 0] += response_uv(times_s, onsets_s)
+    values[:, 0] += evoked(times_s, onsets_s, LATENCY_MS, 12.0)
     return values
 
 
@@ -146,7 +140,7 @@ class Watched:
 @contextmanager
 def serving(**given):
     """The service on a thread. An error that it raises fails the test."""
-    from streamer.service import Service
+    from streamer.server.service import Service
 
     watched = Watched()
     defaults = {"publish": ANY_PORT, "control": ANY_PORT, "local": True, "no_record": "out" not in given}

@@ -13,7 +13,7 @@ from streamer.messages import (
     TrialChannel,
     encode,
 )
-from streamer.outputs.recorder import Recorder
+from streamer.session.recorder import Recorder
 from streamer.settings import Settings
 
 DT_MS = 4.0

@@ -5,7 +5,8 @@ import struct
 import numpy as np
 
 from streamer.settings import Settings
-from streamer.sources.files import read_recording
+from streamer.sources.files.read import read_recording
+from tests.support import signals
 
 RATE_HZ = 250
 P100_MS = 112.0
@@ -18,8 +19,7 @@ def evoked(seconds=12):
     time_s = np.arange(seconds * RATE_HZ) / RATE_HZ
     rows = np.arange(RATE_HZ, len(time_s) - RATE_HZ, 131)
     values = np.random.default_rng(0).normal(0, 0.2, (len(time_s), 2))
-    for onset_s in time_s[rows]:
-        values[:, 0] += 10 * np.exp(-0.5 * ((time_s - onset_s - P100_MS / 1000) / 0.015) ** 2)
+    values[:, 0] += signals.evoked(time_s, time_s[rows], P100_MS)
     return values.round(3), rows, 1 + np.arange(len(rows)) % 2
 
 

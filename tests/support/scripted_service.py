@@ -9,31 +9,9 @@ import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
-from streamer.messages import Average, AverageChannel, Curve, Decision, Peak, Status, encode
+from streamer.messages import Status, encode
 from tests.support.processes import ANY_PORT
-
-
-def average(condition, k=20, block=None, detected=True, latency_ms=101.0):
-    peak = Peak(latency_ms, 8.0, (latency_ms - 3, latency_ms + 3))
-    curve = Curve([0.0, 1.0], rho=2.5, rho_steady=2.25, p100=peak)
-    channel = AverageChannel("Oz", curve, curve, detected, 0.001 if detected else 0.6)
-    return Average(
-        condition=condition, k=k, block=block, t0_ms=0, dt_ms=4, decide_channel="Oz", channels=[channel]
-    )
-
-
-def decision(condition, k=20, block=None, label=None):
-    return Decision(
-        condition=condition,
-        label=label,
-        k=k,
-        block=block,
-        verdict="converged",
-        p100=Peak(101.0, 8.0, (98.0, 104.0)),
-        channel="Oz",
-        detected=True,
-        p_value=0.001,
-    )
+from tests.support.results import average, decision
 
 
 class ScriptedService:
@@ -78,8 +56,8 @@ class ScriptedService:
     def decide(self, name="reversal", block=None, k=20, lost=False):
         condition = f"{self.label}/{name}" if self.label else name
         with self._lock:
-            self.emit(average(condition, k, block), lost)
-            return self.emit(decision(condition, k, block, self.label), lost)
+            self.emit(average(condition, k, block=block), lost)
+            return self.emit(decision(condition, k, block=block, label=self.label), lost)
 
     def report(self):
         with self._lock:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamer import Engine, Settings
-from streamer.engine.core import Core
+from streamer.analysis.engine.core import Core
 from streamer.inputs import Channel, Chunk, Connected, Stream
 
 MARKERS = Stream(name="rig", type="Markers", channels=(Channel(),), format="string")
@@ -17,10 +17,11 @@ def response(after_s, latency_ms=110.0, amplitude_uv=10.0):
 
 
 def evoked(times_s, onsets_s, latency_ms=110.0, amplitude_uv=10.0):
+    """The response to each onset. The latency may be one for each."""
     wave = np.zeros(len(times_s))
-    for onset_s in onsets_s:
+    for onset_s, each_ms in zip(onsets_s, np.broadcast_to(latency_ms, len(onsets_s)), strict=True):
         near = slice(*np.searchsorted(times_s, (onset_s, onset_s + 0.35)))
-        wave[near] += response(times_s[near] - onset_s, latency_ms, amplitude_uv)
+        wave[near] += response(times_s[near] - onset_s, each_ms, amplitude_uv)
     return wave
 
 

@@ -1,6 +1,3 @@
-"""Recordings from files: XDF, BrainVision, EDF, BDF, FIF, EEGLAB and delimited text."""
-
-from streamer.sources.files.read import read_recording
-from streamer.sources.files.recording import Recording, Track
-
-__all__ = ["Recording", "Track", "read_recording"]
+"""Takes a path; gives a recording: its EEG, markers and light sensor on one time base.
+`read.py` chooses the format.
+"""

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from streamer.errors import UserError
+from streamer.errors import UserError, counted
 from streamer.settings import Settings
-from streamer.sources.files import delimited, events, mne_formats, xdf
-from streamer.sources.files.recording import Loaded, Recording, counted
-from streamer.sources.text import first_bytes, guessed_encoding
+from streamer.sources.files.formats import delimited, events, mne_formats, xdf
+from streamer.sources.files.recording import Recording
+from streamer.text import first_bytes, guessed_encoding
 
-Reader = Callable[[Path, Settings], Loaded]
+Reader = Callable[[Path, Settings], Recording]
 
 _READERS: dict[str, Reader] = {
     **dict.fromkeys(xdf.SUFFIXES, xdf.read),
@@ -35,16 +35,15 @@ def read_recording(path: str | os.PathLike[str], settings: Settings) -> Recordin
     if settings.photodiode_stream and reader is not xdf.read:
         raise UserError(f"--photodiode-stream needs an XDF file. {file.name!r} has one stream: leave it out.")
     try:
-        loaded = reader(file, settings)
+        recording = reader(file, settings)
     except OSError as error:
         raise UserError(f"Cannot read {str(error.filename or file)!r}: {error.strerror or error}.") from None
-    recording = loaded.recording
     labelled = [file]
     if settings.events_file:
         labelled.append(Path(settings.events_file))
-        recording = replace(recording, markers=events.read(labelled[-1], loaded, settings))
+        recording = replace(recording, markers=events.read(labelled[-1], recording, settings))
     elif recording.markers is None and events.wants_markers(settings) and (sibling := events.beside(file)):
-        recording = replace(recording, markers=events.read(sibling, loaded, settings))
+        recording = replace(recording, markers=events.read(sibling, recording, settings))
         recording.warnings.append(f"The recording has no markers, so they are taken from {sibling.name!r}.")
         labelled.append(sibling)
     _check_overlap(recording)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from streamer.inputs import Channel, Chunk, Connected, Floats, Input, Role, Stream
+from streamer.inputs import Chunk, Connected, Floats, Input, Role, Stream, marker_stream
 
 Indices = NDArray[np.intp]
 
@@ -35,20 +35,33 @@ class Recording:
     markers: Track | None = None
     photodiode: Track | None = None
     warnings: list[str] = field(default_factory=list)
+    # The EEG's samples as the file numbers them, and the number that MNE gives to its first.
+    rows: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    first_sample: int = 0
 
     @property
     def duration_s(self) -> float:
         """From the first sample of the EEG to its last."""
         return float(self.eeg.stamps[-1] - self.eeg.stamps[0]) if len(self.eeg.stamps) else 0.0
 
+    @property
+    def tracks(self) -> dict[Role, Track]:
+        """Those that it has."""
+        known: dict[Role, Track | None] = {
+            "markers": self.markers,
+            "photodiode": self.photodiode,
+            "eeg": self.eeg,
+        }
+        return {role: track for role, track in known.items() if track is not None}
+
+    def times_of(self, rows: Floats) -> Floats:
+        """The times of these rows, which need not be whole numbers or lie within the recording."""
+        beyond = rows - np.clip(rows, self.rows[0], self.rows[-1])
+        return np.interp(rows, self.rows, self.eeg.stamps) + beyond / self.eeg.stream.rate_hz
+
     def inputs(self) -> Iterator[Input]:
         """The connections, then chunks in time order. A marker comes before the data that follows it."""
-        roles: list[tuple[Role, Track | None]] = [
-            ("markers", self.markers),
-            ("photodiode", self.photodiode),
-            ("eeg", self.eeg),
-        ]
-        tracks = {role: track for role, track in roles if track is not None}
+        tracks = self.tracks
         for role, track in reversed(tracks.items()):
             yield Connected(role, track.stream)
         values_per_s = max(self.eeg.stream.rate_hz * len(self.eeg.stream.channels), 1.0)
@@ -64,26 +77,11 @@ class Recording:
                     sent[role] = part.stop
 
 
-@dataclass(frozen=True)
-class Loaded:
-    """A format's reading of a file. `rows` numbers the EEG's samples as the file does, from its first."""
-
-    recording: Recording
-    rows: Indices
-    first_sample: int = 0
-
-    def times_of(self, rows: Floats) -> Floats:
-        """The times of these rows, which need not be whole numbers or lie within the recording."""
-        eeg = self.recording.eeg
-        beyond = rows - np.clip(rows, self.rows[0], self.rows[-1])
-        return np.interp(rows, self.rows, eeg.stamps) + beyond / eeg.stream.rate_hz
-
-
 def label_track(name: str, labels: Iterable[str], stamps: Floats) -> Track | None:
     """Labels and their times as a marker stream, or None if there are none."""
     if not len(stamps):
         return None
-    stream = Stream(name=name, type="Markers", channels=(Channel(),), format="string")
+    stream = marker_stream(name)
     order = np.argsort(stamps, kind="stable")
     return Track(stream, np.array(list(labels), dtype=object)[order, None], stamps[order])
 
@@ -111,8 +109,3 @@ def take(values: NDArray[Any], rows: Indices) -> NDArray[Any]:
     for block in blocks(*taken.shape):
         taken[block] = values[rows[block]]
     return taken
-
-
-def counted(number: int, noun: str) -> str:
-    """`1 gap`, `3 gaps`."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,1 @@
+"""Takes samples and markers as arrays; gives messages. It knows no LSL, ZeroMQ, file or wall clock."""

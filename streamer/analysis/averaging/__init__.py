@@ -1,0 +1,1 @@
+"""Takes accepted trials; gives the conventional and the subspace average, each with its ρ."""

@@ -1,0 +1,3 @@
+"""Takes inputs; routes them through the stages, and gives numbered messages.
+`TransientMode._process` is the way of one trial.
+"""

@@ -1,0 +1,42 @@
+"""The control actions that change the analysis: pause, resume, label and reset."""
+
+from streamer import limits
+from streamer.analysis.engine.connections import Connections
+from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.status import StatusReporter
+from streamer.analysis.refusal import Refusal
+from streamer.errors import UserError, unknown
+from streamer.inputs import Action
+
+_RESET = Refusal("reset", "The averages were reset before the window was complete.")
+
+
+def act(item: Action, streams: Connections, log: MessageLog, status: StatusReporter) -> None:
+    """Carry one out."""
+    if item.action == "reset":
+        streams.settle(_RESET)
+        log.start_series()
+        with status.held():
+            for key in ("changed", "jump", "limit", "doubt"):
+                status.warn(key, None)
+            if streams.eeg:
+                streams.new_mode(streams.settings, streams.eeg)
+                streams.eeg.onsets.trust_clock()
+    elif item.action == "label":
+        label = (item.label or "").strip().encode("utf-8", "replace").decode()
+        if len(label) > limits.MAX_MARKER_LENGTH:
+            raise UserError(f"A label is at most {limits.MAX_MARKER_LENGTH} characters long.")
+        if (label or None) != status.label:
+            _interrupt("label", streams)
+            status.set_label(label or None)
+    elif item.action not in ("pause", "resume"):
+        raise unknown("action", item.action, ["pause", "resume", "reset", "label"])
+    elif status.paused != (item.action == "pause"):
+        status.paused = not status.paused
+        _interrupt(item.action, streams)
+
+
+def _interrupt(action: str, streams: Connections) -> None:
+    if streams.mode and streams.eeg:
+        streams.mode.interrupt(action, streams.eeg)
+        streams.pending.advance()

@@ -1,0 +1,125 @@
+"""The engine: inputs in, messages out. It has no socket, thread or wall clock."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from streamer.analysis.engine import actions, warmup
+from streamer.analysis.engine.connections import Connections
+from streamer.analysis.engine.event_rules import EventRules
+from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.status import StatusReporter
+from streamer.analysis.engine.stimuli import Stimuli
+from streamer.analysis.refusal import Refusal
+from streamer.analysis.timing.sampled_stream import SampledStream
+from streamer.errors import UserError
+from streamer.inputs import Action, Chunk, Input
+from streamer.messages import Message, Snapshot, State
+
+_JUMPED = Refusal("clock", "The time stamps jumped back before the window was complete.")
+_ENDED = Refusal("incomplete", "The data ended before the window did.")
+
+
+class Core:
+    """`live` says that inputs come as they happen, so that their order says something about the clocks."""
+
+    def __init__(self, given: Mapping[str, Any], emit: Callable[[Message], None], live: bool = False) -> None:
+        self.log = MessageLog(uuid.uuid4().hex[:12], emit)
+        self.status = StatusReporter(self.log)
+        self.streams = Connections(given, self.log, self.status, live=live)
+        self.stimuli = Stimuli(self.streams, self.log, self.status, live=live)
+        self._has_run = self._ready = False
+        self._silent_reports = 0
+        if rehearsal := warmup.rehearsal(self.streams.settings):
+            other = Core(rehearsal[0], lambda _: None)
+            for item in rehearsal[1]:
+                other.feed(item)
+            other.finish()
+
+    def feed(self, item: Input) -> None:
+        """Take one input, and emit the messages that it completes."""
+        streams = self.streams
+        if self.status.state == "stopped":
+            raise UserError("The session is finished.")
+        if isinstance(item, Chunk):
+            if item.role == "markers":
+                self.stimuli.from_markers(item)
+            elif item.role in streams.sampled:
+                self._take_samples(streams.sampled[item.role], item)
+            if self._ready:
+                return
+        elif isinstance(item, Action):
+            actions.act(item, streams, self.log, self.status)
+        elif item.role in streams.roles:
+            streams.update(item)
+            if streams.settings.event != self.stimuli.rules.entries:
+                self.stimuli.rules = EventRules(streams.settings.event)
+        else:
+            return
+        self._update_state()
+
+    def report(self) -> None:
+        """Measure the signal, and emit the status."""
+        eeg, rules = self.streams.connected_eeg, self.stimuli.rules
+        self._silent_reports = self._silent_reports + 1 if eeg and not eeg.timeline.count else 0
+        with self.status.held():
+            self._update_state()
+            self.status.measure(eeg)
+            if rules.seen:
+                self.status.warn("events", rules.complaint() if rules.none_matched else None)
+
+    def snapshot(self) -> Snapshot:
+        """The state now. It emits nothing."""
+        return Snapshot(self.status.status(), list(self.log.averages.values()), list(self.log.decisions))
+
+    def finish(self) -> None:
+        """End of input: settle what is pending, and emit the `stopped` status."""
+        if self.status.state == "stopped":
+            return
+        self.streams.settle(_ENDED)
+        with self.status.held():
+            self.status.measure(self.streams.connected_eeg)
+            self.status.warn("events", self.stimuli.rules.complaint() if self.stimuli.rules.seen else None)
+            self.status.set_state("stopped")
+        self.status.close()
+
+    def _take_samples(self, stream: SampledStream, chunk: Chunk) -> None:
+        timeline, count, width, done = stream.timeline, len(chunk.stamps), len(stream.stream.channels), 0
+        if count and chunk.values.shape != (count, width):
+            raise UserError(f"Expected {count} samples by {width} channels, not {chunk.values.shape}.")
+        while done < count:
+            # In pieces, so that a long chunk does not overwrite samples that a trial still needs.
+            end = min(count, done + int(timeline.rate_hz))
+            values = np.array(chunk.values[done:end], dtype=np.float64, order="C")
+            done += timeline.add(values, np.array(chunk.stamps[done:end], dtype=np.float64))
+            if self.streams.settings.trigger is not None or stream.sensor:
+                self.stimuli.from_samples(stream)
+            self.streams.pending.advance()
+            if done < end:
+                self._jump_back(stream, float(chunk.stamps[done]) - timeline.newest_s - 1 / timeline.rate_hz)
+
+    def _jump_back(self, stream: SampledStream, step_s: float) -> None:
+        eeg, mode = self.streams.eeg, self.streams.mode
+        # Markers that have stepped back as well belong to the samples that now follow.
+        carried = self.streams.pending.withdraw_stepped_back()
+        self.streams.settle(_JUMPED)
+        stream.timeline.restart()
+        self.status.warn("jump", f"The time stamps of {stream.stream.name!r} jumped back by {-step_s:.3g} s.")
+        if eeg and mode:
+            eeg.onsets.watch.jumped(step_s)
+            for stimulus in carried:
+                stimulus.stepped_back = False
+                mode.add(stimulus, eeg)
+
+    def _update_state(self) -> None:
+        streams, status = self.streams, self.status
+        eeg, mode, present = streams.connected_eeg, streams.mode, streams.present
+        self._ready = present.issuperset(streams.roles)
+        if eeg and mode and self._silent_reports < 2:
+            # A marker sent from now on must find the samples that come before it.
+            self._ready &= eeg.timeline.count > (mode.before_s + 0.05) * eeg.rate_hz
+        self._has_run |= self._ready
+        missing: State = "lost" if self._has_run or not streams.had <= present else "waiting"
+        status.set_state(missing if not self._ready else "paused" if status.paused else "running")

@@ -1,0 +1,152 @@
+"""Numbers the messages, and keeps what a late joiner needs: counts, latest averages and decisions."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from itertools import combinations
+
+from streamer import limits
+from streamer.analysis.decision import stopping
+from streamer.analysis.refusal import Refusal
+from streamer.analysis.timing.stimulus import Stimulus
+from streamer.messages import (
+    Average,
+    Counts,
+    Decision,
+    Difference,
+    Message,
+    Peak,
+    Trial,
+    TrialChannel,
+    Verdict,
+)
+from streamer.settings import Settings
+
+_MOST_DECISIONS = 1000
+# Beyond this many conditions, each is compared with the first alone.
+_MOST_PAIRED = 12
+
+
+class MessageLog:
+    def __init__(self, session: str, emit: Callable[[Message], None]) -> None:
+        self.session = session
+        self.seq = 0
+        self.series = -1
+        self._emit = emit
+        self._index = self._blocks = 0
+        self.start_series()
+
+    def start_series(self) -> None:
+        self.series += 1
+        self.accepted = self.rejected = 0
+        self.counts: dict[str, Counts] = {}
+        self.averages: dict[str, Average] = {}
+        self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
+
+    def send(self, message: Message) -> None:
+        message.session, message.seq, message.series = self.session, self.seq, self.series
+        self.seq += 1
+        if isinstance(message, Average):
+            self.averages[message.condition] = message
+        elif isinstance(message, Decision):
+            self.decisions.append(message)
+        self._emit(message)
+
+    def next_block(self) -> int:
+        self._blocks += 1
+        return self._blocks - 1
+
+    def admits(self, condition: str) -> bool:
+        """Whether there is room for this condition. It then has its counts."""
+        if condition not in self.counts and len(self.counts) < limits.MAX_CONDITIONS:
+            self.counts[condition] = Counts()
+        return condition in self.counts
+
+    def refused(
+        self,
+        stimulus: Stimulus,
+        refusal: Refusal,
+        dt_ms: float,
+        raws: Iterable[tuple[str, list[float]]] = (),
+        block: int | None = None,
+    ) -> None:
+        """Publish a rejected trial, with each channel's name and samples if it got that far."""
+        self.trial(
+            stimulus, dt_ms, [TrialChannel(name, raw, []) for name, raw in raws], "none", block, refusal
+        )
+
+    def trial(
+        self,
+        stimulus: Stimulus,
+        dt_ms: float,
+        channels: list[TrialChannel],
+        method: str,
+        block: int | None = None,
+        refusal: Refusal | None = None,
+    ) -> None:
+        """Publish a trial, and count it."""
+        counts = self.counts.get(stimulus.condition) or Counts()
+        if refusal:
+            self.rejected += 1
+            counts.rejected += 1
+            counts.reasons[refusal.reason] = counts.reasons.get(refusal.reason, 0) + 1
+        else:
+            self.accepted += 1
+            counts.accepted += 1
+        self._index += 1
+        self.send(
+            Trial(
+                condition=stimulus.condition,
+                label=stimulus.label,
+                index=self._index - 1,
+                block=block,
+                onset=stimulus.onset_s,
+                onset_source=stimulus.source,
+                marker_lag_ms=stimulus.lag_ms,
+                accepted=refusal is None,
+                reason=refusal.reason if refusal else None,
+                detail=refusal.detail if refusal else None,
+                method=method,
+                t0_ms=0.0,
+                dt_ms=dt_ms,
+                channels=channels,
+            )
+        )
+
+    def counted(self) -> dict[str, Counts]:
+        """A copy of the counts of the conditions that have had a trial."""
+        return {
+            name: Counts(counts.accepted, counts.rejected, dict(counts.reasons))
+            for name, counts in self.counts.items()
+            if counts.accepted or counts.rejected
+        }
+
+    def differences(self, settings: Settings) -> list[Difference]:
+        """Each later condition's P100 less each earlier one's, where both are detected."""
+        peaks: dict[str, Peak] = {}
+        for name, average in self.averages.items():
+            channel = next(each for each in average.channels if each.name == average.decide_channel)
+            if channel.detected and channel.conventional.p100:
+                peaks[name] = channel.conventional.p100
+        names = list(peaks)
+        pairs = combinations(names, 2) if len(names) <= _MOST_PAIRED else ((names[0], n) for n in names[1:])
+        found = (stopping.difference(settings, (b, a), peaks[b], peaks[a]) for a, b in pairs)
+        return [each for each in found if each]
+
+    def decide(self, average: Average, deciding: int, verdict: Verdict) -> None:
+        """Publish the decision that an average has led to."""
+        channel = average.channels[deciding]
+        self.send(
+            Decision(
+                condition=average.condition,
+                label=average.label,
+                k=average.k,
+                block=average.block,
+                verdict=verdict,
+                p100=channel.conventional.p100 if channel.detected else None,
+                channel=channel.name,
+                detected=channel.detected,
+                p_value=channel.p_value,
+                second_peak=channel.second_peak if channel.detected else None,
+                standing=channel.standing,
+            )
+        )

@@ -1,0 +1,117 @@
+"""The `status` message: what goes into it, and when it is sent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.signal.eeg import EegStream
+from streamer.analysis.timing.onsets import Lags
+from streamer.messages import Quality, State, Status
+from streamer.settings import Settings
+
+_NOTABLE_RATE_ERROR = 0.02
+
+
+class StatusReporter:
+    """Sends the status at each change of state, label, description or warnings."""
+
+    def __init__(self, log: MessageLog) -> None:
+        self.state: State = "waiting"
+        self.label: str | None = None
+        self.paused = False
+        self.settings = Settings()
+        self.lags = Lags()
+        self._log = log
+        self._warnings: dict[str, str] = {}
+        self._fields: dict[str, Any] = {}
+        self._quality: list[Quality] = []
+        self._measured_hz: float | None = None
+        self._held = False
+
+    def warn(self, key: str, text: str | None) -> bool:
+        """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news."""
+        if is_news := self._warnings.get(key) != text:
+            if text is None:
+                del self._warnings[key]
+            else:
+                self._warnings[key] = text
+            self._send()
+        return is_news
+
+    def describe(self, **fields: str | float | None) -> None:
+        """Set fields of the status by name."""
+        if any(self._fields.get(name) != value for name, value in fields.items()):
+            self._fields |= fields
+            self._send()
+
+    def set_state(self, state: State) -> None:
+        if state != self.state:
+            self.state = state
+            if state == "lost":
+                self._quality, self._measured_hz = [], None
+            self._send()
+
+    def set_label(self, label: str | None) -> None:
+        self.label = label
+        self._send()
+
+    def measure(self, eeg: EegStream | None) -> None:
+        """Renew what is read from the signal."""
+        self._quality = eeg.quality() if eeg else []
+        measured_hz = eeg.timeline.measured_rate_hz() if eeg else None
+        self._measured_hz = None if measured_hz is None else round(measured_hz, 3)
+        self.warn("lag", self.lags.warning())
+        if eeg is None:
+            return
+        self.warn("unit", eeg.screening.unit_warning(eeg.stream.name, self._quality))
+        text = "Some samples came twice; the repeats were dropped."
+        self.warn("repeats", text if eeg.timeline.repeated else None)
+        is_off = measured_hz is not None and abs(measured_hz / eeg.rate_hz - 1) > _NOTABLE_RATE_ERROR
+        text = (
+            f"Samples do not arrive at the declared rate of {eeg.rate_hz:g} Hz, so trials are refused. "
+            "Either many are lost on the way, or the true rate must be given with --rate."
+        )
+        self.warn("rate", text if is_off else None)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Gather changes, and send the status once."""
+        self._held = True
+        try:
+            yield
+        finally:
+            self._held = False
+        self._send()
+
+    def close(self) -> None:
+        """Send nothing more."""
+        self._held = True
+
+    def status(self) -> Status:
+        """The status now, under the number of the last message that was sent."""
+        log = self._log
+        # What was being waited for may be taken back a moment after it has come.
+        fields = dict(self._fields)
+        if self.state in ("running", "paused"):
+            fields["detail"] = None
+        return Status(
+            session=log.session,
+            seq=max(log.seq - 1, 0),
+            series=log.series,
+            state=self.state,
+            warnings=list(self._warnings.values()),
+            label=self.label,
+            accepted=log.accepted,
+            rejected=log.rejected,
+            conditions=log.counted(),
+            differences=log.differences(self.settings),
+            measured_rate_hz=self._measured_hz,
+            quality=self._quality,
+            lag=self.lags.summary(),
+            **fields,
+        )
+
+    def _send(self) -> None:
+        if not self._held:
+            self._log.send(self.status())

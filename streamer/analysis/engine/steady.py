@@ -1,0 +1,298 @@
+"""Steady-state mode: a marker opens a block, which is cut into trials of whole cycles."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+from streamer.analysis.averaging.steady import SteadyAverage
+from streamer.analysis.decision import stopping
+from streamer.analysis.decision.steady_detection import SteadyTest
+from streamer.analysis.engine.event_rules import loose
+from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.transient import PAUSED
+from streamer.analysis.refusal import Refusal, Waiting, Warn
+from streamer.analysis.rounding import listed
+from streamer.analysis.signal.eeg import EegStream
+from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
+from streamer.analysis.timing.stimulus import Pending, Stimulus
+from streamer.messages import Average, Decision, TrialChannel
+from streamer.settings import Settings, frequencies_hz
+
+# How long to wait for a reversal's marker before taking the block to be over.
+_PATIENCE_S = 1.0
+# The share of each reversal marker's error by which the phase follows a display that runs fast or slow.
+_FOLLOWING = 0.1
+_MARKER_JITTER_S = 0.02
+
+
+@dataclass(slots=True)
+class _Sums:
+    average: SteadyAverage
+    test: SteadyTest
+    latest: Average | None = None
+    decided: bool = False
+
+
+@dataclass(slots=True)
+class _Block:
+    """Times are seconds from the opening marker. `latest_s` is that of the last marker at a reversal."""
+
+    stimulus: Stimulus
+    window: SteadyWindow
+    length_s: float
+    number: int = 0
+    latest_s: float = 0.0
+    reversals: deque[Stimulus] = field(default_factory=deque)
+    shift_s: float = 0.0
+    pauses: list[list[float]] = field(default_factory=list)
+    over: bool = False
+
+
+class SteadyMode:
+    """The blocks of one series. The constructor raises UserError if the settings do not fit."""
+
+    def __init__(
+        self, settings: Settings, eeg: EegStream, log: MessageLog, pending: Pending, warn: Warn
+    ) -> None:
+        self._windows = {
+            None if name is None else loose(name): SteadyWindow(settings, eeg.rate_hz, hz)
+            for name, hz in frequencies_hz(settings).items()
+        }
+        self.dt_ms, self.before_s = next(iter(self._windows.values())).dt_ms, 0.0
+        self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
+        self._names, self._deciding = eeg.derivation.names, eeg.derivation.deciding
+        self._pooled: dict[str, _Sums] = {}
+        self._latest: _Block | None = None
+        self._warn_of_harmonics()
+
+    def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
+        block = self._latest
+        if block and block.stimulus is not stimulus and self._continues(block, stimulus):
+            block.latest_s = stimulus.time_s - block.stimulus.time_s
+            block.reversals.append(stimulus)
+            return
+        self._end_at(stimulus.time_s)
+        windows = self._windows
+        window = (
+            windows.get(loose(stimulus.condition)) or windows.get(loose(stimulus.name)) or windows.get(None)
+        )
+        if window is None:
+            text = (
+                f"No --frequency is given for {stimulus.name!r}. Give NAME=HZ, or leave it out with --event."
+            )
+            self._pending.add(stimulus, self._refuse(stimulus, Refusal("no_frequency", text)))
+            return
+        self._latest = _Block(stimulus, window, self._settings.duration or math.inf)
+        if stimulus.paused:
+            self._latest.pauses.append([-math.inf, math.inf])
+        self._pending.add(stimulus, self._steps(self._latest, eeg))
+
+    def other_marker(self, time_s: float) -> None:
+        """It ends a block, unless a duration or the reversals' markers say how long that is."""
+        if self._latest and not self._settings.duration and not self._latest.latest_s:
+            self._end_at(time_s)
+
+    def interrupt(self, action: str, eeg: EegStream) -> None:
+        """A new label ends the block. In a pause its trials are refused."""
+        block = self._latest
+        if block is None:
+            return
+        now_s = eeg.timeline.newest_s + eeg.offset_s
+        if action == "label":
+            self._end_at(now_s)
+        elif action == "pause":
+            block.pauses.append([now_s - block.stimulus.time_s, math.inf])
+        elif block.pauses:
+            block.pauses[-1][1] = now_s - block.stimulus.time_s
+
+    def _continues(self, block: _Block, stimulus: Stimulus) -> bool:
+        since_s, window = stimulus.time_s - block.stimulus.time_s, block.window
+        reach_s = max(window.after_s, 2.5 / window.frequency_hz) + _MARKER_JITTER_S
+        within = (
+            since_s < block.length_s - _slack_s(window) and -reach_s < since_s - block.latest_s <= reach_s
+        )
+        return within and not block.over and stimulus.condition == block.stimulus.condition
+
+    def _end_at(self, time_s: float) -> None:
+        if block := self._latest:
+            since_s = time_s - block.stimulus.time_s
+            if since_s > 0:
+                block.length_s = min(block.length_s, since_s)
+
+    def _refuse(self, stimulus: Stimulus, refusal: Refusal, block: int | None = None) -> Waiting[None]:
+        self._log.refused(stimulus, refusal, self.dt_ms, block=block)
+        yield from ()
+
+    def _steps(self, block: _Block, eeg: EegStream) -> Waiting[None]:
+        stimulus, window, timeline = block.stimulus, block.window, eeg.timeline
+        block.number = self._log.next_block()
+        sums = _Sums(SteadyAverage(window, self._names), SteadyTest(self._settings, window, len(self._names)))
+        if self._settings.pool_blocks:
+            sums = self._pooled.setdefault(stimulus.condition, sums)
+        try:
+            start_s = yield from self._start_s(stimulus, window, eeg)
+        except Refusal as refusal:
+            block.over = True
+            yield from self._refuse(stimulus, refusal, block.number)
+            return
+        number = 0
+        while (yield from self._holds(block, start_s, number, eeg)):
+            since_s = number * window.after_s
+            if not (yield from self._trial(block, sums, start_s, since_s, eeg)):
+                break
+            # Past a long gap in one stride.
+            behind_s = timeline.key_s(timeline.oldest) + eeg.offset_s - start_s
+            number = max(number + 1, math.floor(behind_s / window.after_s))
+        block.over = True
+        if number == 0:
+            text = "The block is shorter than a trial. If several labels mark the reversals of one "
+            text += "stimulus, pool them with --event NAME=PATTERN."
+            yield from self._refuse(stimulus, timeline.closed or Refusal("incomplete", text), block.number)
+        elif not (sums.decided or self._settings.pool_blocks):
+            self._conclude(block, sums)
+
+    def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:
+        """The block's onset. A gap in its first trial need not cost the rest."""
+        try:
+            yield from eeg.onsets.locate(stimulus, window)
+        except Refusal as refusal:
+            if refusal.reason != "gap" or stimulus.source != "marker":
+                raise
+        return stimulus.onset_s if stimulus.onset_s is not None else stimulus.time_s + eeg.onsets.delay_s
+
+    def _holds(self, block: _Block, start_s: float, number: int, eeg: EegStream) -> Waiting[bool]:
+        """Whether the stimulus lasts through this trial. That is known once its samples are there."""
+        window = block.window
+        timeline, end_s = eeg.timeline, (number + 1) * window.after_s
+        while end_s <= block.length_s + _slack_s(window) - min(block.shift_s, 0.0):
+            past_s = timeline.newest_s + eeg.offset_s - start_s - block.shift_s - end_s
+            marked_s = block.latest_s - block.shift_s + 1.5 / window.frequency_hz
+            if past_s > -1.01 / eeg.rate_hz and (not block.latest_s or marked_s >= end_s):
+                return True
+            if timeline.closed or past_s > _PATIENCE_S:
+                break
+            yield
+        return False
+
+    def _trial(
+        self, block: _Block, sums: _Sums, start_s: float, since_s: float, eeg: EegStream
+    ) -> Waiting[bool]:
+        """Gives whether the block can go on."""
+        window, epoch = block.window, None
+        trial = replace(block.stimulus, onset_s=start_s + since_s + block.shift_s)
+        try:
+            if any(begin_s < since_s + window.after_s and since_s < end_s for begin_s, end_s in block.pauses):
+                raise PAUSED.again()
+            stamp_s = start_s + since_s - eeg.offset_s
+            line, _ = yield from eeg.onsets.place(stamp_s + block.shift_s, window)
+            if block.stimulus.position is None:
+                eeg.onsets.watch.check(replace(trial, lead_s=None), line, eeg.offset_s)
+            opened_s = start_s - (block.stimulus.lag_ms or 1000 * eeg.onsets.delay_s) / 1000
+            while (
+                block.reversals
+                and block.reversals[0].time_s - block.stimulus.time_s < since_s + block.shift_s
+            ):
+                reversal = block.reversals.popleft()
+                at_s = reversal.time_s
+                if reversal.position is not None:
+                    at_s = line.time_at(reversal.position) + eeg.offset_s
+                error_s = math.remainder(at_s - opened_s - block.shift_s, 1 / window.frequency_hz)
+                # A marker halfway through the cycle says nothing about which way to move.
+                if abs(error_s) < 0.25 / window.frequency_hz:
+                    block.shift_s += _FOLLOWING * error_s
+            trial.onset_s = start_s + since_s + block.shift_s
+            samples, onset = yield from eeg.onsets.samples(
+                line, line.position(stamp_s + block.shift_s), window
+            )
+            waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))
+            epoch = window.cut(waves, onset, line.period_s)
+            eeg.screening.check_swing(epoch.filtered)
+        except Refusal as refusal:
+            if since_s and refusal.reason == "incomplete":
+                return False
+            raws = listed(epoch.filtered) if epoch else []
+            self._log.refused(
+                trial, refusal, window.dt_ms, zip(self._names, raws, strict=False), block.number
+            )
+            while block.reversals and block.reversals[0].time_s - block.stimulus.time_s < since_s:
+                block.reversals.popleft()
+        else:
+            self._accept(trial, block, sums, epoch)
+        return True
+
+    def _accept(self, trial: Stimulus, block: _Block, sums: _Sums, epoch: SteadyEpoch) -> None:
+        window, average = block.window, sums.average
+        raws = listed(epoch.filtered)
+        method = "none" if self._settings.method == "none" else "harmonics"
+        estimates = raws if method == "none" else listed(window.synthesize(epoch.harmonics))
+        rows = zip(self._names, raws, estimates, sums.test.detected.tolist(), strict=True)
+        channels = [
+            TrialChannel(name, raw, estimate, None, method, found) for name, raw, estimate, found in rows
+        ]
+        self._log.trial(trial, window.dt_ms, channels, method, block.number)
+        average.add(epoch)
+        sums.latest = Average(
+            condition=trial.condition,
+            label=trial.label,
+            k=average.k,
+            block=None if self._settings.pool_blocks else block.number,
+            frequency_hz=window.frequency_hz,
+            t0_ms=0.0,
+            dt_ms=window.dt_ms,
+            decide_channel=self._names[self._deciding],
+            channels=sums.test.update(epoch, average),
+        )
+        self._log.send(sums.latest)
+        verdict = stopping.verdict(
+            self._settings, sums.latest.channels[self._deciding], average.k, steady=True
+        )
+        if verdict and not sums.decided:
+            sums.decided = True
+            self._log.decide(sums.latest, self._deciding, verdict)
+
+    def _conclude(self, block: _Block, sums: _Sums) -> None:
+        if sums.latest:
+            channel = sums.latest.channels[self._deciding]
+            verdict = stopping.verdict_at_block_end(self._settings, channel, sums.latest.k)
+            self._log.decide(sums.latest, self._deciding, verdict)
+            return
+        self._log.send(
+            Decision(
+                condition=block.stimulus.condition,
+                label=block.stimulus.label,
+                k=0,
+                block=block.number,
+                verdict="limit",
+                p100=None,
+                channel=self._names[self._deciding],
+                detected=False,
+                p_value=1.0,
+            )
+        )
+
+    def _warn_of_harmonics(self) -> None:
+        settings, outside, on_mains = self._settings, set(), set()
+        for window in self._windows.values():
+            for hz, usable in zip(window.frequencies_hz.tolist(), window.usable.tolist(), strict=True):
+                if not usable:
+                    on_mains.add(hz)
+                elif not (settings.no_filter or settings.band[0] <= hz <= settings.band[1]):
+                    outside.add(hz)
+        text = (
+            f"Harmonics outside --band {settings.band[0]:g} {settings.band[1]:g}: {_in_hz(outside)}. They "
+            "are measured before the band-pass, at their full size."
+        )
+        self._warn("band", text if outside else None)
+        text = (
+            f"Harmonics on a mains frequency: {_in_hz(on_mains)}. Their amplitudes include the mains, and "
+            "they do not count toward detection. If your mains is the other one, give --mains 50 or 60."
+        )
+        self._warn("mains", text if on_mains else None)
+
+
+def _slack_s(window: SteadyWindow) -> float:
+    return min(_MARKER_JITTER_S, 0.5 / window.frequency_hz)
+
+
+def _in_hz(frequencies: set[float]) -> str:
+    return ", ".join(f"{hz:g}" for hz in sorted(frequencies)) + " Hz"

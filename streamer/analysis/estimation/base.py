@@ -1,0 +1,50 @@
+"""What every single-trial estimator takes and gives."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.noise import NoiseModel
+from streamer.analysis.signal.peaks import find_peaks
+from streamer.inputs import Floats
+from streamer.settings import Settings
+
+Flags = NDArray[np.bool_]
+
+
+class Estimates(NamedTuple):
+    """One trial's estimates, a row for each channel.
+
+    `waveforms` is channels × n_post, in µV. The columns of `p100` are latency_ms, amplitude_uv and the
+    95% interval's low_ms and high_ms, NaN where absent. `methods` names the method really used.
+    """
+
+    waveforms: Floats
+    p100: Floats
+    methods: list[str]
+
+
+class Estimator:
+    """The estimator of one condition, and itself the method `none`: the trial is its own estimate.
+
+    `detected` says which channels showed a response in earlier trials.
+    """
+
+    def __init__(self, settings: Settings, grid: Grid) -> None:
+        self._grid = grid
+        self._window_ms = settings.peak_window
+
+    def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
+        """Subscribers wait for this, so it does the least it can."""
+        return self.measured(np.array(epoch.filtered[:, self._grid.n_pre :], order="C"), "none")
+
+    def measured(self, waveforms: Floats, method: str) -> Estimates:
+        """These waveforms, with their peaks."""
+        p100 = np.full((len(waveforms), 4), np.nan)
+        p100[:, :2] = find_peaks(waveforms, self._grid.dt_ms, *self._window_ms, 1.0)
+        return Estimates(waveforms, p100, [method] * len(waveforms))
+
+    def learn(self, epoch: Epoch, noise: NoiseModel, detected: Flags) -> None:
+        """Take in an accepted trial, after it is published. `noise` already includes it."""

@@ -1,0 +1,1 @@
+"""Takes the samples around an onset; gives a derived, filtered and screened trial."""

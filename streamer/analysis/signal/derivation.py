@@ -1,0 +1,130 @@
+"""Which channels are analysed: means of electrodes, less a reference, in µV."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
+from streamer.analysis.jit import kernel
+from streamer.errors import UserError, listing
+from streamer.inputs import Floats, Stream
+from streamer.settings import Settings
+
+
+class Derivation:
+    """The analysed channels of one stream.
+
+    `columns` are the stream's channels that they are made of, here called electrodes; `members` and
+    `reference` count among those. `reserved` columns, such as a trigger, are never chosen by default.
+    """
+
+    def __init__(self, settings: Settings, stream: Stream, reserved: set[int]) -> None:
+        labels = [channel.label for channel in stream.channels]
+        eeg = [i for i, channel in enumerate(stream.channels) if is_eeg(channel) and i not in reserved]
+        reference = _parts(labels, settings.reference) if settings.reference else []
+        chosen: list[list[int]] = []
+        self.takes_all = False
+        for entry in settings.channel:
+            if entry.strip().casefold() == "all":
+                self.takes_all = True
+                chosen += [[column] for column in eeg if [column] != reference]
+            else:
+                chosen.append(_parts(labels, entry))
+                if set(chosen[-1]) == set(reference):
+                    raise UserError(f"The channel {entry!r} is also the reference, so nothing would be left.")
+        if not settings.channel:
+            chosen = [_default(labels, eeg or sorted(reserved))]
+        if not chosen:
+            raise UserError(f"None of the channels holds EEG. Name one with --channel: {listing(labels)}.")
+        chosen = [list(parts) for parts in dict.fromkeys(map(tuple, chosen))]
+
+        self.names = ["+".join(labels[column] for column in parts) for parts in chosen]
+        self.names = [
+            f"{name} ({parts[0] + 1})" if self.names.count(name) > 1 else name
+            for name, parts in zip(self.names, chosen, strict=True)
+        ]
+        self.deciding = _deciding(settings.decide_channel, labels, chosen, self.names)
+        self.columns = sorted({column for parts in (*chosen, reference) for column in parts})
+        self.electrodes = [labels[column] for column in self.columns]
+        place = {column: index for index, column in enumerate(self.columns)}
+        self.members = [[place[column] for column in parts] for parts in chosen]
+        self.reference = [place[column] for column in reference]
+
+        used = [stream.channels[column] for column in self.columns]
+        per_unit = [microvolts_per_unit(settings.unit or channel.unit) for channel in used]
+        self.unknown_units = sorted({c.unit for c, uv in zip(used, per_unit, strict=True) if uv is None})
+        self._to_uv = np.array([c.scale * (uv or 1.0) for c, uv in zip(used, per_unit, strict=True)])
+        self._members = np.full((len(chosen), max(map(len, chosen))), -1, dtype=np.int64)
+        for row, parts in zip(self._members, self.members, strict=True):
+            row[: len(parts)] = parts
+        self._reference = np.array(self.reference, dtype=np.int64)
+        self._sign = -1.0 if settings.invert else 1.0
+
+    def in_microvolts(self, samples: Floats) -> Floats:
+        """Electrodes by samples, from a timeline's samples by columns."""
+        return np.multiply(samples[:, : len(self._to_uv)].T, self._to_uv[:, None], order="C")
+
+    def derive(self, electrodes: Floats) -> Floats:
+        """Channels by samples, each without its mean."""
+        return _derive(electrodes, self._members, self._reference, self._sign)
+
+
+def _parts(labels: list[str], entry: str) -> list[int]:
+    """A label may itself hold a plus sign, so the whole entry is tried first."""
+    try:
+        return [find_channel(labels, entry)]
+    except UserError:
+        if "+" not in entry.strip("+ "):
+            raise
+    return list(dict.fromkeys(find_channel(labels, part) for part in entry.split("+")))
+
+
+def _default(labels: list[str], candidates: list[int]) -> list[int]:
+    for entry in ("Oz", "O1+O2"):
+        try:
+            return _parts(labels, entry)
+        except UserError:
+            continue
+    if len(candidates) == 1:
+        return candidates
+    raise UserError(f"There is no channel Oz, nor O1 and O2. Choose one with --channel: {listing(labels)}.")
+
+
+def _deciding(wanted: str | None, labels: list[str], chosen: list[list[int]], names: list[str]) -> int:
+    if wanted is None:
+        return 0
+    if wanted in names:
+        return names.index(wanted)
+    parts = set(_parts(labels, wanted))
+    for index, candidate in enumerate(chosen):
+        if set(candidate) == parts:
+            return index
+    raise UserError(f"--decide-channel {wanted!r} is not among the analysed channels: {listing(names)}.")
+
+
+@kernel
+def _derive(
+    electrodes: Floats, members: NDArray[np.int64], reference: NDArray[np.int64], sign: float
+) -> Floats:
+    n = electrodes.shape[1]
+    common = np.zeros(n)
+    for electrode in reference:
+        for i in range(n):
+            common[i] -= sign * electrodes[electrode, i] / len(reference)
+    out = np.empty((len(members), n))
+    for channel in range(len(members)):
+        wave = out[channel]
+        count = 0
+        for electrode in members[channel]:
+            count += electrode >= 0
+        for i in range(n):
+            wave[i] = common[i]
+        for electrode in members[channel, :count]:
+            source, weight = electrodes[electrode], sign / count
+            for i in range(n):
+                wave[i] += weight * source[i]
+        total = 0.0
+        for i in range(n):
+            total += wave[i]
+        for i in range(n):
+            wave[i] -= total / n
+    return out

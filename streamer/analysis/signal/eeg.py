@@ -1,0 +1,74 @@
+"""A connected amplifier: which of its channels are kept, and the stages that work on them."""
+
+from streamer import limits
+from streamer.amplifiers.labels import find_channel
+from streamer.amplifiers.triggers import TriggerDecoder
+from streamer.analysis.refusal import Warn
+from streamer.analysis.signal.derivation import Derivation
+from streamer.analysis.signal.quality import measure_quality
+from streamer.analysis.signal.screening import Screening
+from streamer.analysis.timing.onsets import Lags, Onsets
+from streamer.analysis.timing.photodiode import LightSensor
+from streamer.analysis.timing.sampled_stream import SampledStream, checked_rate_hz
+from streamer.errors import UserError
+from streamer.inputs import Stream
+from streamer.messages import Quality
+from streamer.settings import Settings
+
+
+def light_stream(settings: Settings, stream: Stream) -> SampledStream:
+    """A light sensor in a stream of its own."""
+    column = find_channel([channel.label for channel in stream.channels], settings.photodiode or "")
+    light = SampledStream(stream, checked_rate_hz(stream, stream.rate_hz), [column], 2.0, None)
+    light.sensor = LightSensor(light.timeline, 0, settings.photodiode_edge)
+    return light
+
+
+class EegStream(SampledStream):
+    """The EEG stream. The constructor raises UserError if the settings do not fit it."""
+
+    def __init__(self, settings: Settings, stream: Stream, lags: Lags, warn: Warn, *, live: bool) -> None:
+        self.rate_hz = checked_rate_hz(stream, settings.rate or stream.rate_hz)
+        labels = [channel.label for channel in stream.channels]
+        light = None if settings.photodiode_stream else settings.photodiode
+        trigger, sensor, counter = (
+            None if name is None else find_channel(labels, name)
+            for name in (settings.trigger, light, settings.counter)
+        )
+        if counter is None:
+            counter = next((i for i, each in enumerate(stream.channels) if each.kind == "counter"), None)
+        self.derivation = Derivation(
+            settings, stream, {i for i in (trigger, sensor, counter) if i is not None}
+        )
+        columns = [*self.derivation.columns, *(i for i in (sensor, trigger) if i is not None)]
+        if len(columns) * self.rate_hz > limits.MAX_VALUES_PER_S:
+            raise UserError(
+                f"{len(columns)} channels at {self.rate_hz:g} Hz are too many to analyse; the limit is "
+                f"{limits.MAX_VALUES_PER_S:,} values a second. Choose fewer with --channel."
+            )
+        window_ms = limits.MAX_WINDOW_MS if settings.frequency else settings.pre_ms + settings.post_ms
+        super().__init__(stream, self.rate_hz, columns, window_ms / 1000, counter)
+        if sensor is not None:
+            self.sensor = LightSensor(self.timeline, len(self.derivation.columns), settings.photodiode_edge)
+        self._decoder: TriggerDecoder | None = None
+        if trigger is not None:
+            self._decoder = TriggerDecoder(self.rate_hz, settings.trigger_mask, settings.trigger_idle)
+        self._decoded = 0
+        self.screening = Screening(self.derivation, self.rate_hz, settings.reject_uv, warn)
+        self.onsets = Onsets(settings, self, lags, warn, live=live)
+
+    def triggers(self) -> list[tuple[int, int]]:
+        """The sample number and code of each new event in the trigger channel."""
+        first, count = max(self._decoded, self.timeline.oldest), self.timeline.count
+        if self._decoder is None or first >= count:
+            return []
+        self._decoded = count
+        return self._decoder.decode(self.timeline.read(first, count - 1)[:, -1], first)
+
+    def quality(self) -> list[Quality]:
+        """Of the last second."""
+        last = self.timeline.count - 1
+        first = last + 1 - round(self.rate_hz)
+        if first < self.timeline.oldest:
+            return []
+        return measure_quality(self.derivation, self.timeline.read(first, last), self.rate_hz)

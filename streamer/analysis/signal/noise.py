@@ -1,0 +1,82 @@
+"""An autoregressive model of the background EEG, for prewhitening."""
+
+import math
+
+import numpy as np
+
+from streamer.analysis.jit import kernel
+from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.inputs import Floats
+
+# A whole cycle of alpha.
+_MEMORY_MS = 100.0
+_MAX_ORDER = 32
+# White noise added to the model, as a share of the variance. It bounds the gain at frequencies that a
+# filter has emptied.
+FLOOR = 1e-4
+
+
+class NoiseModel:
+    """For each channel, a least-squares predictor pooled over all pre-stimulus windows so far.
+
+    `coefficients` is channels by order + 1: the FIR filter that turns the noise into white noise of
+    unit variance. It is all zeros for a channel that has been flat.
+    """
+
+    def __init__(self, grid: Grid, n_channels: int) -> None:
+        self.order = max(2, min(round(_MEMORY_MS / grid.dt_ms), _MAX_ORDER, grid.n_pre // 3))
+        self.coefficients = np.zeros((n_channels, self.order + 1))
+        self._n_pre = grid.n_pre
+        self._products = np.zeros((n_channels, self.order + 1, self.order + 1))
+        self._count = 0
+
+    def update(self, epoch: Epoch) -> None:
+        """Take in one more pre-stimulus window."""
+        self._count += self._n_pre - self.order
+        refit(epoch.wide, self._n_pre, self._products, self._count, self.coefficients)
+
+
+@kernel
+def whiten(wave: Floats, taps: Floats, first: int) -> Floats:
+    """The prediction errors of `wave` from sample `first` on. Earlier samples start the filter."""
+    white = np.zeros(len(wave) - first)
+    for i in range(len(white)):
+        total = 0.0
+        for lag in range(len(taps)):
+            total += taps[lag] * wave[first + i - lag]
+        white[i] = total
+    return white
+
+
+@kernel
+def refit(wide: Floats, n_pre: int, products: Floats, count: int, coefficients: Floats) -> None:
+    """Add each row's first `n_pre` samples to its lagged `products`, and solve for its whitening filter."""
+    size = products.shape[1]
+    order = size - 1
+    lower = np.zeros((size, size))
+    for channel in range(len(wide)):
+        x, sums, taps = wide[channel], products[channel], coefficients[channel]
+        for i in range(size):
+            for j in range(i + 1):
+                total = 0.0
+                for t in range(n_pre - order):
+                    total += x[t + i] * x[t + j]
+                sums[i, j] += total
+        floor = FLOOR * sums[0, 0] / count
+        taps[:] = 0.0
+        if not 0 < floor < np.inf:
+            continue
+        # Cholesky factor of the covariance of order + 1 successive samples, forward and backward.
+        for i in range(size):
+            for j in range(i + 1):
+                value = 0.5 * (sums[i, j] + sums[order - j, order - i]) / count
+                for m in range(j):
+                    value -= lower[i, m] * lower[j, m]
+                lower[i, j] = math.sqrt(max(value, 0.0) + floor) if i == j else value / lower[j, j]
+        # The last row of its inverse gives the newest sample's scaled prediction error.
+        for lag in range(size):
+            i = order - lag
+            value = 1.0 if lag == 0 else 0.0
+            for j in range(i + 1, size):
+                value -= lower[j, i] * taps[order - j]
+            taps[lag] = value / lower[i, i]

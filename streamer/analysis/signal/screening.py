@@ -1,0 +1,148 @@
+"""Rejects a trial for its signal: a faulty electrode, or too large a swing."""
+
+import math
+from collections import deque
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.analysis.jit import kernel
+from streamer.analysis.refusal import Refusal, Warn
+from streamer.analysis.signal.derivation import Derivation
+from streamer.errors import listing
+from streamer.inputs import Floats
+from streamer.messages import Quality
+
+SOUND, NON_FINITE, RAILED, FLAT = range(4)
+_REASONS = {
+    NON_FINITE: ("non_finite", "has values that are no numbers"),
+    RAILED: ("railed", "is at its rail"),
+    FLAT: ("flat", "is flat"),
+}
+
+# No amplifier is this quiet, unless its numbers are in a larger unit.
+FLAT_UV = 0.05
+_BEYOND_ANY_AMPLIFIER_UV = 1e30
+_RAILED_S = 0.02
+_STUCK_S = 0.1
+# A noiseless test signal also holds still at its lowest value. It is small, and changes direction rarely.
+_TEST_SIGNAL_TURNS = 10
+_TEST_SIGNAL_UV = 100.0
+# Peak to peak, scalp EEG lies well within this.
+_PLAUSIBLE_UV = (0.5, 3000.0)
+
+
+class Screening:
+    """The checks of one amplifier's trials. Each raises a Refusal."""
+
+    def __init__(self, derivation: Derivation, rate_hz: float, reject_uv: float, warn: Warn) -> None:
+        self._derivation, self._rate_hz, self._reject_uv, self._warn = derivation, rate_hz, reject_uv, warn
+        self._swings_uv: deque[float] = deque(maxlen=9)
+
+    def sound_waves(self, electrodes: Floats) -> Floats:
+        """The analysed channels by samples, unless an electrode that they need is faulty."""
+        faults = screen(electrodes, self._rate_hz)
+        if faults.any():
+            return self._despite(faults.tolist(), electrodes)
+        self._warn("electrodes", None)
+        return self._derivation.derive(electrodes)
+
+    def check_swing(self, filtered: Floats) -> None:
+        """Refuse a trial that swings too far."""
+        swings_uv = np.ptp(filtered, axis=1).tolist()
+        self._swings_uv.append(swings_uv[self._derivation.deciding])
+        largest_uv, limit_uv = max(swings_uv), self._reject_uv
+        if largest_uv > limit_uv > 0:
+            name = self._derivation.names[swings_uv.index(largest_uv)]
+            raise Refusal("large", f"{name} swings by {largest_uv:.0f} µV; --reject-uv is {limit_uv:g}.")
+
+    def unit_warning(self, stream: str, quality: list[Quality]) -> str | None:
+        """Words for a unit that is missing, or that makes the EEG far too small or too large."""
+        swing_uv = 0.0
+        if self._swings_uv:
+            swing_uv = median(self._swings_uv)
+        elif quality:
+            swing_uv = 5 * (quality[self._derivation.deciding].noise_uv or 0.0)
+        if swing_uv > 1e-9 and not _PLAUSIBLE_UV[0] < swing_uv < _PLAUSIBLE_UV[1]:
+            size = "small" if swing_uv < 1 else "large"
+            return (
+                f"The signal is far too {size} for EEG, so its unit may be wrong. "
+                "Give the unit of the recorded numbers with --unit V, mV, uV or nV."
+            )
+        if units := self._derivation.unknown_units:
+            named = f"the unknown unit {listing(units)}" if any(units) else "no unit"
+            return f"{stream!r} gives {named}, so µV is assumed. If that is wrong, give --unit."
+        return None
+
+    def _despite(self, faults: list[int], electrodes: Floats) -> Floats:
+        """Two faults are let pass: a constant reference, and a spare channel among `all`."""
+        derivation = self._derivation
+        needed = set(derivation.reference) | set(derivation.members[derivation.deciding])
+        if not derivation.takes_all:
+            needed.update(*derivation.members)
+        active = set().union(*derivation.members)
+        faulty = [electrode for electrode, fault in enumerate(faults) if fault]
+        for electrode in sorted(faulty, key=faults.__getitem__):
+            swing_uv = float(np.ptp(electrodes[electrode])) if faults[electrode] == FLAT else np.inf
+            is_zero_reference = swing_uv == 0 and electrode not in derivation.members[derivation.deciding]
+            is_zero_reference &= electrode in derivation.reference and (
+                derivation.takes_all or electrode not in active
+            )
+            if electrode in needed and not is_zero_reference:
+                reason, words = _REASONS[faults[electrode]]
+                if 0 < swing_uv < FLAT_UV:
+                    self._swings_uv.append(swing_uv)
+                raise Refusal(reason, f"{derivation.electrodes[electrode]} {words}.")
+        electrodes[faulty] = 0.0
+        waves = derivation.derive(electrodes)
+        waves[[i for i, members in enumerate(derivation.members) if any(faults[m] for m in members)]] = 0.0
+        names = listing(derivation.electrodes[electrode] for electrode in faulty)
+        self._warn("electrodes", f"Flat, railed or without numbers, and counted as zero: {names}.")
+        return waves
+
+
+@kernel
+def screen(electrodes: Floats, rate_hz: float) -> NDArray[np.int64]:
+    """For each row: NON_FINITE, FLAT (wholly, or stuck for a while), RAILED (held at an extreme) or SOUND."""
+    faults = np.zeros(len(electrodes), dtype=np.int64)
+    for row in range(len(electrodes)):
+        wave = electrodes[row]
+        total, held = abs(wave[0]), 0
+        for i in range(1, len(wave)):
+            total += abs(wave[i])
+            held += wave[i] == wave[i - 1]
+        if not total < _BEYOND_ANY_AMPLIFIER_UV:
+            faults[row] = NON_FINITE
+            continue
+        low = high = wave[0]
+        for value in wave:
+            low, high = min(low, value), max(high, value)
+            # Most rows are cleared within a few samples.
+            if held < 4 and high - low >= FLAT_UV:
+                break
+        if high - low < FLAT_UV:
+            faults[row] = FLAT
+        elif held >= 4:
+            faults[row] = _held_fault(wave, low, high, rate_hz)
+    return faults
+
+
+@kernel
+def _held_fault(wave: Floats, low: float, high: float, rate_hz: float) -> int:
+    run, longest, at_rail, turns, direction = 1, 1, 0, 0, 0.0
+    for i in range(1, len(wave)):
+        change = wave[i] - wave[i - 1]
+        if change == 0:
+            run += 1
+            longest = max(longest, run)
+            if run >= 3 and (wave[i] == low or wave[i] == high):
+                at_rail += 3 if run == 3 else 1
+        else:
+            turns += change * direction < 0
+            run, direction = 1, change
+    if turns <= _TEST_SIGNAL_TURNS and high - low < _TEST_SIGNAL_UV:
+        return SOUND
+    if at_rail >= max(5, math.ceil(_RAILED_S * rate_hz)):
+        return RAILED
+    return FLAT if longest >= _STUCK_S * rate_hz else SOUND

@@ -1,0 +1,198 @@
+"""From a window of the amplifier's samples to a filtered trial on a grid that starts at the onset."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer import limits
+from streamer.analysis.signal import filters
+from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.resample import resample
+from streamer.errors import UserError
+from streamer.inputs import Floats
+from streamer.settings import Settings
+
+_ANALYSIS_HZ = 250.0
+_UNFILTERED_HZ = 2100.0
+_STEADY_TRIAL_S = 0.5
+# An onset this close to a sample is on it: stamps carry rounding errors.
+_SNAP = 1e-3
+
+
+def analysis_rate_hz(settings: Settings, native_hz: float, least_hz: float = 0.0) -> float:
+    """A whole fraction of the amplifier's rate, as low as the band allows."""
+    if settings.analysis_rate:
+        return max(settings.analysis_rate, min(least_hz, native_hz))
+    if settings.no_filter:
+        fitting_hz = 0.99 * limits.MAX_WINDOW_SAMPLES / (settings.pre_ms + settings.post_ms) * 1000
+        return native_hz / math.ceil(native_hz / max(min(_UNFILTERED_HZ, fitting_hz), least_hz))
+    return native_hz / max(1, math.floor(native_hz / max(_ANALYSIS_HZ, 3 * settings.band[1], least_hz)))
+
+
+def _check_size(size: int, rate_hz: float, remedy: str) -> None:
+    if size > limits.MAX_WINDOW_SAMPLES:
+        raise UserError(
+            f"A trial would have {size} samples at {rate_hz:g} Hz; the limit is "
+            f"{limits.MAX_WINDOW_SAMPLES}. Lower --analysis-rate or {remedy}."
+        )
+
+
+def _rounded_rate_hz(period_s: float, native_hz: float) -> float:
+    """The true rate in steps of 0.05%, so that a few sets of regressors serve a whole session."""
+    return native_hz * round(2000 / (period_s * native_hz)) / 2000
+
+
+class TransientWindow:
+    """Cuts the window around an onset."""
+
+    def __init__(self, settings: Settings, native_hz: float) -> None:
+        least_hz = (settings.order or 0) / settings.post_ms * 1000
+        rate_hz = analysis_rate_hz(settings, native_hz, least_hz)
+        n_pre = round(settings.pre_ms * rate_hz / 1000)
+        self.grid = Grid(rate_hz, n_pre, math.floor(settings.post_ms * rate_hz / 1000 + 1e-9) + 1)
+        _check_size(self.grid.size, rate_hz, "shorten the window")
+        self.dt_ms = self.grid.dt_ms
+        self.before_s = n_pre / rate_hz
+        self.after_s = (self.grid.n_post - 1) / rate_hz
+        self._native_hz = native_hz
+        self._terms = tuple(
+            (line_hz, filters.mains_degree(number, self.grid.size / rate_hz))
+            for line_hz, number in filters.mains_lines_hz(settings, native_hz, rate_hz)
+        )
+        self.matrix = filters.window_matrix(settings, self.grid.size, rate_hz, baseline=n_pre + 1)
+        self._trend = filters.trend_basis(self.grid.size)
+
+    def samples(self, position: float, period_s: float) -> tuple[int, int]:
+        """The first and the last sample needed for an onset at a position among the samples."""
+        first = math.floor(position - self.before_s / period_s + _SNAP)
+        return first, math.ceil(position + self.after_s / period_s - _SNAP)
+
+    def prepare(self, size: int, period_s: float) -> None:
+        """Build the regressors for a window of this size, while its last samples are on their way."""
+        if self._terms:
+            _mains_fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
+
+    def cut(self, waves: Floats, onset: float, period_s: float) -> Epoch:
+        """The trial in channels by samples whose onset lies at position `onset` among them."""
+        if self._terms:
+            weights, rows = _mains_fit(
+                waves.shape[1], _rounded_rate_hz(period_s, self._native_hz), self._terms
+            )
+            waves = waves - (waves @ weights) @ rows
+        step = 1 / (self.grid.rate_hz * period_s)
+        plain = resample(waves, onset - self.grid.n_pre * step, step, self.grid.size)
+        return Epoch(plain @ self.matrix, plain - (plain @ self._trend.T) @ self._trend)
+
+
+@lru_cache(maxsize=12)
+def _mains_fit(size: int, rate_hz: float, terms: tuple[tuple[float, int], ...]) -> tuple[Floats, Floats]:
+    rows = filters.sinusoid_rows(size, rate_hz, terms)
+    weights = filters.fitter(np.vstack([rows, filters.trend_basis(size) * math.sqrt(size)]))
+    return np.ascontiguousarray(weights[:, : len(rows)]), rows
+
+
+@dataclass(frozen=True, slots=True)
+class SteadyEpoch(Epoch):
+    """A trial of whole cycles. Harmonic h is the real part of `harmonics[:, h] * exp(2πi f t)`."""
+
+    harmonics: NDArray[np.complex128]
+    spectrum: NDArray[np.complex128]
+
+
+class SteadyWindow:
+    """Cuts whole cycles of a steady-state response.
+
+    The harmonics are fitted to the amplifier's own samples, together with trend and mains, so neither
+    resampling nor the band-pass touches them. Only what is left over is filtered.
+    """
+
+    def __init__(self, settings: Settings, native_hz: float, frequency_hz: float) -> None:
+        top_hz = frequency_hz * settings.harmonics
+        if top_hz >= native_hz / 2:
+            fitting = math.ceil(native_hz / 2 / frequency_hz) - 1
+            remedy = f"Use --harmonics {fitting}." if fitting else "The amplifier must sample faster."
+            raise UserError(
+                f"Harmonic {fitting + 1} of {frequency_hz:g} Hz, at {(fitting + 1) * frequency_hz:g} Hz, "
+                f"is not below the Nyquist frequency of {native_hz / 2:g} Hz. {remedy}"
+            )
+        self.frequency_hz = frequency_hz
+        self.cycles = settings.cycles or max(1, round(_STEADY_TRIAL_S * frequency_hz))
+        self.before_s, self.after_s = 0.0, self.cycles / frequency_hz
+        _check_length(settings, self.after_s, self.cycles, frequency_hz)
+        rate_hz = analysis_rate_hz(settings, native_hz, 2.2 * top_hz)
+        self.size = max(round(self.after_s * rate_hz), 2 * self.cycles * settings.harmonics + 1)
+        _check_size(self.size, rate_hz, "--cycles")
+        self.dt_ms = 1000 * self.after_s / self.size
+        self.frequencies_hz: Floats = frequency_hz * np.arange(1, settings.harmonics + 1, dtype=np.float64)
+        self._native_hz = native_hz
+        self._detrend = not settings.no_filter
+
+        lines = filters.mains_lines_hz(settings, native_hz, rate_hz)
+        bins_apart = np.abs(np.subtract.outer([hz for hz, _ in lines], self.frequencies_hz)) * self.after_s
+        # Within half a bin of the mains, a trial cannot tell a harmonic from it.
+        self.usable: NDArray[np.bool_] = np.asarray((bins_apart >= 0.5).all(axis=0))
+        self.lines_hz = [hz for hz, _ in lines]
+        self._terms = tuple(
+            (line_hz, filters.mains_degree(number, self.after_s) if (apart[self.usable] > 3).all() else 0)
+            for (line_hz, number), apart in zip(lines, bins_apart, strict=True)
+        )
+        phases = 2 * np.pi * np.outer(self.frequencies_hz, np.arange(self.size) * self.dt_ms / 1000)
+        self._waves = np.exp(1j * phases) * self.usable[:, None]
+        self._matrix = filters.window_matrix(settings, self.size, 1000 / self.dt_ms, baseline=self.size)
+
+    def samples(self, position: float, period_s: float) -> tuple[int, int]:
+        """The first and the last sample of a trial that begins at a position among the samples."""
+        return math.ceil(position - _SNAP), math.ceil(position + self.after_s / period_s - _SNAP) - 1
+
+    def prepare(self, size: int, period_s: float) -> tuple[Floats, Floats]:
+        """The regressors for a window of this size."""
+        rate_hz = _rounded_rate_hz(period_s, self._native_hz)
+        harmonics = tuple(zip(self.frequencies_hz.tolist(), self.usable.tolist(), strict=True))
+        return _steady_fit(size, rate_hz, harmonics, self._terms, self._detrend)
+
+    def synthesize(self, harmonics: NDArray[np.complex128]) -> Floats:
+        """The waveforms that harmonics add up to, without those on the mains."""
+        return np.ascontiguousarray((harmonics @ self._waves).real)
+
+    def cut(self, waves: Floats, onset: float, period_s: float) -> SteadyEpoch:
+        """The trial in channels by samples that begins at position `onset` among them."""
+        size, count = waves.shape[1], 2 * len(self.frequencies_hz)
+        weights, rows = self.prepare(size, period_s)
+        fitted = waves @ weights
+        middle_s = ((size - 1) / 2 - onset) * period_s
+        turn = np.exp(-2j * np.pi * self.frequencies_hz * middle_s)
+        harmonics = (fitted[:, 0:count:2] - 1j * fitted[:, 1:count:2]) * turn
+        rest = resample(waves - fitted @ rows, onset, self.dt_ms / 1000 / period_s, self.size)
+        response = self.synthesize(harmonics)
+        wide = response + rest
+        return SteadyEpoch(response + rest @ self._matrix, wide, harmonics, np.fft.rfft(wide))
+
+
+def _check_length(settings: Settings, trial_s: float, cycles: int, frequency_hz: float) -> None:
+    trial = f"A trial of {cycles} cycles at {frequency_hz:g} Hz lasts {trial_s:.3g} s"
+    if 1000 * trial_s > limits.MAX_WINDOW_MS:
+        raise UserError(f"{trial}; the limit is {limits.MAX_WINDOW_MS / 1000:g} s.")
+    if settings.duration and trial_s > settings.duration + 1e-9:
+        raise UserError(f"{trial}, longer than the block's --duration of {settings.duration:g} s.")
+
+
+@lru_cache(maxsize=64)
+def _steady_fit(
+    size: int,
+    rate_hz: float,
+    harmonics: tuple[tuple[float, bool], ...],
+    terms: tuple[tuple[float, int], ...],
+    detrend: bool,
+) -> tuple[Floats, Floats]:
+    own = filters.sinusoid_rows(size, rate_hz, [(hz, 0) for hz, _ in harmonics])
+    usable = np.repeat([flag for _, flag in harmonics], 2)
+    trend = filters.trend_basis(size)[: 1 + detrend] * math.sqrt(size)
+    rows = np.vstack([own * usable[:, None], trend, filters.sinusoid_rows(size, rate_hz, terms)])
+    weights = filters.fitter(rows)
+    # A harmonic on the mains is measured with the mains in it, and has no part in the waveform.
+    mixed = np.flatnonzero(~usable)
+    weights[:, mixed] = filters.fitter(np.vstack([own, trend]))[:, mixed]
+    return weights, rows

@@ -1,0 +1,1 @@
+"""Takes time-stamped samples and stimuli; gives each onset's place among the samples."""

@@ -1,0 +1,171 @@
+"""The work done on every sample as it arrives: drop repeats, follow the counter, store, sum up stamps.
+
+Samples are taken one at a time, so nothing depends on how they were chunked.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.analysis.jit import kernel
+from streamer.inputs import Floats
+
+# Stamps that step back further than this come from a clock that was set, not from jitter.
+JUMP_S = 0.25
+# Steps between stamps are off by more than this only if the stamps were read from a clock.
+_RAGGED_S = 20e-6
+# A float32 channel cannot count on from here.
+_FLOAT32_END = 2.0**24
+
+# Columns of `marks`, a ring with a row for each sample. KEY is the highest stamp so far.
+STAMP, KEY, FINGERPRINT, MISSING = range(4)
+# Columns of `cells`, a ring with a row for each run of samples: the means of sample number and stamp,
+# the number of the last sample, and how many steps between stamps were too long or too short.
+CELL_INDEX, CELL_STAMP, CELL_END, CELL_LONG, CELL_SHORT = range(5)
+# Entries of `state`. FIRST is the number of the first sample since the clock was last set.
+COUNT, FIRST, CELLS, REPEATED, LOST = range(5)
+_COUNTER, _HIGHEST, _STEP, _ANCHORS, _SUM_INDEX, _SUM_STAMP, _LONG, _SHORT, _BASE = range(5, 14)
+STATE_SIZE = 14
+
+
+@kernel
+def take(
+    values: Floats,
+    stamps: Floats,
+    columns: NDArray[np.int64],
+    counter_column: int,
+    period_s: float,
+    cell_size: int,
+    samples: Floats,
+    marks: Floats,
+    cells: Floats,
+    state: Floats,
+) -> int:
+    """Store `columns` of the rows of `values`. Returns how many rows were dealt with.
+
+    That is fewer than all if the stamps jump backward. Samples that the counter shows to be lost keep
+    their places, marked as missing.
+    """
+    size = len(marks)
+    for row in range(len(values)):
+        count = int(state[COUNT])
+        started = count > state[FIRST]
+        last = (count - 1) % size
+        stamp = stamps[row]
+        if not math.isfinite(stamp):
+            if not started:
+                continue
+            stamp = marks[last, STAMP] + period_s
+        fingerprint = 0.0
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            fingerprint += value * math.sqrt(column + 2.0) if math.isfinite(value) else 0.0
+        counter = values[row, counter_column] if counter_column >= 0 else np.nan
+        advance = _advance(counter, state) if started else 1
+        if started and _is_repeat(stamp, fingerprint, advance, marks, state):
+            state[REPEATED] += 1
+            continue
+        if started and stamp < marks[last, KEY] - JUMP_S:
+            return row
+        state[_COUNTER] = counter
+        if counter > state[_HIGHEST]:
+            state[_HIGHEST] = counter
+        # A counter that leaps further than this was restarted; the stamps will show any gap.
+        if 1 < advance <= 1 / period_s:
+            state[LOST] += advance - 1
+            before = marks[last, STAMP]
+            for missing in range(1, advance):
+                slot = _mark(
+                    before + (stamp - before) * missing / advance, period_s, cell_size, marks, cells, state
+                )
+                marks[slot, FINGERPRINT], marks[slot, MISSING] = np.nan, 1.0
+                samples[slot] = samples[last]
+        slot = _mark(stamp, period_s, cell_size, marks, cells, state)
+        marks[slot, FINGERPRINT], marks[slot, MISSING] = fingerprint, 0.0
+        for column in range(len(columns)):
+            samples[slot, column] = values[row, columns[column]]
+    return len(values)
+
+
+@kernel
+def flaws(marks: Floats, first: int, last: int, period_s: float) -> tuple[int, float]:
+    """From sample `first` to `last`: how many are missing, and the largest step beyond a period."""
+    missing, step_s = marks[first % len(marks), MISSING], 0.0
+    for index in range(first + 1, last + 1):
+        slot = index % len(marks)
+        missing += marks[slot, MISSING]
+        excess_s = marks[slot, STAMP] - marks[slot - 1, STAMP] - period_s
+        if abs(excess_s) > abs(step_s):
+            step_s = excess_s
+    return int(missing), step_s
+
+
+@kernel
+def _advance(counter: float, state: Floats) -> int:
+    """How many samples on the counter is: 1 if all is well or there is none, below 1 for an old sample."""
+    before, highest = state[_COUNTER], state[_HIGHEST]
+    if not (0 <= counter < _FLOAT32_END and 0 <= before < _FLOAT32_END):
+        return 1
+    change = counter - before
+    if change >= 1 and (state[_STEP] == 0 or change < state[_STEP]):
+        state[_STEP] = change
+    step = max(state[_STEP], 1.0)
+    if change < 0:
+        if before == highest and counter <= step:
+            return 1
+        modulus = 2.0 ** math.ceil(math.log2(highest + 1))
+        if change + modulus <= modulus / 2:
+            change += modulus
+    return round(change / step)
+
+
+@kernel
+def _is_repeat(stamp: float, fingerprint: float, advance: int, marks: Floats, state: Floats) -> bool:
+    """Whether these very values came before, under the same count or the same stamp."""
+    size, count = len(marks), int(state[COUNT])
+    oldest = max(int(state[FIRST]), count - size)
+    twin = count - 1 + advance
+    if advance < 1 and twin >= oldest and marks[twin % size, FINGERPRINT] == fingerprint:
+        return True
+    if stamp < marks[oldest % size, KEY] - JUMP_S:
+        return False
+    for index in range(count - 1, oldest - 1, -1):
+        mark = marks[index % size]
+        if mark[KEY] < stamp - 1e-6:
+            break
+        if abs(mark[STAMP] - stamp) <= 1e-6 and mark[FINGERPRINT] == fingerprint:
+            return True
+    return False
+
+
+@kernel
+def _mark(stamp: float, period_s: float, cell_size: int, marks: Floats, cells: Floats, state: Floats) -> int:
+    """Give the next sample its place in the ring, and add the one before it to its cell."""
+    count = int(state[COUNT])
+    slot, key = count % len(marks), stamp
+    if count > state[FIRST]:
+        previous = marks[(count - 1) % len(marks)]
+        key = max(stamp, previous[KEY])
+        step_s = stamp - previous[STAMP]
+        state[_LONG] += step_s > period_s + _RAGGED_S
+        state[_SHORT] += step_s < period_s - _RAGGED_S
+        # Of a burst stamped on arrival, only the last sample was stamped near its true time.
+        if not 0 <= step_s < 0.25 * period_s:
+            if state[_ANCHORS] == 0:
+                state[_BASE] = previous[STAMP]
+            state[_ANCHORS] += 1
+            state[_SUM_INDEX] += count - 1
+            state[_SUM_STAMP] += previous[STAMP] - state[_BASE]
+        if count % cell_size == 0 and state[_ANCHORS] > 0:
+            cell = cells[int(state[CELLS]) % len(cells)]
+            cell[CELL_INDEX] = state[_SUM_INDEX] / state[_ANCHORS]
+            cell[CELL_STAMP] = state[_SUM_STAMP] / state[_ANCHORS] + state[_BASE]
+            cell[CELL_END], cell[CELL_LONG], cell[CELL_SHORT] = count - 1, state[_LONG], state[_SHORT]
+            state[CELLS] += 1
+            state[_ANCHORS:] = 0.0
+    else:
+        state[_ANCHORS:] = 0.0
+    marks[slot, STAMP], marks[slot, KEY] = stamp, key
+    state[COUNT] += 1
+    return slot

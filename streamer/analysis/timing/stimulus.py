@@ -1,0 +1,63 @@
+"""A stimulus on its way to becoming a trial, and the line that it waits in."""
+
+import heapq
+import itertools
+from dataclasses import dataclass
+from typing import Literal
+
+from streamer.analysis.refusal import Waiting
+
+Source = Literal["marker", "trigger", "photodiode"]
+_DONE = object()
+
+
+@dataclass(slots=True)
+class Stimulus:
+    """`time_s` is on the receiver's clock. One found among the EEG's own samples also has a `position`.
+
+    `lead_s` is how far ahead of the EEG's newest sample it was when it came, and `era` counts the times
+    that the markers' clock has stepped back. `onset_s` and `lag_ms` are filled in as they become known.
+    """
+
+    name: str
+    label: str | None
+    time_s: float
+    source: Source
+    position: float | None = None
+    paused: bool = False
+    lead_s: float | None = None
+    era: int = 0
+    stepped_back: bool = False
+    onset_s: float | None = None
+    lag_ms: float | None = None
+
+    @property
+    def condition(self) -> str:
+        return self.name if self.label is None else f"{self.label}/{self.name}"
+
+
+class Pending:
+    """Work that waits for samples. Only the earliest goes on, so trials come out in the order of time."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[int, float, int, Stimulus, Waiting[None]]] = []
+        self._numbers = itertools.count()
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def add(self, stimulus: Stimulus, steps: Waiting[None]) -> None:
+        heapq.heappush(self._heap, (stimulus.era, stimulus.time_s, next(self._numbers), stimulus, steps))
+
+    def advance(self) -> None:
+        """Do all the work whose samples are there."""
+        heap = self._heap
+        while heap and next(heap[0][4], _DONE) is _DONE:
+            heapq.heappop(heap)
+
+    def withdraw_stepped_back(self) -> list[Stimulus]:
+        """Take out the first stimulus whose marker stepped back, and all that came after it."""
+        entries = sorted(self._heap)
+        first = next((i for i, entry in enumerate(entries) if entry[3].stepped_back), len(entries))
+        self._heap = entries[:first]
+        return [entry[3] for entry in entries[first:]]

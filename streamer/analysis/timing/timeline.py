@@ -1,0 +1,207 @@
+"""A stream's recent samples, and where a moment in time lies among them."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.analysis.refusal import Refusal, Waiting
+from streamer.analysis.timing import ring_buffer
+from streamer.analysis.timing.live_dejitter import HISTORY_S, are_computed, fit_line, recent_cells
+from streamer.inputs import Floats
+
+_CELL_S = 0.04
+_SPAN_S = 0.2
+# How long to watch stamps that have risen, to tell a late burst from lost samples.
+_SECOND_LOOK_S = 0.8
+_LEAST_STEP_S = 0.0005
+_MOST_RATE_ERROR = 0.02
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """Sample `index` was taken at `time_s`, on the sender's clock. Steps within `tolerance_s` are jitter."""
+
+    index: int
+    time_s: float
+    period_s: float
+    tolerance_s: float
+    computed: bool
+
+    def position(self, time_s: float) -> float:
+        return self.index + (time_s - self.time_s) / self.period_s
+
+    def time_at(self, position: float) -> float:
+        return self.time_s + (position - self.index) * self.period_s
+
+
+class Timeline:
+    """The last `span_s` seconds of some columns of a stream. Samples are numbered from 0, repeats aside.
+
+    Every answer rests on a fixed range of samples, whatever else has arrived, so results do not depend
+    on chunking. `closed` says that no more samples will come; waiting then ends in a refusal.
+    """
+
+    def __init__(self, rate_hz: float, columns: Sequence[int], span_s: float, counter: int | None = None):
+        self.rate_hz = rate_hz
+        self.count = 0
+        self.newest_s = -math.inf
+        self.closed: Refusal | None = None
+        self._period_s = 1 / rate_hz
+        self._floor_s = max(_LEAST_STEP_S, 0.45 * self._period_s)
+        self._columns = np.array(columns, dtype=np.int64)
+        self._counter = -1 if counter is None else counter
+        self._cell_size = max(1, round(_CELL_S * rate_hz))
+        size = math.ceil(span_s * rate_hz)
+        self._samples = np.zeros((size, len(columns)))
+        self._marks = np.zeros((size, 4))
+        self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 1, 5))
+        self._state = np.zeros(ring_buffer.STATE_SIZE)
+
+    @property
+    def first(self) -> int:
+        """The first sample since the clock last jumped."""
+        return int(self._state[ring_buffer.FIRST])
+
+    @property
+    def oldest(self) -> int:
+        """The first sample that can still be read."""
+        return max(self.first, self.count - len(self._marks))
+
+    @property
+    def repeated(self) -> int:
+        """How many samples came twice."""
+        return int(self._state[ring_buffer.REPEATED])
+
+    def add(self, values: Floats, stamps: Floats) -> int:
+        """Store samples. Returns how many were dealt with: at a backward jump, those before it."""
+        taken = ring_buffer.take(
+            values,
+            stamps,
+            self._columns,
+            self._counter,
+            self._period_s,
+            self._cell_size,
+            self._samples,
+            self._marks,
+            self._cells,
+            self._state,
+        )
+        count = int(self._state[ring_buffer.COUNT])
+        if count > self.count:
+            self.count, self.newest_s = count, self.key_s(count - 1)
+        return taken
+
+    def restart(self) -> None:
+        """Forget the samples from before a jump of the clock. Their numbering goes on."""
+        self._state[ring_buffer.FIRST] = self.count
+        self.newest_s = -math.inf
+
+    def key_s(self, index: int) -> float:
+        """The highest stamp up to a sample: a rough time that never runs backward."""
+        return self._marks.item(index % len(self._marks), ring_buffer.KEY)
+
+    def read(self, first: int, last: int) -> Floats:
+        """A copy of samples `first` to `last`, both included, as samples by columns."""
+        return _rows(self._samples, first, last).copy()
+
+    def wait_for(self, index: int) -> Waiting[None]:
+        """Until a sample has arrived."""
+        while self.count <= index:
+            if self.closed:
+                raise self.closed.again()
+            yield
+
+    def index_near(self, time_s: float) -> Waiting[int]:
+        """The first sample stamped at or after a time."""
+        while self.newest_s < time_s:
+            yield from self.wait_for(self.count)
+        oldest = self.oldest
+        return oldest + bisect_left(range(oldest, self.count), time_s, key=self.key_s)
+
+    def line(self, index: int, before_s: float, after_s: float) -> Waiting[Line]:
+        """The line that holds from `before_s` before a sample to `after_s` after it; a refusal at a gap."""
+        first = index - math.ceil(before_s * self.rate_hz)
+        last = index + math.ceil(after_s * self.rate_hz)
+        # Stopping short of the window's end puts this work before its last sample arrives.
+        upto = max(index + 1, last - self._cell_size)
+        yield from self.wait_for(upto)
+        spans_s = (-before_s, _SPAN_S - before_s, after_s - _CELL_S - _SPAN_S, after_s)
+        line, step_s = self._fit(index, first, upto, upto, spans_s)
+        if not self._is_sound(line, step_s):
+            later = last + math.ceil(_SECOND_LOOK_S * self.rate_hz)
+            while self.count <= later and not self.closed:
+                yield
+            later = min(later, self.count - 1)
+            spans_s = (-before_s - _SECOND_LOOK_S, -before_s, after_s, after_s + _SECOND_LOOK_S)
+            line, step_s = self._fit(index, first, upto, later, spans_s)
+            if not self._is_sound(line, step_s):
+                raise self._broken(line, step_s)
+        return line
+
+    def check(self, line: Line, first: int, last: int) -> None:
+        """Refuse a range of samples that is not all there."""
+        if first < self.oldest:
+            if self.oldest > self.first:
+                raise Refusal("late", "The marker came too long after its data.")
+            raise Refusal("no_data", "The window begins before the data does.")
+        missing, step_s = ring_buffer.flaws(self._marks, first, last, self._period_s)
+        if missing:
+            raise Refusal("gap", f"The sample counter shows {missing} lost samples in the window.")
+        if line.computed and abs(step_s) > self._floor_s:
+            raise self._broken(line, step_s)
+
+    def measured_rate_hz(self) -> float | None:
+        """Samples a second of the sender's clock, over the unbroken recent past."""
+        newest = self.count - 1
+        cells = self._history(newest)
+        if len(cells) * _CELL_S < 1:
+            return None
+        spans_s = (-1.0, 0.0, -1.0, 0.0)
+        period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
+        return 1 / period_s if period_s > 0 else None
+
+    def _history(self, upto: int) -> Floats:
+        first = max(self.first + 1.0, upto - HISTORY_S * self.rate_hz)
+        return recent_cells(self._cells, int(self._state[ring_buffer.CELLS]), first, upto)
+
+    def _fit(
+        self, index: int, first: int, last: int, upto: int, spans_s: tuple[float, float, float, float]
+    ) -> tuple[Line, float]:
+        first = max(first, self.oldest)
+        if index < first:
+            raise Refusal("late", "The marker came too long after its data.")
+        cells = self._history(upto)
+        if len(cells) and not are_computed(cells):
+            time_s, period_s, step_s, tolerance_s = fit_line(
+                cells, index, self._period_s, self._floor_s, spans_s
+            )
+            return Line(index, time_s, period_s, tolerance_s, computed=False), step_s
+        stamps = _rows(self._marks, first, last)[:, ring_buffer.STAMP]
+        _, step_s = ring_buffer.flaws(self._marks, first, last, self._period_s)
+        unbroken = abs(step_s) <= self._floor_s
+        period_s = float(stamps[-1] - stamps[0]) / (last - first) if unbroken else self._period_s
+        return Line(index, float(stamps[index - first]), period_s, self._floor_s, computed=True), step_s
+
+    def _is_sound(self, line: Line, step_s: float) -> bool:
+        return abs(step_s) <= line.tolerance_s and abs(line.period_s * self.rate_hz - 1) <= _MOST_RATE_ERROR
+
+    def _broken(self, line: Line, step_s: float) -> Refusal:
+        if abs(line.period_s * self.rate_hz - 1) > _MOST_RATE_ERROR:
+            arriving = 1 / line.period_s if line.period_s > 0 else math.inf
+            return Refusal(
+                "gap",
+                f"{arriving:.1f} samples a second arrive, not the declared {self.rate_hz:g}. "
+                "If none are being lost, give the true rate with --rate.",
+            )
+        if step_s > 0:
+            return Refusal("gap", f"About {1000 * step_s:.1f} ms of samples are missing from the window.")
+        return Refusal("clock", f"The time stamps step back by {-1000 * step_s:.1f} ms in the window.")
+
+
+def _rows(ring: Floats, first: int, last: int) -> Floats:
+    begin = first % len(ring)
+    end = begin + last - first + 1
+    return ring[begin:end] if end <= len(ring) else np.concatenate((ring[begin:], ring[: end - len(ring)]))

@@ -1,1 +1,0 @@
-"""Running averages, their peaks, convergence, detection and the stopping rule."""

@@ -1,1 +1,0 @@
-"""The live page: a ZeroMQ subscriber in its own process, serving a browser."""

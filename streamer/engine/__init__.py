@@ -1,1 +1,0 @@
-"""The synchronous middle: samples and markers in, messages out. No socket, thread or wall clock."""

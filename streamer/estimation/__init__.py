@@ -1,1 +1,0 @@
-"""Single-trial estimators. They know arrays, and nothing of streams or sockets."""

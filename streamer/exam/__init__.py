@@ -1,0 +1,3 @@
+"""Whole sittings. Takes settings; starts the service, a stimulus and the views, and ends them in order.
+It holds no analysis.
+"""

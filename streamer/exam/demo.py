@@ -1,0 +1,146 @@
+"""Starts the demo's parts, shows them at work, and ends them in order."""
+
+import argparse
+import math
+import secrets
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from streamer.client import RigClient
+from streamer.errors import UserError
+from streamer.inputs import marker_stream
+from streamer.messages import encode
+from streamer.server.service import Service
+from streamer.settings import Settings
+from streamer.simulation.amplifier import amplify, eeg_stream
+from streamer.simulation.demo_rig import DemoRig, Eye, flicker_hz, three_eyes
+from streamer.simulation.outlets import Outlet, Pace, Stop, await_consumers, default_chunk
+from streamer.simulation.subject import Subject
+from streamer.simulation.traits import Traits
+from streamer.sources.lsl import load_lsl
+from streamer.views import wording
+from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+from streamer.views.series import Series
+from streamer.views.subscription import Subscription
+from streamer.views.terminal.console import on_signals, reader_has_gone, say
+from streamer.views.terminal.live import REFRESH_S, LiveView, result
+from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
+from streamer.views.terminal.results import plain_table
+
+_LOOK_S = 120
+_DISPLAY_LAG_MS = 40.0
+_ANY_PORT = "tcp://127.0.0.1:*"
+
+
+def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings) -> int:
+    """The command's exit status."""
+    lsl, eyes, stop, amplifier_stop = load_lsl(True), three_eyes(), Stop(), Stop()
+    lit = settings.photodiode is not None
+    lag_ms = _DISPLAY_LAG_MS if lit else 0.0
+    subject = Subject(
+        Traits(seed=args.seed, trigger=settings.trigger is not None, photodiode=lit, display_lag_ms=lag_ms)
+    )
+    name = f"Demo-{secrets.token_hex(3)}"
+    given = (
+        given | {"eeg": name, "device": "none"} | ({} if settings.trigger else {"markers": f"{name}-markers"})
+    )
+    console = Console(stderr=args.jsonl)
+    lines = QueuedOutput(write_stdout, stop.request) if args.jsonl else None
+    say("Starting. The first time, compiling the estimators takes a while.")
+
+    with ExitStack() as stack:
+        if lines:
+            stack.callback(lines.drain)
+        service = stack.enter_context(_service(given, lines))
+        endpoints = service.publish_endpoint, service.control_endpoint
+        say(f"Messages: {endpoints[0]}  Control: {endpoints[1]}")
+        address = None
+        if not args.no_dashboard:
+            address = stack.enter_context(start_dashboard(*endpoints, args.port, settings.keys))
+            say(ANNOUNCEMENT + address)
+        stack.enter_context(on_signals(stop.request))
+        subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
+        client = stack.enter_context(RigClient(*endpoints, settings.keys))
+        eeg, markers = Outlet(lsl, eeg_stream(name, subject)), Outlet(lsl, marker_stream(f"{name}-markers"))
+        stack.callback(eeg.close)
+        stack.callback(markers.close)
+
+        def simulate() -> None:
+            await_consumers({"eeg": eeg}, amplifier_stop, lambda _: None)
+            pace = Pace(lsl, amplifier_stop, args.speed)
+            rig = DemoRig(eyes, subject, markers, pace, client, settings)
+            amplify(subject, eeg, pace, default_chunk(subject.traits.rate), args.seconds or math.inf, rig)
+
+        threads = stack.enter_context(ThreadPoolExecutor(2, "vep-streamer demo"))
+        # These run in reverse: the service goes first, so that it never sees its amplifier vanish.
+        stack.callback(amplifier_stop.request)
+        stack.callback(service.close)
+        jobs: list[Future[None]] = [threads.submit(service.run), threads.submit(simulate)]
+
+        def going_on() -> bool:
+            return not stop.wait(REFRESH_S) and not any(job.done() for job in jobs)
+
+        # Lines of JSON on the same terminal would tear a table that is redrawn.
+        live_console = Console(stderr=True, force_interactive=False) if args.jsonl else console
+        with LiveView(subscription, live_console, transient=True) as view:
+            while going_on() and (args.seconds or not eyes[-1].finished):
+                view.refresh()
+        _raise_failure(jobs)
+        with subscription.lock:
+            results = _results(eyes, subscription.live.series, flicker_hz(settings))
+        console.print("", *results, sep="\n")
+        if address and console.is_interactive and not (args.seconds or args.jsonl) and going_on():
+            say(f"The dashboard stays at {address} for {_LOOK_S} s more. Ctrl-C ends the demo now.")
+            for _ in range(round(_LOOK_S / REFRESH_S)):
+                if not going_on():
+                    break
+    _raise_failure(jobs)
+    if lines and lines.error and not reader_has_gone(lines.error):
+        raise UserError(f"Stopped, because standard output cannot be written: {lines.error.strerror}.")
+    if service.folder:
+        say(f"The session is in {service.folder}. `vep-streamer report` makes a report of it.")
+    return 0
+
+
+def _service(given: dict[str, Any], lines: QueuedOutput | None) -> Service:
+    """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
+    on_message = (lambda message: lines.put(encode(message) + b"\n")) if lines else None
+    try:
+        return Service(given, on_message)
+    except UserError:
+        return Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, on_message)
+
+
+def _raise_failure(jobs: list[Future[None]]) -> None:
+    for job in jobs:
+        if job.done():
+            job.result()
+
+
+def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> list[Any]:
+    table = plain_table(["Eye", "Simulated", "Measured", "Trials", "Verdict"])
+    for eye in eyes:
+        truth = (
+            f"{eye.amplitude_uv:.1f} µV at {frequency_hz:g} Hz"
+            if frequency_hz
+            else f"P100 {eye.latency_ms:.1f} ms"
+        )
+        running = next(
+            (item for item in series.conditions.values() if item.name.startswith(f"{eye.label}/")), None
+        )
+        measured, trials = (result(running), running.counts.accepted) if running else (wording.NOTHING, 0)
+        verdict = "No decision" if eye.finished else "Unfinished" if running else "Not run"
+        if decision := eye.decision:
+            verdict, trials = wording.verdict(decision)[0], decision.k
+            if decision.p100:
+                measured = wording.latency(decision.p100)
+            elif not decision.detected:
+                measured = "not detected"
+        cells = (eye.label, truth if eye.amplitude_uv else "no stimulus", measured, str(trials), verdict)
+        table.add_row(*map(Text, cells))
+    warnings = series.status.warnings if series.status else []
+    return [table, *(Text(f"Warning: {wording.visible(text)}") for text in warnings)]

@@ -1,1 +1,0 @@
-"""Where messages go: ZeroMQ, the session folder and the report."""

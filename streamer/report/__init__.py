@@ -1,1 +1,0 @@
-"""The printed report and the exports of a session folder."""

@@ -1,0 +1,96 @@
+"""A new session folder on disk: files that only grow, and that survive a full disk."""
+
+import itertools
+import os
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from streamer.errors import UserError
+from streamer.session.schema import JOURNAL, MANIFEST, MESSAGES, PROFILE, RECORDING
+
+DEFAULT_PARENT = Path("sessions")
+# Written in this order, so that no crash leaves samples without the action that came before them.
+_LOGS = (JOURNAL, RECORDING, MESSAGES)
+_DRAFT = ".part"
+
+
+class NewFolder:
+    """Claims a folder that holds nothing: `out`, or a new one named after the time.
+
+    What the disk does not take stays in `waiting` for the next `write`.
+    """
+
+    def __init__(self, out: str | None, started: datetime) -> None:
+        self.path, self._made = _claim(out, started)
+        self.waiting = {name: bytearray() for name in _LOGS}
+        self.documents: dict[str, bytes] = {}
+        self._files = {}
+        try:
+            for name in _LOGS:
+                self._files[name] = (self.path / name).open("xb", buffering=0)
+        except OSError:
+            self.remove()
+            raise
+
+    def write(self) -> None:
+        """Hand everything to the operating system, which keeps it even if this process is killed."""
+        for name in list(self.documents):
+            draft = self.path / (name + _DRAFT)
+            draft.write_bytes(self.documents[name])
+            draft.replace(self.path / name)
+            del self.documents[name]
+        for name, waiting in self.waiting.items():
+            while waiting:
+                del waiting[: self._files[name].write(waiting)]
+
+    def close(self) -> None:
+        """Close the files, once they are on the disk itself."""
+        for file in self._files.values():
+            with suppress(OSError), file:
+                if not file.closed:
+                    os.fsync(file.fileno())
+
+    def remove(self) -> None:
+        """Take back the files that this object made, and the folders that it made for them."""
+        for file in self._files.values():
+            file.close()
+        documents = [name + end for name in (MANIFEST, PROFILE) for end in ("", _DRAFT)]
+        # Without a file of its own it has lost the folder to another process.
+        for name in [*self._files, *documents] if self._files else []:
+            with suppress(OSError):
+                (self.path / name).unlink()
+        for folder in self._made:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def check_unused(out: str) -> None:
+    """Refuse a folder that holds anything."""
+    path = Path(out).expanduser()
+    try:
+        used = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    except OSError as error:
+        raise UserError(f"--out {out!r} cannot be used: {error.strerror}.") from None
+    if used:
+        raise UserError(
+            f"--out {out!r} exists already, and is never overwritten. Name a new or an empty folder."
+        )
+
+
+def _claim(out: str | None, started: datetime) -> tuple[Path, list[Path]]:
+    """The folder, and the folders that had to be made, innermost first."""
+    if out:
+        check_unused(out)
+        path = Path(out).expanduser()
+        made = [folder for folder in (path, *path.parents) if not folder.exists()]
+        path.mkdir(parents=True, exist_ok=True)
+        return path, made
+    made = [] if DEFAULT_PARENT.exists() else [DEFAULT_PARENT]
+    DEFAULT_PARENT.mkdir(exist_ok=True)
+    for attempt in itertools.count(1):
+        path = DEFAULT_PARENT / (f"{started:%Y-%m-%d_%H%M%S}" + (f"-{attempt}" if attempt > 1 else ""))
+        with suppress(FileExistsError):
+            path.mkdir()
+            break
+    return path, [path, *made]

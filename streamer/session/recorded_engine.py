@@ -1,0 +1,87 @@
+"""The engine with its recording, as both the live service and `analyze` drive it."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from streamer.analysis.engine.core import Core
+from streamer.inputs import Action, Chunk, Connected, Input, Role
+from streamer.messages import Message, Snapshot, encode
+from streamer.session.recorder import Recorder
+from streamer.settings import Settings
+
+
+class RecordedEngine:
+    """Any thread may call it. `send` gets each message and its JSON, in order, with the lock held."""
+
+    def __init__(
+        self, given: Mapping[str, Any], send: Callable[[Message, bytes], None], *, live: bool
+    ) -> None:
+        self.lock = threading.RLock()
+        self.recorder: Recorder | None = None
+        self._given, self._send, self._live = dict(given), send, live
+        self._described: dict[str, str | None] = {}
+        self.core = Core(self._given, self._emit, live=live)
+
+    def record(self, out: str | None, source: str) -> Recorder:
+        """Begin a session folder, before any input. It may raise OSError."""
+        recorder = Recorder(
+            out, session_id=self.core.log.session, source=source, live=self._live, given=self._given
+        )
+        recorder.describe(self.core.streams.settings, self.core.streams.profile)
+        self.recorder = recorder
+        return recorder
+
+    def feed(self, item: Input) -> None:
+        """Analyse and record one input."""
+        with self.lock:
+            try:
+                self.core.feed(item)
+            finally:
+                # Afterwards, to keep it out of a trial's delay; but also if the engine failed on it.
+                if self.recorder and not isinstance(item, Action):
+                    self.recorder.add_input(item)
+            if self.recorder and not isinstance(item, Chunk):
+                if isinstance(item, Action):
+                    self.recorder.add_input(item)
+                elif isinstance(item, Connected):
+                    self.recorder.describe(self.core.streams.settings, self.core.streams.profile)
+
+    def warn(self, key: str, text: str | None, *, of_input: bool = True) -> None:
+        """Show a warning, or withdraw it. One about the input is shown again by a later analysis."""
+        with self.lock:
+            if self.core.status.warn(key, text) and self.recorder and of_input:
+                self.recorder.add_warning(key, text)
+
+    def describe(self, **fields: str | None) -> None:
+        """Set fields of the status that the engine cannot know."""
+        if not fields.items() <= self._described.items():
+            with self.lock:
+                self._described |= fields
+                self.core.status.describe(**fields)
+
+    def needs(self) -> tuple[Sequence[Role], Settings]:
+        """The roles to connect, and the settings that name their streams."""
+        with self.lock:
+            return self.core.streams.roles, self.core.streams.settings
+
+    def report(self) -> None:
+        """Publish the status."""
+        with self.lock:
+            self.core.report()
+
+    def snapshot(self) -> Snapshot:
+        """The state now."""
+        with self.lock:
+            return self.core.snapshot()
+
+    def finish(self) -> None:
+        """End of input."""
+        with self.lock:
+            self.core.finish()
+
+    def _emit(self, message: Message) -> None:
+        payload = encode(message)
+        if self.recorder:
+            self.recorder.add_message(payload)
+        self._send(message, payload)

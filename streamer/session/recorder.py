@@ -1,0 +1,215 @@
+"""Writes a session folder. The `add` methods only queue, so that the data path never waits for a disk."""
+
+import platform
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from importlib import metadata
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from streamer.amplifiers.profiles import Profile
+from streamer.inputs import Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
+from streamer.messages import encode
+from streamer.session import schema
+from streamer.session.folder import NewFolder
+from streamer.settings import Settings
+from streamer.sources.files.formats import xdf_chunks
+from streamer.version import __version__
+
+# What may wait for a full or a stuck disk: half a minute of 256 channels at 4096 Hz.
+MAX_BACKLOG_BYTES = 128 << 20
+# What an array costs beyond its values, which matters when samples come one by one.
+_CHUNK_OVERHEAD_BYTES = 400
+_BYTES_BETWEEN_BOUNDARIES = 1 << 20
+_LIBRARIES = ("numpy", "scipy", "numba", "pylsl", "pyzmq", "pyxdf", "mne")
+
+
+@dataclass
+class _Track:
+    """One stream of the XDF file."""
+
+    number: int
+    stream: Stream
+    first_s: float = 0.0
+    last_s: float = 0.0
+    count: int = 0
+
+
+class Recorder:
+    """One thread at a time may add, while another flushes. Making the folder may raise OSError."""
+
+    def __init__(
+        self, out: str | None, *, session_id: str, source: str, live: bool, given: Mapping[str, Any]
+    ) -> None:
+        started = _now().replace(microsecond=0)
+        self._manifest = schema.Manifest(
+            session=session_id,
+            started=started,
+            source=source,
+            live=live,
+            given=dict(given),
+            settings=Settings(),
+            versions=_versions(),
+        )
+        self._described: tuple[Settings, Profile | None] | None = None
+        self._queue: deque[Any] = deque()
+        # Each counter has one writer, so they need no lock.
+        self._added_bytes = self._taken_bytes = self._waiting_bytes = 0
+        self._tracks: list[_Track] = []
+        self._current: dict[Role, _Track] = {}
+        self._position = self._since_boundary_bytes = 0
+        self.has_samples = False
+        self.abandoned = False
+        self._folder = NewFolder(out, started)
+        self.path = self._folder.path
+        self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
+        self._write_chunk(xdf_chunks.file_header(started.isoformat()))
+
+    @property
+    def backlog_bytes(self) -> int:
+        """What has been added and is not yet on the disk."""
+        return self._added_bytes - self._taken_bytes + self._waiting_bytes
+
+    def describe(self, settings: Settings, profile: Profile | None) -> None:
+        """Note the settings and the profile in effect."""
+        if self._described == (settings, profile):
+            return
+        self._described = settings, profile
+        documents = {schema.PROFILE: msgspec.toml.encode(profile)} if profile else {}
+        manifest = replace(self._manifest, settings=settings, device=profile.name if profile else None)
+        documents[schema.MANIFEST] = msgspec.json.format(encode(manifest)) + b"\n"
+        self._add(documents, 0)
+
+    def add_input(self, item: Input) -> None:
+        """Record what the engine is given. A chunk's arrays are copied."""
+        if isinstance(item, Chunk):
+            if len(item.stamps):
+                self.has_samples |= item.role == "eeg"
+                size = item.values.nbytes + item.stamps.nbytes + _CHUNK_OVERHEAD_BYTES
+                self._add(Chunk(item.role, item.values.copy(), item.stamps.copy()), size)
+        elif isinstance(item, ClockOffset):
+            self._add(item, 0)
+        elif isinstance(item, Connected):
+            self._add(schema.Opened(position=0, time=_now(), role=item.role, number=0, stream=item.stream), 0)
+        elif isinstance(item, Lost):
+            self._add(schema.Closed(position=0, time=_now(), role=item.role), 0)
+        else:
+            self._add(schema.Acted(position=0, time=_now(), action=item.action, label=item.label), 0)
+
+    def add_warning(self, key: str, text: str | None) -> None:
+        """Record a warning that the engine could not work out again from the input."""
+        self._add(schema.Warned(position=0, time=_now(), key=key, text=text), 0)
+
+    def add_message(self, payload: bytes) -> None:
+        """Record an encoded message."""
+        self._add(payload, len(payload))
+
+    def flush(self) -> None:
+        """Write what has been added. After an OSError nothing is lost, and it may be called again."""
+        for item in self._take():
+            if isinstance(item, bytes):
+                self._folder.waiting[schema.MESSAGES] += item + b"\n"
+            elif isinstance(item, list):
+                self._write_samples(item)
+            elif isinstance(item, ClockOffset):
+                number = self._current[item.role].number
+                self._write_chunk(xdf_chunks.clock_offset(number, item.time_s, item.offset_s))
+            elif isinstance(item, dict):
+                self._folder.documents.update(item)
+            else:
+                self._write_event(item)
+        try:
+            self._folder.write()
+        finally:
+            self._waiting_bytes = sum(map(len, self._folder.waiting.values()))
+
+    def close(self) -> None:
+        """Write the rest, and mark the recording as whole."""
+        try:
+            self.flush()
+            for track in [] if self.abandoned else self._tracks:
+                self._write_chunk(
+                    xdf_chunks.stream_footer(track.number, track.first_s, track.last_s, track.count)
+                )
+            self._folder.write()
+        finally:
+            self._folder.close()
+
+    def discard(self) -> None:
+        """Remove the folder of a session that never began."""
+        self._folder.remove()
+
+    def _add(self, item: object, size_bytes: int) -> None:
+        # Once something has been dropped, what follows could not be analysed in its right place.
+        self.abandoned = self.abandoned or self.backlog_bytes > MAX_BACKLOG_BYTES
+        if not self.abandoned:
+            self._added_bytes += size_bytes
+            self._queue.append((item, size_bytes))
+
+    def _take(self) -> Iterator[Any]:
+        """The queue's items, with each run of one stream's chunks as a list."""
+        run: list[Chunk] = []
+        for _ in range(len(self._queue)):
+            item, size_bytes = self._queue.popleft()
+            self._taken_bytes += size_bytes
+            is_chunk = isinstance(item, Chunk)
+            if run and not isinstance(item, bytes) and not (is_chunk and item.role == run[0].role):
+                yield run
+                run = []
+            if is_chunk:
+                run.append(item)
+            else:
+                yield item
+        if run:
+            yield run
+
+    def _write_samples(self, run: list[Chunk]) -> None:
+        track = self._current[run[0].role]
+        values = np.concatenate([chunk.values for chunk in run])
+        stamps = np.concatenate([chunk.stamps for chunk in run])
+        if not track.count:
+            track.first_s = float(stamps[0])
+        track.last_s = float(stamps[-1])
+        track.count += len(stamps)
+        self._write_chunk(xdf_chunks.samples(track.number, track.stream, values, stamps))
+        if self._since_boundary_bytes > _BYTES_BETWEEN_BOUNDARIES:
+            self._write_chunk(xdf_chunks.boundary())
+            self._since_boundary_bytes = 0
+
+    def _write_chunk(self, chunk: bytes) -> None:
+        self._folder.waiting[schema.RECORDING] += chunk
+        self._position += 1
+        self._since_boundary_bytes += len(chunk)
+
+    def _write_event(self, entry: schema.JournalEntry) -> None:
+        if isinstance(entry, schema.Opened):
+            entry.number, entry.stream = self._track(entry).number, replace(entry.stream, xml="")
+        entry.position = self._position
+        self._folder.waiting[schema.JOURNAL] += encode(entry) + b"\n"
+
+    def _track(self, item: schema.Opened) -> _Track:
+        """An outlet that thaws goes on in its own stream. A restarted one has another header."""
+        track = self._current.get(item.role)
+        if track is None or track.stream != item.stream:
+            track = self._current[item.role] = _Track(len(self._tracks) + 1, item.stream)
+            self._tracks.append(track)
+            self._write_chunk(xdf_chunks.stream_header(track.number, track.stream))
+        return track
+
+
+def _now() -> datetime:
+    return datetime.now().astimezone()
+
+
+def _versions() -> dict[str, str]:
+    versions = {"vep-streamer": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,0 +1,152 @@
+"""The session folder's format, and how to read it. docs/sessions.md describes the files."""
+
+import os
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from streamer import messages
+from streamer.errors import UserError, listing
+from streamer.inputs import Role, Stream
+from streamer.messages import Message
+from streamer.settings import Settings
+from streamer.version import __version__
+
+FORMAT = 1
+MANIFEST = "session.json"
+RECORDING = "recording.xdf"
+MESSAGES = "messages.jsonl"
+JOURNAL = "events.jsonl"
+PROFILE = "device.toml"
+
+Folder = str | os.PathLike[str]
+T = TypeVar("T")
+
+
+class Manifest(msgspec.Struct, kw_only=True):
+    """What session.json holds.
+
+    `source` is "lsl" or the name of what was analysed. `live` says that the input is as it arrived
+    from LSL. `given` is what the user set, and `settings` is what was in effect.
+    """
+
+    format: int = FORMAT
+    session: str
+    started: datetime
+    source: str
+    live: bool
+    device: str | None = None
+    given: dict[str, Any]
+    settings: Settings
+    versions: dict[str, str]
+
+
+class Event(msgspec.Struct, kw_only=True, tag_field="event"):
+    """A line of the journal. It happened after the first `position` chunks of the recording."""
+
+    position: int
+    time: datetime
+
+
+class Opened(Event, kw_only=True, tag="connected"):
+    """A stream was connected. `number` is its stream id in the recording."""
+
+    role: Role
+    number: int
+    stream: Stream
+
+
+class Closed(Event, kw_only=True, tag="lost"):
+    """A stream closed or froze."""
+
+    role: Role
+
+
+class Acted(Event, kw_only=True, tag="action"):
+    """A control action was carried out."""
+
+    action: str
+    label: str | None = None
+
+
+class Warned(Event, kw_only=True, tag="warning"):
+    """A warning about the input was raised or, without `text`, withdrawn."""
+
+    key: str
+    text: str | None
+
+
+JournalEntry = Opened | Closed | Acted | Warned
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+def read_manifest(folder: Folder) -> Manifest:
+    """What a session was, and how it was analysed."""
+    path = Path(folder) / MANIFEST
+    try:
+        raw = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    except (FileNotFoundError, NotADirectoryError):
+        raise _not_a_session(Path(folder)) from None
+    except OSError as error:
+        raise unreadable(path, error) from None
+    try:
+        version = msgspec.json.decode(raw, type=_Version).format
+        if version > FORMAT:
+            raise UserError(
+                f"{str(folder)!r} is a session of format {version}, and vep-streamer {__version__} "
+                f"reads up to format {FORMAT}. Install a newer release."
+            )
+        return msgspec.json.decode(raw, type=Manifest)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise UserError(f"{str(path)!r} is damaged: {str(error).rstrip('.')}.") from None
+
+
+def read_messages(folder: Folder) -> Iterator[Message]:
+    """Every message of a session, in order. A last line that a crash tore is left out."""
+    read_manifest(folder)
+    return _read_lines(Path(folder) / MESSAGES, messages.decode)
+
+
+def read_journal(folder: Folder) -> Iterator[JournalEntry]:
+    """Connections, losses, control actions and warnings, in order."""
+    return _read_lines(Path(folder) / JOURNAL, msgspec.json.Decoder(JournalEntry).decode)
+
+
+def unreadable(path: Path, error: OSError) -> UserError:
+    """The error for a file of the folder that cannot be opened."""
+    return UserError(f"Cannot read {str(path)!r}: {error.strerror or error}.")
+
+
+def _read_lines(path: Path, decode: Callable[[bytes], T]) -> Iterator[T]:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise unreadable(path, error) from None
+    with file:
+        for number, line in enumerate(file, 1):
+            if line.isspace():
+                continue
+            try:
+                entry = decode(line.removeprefix(b"\xef\xbb\xbf"))
+            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+                if not line.endswith(b"\n"):
+                    return
+                raise UserError(f"Line {number} of {str(path)!r} is damaged: {error}.") from None
+            yield entry
+
+
+def _not_a_session(folder: Path) -> UserError:
+    if not folder.exists():
+        return UserError(f"There is no folder {str(folder)!r}.")
+    if not folder.is_dir():
+        return UserError(f"{str(folder)!r} is not a session folder. 'analyze FILE --out FOLDER' makes one.")
+    inside = sorted(str(path.parent) for path in folder.glob(f"*/{MANIFEST}"))
+    present = sorted(path.name for path in folder.glob("*"))
+    hint = f"These are: {listing(inside)}" if inside else f"It holds: {listing(present)}"
+    return UserError(f"{str(folder)!r} is not a session folder: it has no {MANIFEST}. {hint}.")

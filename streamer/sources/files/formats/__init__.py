@@ -1,0 +1,1 @@
+"""One file a format. Each takes a path, and gives a recording."""

@@ -1,0 +1,91 @@
+"""What MNE does not tell of an EDF or BDF file: its units, and when each data record began."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamer.errors import UserError
+from streamer.inputs import Floats
+from streamer.text import decode
+
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
+
+
+@dataclass(frozen=True)
+class Note:
+    """An annotation, timed from the first sample."""
+
+    onset_s: float
+    duration_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """Fields of the header. The lists have an entry for each signal, annotation signals included."""
+
+    discontinuous: bool
+    records: int
+    sample_bytes: int
+    labels: list[str]
+    units: list[str]
+    samples_per_record: list[int]
+
+    @property
+    def signals(self) -> list[int]:
+        """The signals that MNE gives as channels."""
+        return [index for index, label in enumerate(self.labels) if label not in _ANNOTATION_LABELS]
+
+    @property
+    def record_samples(self) -> int:
+        """The samples in a record of the fastest signal, whose rate MNE gives to all."""
+        return max(self.samples_per_record[index] for index in self.signals)
+
+
+def read_header(path: Path) -> Header:
+    """The header of a file that MNE has accepted."""
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        count = int(fixed[252:].strip(b" \0"))
+        rest = file.read(256 * count)
+
+    def column(offset: int, width: int) -> list[str]:
+        starts = range(offset * count, (offset + width) * count, width)
+        return [decode(rest[start : start + width]).strip(" \0") for start in starts]
+
+    sample_bytes = 3 if path.suffix.lower() == ".bdf" else 2
+    if (fixed[0] == 0xFF) != (sample_bytes == 3):
+        true = "BDF" if fixed[0] == 0xFF else "EDF"
+        raise UserError(f"{str(path)!r} holds {true} data. Rename it to end in .{true.lower()}.")
+    samples = [int(text) for text in column(216, 8)]
+    records = int(fixed[236:244].strip(b" \0"))
+    return Header(fixed[195:197] == b"+D", records, sample_bytes, column(0, 16), column(96, 8), samples)
+
+
+def read_timing(path: Path, header: Header, records: int) -> tuple[Floats, list[Note]]:
+    """The start of each record of a discontinuous file, and its annotations.
+
+    MNE lays such records end to end but leaves the annotations where they were, which parts the two.
+    """
+    offsets = np.cumsum([0, *header.samples_per_record]) * header.sample_bytes
+    channels = [index for index, label in enumerate(header.labels) if label in _ANNOTATION_LABELS]
+    starts_s: list[float] = []
+    notes: list[Note] = []
+    with path.open("rb") as file:
+        for record in range(records):
+            lists = []
+            for index in channels:
+                file.seek(256 * (len(header.labels) + 1) + record * int(offsets[-1]) + int(offsets[index]))
+                lists += _ANNOTATION_LIST.findall(file.read(offsets[index + 1] - offsets[index]) + b"\0")
+            if not lists:
+                raise UserError(
+                    f"{str(path)!r} is discontinuous, but its record {record + 1} has no start time."
+                )
+            starts_s.append(float(lists[0][0]))
+            for onset, duration, texts in lists:
+                times_s = float(onset) - starts_s[0], float(duration or 0)
+                notes += [Note(*times_s, decode(text)) for text in texts.split(b"\x14") if text]
+    return np.array(starts_s) - starts_s[0], notes

@@ -1,0 +1,227 @@
+"""XDF files, as LabRecorder writes them."""
+
+import gzip
+import io
+import logging
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from streamer.errors import UserError, counted
+from streamer.inputs import Floats, Role, Stream
+from streamer.settings import Settings, option
+from streamer.sources.files.formats.events import wants_markers
+from streamer.sources.files.formats.xdf_chunks import MAGIC
+from streamer.sources.files.formats.xdf_index import Beginning, Entry, read_index, read_texts
+from streamer.sources.files.recording import Recording, Track, allocate, blocks
+from streamer.sources.files.stamps.file_dejitter import dejitter_track
+from streamer.sources.files.stamps.unix_time import is_unix, on_one_clock
+from streamer.sources.stream_choice import ROLE_NOUNS, ROLE_SETTINGS, candidates, describe
+from streamer.text import first_bytes
+
+SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+
+
+def read(path: Path, settings: Settings) -> Recording:
+    """The chosen streams, with clock offsets applied and the EEG's stamps dejittered."""
+    warnings: list[str] = []
+    with _uncompressed(path, warnings) as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            raise UserError(f"{str(path)!r} is not an XDF file: it does not begin with 'XDF:'.")
+        index = read_index(file)
+        if index.cut_short:
+            warnings.append("The file is cut short. It is read up to its last whole chunk.")
+        if index.damaged:
+            warnings.append(f"The file is damaged in {counted(index.damaged, 'place')}; those are skipped.")
+        chosen = _choose_all(index.entries, settings, warnings)
+        loaded = _load(
+            path, Beginning(file, index.end), [entry for each in chosen.values() for entry in each]
+        )
+        for entry, track in loaded.values():
+            # pyxdf replaces what is not UTF-8, which would make one label of "grün" and "grön".
+            if entry.text_chunks and any("\ufffd" in text for text in track.values.flat):
+                track.values.flat[:] = read_texts(file, entry)[: track.values.size]
+    tracks = {role: _joined([loaded[entry.id] for entry in entries]) for role, entries in chosen.items()}
+    tracks = on_one_clock(tracks, warnings)
+    self_timed = len(tracks) == 1 and not settings.events_file
+    eeg, even = dejitter_track(tracks["eeg"], settings, self_timed=self_timed)
+    warnings += even.warnings
+    photodiode = None
+    if "photodiode" in tracks:
+        photodiode, light = dejitter_track(tracks["photodiode"], Settings(device="none"), self_timed=False)
+        warnings += [f"Light sensor stream: {warning}" for warning in light.warnings]
+    markers = _sorted(tracks["markers"], warnings) if "markers" in tracks else None
+    return Recording(eeg, markers, photodiode, warnings, even.rows)
+
+
+@contextmanager
+def _uncompressed(path: Path, warnings: list[str]) -> Iterator[BinaryIO]:
+    if first_bytes(path, "recording", 2) != b"\x1f\x8b":
+        with path.open("rb") as file:
+            yield file
+        return
+    with gzip.open(path) as packed, tempfile.TemporaryFile() as plain:
+        try:
+            # read() would drop what it had unpacked when it meets the damage.
+            while data := packed.read1(1 << 16):
+                plain.write(data)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            warnings.append("The compressed file is damaged. It is read as far as it can be unpacked.")
+        plain.seek(0)
+        yield plain  # type: ignore[misc, unused-ignore]
+
+
+def _choose_all(entries: list[Entry], settings: Settings, warnings: list[str]) -> dict[Role, list[Entry]]:
+    chosen: dict[Role, list[Entry]] = {}
+    if settings.photodiode_stream:
+        chosen["photodiode"] = _choose(entries, "photodiode", settings.photodiode_stream)
+    others = [entry for entry in entries if settings.eeg or entry not in chosen.get("photodiode", [])]
+    chosen["eeg"] = _choose(others or entries, "eeg", settings.eeg)
+    if wants_markers(settings):
+        others = [entry for entry in entries if all(entry not in each for each in chosen.values())]
+        if markers := _choose(others, "markers", settings.markers):
+            chosen["markers"] = markers
+        elif not (settings.photodiode or settings.frequency):
+            warnings.append(f"No stream of the file holds markers. It has: {_listing(entries)}.")
+    return chosen
+
+
+def _choose(entries: list[Entry], role: Role, name: str | None) -> list[Entry]:
+    """The stream for a role. A program that was restarted leaves several that are the same stream."""
+    streams = [_identified(entry) for entry in entries]
+    eligible = [stream for stream, entry in zip(streams, entries, strict=True) if entry.samples or name]
+    picked = candidates(eligible, role, name)
+    found = [entry for stream, entry in zip(streams, entries, strict=True) if stream in picked]
+    noun, flag = ROLE_NOUNS[role], option(ROLE_SETTINGS[role])
+    if not found and role == "markers" and name is None:
+        return []
+    if not found:
+        problem = (
+            f"no {noun} stream named {name!r}" if name else f"no {noun} stream with samples; {flag} names one"
+        )
+        raise UserError(f"The file has {problem}. It has: {_listing(entries)}.")
+    if not (found := [entry for entry in found if entry.samples]):
+        raise UserError(f"The {noun} stream {name!r} has no samples. The file has: {_listing(entries)}.")
+    if not all(_same_source(entry.stream, found[0].stream) for entry in found):
+        raise UserError(_ambiguous(role, found))
+    if role != "markers" and found[0].stream.format == "string":
+        raise UserError(f"The stream {name!r} holds text, so it cannot be the {noun} stream.")
+    if len(found) > 1 and not all(entry.stream.hostname for entry in found):
+        raise UserError(_ambiguous(role, found))
+    return found
+
+
+def _identified(entry: Entry) -> Stream:
+    """The stream with a source id by which it can be chosen, though it may have been given none."""
+    return replace(entry.stream, source_id=entry.stream.source_id or f"#{entry.id}", xml=str(entry.id))
+
+
+def _same_source(one: Stream, other: Stream) -> bool:
+    # An automatic source id differs in every process.
+    return replace(one, source_id="", xml="") == replace(other, source_id="", xml="")
+
+
+def _listing(entries: list[Entry]) -> str:
+    lines = [f"{describe(_identified(entry))}, {counted(entry.samples, 'sample')}" for entry in entries]
+    return "; ".join(lines) or "no streams"
+
+
+def _ambiguous(role: Role, entries: list[Entry]) -> str:
+    return (
+        f"The file has {len(entries)} {ROLE_NOUNS[role]} streams: {_listing(entries)}. "
+        f"Choose one with {option(ROLE_SETTINGS[role])} NAME, NAME@HOST or its source id."
+    )
+
+
+class _Collector:
+    """Takes the samples from pyxdf chunk by chunk, which would otherwise hold all of them twice."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        self.sizes = {entry.id: entry.samples for entry in entries}
+        self.values: dict[int, NDArray[Any]] = {}
+        self.stamps = {entry.id: np.empty(entry.samples) for entry in entries}
+        self.filled = dict.fromkeys(self.sizes, 0)
+
+    def __call__(self, values: Any, stamps: Floats, header: Any, stream_id: int) -> tuple[Any, Floats, Any]:
+        if not len(stamps):
+            return values, stamps, header
+        text = isinstance(values, list)
+        block = np.array(values, dtype=object) if text else values
+        if stream_id not in self.values:
+            shape = (self.sizes[stream_id], block.shape[1])
+            self.values[stream_id] = np.empty(shape, object) if text else allocate(shape, block.dtype)
+        part = slice(self.filled[stream_id], self.filled[stream_id] + len(stamps))
+        self.values[stream_id][part], self.stamps[stream_id][part] = block, stamps
+        self.filled[stream_id] = part.stop
+        return [] if text else np.empty((0, block.shape[1])), stamps, header
+
+
+def _load(path: Path, file: io.RawIOBase, entries: list[Entry]) -> dict[int, tuple[Entry, Track]]:
+    import pyxdf
+
+    collector = _Collector(entries)
+    logger = logging.getLogger("pyxdf")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with np.errstate(all="ignore"):
+            decoded, _ = pyxdf.load_xdf(
+                io.BufferedReader(file), list(collector.sizes), on_chunk=collector, dejitter_timestamps=False
+            )
+    except Exception as error:  # pyxdf lets through whatever a damaged file causes
+        raise UserError(
+            f"The XDF file {str(path)!r} is damaged: {str(error) or type(error).__name__}."
+        ) from None
+    finally:
+        logger.setLevel(level)
+    by_id = {stream["info"]["stream_id"]: stream for stream in decoded}
+    loaded = {}
+    for entry in entries:
+        if entry.id not in by_id or entry.id not in collector.values:
+            raise UserError(
+                f"The XDF file {str(path)!r} is damaged: {entry.stream.name!r} cannot be decoded."
+            )
+        stamps, clock_times = by_id[entry.id]["time_stamps"], by_id[entry.id]["clock_times"]
+        own = collector.stamps[entry.id][: len(stamps)]
+        # Offsets are measured between LSL clocks, and say nothing of stamps from another clock.
+        if is_unix(own) and not is_unix(np.array(clock_times)):
+            stamps = own
+        loaded[entry.id] = entry, Track(entry.stream, collector.values[entry.id][: len(stamps)], stamps)
+    return loaded
+
+
+def _joined(parts: list[tuple[Entry, Track]]) -> Track:
+    """Streams that follow each other in time, as one."""
+    if len(parts) == 1:
+        return parts[0][1]
+    tracks = sorted((track for _, track in parts), key=lambda track: track.stamps[0])
+    first = tracks[0]
+    if any(one.stamps[-1] >= other.stamps[0] for one, other in pairwise(tracks)):
+        role: Role = "markers" if candidates([first.stream], "markers", None) else "eeg"
+        raise UserError(_ambiguous(role, [entry for entry, _ in parts]))
+    stamps = np.concatenate([track.stamps for track in tracks])
+    shape = (len(stamps), first.values.shape[1])
+    values = np.empty(shape, object) if first.values.dtype == object else allocate(shape, first.values.dtype)
+    at = 0
+    for track in tracks:
+        for block in blocks(*track.values.shape):
+            values[at + block.start : at + block.stop] = track.values[block]
+        at += len(track.stamps)
+    return Track(first.stream, values, stamps)
+
+
+def _sorted(markers: Track, warnings: list[str]) -> Track | None:
+    """Markers in time order, each with its own stamp, whatever rate their stream declares."""
+    stamped = np.flatnonzero(np.isfinite(markers.stamps))
+    if missing := len(markers.stamps) - len(stamped):
+        warnings.append(f"Left out {counted(missing, 'marker')} without a time stamp.")
+    order = stamped[np.argsort(markers.stamps[stamped], kind="stable")]
+    return Track(markers.stream, markers.values[order], markers.stamps[order]) if len(order) else None

@@ -1,0 +1,174 @@
+"""The rows of a table in a text file, among comments and blanks."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, repeat
+from pathlib import Path
+
+import numpy as np
+
+from streamer.errors import UserError
+from streamer.inputs import Floats
+from streamer.sources.files.tables.cells import (
+    Decimal,
+    as_number,
+    as_seconds,
+    is_missing,
+    is_number,
+    plain_numbers,
+)
+from streamer.text import open_text
+
+_BLOCK_CELLS = 100_000
+COMMENT = re.compile(r'\s*"?(?:#(?!N/?[AV]\b)|%|//)')
+_IRREGULAR = ('"', "#", "%", "//", "\0", "\x1a", "\ufeff")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of a table, by column, with the number of each row's line."""
+
+    lines: Sequence[int]
+    columns: list[Sequence[str]]
+
+
+@dataclass
+class Table:
+    """`names` are blank without a header. `numeric` marks columns that hold numbers or times."""
+
+    path: Path
+    what: str
+    delimiter: str
+    decimal: Decimal = "."
+    names: list[str] = field(default_factory=list)
+    numeric: list[bool] = field(default_factory=list)
+    preamble: str = ""
+    first_line: int = 1
+    skipped_lines: list[int] = field(default_factory=list)
+
+    def error(self, problem: str) -> UserError:
+        """An error that names the file."""
+        return UserError(f"In the {self.what} {str(self.path)!r}: {problem}")
+
+    def rows(self) -> Iterator[Row]:
+        """Every row from `first_line` on that is neither blank nor a comment, with its line number."""
+        with open_text(self.path, self.what) as file:
+            yield from self._rows(islice(enumerate(file, 1), self.first_line - 1, None))
+
+    def ending(self) -> tuple[int, Row | None]:
+        """The number of lines in the file, and the last row."""
+        with open_text(self.path, self.what) as file:
+            last = deque(enumerate(file, 1), maxlen=8)
+        return last[-1][0], next(self._rows(reversed(last)), None)
+
+    def blocks(self) -> Iterator[Block]:
+        """The data. Rows without a number, such as a footer or a repeated header, go to `skipped_lines`."""
+        with open_text(self.path, self.what) as file:
+            rest, first = islice(file, self.first_line - 1, None), self.first_line
+            while lines := list(islice(rest, _BLOCK_CELLS // len(self.names) + 1)):
+                if block := self._regular_block(lines, first) or self._block(lines, first):
+                    yield block
+                first += len(lines)
+
+    def numbers(self, block: Block, column: int, *, times: bool = False) -> Floats:
+        """A column's values, NaN where one is missing. With `times`, clock times count as seconds."""
+        cells = block.columns[column]
+        if (numbers := plain_numbers(cells, self.decimal)) is not None:
+            return numbers
+        numbers = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            value = as_number(cell, self.decimal)
+            if value is None and times:
+                value = as_seconds(cell)
+            if value is None:
+                name = repr(self.names[column]) if self.names[column] else column + 1
+                sign = f" with {self.decimal!r} as its decimal sign" if is_number(cell) else ""
+                raise self.error(
+                    f"line {block.lines[index]} has {cell[:80]!r} in column {name}, not a number{sign}."
+                )
+            numbers[index] = value
+        return numbers
+
+    def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        # A lone quote must not swallow the lines after it, so each line is split by itself.
+        for number, line in lines:
+            if not COMMENT.match(line):
+                cells = split_line(line, self.delimiter)
+                if "".join(cells).strip():
+                    yield number, cells
+
+    def _regular_block(self, lines: list[str], first: int) -> Block | None:
+        """The quick way, for lines as programs write them: all of one width, with nothing to skip."""
+        text, width = "".join(lines).removesuffix("\n"), len(self.names)
+        if self.delimiter == " " or any(sign in text for sign in _IRREGULAR):
+            return None
+        if set(map(str.count, lines, repeat(self.delimiter))) != {width - 1}:
+            return None
+        cells = text.replace("\n", self.delimiter).split(self.delimiter)
+        block = Block(range(first, first + len(lines)), [cells[at::width] for at in range(width)])
+        return block if self._has_numbers(block.columns[self.numeric.index(True)]) else None
+
+    def _block(self, lines: list[str], first: int) -> Block | None:
+        rows, key = list(self._rows(enumerate(lines, first))), self.numeric.index(True)
+        regular = all(len(cells) == len(self.names) for _, cells in rows)
+        if not (regular and self._has_numbers([cells[key] for _, cells in rows])):
+            rows = [(line, self._fitted(line, cells)) for line, cells in rows if self._is_data(line, cells)]
+        if not rows:
+            return None
+        return Block([line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=True)))
+
+    def _has_numbers(self, cells: Sequence[str]) -> bool:
+        return plain_numbers(cells, self.decimal) is not None
+
+    def _is_data(self, line: int, cells: list[str]) -> bool:
+        if looks_like_data(cells, self.numeric, share=0.0):
+            return True
+        self.skipped_lines.append(line)
+        return False
+
+    def _fitted(self, line: int, cells: list[str]) -> list[str]:
+        width = len(self.names)
+        if "".join(cells[width:]).strip():
+            hint = " With decimal commas, separate the columns by semicolons." * (self.delimiter == ",")
+            raise self.error(
+                f"line {line} has {filled_width(cells)} cells, but the table has {width} columns.{hint}"
+            )
+        return cells[:width] + [""] * (width - len(cells))
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    line = line.rstrip("\n\0\x1a").lstrip("\ufeff")
+    if '"' not in line:
+        return line.split(None if delimiter == " " else delimiter)
+    try:
+        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def filled_width(cells: list[str]) -> int:
+    """The number of cells up to the last that is not blank."""
+    return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number or a time."""
+    return is_number(cell) or as_seconds(cell) is not None
+
+
+def looks_like_data(cells: list[str], numeric: list[bool], share: float) -> bool:
+    """Whether the first column of numbers is free of text, and enough such columns are filled."""
+    under = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
+    filled = sum(map(is_value, under))
+    if not under or not filled:
+        return False
+    if not (is_value(under[0]) or is_missing(under[0])):
+        # A row of numbers that begins with text is a faulty row, to be reported, unless a header is sought.
+        return share == 0 and filled > 1 and 2 * filled >= sum(numeric) and not cells[0].strip()[:1].isalpha()
+    return filled >= share * sum(numeric)

@@ -1,0 +1,314 @@
+"""One outlet's connection, and the thread that carries its samples straight into the engine."""
+
+import math
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import UserError
+from streamer.inputs import Chunk, ClockOffset, Connected, Floats, Input, Lost, Role
+from streamer.settings import Settings
+from streamer.sources.lsl.clock_offsets import SenderClock, WallClock, unix_shift_s, unix_warning
+from streamer.sources.lsl.discovery import Offer
+from streamer.sources.lsl.inlet import Block, Inlet
+
+_PULL_S = 0.05
+_OPEN_S = 5.0
+# Silence that counts as a freeze. A marker stream is silent by nature, so its outlet's answers count.
+_FROZEN_S = 1.5
+_FROZEN_BEFORE_FIRST_SAMPLE_S = 5.0
+_MARKERS_FROZEN_S = 3.5
+# If this process was itself held up, the silence is not the sender's.
+_FEWEST_EMPTY_PULLS = 8
+_HOLD_S = 10.0
+# How long a marker may take from its push to this machine's queue.
+_TRANSIT_S = 0.05
+_SAME_BASE_S = 600.0
+_BACKLOG_SAMPLES = 128
+_YIELD_S = 0.2
+_LAST_PULLS_S = 0.3
+
+
+class Sink(Protocol):
+    """Where connections deliver. Whoever holds `lock` has the engine to itself."""
+
+    lock: threading.RLock
+
+    def feed(self, item: Input) -> None: ...
+    def warn(self, key: str, text: str | None) -> None: ...
+    def needs(self) -> tuple[Sequence[Role], Settings]: ...
+    def describe(self, **fields: str | None) -> None: ...
+
+
+@dataclass
+class Turn:
+    """A control action that waits for its place among the stimuli. It was received at `time_s`."""
+
+    time_s: float
+    action: Callable[[], None]
+    done: threading.Event = field(default_factory=threading.Event)
+    refusal: UserError | None = None
+
+    def take(self) -> None:
+        """Carry the action out, once. The caller holds the sink's lock."""
+        if not self.done.is_set():
+            try:
+                self.action()
+            except UserError as error:
+                self.refusal = error
+            finally:
+                self.done.set()
+
+
+@dataclass
+class Site:
+    """What the connections of one service share."""
+
+    lsl: ModuleType
+    sink: Sink
+    wall: WallClock
+    fail: Callable[[BaseException], None]
+    connections: dict[Role, "Connection"] = field(default_factory=dict)
+
+
+class Connection:
+    """`opening` until the clock offset is known, then `flowing` or `frozen`, and `closed` for good."""
+
+    def __init__(self, site: Site, role: Role, offer: Offer) -> None:
+        self.role, self.offer, self.stream = role, offer, offer.stream
+        self.state: Literal["opening", "flowing", "frozen", "closed"] = "opening"
+        self.began_s = self.heard_s = time.monotonic()
+        self.closed_s = math.inf
+        self.subscribed = self.announced = False
+        self.turn: Turn | None = None
+        self._site, self._sink = site, site.sink
+        self._clock = SenderClock(offer.stream.hostname == socket.gethostname())
+        self._inlet: Inlet | None = None
+        self._held: deque[tuple[float, Block]] = deque()
+        self._carrying = self._has_sent = False
+        self._stop_s = math.inf
+        # Stamps in this span are of the time base in use: Unix time if `_shift_s` is a number.
+        self._base_s = (math.inf, -math.inf)
+        self._shift_s: float | None = None
+        self._offset_s: float | None = None
+        self.thread = threading.Thread(target=self._run, name=f"vep-streamer {role}", daemon=True)
+
+    @property
+    def in_unix_time(self) -> bool:
+        """Whether its stamps are converted with the wall clock."""
+        return self._shift_s is not None
+
+    @property
+    def behind(self) -> bool:
+        """Whether samples have arrived that the engine has not had."""
+        inlet = self._inlet
+        return self.state == "flowing" and inlet is not None and (inlet.waiting > 0 or self._carrying)
+
+    def refresh_clock(self) -> None:
+        """Pass on a new offset, if there is one. It is called off the data path, and never waits."""
+        inlet = self._inlet
+        if inlet is None or self.state not in ("flowing", "frozen"):
+            return
+        probe = inlet.probe()
+        with self._sink.lock:
+            fresh = self._clock.add(probe)
+            if fresh and self.role == "markers":
+                self.heard_s = time.monotonic()
+            if self.state == "flowing" and self._offset_s is not None:
+                self._send_offset(anyway=fresh)
+
+    def finish(self) -> None:
+        """Deliver what has already arrived, then end."""
+        self._stop_s = time.monotonic() + _LAST_PULLS_S
+
+    def close(self, *, lost: bool) -> None:
+        """Deliver nothing more. With `lost`, the engine is told so."""
+        with self._sink.lock:
+            if self.state != "closed":
+                was_flowing = self.state == "flowing"
+                self.closed_s, self.state = time.monotonic(), "closed"
+                if lost and was_flowing:
+                    self._sink.feed(Lost(self.role))
+
+    def _run(self) -> None:
+        try:
+            try:
+                self._read()
+            finally:
+                self._inlet = None
+                self.close(lost=self._stop_s == math.inf)
+        except BaseException as error:
+            self._site.fail(error)
+
+    def _read(self) -> None:
+        try:
+            inlet = self._inlet = Inlet(self._site.lsl, self.offer, sparse=self.role == "markers")
+        except RuntimeError:
+            return
+        try:
+            if self._open(inlet):
+                self._pump(inlet)
+        except self._site.lsl.util.LostError:
+            self._salvage(inlet)
+
+    def _open(self, inlet: Inlet) -> bool:
+        """Subscribe at once, since earlier markers are lost, but hold everything until the clock is known."""
+        while self.state == "opening" and self._stop_s == math.inf:
+            if not self.subscribed:
+                if stream := inlet.open(2 * _PULL_S):
+                    self.stream, self.subscribed = stream, True
+                elif time.monotonic() - self.began_s > _OPEN_S:
+                    return False
+                continue
+            values, stamps = inlet.pull(_PULL_S / 2)
+            now_s = time.monotonic()
+            if len(stamps):
+                self._held.append((now_s, (values.copy(), stamps)))
+            while self._held and now_s - self._held[0][0] > _HOLD_S:
+                self._note_unread(len(self._held.popleft()[1][1]), "its clock could not be measured")
+            self._clock.add(inlet.probe())
+            if self._clock.known and not self._awaits_eeg():
+                self._announce()
+                return True
+        return False
+
+    def _awaits_eeg(self) -> bool:
+        """Markers must not reach the engine ahead of the samples that the EEG's connection is holding."""
+        eeg = self._site.connections.get("eeg")
+        if eeg is None or eeg is self or eeg.state != "opening":
+            return False
+        return time.monotonic() - eeg.began_s < _OPEN_S
+
+    def _announce(self) -> None:
+        with self._sink.lock:
+            if self.state == "closed":
+                return
+            self._sink.feed(Connected(self.role, self.stream))
+            self.state, self.announced, self.heard_s = "flowing", True, time.monotonic()
+            self._base_s, self._offset_s = (math.inf, -math.inf), None
+            while self._held:
+                self._deliver(*self._held.popleft()[1])
+
+    def _pump(self, inlet: Inlet) -> None:
+        lock, monotonic, empty_pulls = self._sink.lock, time.monotonic, 0
+        backlog = _BACKLOG_SAMPLES if self.role == "eeg" else math.inf
+        while self.state != "closed":
+            started_s = monotonic()
+            stopping = self._stop_s < math.inf
+            values, stamps = inlet.pull(0.0 if stopping else _PULL_S)
+            if len(stamps):
+                self._carrying, self.heard_s, empty_pulls = True, monotonic(), 0
+                if len(stamps) >= backlog:
+                    self._let_markers_pass()
+                with lock:
+                    if self.state == "frozen":
+                        self._announce()
+                    if self.state == "flowing":
+                        self._deliver(values, stamps)
+                self._carrying = False
+            else:
+                empty_pulls += 1
+                self._idle(monotonic() - started_s, empty_pulls)
+            if stopping and (not len(stamps) or monotonic() > self._stop_s):
+                return
+
+    def _let_markers_pass(self) -> None:
+        """A backlog of samples is worked off so fast that it could outrun its own markers."""
+        deadline_s = time.monotonic() + _YIELD_S
+        while (markers := self._site.connections.get("markers")) and markers.behind:
+            if time.monotonic() > deadline_s:
+                return
+            time.sleep(0.001)
+
+    def _idle(self, waited_s: float, empty_pulls: int) -> None:
+        if turn := self.turn:
+            empty_until_s = self._site.lsl.local_clock() - waited_s + _PULL_S
+            if self.role == "markers" and empty_until_s > turn.time_s + _TRANSIT_S:
+                with self._sink.lock:
+                    turn.take()
+        if self.role == "markers":
+            limit_s = _MARKERS_FROZEN_S
+        else:
+            limit_s = _FROZEN_S if self._has_sent else _FROZEN_BEFORE_FIRST_SAMPLE_S
+        silent = time.monotonic() - self.heard_s > limit_s
+        if silent and self.state == "flowing" and empty_pulls >= _FEWEST_EMPTY_PULLS:
+            with self._sink.lock:
+                if self.state == "flowing":
+                    self.state = "frozen"
+                    self._sink.feed(Lost(self.role))
+        elif not silent and self.state == "frozen":
+            self._announce()
+
+    def _deliver(self, values: NDArray[Any], stamps: Floats) -> None:
+        low_s, high_s = self._base_s
+        if not low_s < stamps[0] < high_s:
+            self._rebase(float(stamps[0]))
+            low_s, high_s = self._base_s
+        cut = 0
+        if not low_s < stamps[-1] < high_s:
+            # Some programs send test markers by one clock, and the real ones by another.
+            cut = len(stamps) // 2
+        elif (turn := self.turn) and not turn.done.is_set():
+            cut = self._place(turn, stamps)
+        if cut:
+            self._deliver(values[:cut], stamps[:cut])
+            self._deliver(values[cut:], stamps[cut:])
+        else:
+            self._sink.feed(Chunk(self.role, values, stamps))
+
+    def _place(self, turn: Turn, stamps: Floats) -> int:
+        """Take the turn if these samples are all from after it; else give the first that is, or 0."""
+        times_s = stamps + (self._offset_s or 0.0)
+        # A stamp from the future says nothing about when it was sent.
+        later = (times_s > turn.time_s) & (times_s < self._site.lsl.local_clock() + _TRANSIT_S)
+        if later[0]:
+            turn.take()
+        return int(np.argmax(later))
+
+    def _rebase(self, stamp_s: float) -> None:
+        self._has_sent = True
+        now_s = self._site.lsl.local_clock()
+        if math.isfinite(stamp_s):
+            self._base_s = (stamp_s - _SAME_BASE_S, stamp_s + _SAME_BASE_S)
+            shift_s = unix_shift_s(stamp_s, now_s - self._clock.offset_s)
+            if shift_s is not None and self._shift_s is None:
+                self._site.wall.refresh()
+                self._sink.warn(f"unix {self.role}", unix_warning(self.stream.name, self._clock.shared))
+            self._shift_s = shift_s
+        self._send_offset(anyway=False)
+
+    def _send_offset(self, *, anyway: bool) -> None:
+        if self._shift_s is None:
+            offset_s, doubt = self._clock.offset_s, self._clock.warning(self.stream.name)
+        else:
+            offset_s, doubt = self._site.wall.offset_s - self._shift_s, None
+        self._sink.warn(f"network {self.role}", doubt)
+        if anyway or offset_s != self._offset_s:
+            self._offset_s = offset_s
+            self._sink.feed(ClockOffset(self.role, self._site.lsl.local_clock() - offset_s, offset_s))
+
+    def _salvage(self, inlet: Inlet) -> None:
+        """The outlet has closed, perhaps before its clock could be measured."""
+        if self.state == "opening" and self._held:
+            if self._clock.known or self._clock.shared:
+                while self._awaits_eeg() and self._stop_s == math.inf:
+                    time.sleep(_PULL_S)
+                self._announce()
+            else:
+                self._note_unread(
+                    sum(len(block[1]) for _, block in self._held), "its clock was not yet known"
+                )
+        self._note_unread(inlet.stranded(), "it closed as they arrived")
+
+    def _note_unread(self, count: int, reason: str) -> None:
+        # Samples that are missing show as refused trials. Markers would leave no trace.
+        if count and self.role == "markers" and self.state != "closed":
+            self._sink.warn("unread markers", f"Markers of {self.stream.name!r} were lost: {reason}.")

@@ -1,0 +1,73 @@
+"""A pylsl inlet, read so that nothing that has arrived is lost."""
+
+import time
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.inputs import Floats, Stream
+from streamer.sources.lsl.clock_offsets import prober
+from streamer.sources.lsl.discovery import Offer
+from streamer.sources.stream_choice import stream_from_xml
+
+Block = tuple[NDArray[Any], Floats]
+
+_MOST_SAMPLES = 1024
+_MOST_VALUES = 1 << 19
+# liblsl's queue, which overflows in silence: as long as this much memory allows, up to its default.
+_QUEUE_BYTES = 64 << 20
+_LONGEST_QUEUE_S = 360
+_FEW_MARKERS = 16
+
+
+class Inlet:
+    """liblsl's recovery, dejitter and clock correction are off: each of them hides faults."""
+
+    def __init__(self, lsl: ModuleType, offer: Offer, *, sparse: bool) -> None:
+        channels = max(len(offer.stream.channels), 1)
+        bytes_per_s = max(offer.stream.rate_hz, 100) * (8 * channels + 64)
+        queue_s = int(np.clip(_QUEUE_BYTES / bytes_per_s, 1, _LONGEST_QUEUE_S))
+        self._lsl = lsl
+        self._inlet = lsl.StreamInlet(offer.info, queue_s, recover=False, processing_flags=0, as_numpy=True)
+        self._most = int(np.clip(_MOST_VALUES // channels, 1, _MOST_SAMPLES))
+        dense = not sparse and self._inlet.np_dtype is not None
+        self._buffer = np.empty((self._most, channels), self._inlet.np_dtype) if dense else None
+        self.probe = prober(lsl, self._inlet)
+
+    def open(self, timeout_s: float) -> Stream | None:
+        """Subscribe and read the metadata. None means not yet; liblsl goes on trying meanwhile."""
+        try:
+            self.probe()  # the first call starts the probes
+            self._inlet.open_stream(timeout_s)
+            return stream_from_xml(self._inlet.info(timeout_s).as_xml())
+        except self._lsl.util.TimeoutError:
+            return None
+
+    def pull(self, timeout_s: float) -> Block:
+        """Wait for a sample, and give all that have come. The next call may overwrite the values."""
+        if self._buffer is not None:
+            return self._inlet.pull_chunk(timeout_s, self._most, self._buffer, 1)
+        # A pull that meets the outlet's end drops what it has taken, so rare samples go one by one.
+        blocks = [self._inlet.pull_chunk(timeout_s, 1)]
+        try:
+            while len(blocks) < _FEW_MARKERS and (waiting := self.waiting):
+                blocks.append(self._inlet.pull_chunk(0.0, 1 if waiting < _FEW_MARKERS else self._most))
+        except self._lsl.util.LostError:
+            pass  # the next call raises it again
+        if len(blocks) == 1:
+            return blocks[0]
+        return np.concatenate([values for values, _ in blocks]), np.concatenate(
+            [times for _, times in blocks]
+        )
+
+    @property
+    def waiting(self) -> int:
+        """How many samples have arrived and have not been pulled."""
+        return self._inlet.samples_available()
+
+    def stranded(self) -> int:
+        """After the outlet's end: how many samples arrived that liblsl will no longer hand over."""
+        time.sleep(0.02)  # it closes its queue with one empty sample
+        return max(self.waiting - 1, 0)

@@ -1,0 +1,192 @@
+"""Charts of amplitude against time after the stimulus."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamer.errors import counted
+from streamer.messages import Average, AverageChannel, Peak, Trial
+from streamer.views import wording
+from streamer.views.charts.chart import (
+    GREY,
+    INK,
+    NOISE,
+    Box,
+    Chart,
+    Dots,
+    Key,
+    Line,
+    Note,
+    Picture,
+    around_zero,
+    numbers,
+    round_up,
+    style,
+)
+from streamer.views.series import Condition
+
+NO_TRIAL = "No accepted trial"
+_TIME = "Time after stimulus (ms)"
+_STEADY_TIME = "Time in trial (ms)"
+_AMPLITUDE = "µV, positive up"
+# The response is what the reader came for; this much of the baseline is enough to judge the noise.
+_SHOWN_BEFORE_MS = 100.0
+_ROOM_FOR_NOTES = 1.3
+
+
+def _trace(message: Average | Trial, values: Sequence[float]) -> tuple[list[float], list[float]]:
+    times_ms = message.t0_ms + message.dt_ms * np.arange(len(values))
+    shown = times_ms >= -_SHOWN_BEFORE_MS - message.dt_ms
+    return numbers(times_ms[shown]), numbers(np.asarray(values)[shown])
+
+
+def _fit(chart: Chart, room: float, also_uv: Sequence[float] = ()) -> None:
+    """Set the ranges from the lines, and put the zero line beneath them."""
+    start_ms = max(-_SHOWN_BEFORE_MS, min(line.x[0] for line in chart.lines))
+    chart.x_range = (start_ms, max(line.x[-1] for line in chart.lines))
+    chart.y_range = around_zero([*(line.y for line in chart.lines), also_uv], room)
+    chart.lines.insert(0, Line(list(chart.x_range), [0.0, 0.0], GREY, 0.75))
+
+
+def _mark(chart: Chart, name: str, peak: Peak | None, *, backed: bool, above: bool = True) -> None:
+    if peak is not None:
+        chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], INK, filled=backed, size=8))
+        chart.notes.append(Note(peak.latency_ms, peak.amplitude_uv, name if backed else f"{name}?", above))
+
+
+def _shade_interval(chart: Chart, peak: Peak | None, colour: str) -> bool:
+    if peak is None or peak.interval_ms is None or chart.y_range is None:
+        return False
+    # Taller than the range, which the page may leave wider than is asked.
+    low, high = chart.y_range
+    chart.boxes.append(Box(peak.interval_ms, (4 * low, 4 * high), colour, 0.18))
+    return True
+
+
+def average_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
+    """Both averages with their peaks, the replicates, and the band that noise alone would fill."""
+    chart = Chart("Average", _STEADY_TIME if steady else _TIME, _AMPLITUDE, NO_TRIAL)
+    average, channel = condition.average, condition.channel(name)
+    if average is None or channel is None:
+        return chart
+    colour = style(condition.number).colour
+    chart.legend = [Key("conventional", colour), Key("subspace", INK, "dashed")]
+    if channel.replicates:
+        chart.lines += [Line(*_trace(average, half), colour, 1.0, alpha=0.55) for half in channel.replicates]
+        chart.legend.append(Key("replicates", colour, "thin"))
+    chart.lines.append(Line(*_trace(average, channel.conventional.waveform), colour, 2.75))
+    chart.lines.append(Line(*_trace(average, channel.subspace.waveform), INK, 1.25, "dashed"))
+    noise_uv = 2 * (channel.residual_noise_uv or 0.0)
+    _fit(chart, _ROOM_FOR_NOTES, (-noise_uv, noise_uv))
+    if noise_uv and chart.x_range:
+        chart.boxes.append(Box(chart.x_range, (-noise_uv, noise_uv), NOISE, 0.8))
+        chart.legend.append(Key("noise ±2 SD", NOISE, "box"))
+    _mark_average(chart, channel, colour)
+    chart.caption = _average_caption(average, channel)
+    return chart
+
+
+def _mark_average(chart: Chart, channel: AverageChannel, colour: str) -> None:
+    curve = channel.conventional
+    _mark(chart, "P100", curve.p100, backed=channel.detected)
+    if not channel.detected:
+        return
+    _shade_interval(chart, curve.p100, colour)
+    _mark(chart, "N75", curve.n75, backed=True, above=False)
+    _mark(chart, "N135", curve.n135, backed=True, above=False)
+    _mark(chart, "2nd", channel.second_peak, backed=True)
+    for name, peak in curve.peaks.items():
+        _mark(chart, wording.visible(name), peak, backed=True, above=not peak or peak.amplitude_uv >= 0)
+    own = [peak for peak in (channel.subspace.n75, channel.subspace.p100, channel.subspace.n135) if peak]
+    chart.dots.append(
+        Dots([peak.latency_ms for peak in own], [peak.amplitude_uv for peak in own], INK, "diamond", size=6)
+    )
+
+
+def _average_caption(average: Average, channel: AverageChannel) -> str:
+    trials, peak = counted(average.k, "trial"), channel.conventional.p100
+    if not channel.detected:
+        return f"{trials}: no response detected, so this may be noise"
+    if peak is None:
+        return f"{trials}: response detected, {wording.probability(channel.p_value)}"
+    return f"{trials}: P100 {wording.latency(peak)}{', double peak' if channel.second_peak else ''}"
+
+
+def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
+    """The conventional averages of several conditions, each with its P100 and interval."""
+    chart = Chart("Conditions compared", _TIME, _AMPLITUDE, NO_TRIAL)
+    backed: list[tuple[Peak | None, str]] = []
+    for condition in conditions:
+        average, channel = condition.average, condition.channel(name)
+        if average is None or channel is None:
+            continue
+        look, peak = style(condition.number), channel.conventional.p100
+        width = 2.25 if channel.detected else 1.0
+        chart.lines.append(
+            Line(*_trace(average, channel.conventional.waveform), look.colour, width, look.dash)
+        )
+        suffix = "" if channel.detected else " (not detected)"
+        chart.legend.append(Key(wording.visible(condition.name) + suffix, look.colour, look.dash))
+        if channel.detected and peak is not None:
+            chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9))
+            backed.append((peak, look.colour))
+    if chart.lines:
+        _fit(chart, 1.15)
+        shaded = [_shade_interval(chart, peak, colour) for peak, colour in backed]
+        chart.caption = "Conventional averages" + ("; shaded: P100's 95% interval" if any(shaded) else "")
+    return chart
+
+
+def trial_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
+    """The latest trial, filtered and estimated, or why it was rejected."""
+    chart = Chart("Latest trial", _STEADY_TIME if steady else _TIME, _AMPLITUDE, "Waiting for a trial")
+    trial = condition.trial
+    if trial is None:
+        return chart
+    if not trial.accepted:
+        chart.caption = f"Rejected: {wording.visible(trial.detail or wording.reason(trial.reason))}"
+    channel = next((channel for channel in trial.channels if channel.name == name), None)
+    if channel is None or not channel.raw:
+        return chart
+    colour = style(condition.number).colour
+    chart.lines.append(Line(*_trace(trial, channel.raw), GREY, 1.25))
+    chart.legend.append(Key("raw", GREY, "thin"))
+    if channel.estimate:
+        chart.lines.append(Line(*_trace(trial, channel.estimate), colour, 2.5))
+        chart.legend.append(Key(f"estimate ({channel.method})", colour))
+    _fit(chart, 1.2)
+    if trial.accepted:
+        _mark(chart, "P100", channel.p100, backed=channel.detected)
+        if channel.p100 is None:
+            chart.caption = "Accepted" if steady else "Accepted; no P100 in this trial"
+        elif channel.detected:
+            chart.caption = f"P100 {wording.latency(channel.p100)}"
+            _shade_interval(chart, channel.p100, colour)
+        else:
+            chart.caption = "No detection yet: its peak may be noise"
+    return chart
+
+
+def image_chart(condition: Condition, index: int, steady: bool = False) -> Chart:
+    """The accepted trials of the `index`-th channel, one above the other."""
+    title = "Trials of this block" if steady else "All trials"
+    chart = Chart(title, _STEADY_TIME if steady else _TIME, "Accepted trial", "Waiting for an accepted trial")
+    image, trial = condition.image, condition.trial
+    if image is None or trial is None or index >= image.shape[0]:
+        return chart
+    rows_uv = image.rows_uv(index)
+    limit_uv = round_up(float(np.percentile(np.abs(rows_uv), 96)))
+    cells = np.rint(127.5 * (1 + np.clip(rows_uv / limit_uv, -1, 1))).astype(np.uint8)
+    rows, columns = cells.shape
+    start_ms = trial.t0_ms - trial.dt_ms / 2
+    end_ms = start_ms + columns * image.per_column * trial.dt_ms
+    chart.picture = Picture((start_ms, end_ms), (0, rows * image.per_row), columns, cells.tobytes())
+    chart.x_range = (trial.t0_ms, trial.t0_ms + (image.shape[1] - 1) * trial.dt_ms)
+    chart.y_range = (0, max(8, round_up(image.count)))
+    chart.legend = [Key(f"−{limit_uv:g} to +{limit_uv:g} µV", "", "scale")]
+    missed = not steady and condition.counts.accepted > image.count
+    trials = counted(image.count, "trial")
+    chart.caption = f"{trials} seen, of {condition.counts.accepted:,}" if missed else f"{trials}, raw"
+    if image.per_row > 1:
+        chart.caption += f"; a row averages {image.per_row}"
+    return chart

@@ -1,0 +1,206 @@
+"""Turns the live state into the parts of the page. All words are made here; the page only places them."""
+
+from typing import Any
+
+import msgspec
+
+from streamer.messages import Quality, Status
+from streamer.views import wording
+from streamer.views.charts import trends, waveforms
+from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
+from streamer.views.live_state import LiveState
+from streamer.views.series import Condition
+from streamer.views.wording import visible
+
+# The service reports once a second.
+SILENT_S = 3.0
+_IDLE_S = 5.0
+_RESTART_NOTICE_S = 30.0
+_MOST_DIFFERENCES = 6
+_STATES = {
+    "waiting": "Waiting",
+    "running": "Running",
+    "paused": "Paused",
+    "lost": "Signal lost",
+    "stopped": "Stopped",
+    "silent": "No service",
+}
+
+
+class Choice(msgspec.Struct):
+    """What one page's reader has picked. None follows the recording, or the deciding channel."""
+
+    condition: str | None = None
+    channel: str | None = None
+
+
+class Contact(msgspec.Struct):
+    """How the dashboard stands with the service's sockets."""
+
+    endpoint: str
+    trouble: str | None = None
+    control_trouble: str | None = None
+    can_press: bool = False
+
+
+def parts(live: LiveState, choice: Choice, now_s: float, link: Contact) -> dict[str, Any]:
+    """The page's parts by name. The server sends those that changed."""
+    series, status = live.series, live.status
+    pinned = choice.condition in series.conditions
+    focus = series.conditions.get((choice.condition if pinned else live.active) or "")
+    focus = focus or next(iter(series.conditions.values()), None)
+    channel = choice.channel if choice.channel in series.channels else series.decide_channel
+    if channel not in series.channels:
+        channel = next(iter(series.channels), None)
+    found: dict[str, Any] = {
+        "head": _head(live, now_s, link),
+        "quality": [_quality(item) for item in status.quality] if status else [],
+        "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
+        "differences": _differences(series.status, focus),
+        "channels": {"names": [(name, visible(name)) for name in series.channels], "chosen": channel},
+    }
+    charts = _charts(live, focus or Condition("", 0), channel or "")
+    return found | {f"chart{place}": chart for place, chart in enumerate(charts)}
+
+
+def _ago(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def _head(live: LiveState, now_s: float, link: Contact) -> dict[str, Any]:
+    status = live.status
+    quiet_s = None if live.heard_s is None else now_s - live.heard_s
+    state: str = status.state if status else "waiting"
+    detail = status.detail if status else None
+    if quiet_s is None:
+        state = "silent"
+        detail = f"Nothing heard from {link.endpoint} yet. Start `vep-streamer run`, or check --connect."
+    elif quiet_s > SILENT_S and state != "stopped":
+        state, detail = "silent", f"Nothing heard from {link.endpoint} for {_ago(quiet_s)}."
+    elif not detail:
+        detail = _activity(live, state, now_s)
+
+    warnings = list(status.warnings) if status and state != "silent" else []
+    if link.trouble:
+        warnings.append(link.trouble)
+    alive = state not in ("silent", "stopped")
+    if alive and link.control_trouble and not link.can_press:
+        warnings.append(f"The buttons are off. {link.control_trouble}")
+    if live.restarted_s is not None and now_s - live.restarted_s < _RESTART_NOTICE_S:
+        warnings.append("The service was restarted. This is a new session, with new averages.")
+
+    idle_s = None if live.trial_s is None else now_s - live.trial_s
+    stale = ""
+    if state in ("silent", "stopped", "lost") and live.series.conditions:
+        stale = "Not live" if idle_s is None else f"Not live: the last trial was {_ago(idle_s)} ago"
+    return {
+        "session": live.session,
+        "state": state,
+        "title": _STATES[state],
+        "detail": visible(detail or ""),
+        "stale": stale,
+        "idle": idle_s is not None and idle_s > _IDLE_S,
+        "warnings": [visible(warning) for warning in warnings],
+        "source": _source(status),
+        "label": status.label if status else None,
+        "can_press": alive and link.can_press,
+    }
+
+
+def _activity(live: LiveState, state: str, now_s: float) -> str:
+    if state == "paused":
+        return "Stimuli are not averaged until you resume."
+    if state == "stopped":
+        folder = live.status.folder if live.status else None
+        return f"The session is in {folder}" if folder else "The session has ended."
+    if state != "running":
+        return ""
+    if live.trial_s is None:
+        return "Waiting for a stimulus."
+    idle_s = now_s - live.trial_s
+    return f"No stimulus for {_ago(idle_s)}." if idle_s > _IDLE_S else "Trials are coming in."
+
+
+def _source(status: Status | None) -> str:
+    if status is None or status.eeg is None:
+        return ""
+    rate_hz = status.measured_rate_hz or status.rate_hz
+    facts = [f"EEG: {status.eeg}" + (f", {rate_hz:.1f} Hz" if rate_hz else "")]
+    if status.markers:
+        facts.append(f"markers: {status.markers}")
+    if status.lag:
+        median, jitter = wording.decimal(status.lag.median_ms), wording.decimal(status.lag.jitter_ms)
+        facts.append(f"light {median} ms after marker, jitter {jitter} ms")
+    facts.append("recording" if status.folder else "not recording")
+    return visible(" · ".join(facts))
+
+
+def _quality(item: Quality) -> dict[str, Any]:
+    fault = "railed" if item.railed else "flat" if item.flat else "no data" if item.noise_uv is None else ""
+    mains = "" if item.mains_uv is None else f", mains {wording.decimal(item.mains_uv)} µV"
+    return {
+        "name": visible(item.name),
+        "fault": bool(fault),
+        "text": fault or f"noise {wording.decimal(item.noise_uv)} µV{mains}",
+        "brief": fault or f"{item.noise_uv:.0f}",
+    }
+
+
+def _card(condition: Condition, focused: bool, pinned: bool) -> dict[str, Any]:
+    counts = condition.counts
+    why = f" ({wording.reasons(counts)})" if counts.reasons else ""
+    return {
+        "id": condition.name,
+        "name": visible(condition.name),
+        "colour": style(condition.number).colour,
+        "focused": focused,
+        "pinned": focused and pinned,
+        "summary": wording.summarise(condition),
+        "counts": f"{counts.accepted:,} accepted, {counts.rejected:,} rejected{why}",
+    }
+
+
+def _differences(status: Status | None, focus: Condition | None) -> list[dict[str, Any]]:
+    items = status.differences if status else []
+    if len(items) > _MOST_DIFFERENCES and focus is not None:
+        items = [item for item in items if focus.name in (item.condition, item.other)]
+    return [
+        {
+            "names": f"{visible(item.condition)} minus {visible(item.other)}",
+            "value": wording.difference(item),
+            "standing": wording.standing(item.standing, "limit"),
+            "flagged": item.standing in ("outside", "borderline"),
+        }
+        for item in items[:_MOST_DIFFERENCES]
+    ]
+
+
+def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:
+    series = live.series
+    index = series.channels.index(channel) if channel in series.channels else 0
+    overlaid = _overlaid(list(series.conditions.values()), focus)
+    steady = series.steady or (focus.trial is not None and focus.trial.block is not None)
+    own = [
+        waveforms.average_chart(focus, channel, steady),
+        waveforms.trial_chart(focus, channel, steady),
+        waveforms.image_chart(focus, index, steady),
+        trends.rho_chart(focus, index),
+    ]
+    if steady:
+        shared = list(trends.harmonic_charts(overlaid, channel))
+    else:
+        shared = [waveforms.overlay_chart(overlaid, channel), trends.latency_chart(overlaid, index)]
+    if focus.name:
+        for chart in own:
+            chart.title += f": {visible(focus.name)}"
+    if len(series.channels) > 1:
+        own[0].title += f" on {visible(channel)}"
+    if len(overlaid) < len(series.conditions):
+        shared[0].title += f" ({len(overlaid)} of {len(series.conditions)})"
+    return [*own[:3], *shared, own[3]]
+
+
+def _overlaid(conditions: list[Condition], focus: Condition) -> list[Condition]:
+    """The condition in focus and its neighbours, as many as there are colours."""
+    start = max(0, min(focus.number - MOST_OVERLAID // 2, len(conditions) - MOST_OVERLAID))
+    return conditions[start : start + MOST_OVERLAID]

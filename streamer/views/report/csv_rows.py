@@ -1,0 +1,120 @@
+"""The rows of the CSV exports: one observation a row, and `detected` beside every latency."""
+
+from collections.abc import Iterator, Sequence
+
+from streamer.messages import Average, AverageChannel, Curve, Peak, Trial
+from streamer.views.report.results import Results
+from streamer.views.report.spreadsheet import Cell
+
+Rows = Iterator[Sequence[Cell]]
+Table = tuple[Sequence[str], Rows]
+
+_TRIAL = ("series", "condition", "block", "trial")
+_AVERAGE = ("series", "condition", "block", "trials", "channel", "detected", "average")
+_PEAK = ("latency_ms", "low_ms", "high_ms", "amplitude_uv")
+WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
+
+
+def _peak(peak: Peak | None) -> tuple[Cell, ...]:
+    if peak is None:
+        return (None,) * len(_PEAK)
+    return (peak.latency_ms, *(peak.interval_ms or (None, None)), peak.amplitude_uv)
+
+
+def _time_ms(message: Trial | Average, sample: int) -> float:
+    return round(message.t0_ms + sample * message.dt_ms, 6) + 0.0
+
+
+def _at(values: Sequence[float], sample: int) -> float | None:
+    return values[sample] if sample < len(values) else None
+
+
+def trial_header(further: Sequence[str]) -> list[str]:
+    facts = ["onset_s", "onset_source", "marker_lag_ms", "accepted", "reason", "detail"]
+    peaks = [f"{name}_{part}" for name in ("p100", *(f"peak_{name}" for name in further)) for part in _PEAK]
+    return [*_TRIAL, *facts, "channel", "method", "detected", *peaks]
+
+
+def trial_rows(trial: Trial, further: Sequence[str]) -> Rows:
+    """A row for each channel, or a single row for a trial without data."""
+    facts = (trial.series, trial.condition, trial.block, trial.index, trial.onset, trial.onset_source)
+    start = (*facts, trial.marker_lag_ms, trial.accepted, trial.reason, trial.detail)
+    for channel in trial.channels:
+        peaks = [cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in _peak(peak)]
+        yield (*start, channel.name, channel.method, channel.detected, *peaks)
+    if not trial.channels:
+        yield (*start, *[None] * (len(trial_header(further)) - len(start)))
+
+
+def waveform_rows(trial: Trial) -> Rows:
+    start = (trial.series, trial.condition, trial.block, trial.index, trial.accepted)
+    for channel in trial.channels:
+        for sample, raw_uv in enumerate(channel.raw):
+            yield (*start, channel.name, _time_ms(trial, sample), raw_uv, _at(channel.estimate, sample))
+
+
+def _curves(results: Results) -> Iterator[tuple[tuple[Cell, ...], Average, AverageChannel, Curve]]:
+    for average in results.averages():
+        for channel in average.channels:
+            start = (average.series, average.condition, average.block, average.k, channel.name)
+            yield (*start, channel.detected, "conventional"), average, channel, channel.conventional
+            yield (*start, channel.detected, "subspace"), average, channel, channel.subspace
+
+
+def _average_rows(results: Results) -> Rows:
+    for start, average, channel, curve in _curves(results):
+        traces = {start[-1]: curve.waveform}
+        if curve is channel.conventional and channel.replicates:
+            traces |= {"replicate_1": channel.replicates[0], "replicate_2": channel.replicates[1]}
+        for kind, waveform in traces.items():
+            for sample, amplitude_uv in enumerate(waveform):
+                yield (*start[:-1], kind, _time_ms(average, sample), amplitude_uv)
+
+
+def _peak_rows(results: Results) -> Rows:
+    for start, average, channel, curve in _curves(results):
+        if average.frequency_hz is not None:
+            continue
+        peaks = [("N75", curve.n75), ("P100", curve.p100), ("N135", curve.n135), *curve.peaks.items()]
+        if curve is channel.conventional and channel.second_peak:
+            peaks.append(("P100_second", channel.second_peak))
+        for name, peak in peaks:
+            yield (*start, name, *_peak(peak))
+
+
+def _harmonic_rows(results: Results) -> Rows:
+    for start, _, _, curve in _curves(results):
+        for number, item in enumerate(curve.harmonics or [], 1):
+            yield (*start, number, item.frequency_hz, item.amplitude_uv, item.phase_deg, item.snr)
+
+
+def _detection_rows(results: Results) -> Rows:
+    for start, _, channel, curve in _curves(results):
+        own = (curve.rho, curve.rho_steady, curve.n75_p100_uv)
+        noise = (channel.residual_noise_uv, channel.replicate_correlation, channel.snr_db)
+        yield (*start, *own, channel.p_value, *noise)
+
+
+def _decision_rows(results: Results) -> Rows:
+    for part in results.parts:
+        for item in part.decisions.values():
+            start = (item.series, item.condition, item.block, item.k, item.channel, item.detected)
+            second_ms = item.second_peak.latency_ms if item.second_peak else None
+            yield (*start, item.verdict, item.p_value, *_peak(item.p100), second_ms, item.standing)
+
+
+def result_tables(results: Results) -> dict[str, Table]:
+    """The exports of the final averages and the decisions, by file name."""
+    measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
+    decision = ("verdict", "p_value", *(f"p100_{part}" for part in _PEAK), "second_peak_ms", "standing")
+    harmonic = ("harmonic", "frequency_hz", "amplitude_uv", "phase_deg", "snr")
+    tables: dict[str, Table] = {
+        "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(results)),
+        "measures.csv": ((*_AVERAGE, *measures, "snr_db"), _detection_rows(results)),
+        "decisions.csv": ((*_AVERAGE[:-1], *decision), _decision_rows(results)),
+    }
+    if results.manifest.settings.frequency:
+        tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(results))
+    else:
+        tables["peaks.csv"] = ((*_AVERAGE, "peak", *_PEAK), _peak_rows(results))
+    return tables

@@ -1,0 +1,131 @@
+"""How a session was recorded and analysed, in enough detail to repeat it."""
+
+from streamer.errors import counted
+from streamer.settings import Settings
+from streamer.version import __version__
+from streamer.views.report.results import Part, Results
+from streamer.views.wording import decimal, visible
+
+_MOST_NAMED = 16
+
+
+def describe(results: Results, part: Part | None) -> list[tuple[str, str]]:
+    """Headings with their text."""
+    settings = results.manifest.settings
+    entries = [
+        ("Source", _source(results)),
+        ("Derivation", _derivation(settings, part)),
+        ("Stimuli", ", ".join(settings.event) or "every marker, each label a condition"),
+        ("Timing source", _timing(results, part)),
+        (
+            "Display delay",
+            f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added",
+        ),
+        ("Filters", _filters(settings)),
+        ("Trials", _trials(settings)),
+        ("Method", _method(settings, part)),
+        ("Stopping rule", _stopping(settings)),
+        ("Lab's limits", _limits(settings)),
+        ("Version", _versions(results)),
+    ]
+    return [(heading, visible(text)) for heading, text in entries if text]
+
+
+def _source(results: Results) -> str:
+    manifest, status = results.manifest, results.connected
+    facts = ["live, over LSL" if manifest.source == "lsl" else manifest.source]
+    if status is not None:
+        facts.append(f"EEG stream “{status.eeg}”" + (f" at {status.rate_hz:g} Hz" if status.rate_hz else ""))
+        if status.measured_rate_hz:
+            facts[-1] += f" (measured: {status.measured_rate_hz:.2f} Hz)"
+    if device := manifest.device or (status.device if status else None):
+        facts.append(f"device profile {device}")
+    return "; ".join(facts)
+
+
+def _derivation(settings: Settings, part: Part | None) -> str:
+    names = (part.series.channels if part else []) or list(settings.channel) or ["the default channel"]
+    text = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "channel")
+    text += f" minus {settings.reference}" if settings.reference else ", with the reference as recorded"
+    text += "; polarity inverted" if settings.invert else "; polarity as recorded"
+    return text + (f"; input read as {settings.unit}" if settings.unit else "")
+
+
+def _timing(results: Results, part: Part | None) -> str:
+    settings, status = results.manifest.settings, results.connected
+    stream = f" of “{status.markers}”" if status and status.markers else ""
+    words = {
+        "marker": f"markers{stream}",
+        "trigger": f"trigger channel {settings.trigger or ''}".strip(),
+        "photodiode": f"photodiode {settings.photodiode or ''}".strip(),
+    }
+    planned = "photodiode" if settings.photodiode else "trigger" if settings.trigger else "marker"
+    used = list(part.onset_sources) if part and part.onset_sources else [planned]
+    text = " and ".join(words[source] for source in used)
+    if status and status.lag:
+        lag = status.lag
+        text += f"; the light came {decimal(lag.median_ms)} ms after its marker"
+        text += f" (jitter {decimal(lag.jitter_ms)} ms, drift {decimal(lag.drift_ms)} ms)"
+    elif "photodiode" not in used and not settings.delay_ms:
+        text += "; latencies include any lag of the display"
+    return text
+
+
+def _filters(settings: Settings) -> str:
+    if settings.no_filter:
+        return "none"
+    low_hz, high_hz = settings.band
+    mains = {"auto": "50 and 60 Hz removed", "off": "no mains filter"}.get(settings.mains)
+    band = f"band-pass {low_hz:g} to {high_hz:g} Hz" if low_hz else f"low-pass {high_hz:g} Hz"
+    return f"{band}; {mains or f'{settings.mains} Hz removed'}"
+
+
+def _trials(settings: Settings) -> str:
+    limit = (
+        f"rejected above {settings.reject_uv:g} µV peak to peak"
+        if settings.reject_uv
+        else "no amplitude limit"
+    )
+    if not settings.frequency:
+        low_ms, high_ms = settings.peak_window
+        window = f"{settings.pre_ms:g} ms before to {settings.post_ms:g} ms after the onset"
+        return f"{window}; {limit}; P100 sought from {low_ms:g} to {high_ms:g} ms"
+    rates = ", ".join(f"{entry} Hz" for entry in settings.frequency)
+    length = f"blocks of {settings.duration:g} s" if settings.duration else "blocks up to the next marker"
+    cycles = counted(settings.cycles, "cycle") if settings.cycles else "whole cycles"
+    pooled = ", pooled" if settings.pool_blocks else ""
+    harmonics = counted(settings.harmonics, "harmonic")
+    return f"steady state at {rates}; {harmonics}; {length}{pooled}, cut into {cycles}; {limit}"
+
+
+def _method(settings: Settings, part: Part | None) -> str:
+    averages = "conventional and subspace averages"
+    if settings.frequency:
+        return averages
+    order = f", order {settings.order}" if settings.order else ""
+    text = f"{averages}; decisions use the conventional one. "
+    text += f"Single trials: {settings.method} (μ = {settings.mu:g}{order})"
+    if part and set(part.methods) - {settings.method}:
+        text += "; used: " + ", ".join(f"{name} on {counted(n, 'trial')}" for name, n in part.methods.items())
+    return text
+
+
+def _stopping(settings: Settings) -> str:
+    goal = "" if settings.frequency else f" and P100 within ±{settings.precision_ms:g} ms"
+    trials = f"after {settings.min_trials} to {settings.max_trials} accepted trials"
+    return f"a detection at α = {settings.alpha:g}{goal}, {trials}"
+
+
+def _limits(settings: Settings) -> str:
+    limits = []
+    if settings.latency_limits:
+        limits.append("P100 from {:g} to {:g} ms".format(*settings.latency_limits))
+    if settings.difference_limit is not None:
+        limits.append(f"a difference of up to {settings.difference_limit:g} ms")
+    return f"{'; '.join(limits)}. The lab set these; they are not a diagnosis" if limits else ""
+
+
+def _versions(results: Results) -> str:
+    text = ", ".join(f"{name} {version}" for name, version in results.manifest.versions.items())
+    same = results.manifest.versions.get("vep-streamer") == __version__
+    return text if same else f"{text}; this report by vep-streamer {__version__}"

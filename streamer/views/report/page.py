@@ -1,0 +1,151 @@
+"""Puts report.html together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from streamer.amplifiers.labels import label_key
+from streamer.errors import counted, unknown
+from streamer.views.charts import trends, waveforms
+from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
+from streamer.views.report import methods, tables
+from streamer.views.report.drawing import data_uri
+from streamer.views.report.results import Part, Results
+from streamer.views.series import Series
+from streamer.views.wording import visible
+
+_HERE = Path(__file__).parent
+# The text's width is what fits on both A4 and Letter.
+_WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
+_MOST_DRAWN_UNASKED = 3
+
+
+@dataclass
+class Drawing:
+    chart: Chart
+    uri: str | None
+
+
+def render(results: Results, title: str | None, channels: Sequence[str]) -> str:
+    """The whole page, which refers to no other file."""
+    part = results.parts[-1] if results.parts else None
+    steady = bool(results.manifest.settings.frequency)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([_HERE, LEGEND_STYLE.parent], encoding="utf-8"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    head, tail = _tables(part, steady) if part else ([], [])
+    return environment.get_template("report.html.jinja").render(
+        title=visible(title) if title else None,
+        steady=steady,
+        manifest=results.manifest,
+        started=results.manifest.started.strftime("%Y-%m-%d %H:%M %Z").strip(),
+        notices=_notices(results),
+        head=head,
+        figures=_figures(part.series, _drawn(part.series, channels), steady) if part else [],
+        tail=tail,
+        warnings=[visible(text) for text in results.warnings.values()],
+        methods=methods.describe(results, part),
+        earlier=[(each.series.number, _earlier(each, steady)) for each in results.parts[:-1]],
+    )
+
+
+def _notices(results: Results) -> list[str]:
+    notices = []
+    if not results.parts:
+        notices.append("This session holds no trials, so there are no results.")
+    elif not results.parts[-1].averages:
+        notices.append("No trial was accepted, so there are no averages. The reasons are under Trials.")
+    if not results.complete:
+        notices.append("The session was cut short, or is still running. This is what it had saved.")
+    if len(results.parts) > 1:
+        notices.append(
+            "The averages were reset. These results are from after that; earlier ones are at the end."
+        )
+    if results.parts and results.status and results.status.series > results.parts[-1].series.number:
+        notices.append("These results were cleared by a reset, and no trial came after it.")
+    if results.losses:
+        notices.append(
+            f"The signal was lost {'once' if results.losses == 1 else counted(results.losses, 'time')}."
+        )
+    if results.warnings:
+        notices.append(
+            f"The service raised {counted(len(results.warnings), 'warning')}, listed under Warnings."
+        )
+    return notices
+
+
+def _tables(part: Part, steady: bool) -> tuple[list[tables.Table], list[tables.Table]]:
+    """Those before the traces, and those after."""
+    if steady:
+        head, tail = [tables.steady_summary(part)], [tables.blocks(part)]
+    else:
+        head = [
+            tables.decisions(part),
+            tables.peaks(part),
+            tables.further_peaks(part),
+            tables.differences(part),
+        ]
+        tail = [tables.convergence(part)]
+    return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
+
+
+def _earlier(part: Part, steady: bool) -> list[tables.Table]:
+    chosen = [tables.steady_summary(part)] if steady else [tables.decisions(part), tables.peaks(part)]
+    return [table for table in (*chosen, tables.counts(part)) if table.rows]
+
+
+def _drawn(series: Series, wanted: Sequence[str]) -> list[str]:
+    """The channels whose traces are drawn."""
+    if series.decide_channel is None:
+        return []
+    if not wanted:
+        few = len(series.channels) <= _MOST_DRAWN_UNASKED
+        return list(dict.fromkeys([series.decide_channel, *(series.channels if few else [])]))
+    known = {label_key(name): [name] for name in series.channels} | {"all": series.channels}
+    drawn: list[str] = []
+    for name in wanted:
+        found = [name] if name in series.channels else known.get(label_key(name))
+        if found is None:
+            raise unknown("analysed channel", name, series.channels)
+        drawn += found
+    return list(dict.fromkeys(drawn))
+
+
+def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Drawing]]:
+    """Rows of two charts."""
+    conditions = [condition for condition in series.conditions.values() if condition.average]
+    rows: list[list[Drawing]] = []
+    for channel in channels:
+        index, place = series.channels.index(channel), f" on {visible(channel)}"
+        averages = [waveforms.average_chart(condition, channel, steady) for condition in conditions]
+        # On a scale of its own, noise would look as large as a response.
+        ranges = [chart.y_range for chart in averages if chart.y_range]
+        for condition, chart in zip(conditions, averages, strict=True):
+            block = "" if condition.block is None else f", its last block ({condition.block})"
+            chart.title = visible(condition.name) + place + block
+            chart.y_range = chart.y_range and (min(low for low, _ in ranges), max(high for _, high in ranges))
+            rows.append(_row(chart, trends.rho_chart(condition, index)))
+        for start in range(0, len(conditions), MOST_OVERLAID):
+            group = conditions[start : start + MOST_OVERLAID]
+            if steady:
+                left, right = trends.harmonic_charts(group, channel)
+            elif len(conditions) > 1:
+                left, right = waveforms.overlay_chart(group, channel), trends.latency_chart(group, index)
+            else:
+                left, right = waveforms.image_chart(group[0], index), trends.latency_chart(group, index)
+            left.title += place
+            rows.append(_row(left, right))
+    return rows
+
+
+def _row(left: Chart, right: Chart) -> list[Drawing]:
+    return [
+        Drawing(chart, data_uri(chart, width_mm, _HEIGHT_MM) if chart.x_range else None)
+        for chart, width_mm in ((left, _WIDE_MM), (right, _NARROW_MM))
+    ]

@@ -1,0 +1,233 @@
+"""The report's tables, as text."""
+
+import statistics
+from dataclasses import dataclass, field
+
+from streamer.messages import Average, AverageChannel, Curve, Peak
+from streamer.views import wording
+from streamer.views.report.results import Part
+from streamer.views.series import Condition
+from streamer.views.wording import NOTHING, decimal, span, visible
+
+_MOST_HARMONICS = 5
+_UNBACKED = "† No response was detected. These are extremes of what may be noise, and not measurements."
+
+
+@dataclass
+class Table:
+    """`align` has a letter a column: t for text, n for a number, b for the number that matters most."""
+
+    title: str
+    header: list[str]
+    align: str
+    rows: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unbacked: set[int] = field(default_factory=set)
+
+    def add(self, row: list[str], *, backed: bool = True) -> None:
+        if not backed:
+            self.unbacked.add(len(self.rows))
+            if _UNBACKED not in self.notes:
+                self.notes.append(_UNBACKED)
+        self.rows.append(row)
+
+
+def _marked(text: str, backed: bool) -> str:
+    return text if backed or text == NOTHING else f"{text}†"
+
+
+def _peak(peak: Peak | None, backed: bool) -> list[str]:
+    if peak is None:
+        return [NOTHING, NOTHING]
+    interval = f"\n{span(peak.interval_ms)}" if peak.interval_ms and backed else ""
+    return [_marked(decimal(peak.latency_ms), backed) + interval, _marked(decimal(peak.amplitude_uv), backed)]
+
+
+def _verdict(part: Part, average: Average | None) -> str:
+    if average is None:
+        return "No accepted trial"
+    if decision := part.decisions.get((average.condition, average.block)):
+        return wording.verdict(decision)[0]
+    return "Undecided"
+
+
+def _deciding(average: Average) -> AverageChannel:
+    return next(
+        (item for item in average.channels if item.name == average.decide_channel), average.channels[0]
+    )
+
+
+def decisions(part: Part) -> Table:
+    header = ["Condition", "Channel", "Verdict", "At trial", "P100\nms", "95% interval\nms", "Remarks"]
+    table = Table("Decisions", header, "tttnbnt")
+    for condition in part.series.conditions.values():
+        decision, channel = condition.decision, condition.channel()
+        row = [visible(condition.name), visible(channel.name) if channel else NOTHING]
+        row += [_verdict(part, condition.average), f"{decision.k:,}" if decision else NOTHING]
+        peak = decision.p100 if decision and decision.detected else None
+        row += [decimal(peak.latency_ms), span(peak.interval_ms)] if peak else [NOTHING, NOTHING]
+        table.add([*row, "\n".join(_remarks(condition))])
+    table.notes.append(
+        "A decision keeps the P100 of its moment. The averages below hold every accepted trial."
+    )
+    return table
+
+
+def _remarks(condition: Condition) -> list[str]:
+    decision, channel = condition.decision, condition.channel()
+    if decision is None:
+        if channel is None:
+            return []
+        return ["Ended early, " + ("with a response detected" if channel.detected else "with none detected")]
+    remarks = [wording.standing(decision.standing)] if decision.standing else []
+    if decision.second_peak:
+        remarks.append(wording.double_peak(decision.second_peak))
+    if decision.detected and decision.p100 is None:
+        remarks.append("A response, but no P100 in the search window")
+    if channel is not None and channel.detected and not decision.detected:
+        remarks.append("A response was detected after the decision")
+    return remarks
+
+
+def peaks(part: Part) -> Table:
+    header = [
+        "Condition",
+        "Channel",
+        "Average",
+        "Trials",
+        "N75\nms",
+        "\nµV",
+        "P100\nms",
+        "\nµV",
+        "N135\nms",
+        "\nµV",
+    ]
+    table = Table("Peaks of the final averages", [*header, "N75–P100\nµV"], "tttnnnbnnnn")
+    table.notes.append(
+        "Amplitudes are from baseline. Beneath a latency is its 95% interval, where it has one."
+    )
+    for average in part.averages.values():
+        for channel in average.channels:
+            names = [visible(average.condition), visible(channel.name)]
+            kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
+            for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
+                row = [*names, kind, f"{average.k:,}", *_three_peaks(curve, channel.detected)]
+                table.add(row, backed=channel.detected)
+            if channel.detected and channel.second_peak:
+                table.notes.append(f"{names[0]} on {names[1]}. {wording.double_peak(channel.second_peak)}.")
+            if channel.detected and channel.standing:
+                table.notes.append(f"{names[0]} on {names[1]}. {wording.standing(channel.standing)}.")
+    return table
+
+
+def _three_peaks(curve: Curve, backed: bool) -> list[str]:
+    cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
+    return [*cells, _marked(decimal(curve.n75_p100_uv), backed)]
+
+
+def further_peaks(part: Part) -> Table:
+    header = ["Condition", "Channel", "Peak", "Latency\nms", "Amplitude\nµV"]
+    table = Table("Further peaks of the conventional averages", header, "tttnn")
+    for average in part.averages.values():
+        for channel in average.channels:
+            for name, peak in channel.conventional.peaks.items():
+                names = [visible(text) for text in (average.condition, channel.name, name)]
+                table.add([*names, *_peak(peak, channel.detected)], backed=channel.detected)
+    return table
+
+
+def differences(part: Part) -> Table:
+    header = ["Condition", "Minus", "Difference\nms", "95% interval\nms", "Remarks"]
+    table = Table("P100 differences between the final averages", header, "ttbnt")
+    for item in part.series.status.differences if part.series.status else []:
+        figures = [decimal(item.difference_ms, signed=True), span(item.interval_ms, signed=True)]
+        table.add(
+            [visible(item.condition), visible(item.other), *figures, wording.standing(item.standing, "limit")]
+        )
+    if len(part.series.conditions) > 1:
+        table.notes.append("Only conditions that both have a detected P100 are compared.")
+    return table
+
+
+def convergence(part: Part) -> Table:
+    header = ["Condition", "Channel", "Response", "p", "Residual\nnoise, µV", "Replicate\ncorrelation"]
+    header += ["Trial SNR\ndB", "Steady ρ\nconventional", "\nsubspace"]
+    table = Table("Detection and convergence", header, "tttnnnnnn")
+    for average in part.averages.values():
+        for channel in average.channels:
+            row = [visible(average.condition), visible(channel.name)]
+            row += ["detected" if channel.detected else "not detected", _p(channel)]
+            row += [_figure(channel.residual_noise_uv), _figure(channel.replicate_correlation)]
+            row.append(decimal(channel.snr_db if channel.detected else None))
+            table.add([*row, decimal(channel.conventional.rho_steady), decimal(channel.subspace.rho_steady)])
+    table.notes.append(
+        "With a response, ρ settles at a trial's ratio of noise to signal. Without, it grows like k."
+    )
+    return table
+
+
+def _p(channel: AverageChannel) -> str:
+    return wording.probability(channel.p_value).removeprefix("p ").removeprefix("= ")
+
+
+def _figure(value: float | None) -> str:
+    return NOTHING if value is None else f"{value:z.2f}".replace("-", "−")
+
+
+def counts(part: Part) -> Table:
+    table = Table("Trials", ["Condition", "Accepted", "Rejected", "Reasons"], "tnnt")
+    for condition in part.series.conditions.values():
+        tally = condition.counts
+        table.add(
+            [visible(condition.name), f"{tally.accepted:,}", f"{tally.rejected:,}", wording.reasons(tally)]
+        )
+    return table
+
+
+def steady_summary(part: Part) -> Table:
+    header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse"]
+    table = Table("Steady-state responses", [*header, "Amplitude\nµV", "SNR"], "ttnnbnn")
+    for name in part.series.conditions:
+        averages = [average for average in part.averages.values() if average.condition == name]
+        if not averages:
+            continue
+        channels = [_deciding(average) for average in averages]
+        found = sum(channel.detected for channel in channels)
+        first = [channel.conventional.harmonics[0] for channel in channels if channel.conventional.harmonics]
+        ratios = [harmonic.snr for harmonic in first if harmonic.snr is not None]
+        medians = [
+            statistics.median(each) if each else None for each in ([h.amplitude_uv for h in first], ratios)
+        ]
+        row = [visible(name), visible(channels[0].name), f"{averages[0].frequency_hz:g}"]
+        row += (
+            ["pooled", "yes" if found else "no"]
+            if averages[0].block is None
+            else [f"{len(averages)}", f"{found}"]
+        )
+        table.add([*row, *(_marked(decimal(value), found > 0) for value in medians)], backed=found > 0)
+    table.notes.append("Amplitude and SNR (a power ratio) are the fundamental's: the median over all blocks.")
+    return table
+
+
+def blocks(part: Part) -> Table:
+    shown = min(
+        _MOST_HARMONICS,
+        max((len(_deciding(a).conventional.harmonics or []) for a in part.averages.values()), default=0),
+    )
+    header = ["Condition", "Block", "Trials", "Verdict", "p", "Steady ρ"]
+    header += [f"{number}f\nµV (SNR)" for number in range(1, shown + 1)]
+    table = Table("Harmonics of each block, on the deciding channel", header, "tnntnn" + "n" * shown)
+    order = list(part.series.conditions)
+    for average in sorted(part.averages.values(), key=lambda item: order.index(item.condition)):
+        channel = _deciding(average)
+        row = [visible(average.condition), "all" if average.block is None else str(average.block)]
+        verdict = _verdict(part, average)
+        if verdict == "Undecided":
+            verdict = "Detected, undecided" if channel.detected else "None detected"
+        row += [f"{average.k:,}", verdict, _p(channel), decimal(channel.conventional.rho_steady)]
+        cells = [
+            f"{_marked(decimal(item.amplitude_uv), channel.detected)} ({decimal(item.snr)})"
+            for item in channel.conventional.harmonics or []
+        ]
+        table.add([*row, *(cells + [NOTHING] * shown)[:shown]], backed=channel.detected)
+    return table

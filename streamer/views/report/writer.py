@@ -1,0 +1,72 @@
+"""Writes the report and the exports of a session folder."""
+
+import shutil
+import uuid
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from streamer.errors import UserError
+from streamer.messages import Trial
+from streamer.session.schema import read_manifest
+from streamer.settings import named_peaks
+from streamer.views.report import csv_rows, fif, page
+from streamer.views.report.results import read_results
+from streamer.views.report.spreadsheet import WriteRows, open_table
+
+REPORT = "report.html"
+
+
+def write_report(
+    folder: Path,
+    out: Path | None = None,
+    *,
+    title: str | None = None,
+    channels: Sequence[str] = (),
+    waveforms: bool = False,
+    decimal_comma: bool = False,
+) -> list[Path]:
+    """Write everything into `out`, or the folder itself, and give the paths, the report's first.
+
+    The files are made aside and then moved in, so a failure leaves no half-written one.
+    """
+    further = [peak.name for peak in named_peaks(read_manifest(folder).settings)]
+    out = folder if out is None else out
+    # Unlike tempfile's, this folder hands its parent's permissions on to the files, on Windows too.
+    staging = out / f".report-{uuid.uuid4().hex[:8]}"
+    try:
+        staging.mkdir(parents=True)
+        with ExitStack() as stack:
+
+            def table(name: str, header: Sequence[str]) -> WriteRows:
+                return stack.enter_context(open_table(staging / name, header, decimal_comma))
+
+            write_trials = table("trials.csv", csv_rows.trial_header(further))
+            write_waveforms = table("trial_waveforms.csv", csv_rows.WAVEFORM_HEADER) if waveforms else None
+
+            def on_trial(trial: Trial) -> None:
+                write_trials(csv_rows.trial_rows(trial, further))
+                if write_waveforms:
+                    write_waveforms(csv_rows.waveform_rows(trial))
+
+            results = read_results(folder, on_trial)
+            (staging / REPORT).write_text(page.render(results, title, channels), encoding="utf-8")
+            for name, (header, rows) in csv_rows.result_tables(results).items():
+                table(name, header)(rows)
+        if results.parts:
+            fif.write_averages(results.parts[-1].averages.values(), staging)
+        made = sorted(staging.iterdir(), key=lambda path: (path.name != REPORT, path.suffix, path.name))
+        return [_move(path, out / path.name) for path in made]
+    except OSError as error:
+        reason = error.strerror or error
+        raise UserError(f"Cannot write into {str(out)!r}: {reason}. --out names another folder.") from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _move(made: Path, target: Path) -> Path:
+    try:
+        return made.replace(target)
+    except OSError as error:
+        reason = error.strerror or error
+        raise UserError(f"Cannot replace {str(target)!r}: {reason}. Is it open in another program?") from None

@@ -1,0 +1,142 @@
+"""The results of one series (from the start, or a reset, to the next), built up from its messages."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamer.inputs import Floats
+from streamer.messages import Average, AverageChannel, Counts, Decision, Message, Status, Trial
+from streamer.views.history import RhoTrack, Thinned, TrialImage
+
+
+@dataclass
+class Condition:
+    """One condition. In steady state, everything but `counts` is of its latest block."""
+
+    name: str
+    number: int
+    counts: Counts = field(default_factory=Counts)
+    block: int | None = None
+    trial: Trial | None = None
+    average: Average | None = None
+    decision: Decision | None = None
+    image: TrialImage | None = None
+    # Seconds into the series; and by channel: latency, its interval, and 1 if a detection backs it.
+    latencies: Thinned[tuple[float, Floats]] = field(default_factory=Thinned)
+    rho: RhoTrack = field(default_factory=RhoTrack)
+    earlier_blocks: int = 0
+    earlier_detections: int = 0
+
+    def channel(self, name: str | None = None) -> AverageChannel | None:
+        """A channel of the average; without a name, the deciding one."""
+        if self.average is None:
+            return None
+        wanted = self.average.decide_channel if name is None else name
+        return next((channel for channel in self.average.channels if channel.name == wanted), None)
+
+    @property
+    def steady(self) -> bool:
+        return self.average is not None and self.average.frequency_hz is not None
+
+
+class Series:
+    """Takes messages in order, or a snapshot's among them: what is older than it has is ignored."""
+
+    def __init__(self, number: int = 0) -> None:
+        self.number = number
+        self.conditions: dict[str, Condition] = {}
+        self.status: Status | None = None
+        self.channels: list[str] = []
+        self.decide_channel: str | None = None
+        self.steady = False
+        self._first_onset_s: float | None = None
+
+    def add(self, message: Message) -> None:
+        if isinstance(message, Status):
+            self._add_status(message)
+            return
+        condition = self._condition(message.condition)
+        if isinstance(message, Trial):
+            self._add_trial(condition, message)
+        elif isinstance(message, Average):
+            self._add_average(condition, message)
+        elif self._enter_block(condition, message.block):
+            condition.decision = message
+
+    def _condition(self, name: str) -> Condition:
+        if name not in self.conditions:
+            self.conditions[name] = Condition(name, len(self.conditions))
+        return self.conditions[name]
+
+    def _add_status(self, status: Status) -> None:
+        if self.status is not None and status.seq < self.status.seq:
+            return
+        self.status = status
+        for name, counts in status.conditions.items():
+            condition = self._condition(name)
+            if condition.trial is None or condition.trial.seq <= status.seq:
+                condition.counts = Counts(counts.accepted, counts.rejected, dict(counts.reasons))
+
+    @staticmethod
+    def _enter_block(condition: Condition, block: int | None) -> bool:
+        """Start afresh at a new block. False means that this block is past."""
+        if block is None or block == condition.block:
+            return True
+        if condition.block is not None:
+            if block < condition.block:
+                return False
+            if (channel := condition.channel()) is not None:
+                condition.earlier_blocks += 1
+                condition.earlier_detections += channel.detected
+            condition.average = condition.decision = None
+            condition.rho = RhoTrack()
+        condition.block = block
+        return True
+
+    def _add_average(self, condition: Condition, average: Average) -> None:
+        if condition.average is not None and average.seq <= condition.average.seq:
+            return
+        if not self._enter_block(condition, average.block):
+            return
+        condition.average = average
+        self.channels = [channel.name for channel in average.channels]
+        self.decide_channel = average.decide_channel
+        self.steady = average.frequency_hz is not None
+        rho = [(channel.conventional.rho, channel.subspace.rho) for channel in average.channels]
+        condition.rho.add(average.k, np.array(rho, dtype=np.float64))
+
+    def _add_trial(self, condition: Condition, trial: Trial) -> None:
+        # A status carries the counts once a second. Those since then are counted here.
+        if self.status is None or trial.seq > self.status.seq:
+            counts = condition.counts
+            counts.accepted += trial.accepted
+            if not trial.accepted:
+                reason = trial.reason or "unknown"
+                counts.rejected += 1
+                counts.reasons[reason] = counts.reasons.get(reason, 0) + 1
+        if condition.trial is not None and condition.trial.block != trial.block:
+            condition.image = None
+        condition.trial = trial
+        if self._first_onset_s is None:
+            self._first_onset_s = trial.onset
+        if not trial.channels:
+            return
+        self.channels = [channel.name for channel in trial.channels]
+        if not trial.accepted:
+            return
+        raw_uv = np.array([channel.raw for channel in trial.channels], dtype=np.float64)
+        if condition.image is None or condition.image.shape != raw_uv.shape:
+            condition.image = TrialImage(*raw_uv.shape)
+        condition.image.add(raw_uv)
+        if trial.onset is not None and self._first_onset_s is not None:
+            condition.latencies.add((trial.onset - self._first_onset_s, _latencies(trial)))
+
+
+def _latencies(trial: Trial) -> Floats:
+    table = np.full((len(trial.channels), 4), math.nan)
+    for row, channel in zip(table, trial.channels, strict=True):
+        if channel.p100 is not None:
+            low, high = channel.p100.interval_ms or (math.nan, math.nan)
+            row[:] = channel.p100.latency_ms, low, high, channel.detected
+    return table

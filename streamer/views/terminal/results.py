@@ -1,0 +1,157 @@
+"""A session's results as a table for the terminal."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from streamer.errors import counted
+from streamer.messages import Average, AverageChannel, Decision, Peak, Snapshot, Status
+from streamer.views import wording
+from streamer.views.wording import NOTHING, decimal, visible
+
+_TRANSIENT = ("N75\nms", "P100\nms", "95%\ninterval", "N135\nms", "P100\nµV", "N75 to\nP100 µV")
+_STEADY = ("Hz", "µV", "Phase °", "SNR")
+# In a pipe no figure may be folded.
+_PIPE_COLUMNS = 4096
+
+
+def show(renderable: RenderableType) -> None:
+    """Print on standard output. Unlike rich's own printing, a closed pipe raises."""
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_COLUMNS)
+    if console.is_terminal:
+        console.print(renderable)
+        return
+    with console.capture() as captured:
+        console.print(renderable)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def plain_table(
+    words: Iterable[str], figures: Iterable[str] = (), rows: Iterable[Iterable[str]] = ()
+) -> Table:
+    """Columns of words, then of figures. Cells are never markup, and fold rather than lose their end."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in words:
+        table.add_column(heading, overflow="fold")
+    for heading in figures:
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(visible(cell)) for cell in row))
+    return table
+
+
+def results_table(snapshot: Snapshot) -> RenderableType:
+    """Each condition's conventional average, with decisions, caveats and rejections beneath."""
+    averages, status = snapshot.averages, snapshot.status
+    words = ("Condition", "Channel", "Response")
+    transient = [row for item in averages if item.frequency_hz is None for row in _transient_rows(item)]
+    steady = [row for item in averages if item.frequency_hz is not None for row in _steady_rows(item)]
+    parts: list[RenderableType] = []
+    for figures, rows in ((_TRANSIENT, transient), (_STEADY, steady)):
+        if rows:
+            parts += [plain_table(words, ("Trials", *figures), rows), Text()]
+    notes = [note for item in averages for note in _caveats(item)]
+    if any(not channel.detected for item in averages for channel in item.channels):
+        notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
+    if not averages:
+        notes.append("No trial was accepted.")
+    notes += [decision_in_words(item) for item in snapshot.decisions if item.block is None]
+    notes += _session_notes(status)
+    return Group(*parts, *(Text(visible(note)) for note in notes))
+
+
+def _name(item: Average | Decision) -> str:
+    return item.condition + ("" if item.block is None else f", block {item.block}")
+
+
+def _head(average: Average, channel: AverageChannel) -> list[str]:
+    return [_name(average), channel.name, "detected" if channel.detected else "not detected", str(average.k)]
+
+
+def _marked(channel: AverageChannel, figures: Iterable[str]) -> list[str]:
+    return [text if channel.detected or text == NOTHING else f"({text})" for text in figures]
+
+
+def _latency(peak: Peak | None) -> str:
+    return decimal(peak.latency_ms if peak else None)
+
+
+def _transient_rows(average: Average) -> Iterator[list[str]]:
+    for channel in average.channels:
+        curve, p100 = channel.conventional, channel.conventional.p100
+        figures = (
+            _latency(curve.n75),
+            _latency(p100),
+            wording.span(p100.interval_ms if p100 and channel.detected else None),
+            _latency(curve.n135),
+            decimal(p100.amplitude_uv if p100 else None),
+            decimal(curve.n75_p100_uv),
+        )
+        yield _head(average, channel) + _marked(channel, figures)
+
+
+def _steady_rows(average: Average) -> Iterator[list[str]]:
+    for channel in average.channels:
+        head = _head(average, channel)
+        for harmonic in channel.conventional.harmonics or []:
+            figures = f"{harmonic.amplitude_uv:.2f}", decimal(harmonic.phase_deg), decimal(harmonic.snr)
+            yield [*head, f"{harmonic.frequency_hz:g}", *_marked(channel, figures)]
+            head = [""] * len(head)
+
+
+def _caveats(average: Average) -> Iterator[str]:
+    for channel in average.channels:
+        where = f"{_name(average)}, {channel.name}"
+        if channel.detected and channel.second_peak:
+            yield f"{where}: {wording.double_peak(channel.second_peak)}."
+        if channel.detected and channel.standing:
+            yield f"{where}: {wording.standing(channel.standing)}."
+        for name, peak in channel.conventional.peaks.items():
+            found = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
+            yield f"{where}: {name} {_marked(channel, [found])[0]}"
+
+
+def decision_in_words(decision: Decision) -> str:
+    """One sentence."""
+    peak = f"; P100 was then {wording.latency(decision.p100)}" if decision.p100 else ""
+    return f"{_name(decision)}: {wording.verdict(decision)[0]} at {counted(decision.k, 'trial')}{peak}."
+
+
+def _session_notes(status: Status) -> Iterator[str]:
+    for item in status.differences:
+        standing = f" {wording.standing(item.standing, 'limit')}." if item.standing else ""
+        yield f"P100 of {item.condition} minus {item.other}: {wording.difference(item)}.{standing}"
+    for name, counts in status.conditions.items():
+        if counts.rejected:
+            total = counts.accepted + counts.rejected
+            yield f"{name}: {counts.rejected:,} of {total:,} rejected ({wording.reasons(counts)})."
+    if status.series:
+        yield "These results are since the averages last started afresh. The report has the earlier ones."
+    if lag := status.lag:
+        yield (
+            f"From marker to light: {decimal(lag.median_ms)} ms, jitter {decimal(lag.jitter_ms)} ms, "
+            f"drift {decimal(lag.drift_ms, signed=True)} ms."
+        )
+
+
+@contextmanager
+def progress(name: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, and the function that moves it to a fraction."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    with Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=hidden or not console.is_interactive,
+    ) as bar:
+        task = bar.add_task(visible(name), total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

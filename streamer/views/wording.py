@@ -1,0 +1,195 @@
+"""Results in words. A latency that no detection backs never appears without saying so."""
+
+import re
+from typing import Literal
+
+import msgspec
+
+from streamer.errors import counted
+from streamer.messages import (
+    AverageChannel,
+    Counts,
+    Decision,
+    Difference,
+    Harmonic,
+    Interval,
+    Peak,
+    Standing,
+)
+from streamer.views.series import Condition
+
+Tone = Literal["open", "good", "caution", "absent"]
+
+NOTHING = "—"
+_REASONS = {
+    "large": "too large",
+    "non_finite": "invalid samples",
+    "gap": "lost samples",
+    "no_data": "no EEG",
+    "late": "late marker",
+    "clock": "clock fault",
+    "paused": "while paused",
+    "no_light": "no light",
+    "limit": "over a limit",
+    "no_frequency": "no frequency",
+}
+_STANDINGS = {
+    "within": "Within your lab's {}",
+    "outside": "Outside your lab's {}",
+    "borderline": "Borderline: the interval crosses your lab's {}",
+}
+# Control characters, the marks that reorder text, and halves of characters.
+_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class Summary(msgspec.Struct):
+    """A condition's result on the deciding channel. `basis` says which moment `value` is from."""
+
+    verdict: str
+    tone: Tone
+    value: str = NOTHING
+    unit: str = ""
+    interval: str = ""
+    basis: str = ""
+    now: str = ""
+    flags: list[str] = []
+
+
+def visible(text: str) -> str:
+    """A name with its invisible characters spelled out, so that it cannot reorder the figures beside it."""
+    return _INVISIBLE.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def decimal(value: float | None, *, signed: bool = False) -> str:
+    """One decimal, with a true minus sign and no negative zero."""
+    if value is None:
+        return NOTHING
+    return f"{value:{'+' if signed else ''}z.1f}".replace("-", "−")
+
+
+def span(interval: Interval | None, *, signed: bool = False) -> str:
+    if interval is None:
+        return NOTHING
+    return " to ".join(decimal(end, signed=signed) for end in interval)
+
+
+def probability(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def reason(code: str | None) -> str:
+    return _REASONS.get(code or "", code or "unknown")
+
+
+def reasons(counts: Counts) -> str:
+    """Why trials were rejected, commonest first."""
+    ranked = sorted(counts.reasons.items(), key=lambda item: -item[1])
+    return ", ".join(f"{number:,} {reason(code)}" for code, number in ranked)
+
+
+def standing(value: Standing | None, noun: str = "limits") -> str:
+    return _STANDINGS[value].format(noun) if value else ""
+
+
+def difference(item: Difference) -> str:
+    return f"{decimal(item.difference_ms, signed=True)} ms (95%: {span(item.interval_ms, signed=True)})"
+
+
+def latency(peak: Peak) -> str:
+    interval = f" (95%: {span(peak.interval_ms)})" if peak.interval_ms else ""
+    return f"{decimal(peak.latency_ms)} ms{interval}"
+
+
+def double_peak(peak: Peak) -> str:
+    return f"Double peak: another at {decimal(peak.latency_ms)} ms"
+
+
+def verdict(decision: Decision) -> tuple[str, Tone]:
+    if decision.verdict == "converged":
+        return ("Converged" if decision.p100 else "Response detected"), "good"
+    if decision.verdict == "no_response":
+        return "No response", "absent"
+    if not decision.detected:
+        return "Block too short to tell", "caution"
+    return "Trial limit: not converged", "caution"
+
+
+def clearest(channel: AverageChannel) -> Harmonic | None:
+    """The harmonic that stands highest above its noise."""
+    return max(channel.conventional.harmonics or [], key=lambda item: item.snr or 0.0, default=None)
+
+
+def summarise(condition: Condition) -> Summary:
+    """The decision's figures if there is one, with the running average's beneath them."""
+    channel, decision = condition.channel(), condition.decision
+    if condition.average is None or channel is None:
+        if decision is not None:
+            return _decided(decision)
+        return Summary("No accepted trial", "open")
+    trials = counted(condition.average.k, "trial")
+    if condition.steady:
+        return _steady(condition, channel, trials)
+    peak = channel.conventional.p100
+    if decision is not None:
+        summary = _decided(decision)
+        if condition.average.k > decision.k:
+            summary.now = f"All {trials}: {_running(channel)}"
+            if channel.detected and channel.second_peak and not decision.second_peak:
+                summary.flags.append(f"{double_peak(channel.second_peak)}, since the decision")
+        return summary
+    if not channel.detected:
+        return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
+    basis = f"Running P100, {trials} on {visible(channel.name)}"
+    summary = Summary("Response detected, undecided", "open", basis=basis)
+    _show_peak(summary, peak, channel.second_peak, channel.standing)
+    if channel.trials_needed:
+        summary.now = f"About {counted(channel.trials_needed, 'more trial')} needed"
+    return summary
+
+
+def _running(channel: AverageChannel) -> str:
+    if not channel.detected:
+        return "no response detected"
+    peak = channel.conventional.p100
+    return latency(peak) if peak else "a response, but no P100"
+
+
+def _decided(decision: Decision) -> Summary:
+    subject = "P100 at the decision," if decision.p100 else "Decided at"
+    basis = f"{subject} {counted(decision.k, 'trial')} on {visible(decision.channel)}"
+    summary = Summary(*verdict(decision), basis=basis)
+    if decision.detected:
+        _show_peak(summary, decision.p100, decision.second_peak, decision.standing)
+    return summary
+
+
+def _show_peak(summary: Summary, peak: Peak | None, second: Peak | None, place: Standing | None) -> None:
+    if peak is None:
+        summary.flags.append("A response, but no P100 in the search window")
+        return
+    summary.value, summary.unit = decimal(peak.latency_ms), "ms"
+    summary.interval = f"95%: {span(peak.interval_ms)}" if peak.interval_ms else "no interval"
+    if second is not None:
+        summary.flags.append(double_peak(second))
+    if place == "within":
+        summary.basis += f". {standing(place)}"
+    elif place is not None:
+        summary.flags.append(standing(place))
+
+
+def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summary:
+    if condition.decision is not None:
+        summary = Summary(*verdict(condition.decision))
+    else:
+        summary = Summary("Response detected" if channel.detected else "No response detected so far", "open")
+    where = "All blocks" if condition.block is None else f"Block {condition.block}"
+    summary.basis = f"{where}, average of {trials} on {visible(channel.name)}"
+    if channel.detected and (harmonic := clearest(channel)) is not None:
+        summary.value, summary.unit = decimal(harmonic.amplitude_uv), "µV"
+        summary.interval = f"at {harmonic.frequency_hz:g} Hz, SNR {decimal(harmonic.snr)}"
+        if condition.decision is not None and not condition.decision.detected:
+            summary.flags.append("Detected only after the decision")
+    if condition.earlier_blocks:
+        blocks = counted(condition.earlier_blocks, "earlier block")
+        summary.now = f"A response in {condition.earlier_detections} of {blocks}"
+    return summary

@@ -1,0 +1,79 @@
+import msgspec
+import pytest
+
+from streamer.messages import Counts, Peak, Status
+from streamer.views import wording
+from streamer.views.series import Series
+from tests.support.results import average, decision, numbered, trial
+
+
+def condition_after(*messages):
+    series = Series()
+    for message in numbered(*messages):
+        series.add(message)
+    return series.conditions["left"]
+
+
+def summary_after(*messages):
+    return wording.summarise(condition_after(*messages))
+
+
+@pytest.mark.parametrize("verdict", [[], [decision(verdict="no_response")]])
+def test_a_peak_of_noise_is_not_given_as_a_latency(verdict):
+    summary = summary_after(*verdict, average(k=30, latency_ms=131.7, detected=False))
+    assert summary.value == wording.NOTHING
+    assert b"131" not in msgspec.json.encode(summary)
+    assert "No response" in summary.verdict
+
+
+def test_a_decision_keeps_its_p100_while_the_average_moves_on():
+    summary = summary_after(average(), decision(latency_ms=101.26), average(k=50, latency_ms=104.0))
+    assert (summary.verdict, summary.value, summary.interval) == ("Converged", "101.3", "95%: 98.3 to 104.3")
+    assert summary.basis == "P100 at the decision, 20 trials on Oz"
+    assert summary.now == "All 50 trials: 104.0 ms (95%: 101.0 to 107.0)"
+
+
+def test_a_running_p100_is_called_so():
+    summary = summary_after(average(latency_ms=104.0))
+    assert (summary.value, summary.tone) == ("104.0", "open")
+    assert summary.basis.startswith("Running P100")
+
+
+def test_a_double_peak_and_the_labs_limits_are_flagged():
+    summary = summary_after(average(), decision(second_peak=Peak(133.0, 7.0), standing="outside"))
+    assert summary.flags == ["Double peak: another at 133.0 ms", "Outside your lab's limits"]
+
+
+def test_a_double_peak_that_came_after_the_decision_is_flagged():
+    later = average(k=50)
+    later.channels[0].second_peak = Peak(133.0, 7.0)
+    assert "Double peak" in summary_after(decision(), later).flags[0]
+
+
+def test_a_response_without_a_p100_says_so():
+    summary = summary_after(average(), decision(latency_ms=None, verdict="limit"))
+    assert (summary.value, summary.tone) == (wording.NOTHING, "caution")
+    assert "no P100" in summary.flags[0]
+
+
+def test_a_new_block_does_not_inherit_the_last_ones_verdict():
+    first = [average(block=1, frequency_hz=15.0), decision(latency_ms=None, block=1)]
+    assert summary_after(*first).interval == "at 15 Hz, SNR 20.0"
+    summary = summary_after(*first, average(k=2, block=2, frequency_hz=15.0, detected=False), first[1])
+    assert (summary.verdict, summary.value) == ("No response detected so far", wording.NOTHING)
+    assert summary.now == "A response in 1 of 1 earlier block"
+
+
+def test_trials_are_counted_once_whether_a_status_or_the_trial_comes_first():
+    status = Status(state="running", conditions={"left": Counts(10, 1, {"large": 1})})
+    early, _, late, refused = numbered(trial(), status, trial(), trial(reason="gap"))
+    for order in ([early, status, late, refused], [status, early, late, refused]):
+        series = Series()
+        for message in order:
+            series.add(message)
+        assert series.conditions["left"].counts == Counts(11, 2, {"large": 1, "gap": 1})
+
+
+def test_figures_and_names():
+    assert [wording.decimal(value) for value in (-0.04, -3.26, None)] == ["0.0", "−3.3", "—"]
+    assert wording.visible("a\u202eb\x1b[0m\nü") == r"a\u202eb\x1b[0m\nü"
