@@ -12,6 +12,7 @@ State = Literal["waiting", "running", "paused", "lost", "stopped"]
 Verdict = Literal["converged", "no_response", "limit"]
 # Where an interval lies against the lab's own limits. `borderline` means that it straddles one.
 Standing = Literal["within", "outside", "borderline"]
+Doubt = Literal["double_peak", "inverted", "late_peak", "no_peak"]
 
 
 class Peak(msgspec.Struct):
@@ -72,6 +73,7 @@ class AverageChannel(msgspec.Struct):
     trials_needed: int | None = None
     second_peak: Peak | None = None
     standing: Standing | None = None
+    doubt: Doubt | None = None
 
 
 class Difference(msgspec.Struct):
@@ -82,6 +84,9 @@ class Difference(msgspec.Struct):
     difference_ms: float
     interval_ms: Interval
     standing: Standing | None = None
+    shift_ms: float | None = None
+    shift_interval_ms: Interval | None = None
+    detail: str | None = None
 
 
 class Counts(msgspec.Struct):
@@ -172,6 +177,8 @@ class Decision(Envelope, kw_only=True, tag="decision"):
     p_value: float
     second_peak: Peak | None = None
     standing: Standing | None = None
+    doubt: Doubt | None = None
+    detail: str | None = None
 
 
 class Status(Envelope, kw_only=True, tag="status"):
@@ -192,6 +199,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     measured_rate_hz: float | None = None
     quality: list[Quality] = []
     lag: Lag | None = None
+    declared_lags_ms: dict[str, float] = {}
     control: str | None = None
     folder: str | None = None
 

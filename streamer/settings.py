@@ -28,7 +28,19 @@ class NamedPeak(msgspec.Struct, frozen=True):
     window_ms: Span
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True):
+class _UnknownKeyword(UserError, TypeError):
+    """A user's mistake, and also what Python raises for one."""
+
+
+class _NamesItsKeywords(msgspec.StructMeta):
+    def __call__(cls, *args: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name not in cls.__struct_fields__:
+                raise _UnknownKeyword(*unknown("setting", name, cls.__struct_fields__).args)
+        return super().__call__(*args, **keywords)
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKeywords):
     """How a session is analysed and served. Each field is also an option and a config key."""
 
     eeg: Annotated[
@@ -47,6 +59,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     events_file: Annotated[
         str | None, _doc("Streams", "FILE", "markers of a recording: BIDS events.tsv or MNE -eve.fif")
     ] = None
+    sweeps: Annotated[
+        bool, _doc("Streams", "", "a text file holds sweeps that are already cut, one a column")
+    ] = False
 
     channel: Annotated[
         tuple[str, ...],
@@ -55,6 +70,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     reference: Annotated[str | None, _doc("Derivation", "C", "channel, or mean of channels, to subtract")] = (
         None
     )
+    combine: Annotated[
+        bool, _doc("Derivation", "", "join the analysed channels into one more, which decides")
+    ] = False
     invert: Annotated[bool, _doc("Derivation", "", "flip the polarity")] = False
     unit: Annotated[
         Literal["V", "mV", "uV", "nV"] | None,
@@ -119,8 +137,18 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     pool_blocks: Annotated[
         bool, _doc("Steady state", "", "average across blocks whose phase is locked to their marker")
     ] = False
+    spatial_frequency: Annotated[
+        tuple[str, ...], _doc("Steady state", "NAME=CPD", "a condition's pattern, in cycles a degree")
+    ] = ()
 
     alpha: Annotated[float, _doc("Stopping", "P", "false-alarm rate for a condition and channel")] = 0.01
+    goal: Annotated[
+        Literal["precision", "standing"],
+        _doc("Stopping", "", "stop on --precision-ms, or on --latency-limits"),
+    ] = "precision"
+    smallest_uv: Annotated[
+        float | None, _doc("Stopping", "X", "stop once a P100 of this size is ruled out")
+    ] = None
     precision_ms: Annotated[float, _doc("Stopping", "X", "stop when P100 is known to within this")] = 4.0
     min_trials: Annotated[int, _doc("Stopping", "N", "accepted trials before any decision")] = 16
     max_trials: Annotated[int, _doc("Stopping", "N", "accepted trials at which a decision is forced")] = 200
@@ -133,6 +161,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     difference_limit: Annotated[
         float | None, _doc("Stopping", "MS", "your lab's limit for the difference between conditions")
     ] = None
+
+    subject: Annotated[str | None, _doc("Subject", "CODE", "who is tested")] = None
+    age: Annotated[float | None, _doc("Subject", "YEARS", "the subject's age, for --norms")] = None
+    norms: Annotated[str | None, _doc("Subject", "FILE", "your lab's reference limits")] = None
 
     publish: Annotated[str, _doc("Service", "EP", "ZeroMQ endpoint of the messages")] = "tcp://127.0.0.1:5556"
     control: Annotated[str, _doc("Service", "EP", "ZeroMQ endpoint of the control socket")] = (
@@ -148,7 +180,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         str | None, _doc("Service", "FOLDER", "session folder (default for run: a new one in sessions/)")
     ] = None
     no_record: Annotated[bool, _doc("Service", "", "write no session folder")] = False
-    local: Annotated[bool, _doc("Service", "", "keep all LSL traffic on 127.0.0.1")] = False
+    local: Annotated[bool, _doc("Service", "", "look for LSL streams on this machine only")] = False
 
     def __post_init__(self) -> None:
         _check(self)
@@ -176,15 +208,26 @@ def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 
 def frequencies_hz(settings: Settings) -> dict[str | None, float]:
     """Steady-state frequency by condition name; the key None stands for all other conditions."""
+    return _by_condition(settings, "frequency", "HZ or NAME=HZ")
+
+
+def spatial_frequencies_cpd(settings: Settings) -> dict[str, float]:
+    """The pattern's cycles a degree, by condition name."""
+    found = _by_condition(settings, "spatial_frequency", "NAME=CPD")
+    _require(None not in found, "spatial_frequency", "takes NAME=CPD, with a condition's name")
+    return {name: cpd for name, cpd in found.items() if name}
+
+
+def _by_condition(settings: Settings, field: str, form: str) -> dict[str | None, float]:
     found: dict[str | None, float] = {}
-    for entry in settings.frequency:
+    for entry in getattr(settings, field):
         name, _, number = str(entry).rpartition("=")
         try:
             value = float(number)
         except ValueError:
             value = math.nan
-        _require(0 < value < math.inf, "frequency", f"takes HZ or NAME=HZ, above 0, not {entry!r}")
-        _require((name or None) not in found, "frequency", f"is given twice for {name or 'all conditions'}")
+        _require(0 < value < math.inf, field, f"takes {form}, above 0, not {entry!r}")
+        _require((name or None) not in found, field, f"is given twice for {name or 'all conditions'}")
         found[name or None] = value
     return found
 
@@ -225,6 +268,7 @@ def typed_values(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _typed(name: str, value: Any, annotation: Any, *, repeatable: bool) -> Any:
+    value = _plain(value)
     info = msgspec.inspect.type_info(annotation.__origin__)
     kinds = info.types if isinstance(info, msgspec.inspect.UnionType) else (info,)
     if name in _MAY_BE_NONE and str(value).strip().casefold() in ("", "none"):
@@ -251,6 +295,12 @@ def _typed(name: str, value: Any, annotation: Any, *, repeatable: bool) -> Any:
         raise UserError(f"{option(name)} cannot be {value!r}: {error}.") from None
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's, without importing NumPy."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
 def _as_text(value: Any) -> Any:
     """`channel = 3` means the same as `channel = "3"`."""
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
@@ -274,7 +324,7 @@ _RANGES: dict[str, Span] = {
     "trigger_mask": (1, 2**32 - 1),
     "trigger_idle": (-(2**32), 2**32),
     "delay_ms": (-1000, 1000),
-    "pre_ms": (50, limits.MAX_WINDOW_MS),
+    "pre_ms": (0, limits.MAX_WINDOW_MS),
     "post_ms": (100, limits.MAX_WINDOW_MS),
     "reject_uv": (0, 1e12),
     "mu": (0, 1e6),
@@ -287,6 +337,8 @@ _RANGES: dict[str, Span] = {
     "min_trials": (2, 1e9),
     "max_trials": (2, 1e9),
     "difference_limit": (0, 1e3),
+    "smallest_uv": (0.01, 1e4),
+    "age": (0, 130),
 }
 
 
@@ -310,4 +362,5 @@ def _check(settings: Settings) -> None:
     _require(needs_channel, "photodiode_stream", "needs --photodiode to name the channel")
     _require(not (settings.out and settings.no_record), "out", "and --no-record contradict each other")
     frequencies_hz(settings)
+    spatial_frequencies_cpd(settings)
     named_peaks(settings)

@@ -9,7 +9,7 @@ from streamer.errors import UserError
 from streamer.settings import typed_values
 from streamer.text import BACKSLASH_CURE, read_toml
 
-_PATHS = ("device", "events_file", "keys", "out")
+_PATHS = ("device", "events_file", "keys", "norms", "out")
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:

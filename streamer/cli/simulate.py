@@ -16,7 +16,7 @@ _NAME = "Simulated"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_sending(parser, _NAME, wait=False)
-    parser.add_argument("--local", action="store_true", help="keep all LSL traffic on 127.0.0.1")
+    parser.add_argument("--local", action="store_true", help="be found from this machine only")
     group = parser.add_argument_group("Subject and amplifier")
     for trait in fields(Traits):
         text = trait.metadata["help"]

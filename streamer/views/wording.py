@@ -38,6 +38,13 @@ _STANDINGS = {
     "outside": "Outside your lab's {}",
     "borderline": "Borderline: the interval crosses your lab's {}",
 }
+_DOUBTS = {
+    "inverted": "In doubt: the trace looks upside down",
+    "late_peak": "In doubt: a larger peak lies beyond the search window",
+    "no_peak": "A response, but no P100 in the search window",
+}
+# The count that clinics usually average.
+FIXED_TRIALS = 64
 # Control characters, the marks that reorder text, and halves of characters.
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -95,6 +102,36 @@ def difference(item: Difference) -> str:
     return f"{decimal(item.difference_ms, signed=True)} ms (95%: {span(item.interval_ms, signed=True)})"
 
 
+def shift(item: Difference) -> str:
+    """The difference by the whole wave, or why there is none."""
+    if item.shift_ms is None:
+        return item.detail or ""
+    interval = span(item.shift_interval_ms, signed=True)
+    return f"Whole wave: {decimal(item.shift_ms, signed=True)} ms (95%: {interval})"
+
+
+def comparison(item: Difference) -> str:
+    return ". ".join(
+        filter(None, (difference(item), shift(item).rstrip("."), standing(item.standing, "limit")))
+    )
+
+
+def doubts(found: AverageChannel | Decision) -> list[str]:
+    """What speaks against the P100 of a detected response."""
+    if not found.detected:
+        return []
+    peak = found.p100 if isinstance(found, Decision) else found.conventional.p100
+    # Sessions of the first release have no `doubt`.
+    texts = [double_peak(found.second_peak)] if found.second_peak else []
+    return texts + list(filter(None, [_DOUBTS.get(found.doubt or ("" if peak else "no_peak"))]))
+
+
+def saving(decision: Decision) -> str:
+    """The trials to a transient decision, against a fixed count."""
+    saved = FIXED_TRIALS - decision.k
+    return f"{counted(saved, 'trial')} saved against a fixed {FIXED_TRIALS}" if saved > 0 else ""
+
+
 def latency(peak: Peak) -> str:
     interval = f" (95%: {span(peak.interval_ms)})" if peak.interval_ms else ""
     return f"{decimal(peak.latency_ms)} ms{interval}"
@@ -111,7 +148,7 @@ def verdict(decision: Decision) -> tuple[str, Tone]:
         return "No response", "absent"
     if not decision.detected:
         return "Block too short to tell", "caution"
-    return "Trial limit: not converged", "caution"
+    return ("P100 in doubt" if decision.doubt else "Trial limit: not converged"), "caution"
 
 
 def clearest(channel: AverageChannel) -> Harmonic | None:
@@ -134,14 +171,16 @@ def summarise(condition: Condition) -> Summary:
         summary = _decided(decision)
         if condition.average.k > decision.k:
             summary.now = f"All {trials}: {_running(channel)}"
-            if channel.detected and channel.second_peak and not decision.second_peak:
-                summary.flags.append(f"{double_peak(channel.second_peak)}, since the decision")
+            if channel.doubt != decision.doubt or not decision.second_peak:
+                summary.flags += [
+                    f"{text}, since the decision" for text in doubts(channel) if text not in summary.flags
+                ]
         return summary
     if not channel.detected:
         return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
     basis = f"Running P100, {trials} on {visible(channel.name)}"
     summary = Summary("Response detected, undecided", "open", basis=basis)
-    _show_peak(summary, peak, channel.second_peak, channel.standing)
+    _show_peak(summary, peak, channel)
     if channel.trials_needed:
         summary.now = f"About {counted(channel.trials_needed, 'more trial')} needed"
     return summary
@@ -157,20 +196,20 @@ def _running(channel: AverageChannel) -> str:
 def _decided(decision: Decision) -> Summary:
     subject = "P100 at the decision," if decision.p100 else "Decided at"
     basis = f"{subject} {counted(decision.k, 'trial')} on {visible(decision.channel)}"
-    summary = Summary(*verdict(decision), basis=basis)
+    saved = saving(decision) if decision.block is None else ""
+    summary = Summary(*verdict(decision), basis=f"{basis}; {saved}" if saved else basis)
     if decision.detected:
-        _show_peak(summary, decision.p100, decision.second_peak, decision.standing)
+        _show_peak(summary, decision.p100, decision)
     return summary
 
 
-def _show_peak(summary: Summary, peak: Peak | None, second: Peak | None, place: Standing | None) -> None:
+def _show_peak(summary: Summary, peak: Peak | None, found: AverageChannel | Decision) -> None:
+    summary.flags += doubts(found)
     if peak is None:
-        summary.flags.append("A response, but no P100 in the search window")
         return
     summary.value, summary.unit = decimal(peak.latency_ms), "ms"
     summary.interval = f"95%: {span(peak.interval_ms)}" if peak.interval_ms else "no interval"
-    if second is not None:
-        summary.flags.append(double_peak(second))
+    place = found.standing
     if place == "within":
         summary.basis += f". {standing(place)}"
     elif place is not None:

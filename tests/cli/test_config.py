@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from streamer.cli.config import read_config
 from streamer.errors import UserError
+from streamer.settings import Settings
 
 TEXT = """# Raum 2, Müller
 channel = ["O1+O2", 3]
@@ -92,3 +94,17 @@ def test_a_missing_file_and_a_folder(tmp_path):
         read_config(tmp_path / "lab.toml")
     with pytest.raises(UserError, match="is a folder"):
         read_config(tmp_path)
+
+
+def test_settings_take_numpy_numbers_and_arrays():
+    given = Settings(
+        band=np.array([2, 30]), mu=np.float32(1.5), max_trials=np.int64(90), frequency=np.array([7.5])
+    )
+    assert given == Settings(band=(2, 30), mu=1.5, max_trials=90, frequency=7.5)
+    assert Settings(peak_window=(np.float64(70), np.int32(200)), invert=np.True_).peak_window == (70, 200)
+
+
+def test_a_misspelt_keyword_is_named_with_the_nearest():
+    with pytest.raises(UserError, match=r"'chanel'\. Did you mean 'channel'") as raised:
+        Settings(chanel="Oz")
+    assert isinstance(raised.value, TypeError)

@@ -72,6 +72,7 @@ def test_names_stay_text(service, screen):
 def test_many_conditions_leave_room_for_the_latest(service, screen):
     for number in range(60):
         service.emit(average(f"size{number}"))
+    screen("more conditions")  # a late joiner has the earliest only after its snapshot
     assert "more conditions" in screen("size59")
 
 

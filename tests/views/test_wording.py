@@ -29,7 +29,7 @@ def test_a_peak_of_noise_is_not_given_as_a_latency(verdict):
 def test_a_decision_keeps_its_p100_while_the_average_moves_on():
     summary = summary_after(average(), decision(latency_ms=101.26), average(k=50, latency_ms=104.0))
     assert (summary.verdict, summary.value, summary.interval) == ("Converged", "101.3", "95%: 98.3 to 104.3")
-    assert summary.basis == "P100 at the decision, 20 trials on Oz"
+    assert summary.basis == "P100 at the decision, 20 trials on Oz; 44 trials saved against a fixed 64"
     assert summary.now == "All 50 trials: 104.0 ms (95%: 101.0 to 107.0)"
 
 

@@ -30,6 +30,8 @@ class Stimulus:
     stepped_back: bool = False
     onset_s: float | None = None
     lag_ms: float | None = None
+    # How far the true onset may lie from the marked one, as when a marker is stamped by its chunk.
+    slack_ms: float = 0.0
 
     @property
     def condition(self) -> str:

@@ -109,7 +109,8 @@ def _average_caption(average: Average, channel: AverageChannel) -> str:
         return f"{trials}: no response detected, so this may be noise"
     if peak is None:
         return f"{trials}: response detected, {wording.probability(channel.p_value)}"
-    return f"{trials}: P100 {wording.latency(peak)}{', double peak' if channel.second_peak else ''}"
+    doubt = ", double peak" if channel.second_peak else ", in doubt" if channel.doubt else ""
+    return f"{trials}: P100 {wording.latency(peak)}{doubt}"
 
 
 def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:

@@ -167,7 +167,7 @@ def _differences(status: Status | None, focus: Condition | None) -> list[dict[st
     return [
         {
             "names": f"{visible(item.condition)} minus {visible(item.other)}",
-            "value": wording.difference(item),
+            "value": ". ".join(filter(None, (wording.difference(item), wording.shift(item)))),
             "standing": wording.standing(item.standing, "limit"),
             "flagged": item.standing in ("outside", "borderline"),
         }

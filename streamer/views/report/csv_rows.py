@@ -100,13 +100,28 @@ def _decision_rows(results: Results) -> Rows:
         for item in part.decisions.values():
             start = (item.series, item.condition, item.block, item.k, item.channel, item.detected)
             second_ms = item.second_peak.latency_ms if item.second_peak else None
-            yield (*start, item.verdict, item.p_value, *_peak(item.p100), second_ms, item.standing)
+            yield (
+                *start,
+                item.verdict,
+                item.p_value,
+                *_peak(item.p100),
+                second_ms,
+                item.standing,
+                item.doubt,
+            )
 
 
 def result_tables(results: Results) -> dict[str, Table]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
-    decision = ("verdict", "p_value", *(f"p100_{part}" for part in _PEAK), "second_peak_ms", "standing")
+    decision = (
+        "verdict",
+        "p_value",
+        *(f"p100_{part}" for part in _PEAK),
+        "second_peak_ms",
+        "standing",
+        "doubt",
+    )
     harmonic = ("harmonic", "frequency_hz", "amplitude_uv", "phase_deg", "snr")
     tables: dict[str, Table] = {
         "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(results)),

@@ -62,6 +62,8 @@ def _timing(results: Results, part: Part | None) -> str:
     planned = "photodiode" if settings.photodiode else "trigger" if settings.trigger else "marker"
     used = list(part.onset_sources) if part and part.onset_sources else [planned]
     text = " and ".join(words[source] for source in used)
+    for role, lag_ms in status.declared_lags_ms.items() if status else []:
+        text += f"; the {role} stream's declared lag of {lag_ms:g} ms was taken off"
     if status and status.lag:
         lag = status.lag
         text += f"; the light came {decimal(lag.median_ms)} ms after its marker"
@@ -111,9 +113,15 @@ def _method(settings: Settings, part: Part | None) -> str:
 
 
 def _stopping(settings: Settings) -> str:
-    goal = "" if settings.frequency else f" and P100 within ±{settings.precision_ms:g} ms"
+    known = (
+        "within or outside the lab's limits"
+        if settings.goal == "standing"
+        else f"within ±{settings.precision_ms:g} ms"
+    )
+    goal = "" if settings.frequency else f" and P100 {known}"
+    absent = f"; or a P100 of {settings.smallest_uv:g} µV ruled out" if settings.smallest_uv else ""
     trials = f"after {settings.min_trials} to {settings.max_trials} accepted trials"
-    return f"a detection at α = {settings.alpha:g}{goal}, {trials}"
+    return f"a detection at α = {settings.alpha:g}{goal}, {trials}{absent}"
 
 
 def _limits(settings: Settings) -> str:

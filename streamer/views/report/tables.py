@@ -80,10 +80,8 @@ def _remarks(condition: Condition) -> list[str]:
             return []
         return ["Ended early, " + ("with a response detected" if channel.detected else "with none detected")]
     remarks = [wording.standing(decision.standing)] if decision.standing else []
-    if decision.second_peak:
-        remarks.append(wording.double_peak(decision.second_peak))
-    if decision.detected and decision.p100 is None:
-        remarks.append("A response, but no P100 in the search window")
+    remarks += wording.doubts(decision)
+    remarks += filter(None, [decision.detail if decision.doubt else "", wording.saving(decision)])
     if channel is not None and channel.detected and not decision.detected:
         remarks.append("A response was detected after the decision")
     return remarks
@@ -113,8 +111,7 @@ def peaks(part: Part) -> Table:
             for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
                 row = [*names, kind, f"{average.k:,}", *_three_peaks(curve, channel.detected)]
                 table.add(row, backed=channel.detected)
-            if channel.detected and channel.second_peak:
-                table.notes.append(f"{names[0]} on {names[1]}. {wording.double_peak(channel.second_peak)}.")
+            table.notes += [f"{names[0]} on {names[1]}. {text}." for text in wording.doubts(channel)]
             if channel.detected and channel.standing:
                 table.notes.append(f"{names[0]} on {names[1]}. {wording.standing(channel.standing)}.")
     return table
@@ -141,9 +138,8 @@ def differences(part: Part) -> Table:
     table = Table("P100 differences between the final averages", header, "ttbnt")
     for item in part.series.status.differences if part.series.status else []:
         figures = [decimal(item.difference_ms, signed=True), span(item.interval_ms, signed=True)]
-        table.add(
-            [visible(item.condition), visible(item.other), *figures, wording.standing(item.standing, "limit")]
-        )
+        remarks = "\n".join(filter(None, (wording.standing(item.standing, "limit"), wording.shift(item))))
+        table.add([visible(item.condition), visible(item.other), *figures, remarks])
     if len(part.series.conditions) > 1:
         table.notes.append("Only conditions that both have a detected P100 are compared.")
     return table

@@ -77,8 +77,7 @@ def _progress(condition: Condition) -> Iterator[str]:
 
 def _differences(status: Status) -> Iterator[str]:
     for item in status.differences:
-        line = f"{visible(item.condition)} minus {visible(item.other)}: {wording.difference(item)}"
-        yield ". ".join(filter(None, (line, wording.standing(item.standing, "limit"))))
+        yield f"{visible(item.condition)} minus {visible(item.other)}: {wording.comparison(item)}"
 
 
 def _signal(status: Status) -> str:

@@ -108,8 +108,8 @@ def _steady_rows(average: Average) -> Iterator[list[str]]:
 def _caveats(average: Average) -> Iterator[str]:
     for channel in average.channels:
         where = f"{_name(average)}, {channel.name}"
-        if channel.detected and channel.second_peak:
-            yield f"{where}: {wording.double_peak(channel.second_peak)}."
+        if average.frequency_hz is None:
+            yield from (f"{where}: {text}." for text in wording.doubts(channel))
         if channel.detected and channel.standing:
             yield f"{where}: {wording.standing(channel.standing)}."
         for name, peak in channel.conventional.peaks.items():
@@ -118,15 +118,15 @@ def _caveats(average: Average) -> Iterator[str]:
 
 
 def decision_in_words(decision: Decision) -> str:
-    """One sentence."""
+    """The verdict, and why."""
     peak = f"; P100 was then {wording.latency(decision.p100)}" if decision.p100 else ""
-    return f"{_name(decision)}: {wording.verdict(decision)[0]} at {counted(decision.k, 'trial')}{peak}."
+    head = f"{_name(decision)}: {wording.verdict(decision)[0]} at {counted(decision.k, 'trial')}{peak}."
+    return f"{head} {decision.detail}" if decision.detail else head
 
 
 def _session_notes(status: Status) -> Iterator[str]:
     for item in status.differences:
-        standing = f" {wording.standing(item.standing, 'limit')}." if item.standing else ""
-        yield f"P100 of {item.condition} minus {item.other}: {wording.difference(item)}.{standing}"
+        yield f"P100 of {item.condition} minus {item.other}: {wording.comparison(item)}."
     for name, counts in status.conditions.items():
         if counts.rejected:
             total = counts.accepted + counts.rejected
