@@ -132,7 +132,7 @@ class MessageLog:
         found = (stopping.difference(settings, (b, a), peaks[b], peaks[a]) for a, b in pairs)
         return [each for each in found if each]
 
-    def decide(self, average: Average, deciding: int, verdict: Verdict) -> None:
+    def decide(self, average: Average, deciding: int, verdict: Verdict, detail: str | None = None) -> None:
         """Publish the decision that an average has led to."""
         channel = average.channels[deciding]
         self.send(
@@ -148,5 +148,7 @@ class MessageLog:
                 p_value=channel.p_value,
                 second_peak=channel.second_peak if channel.detected else None,
                 standing=channel.standing,
+                doubt=channel.doubt,
+                detail=detail,
             )
         )
