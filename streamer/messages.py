@@ -89,6 +89,42 @@ class Difference(msgspec.Struct):
     detail: str | None = None
 
 
+class SteadyResponse(msgspec.Struct):
+    """All finished blocks of one steady-state condition, on the deciding channel, whatever their phases.
+
+    The amplitude is the root of the harmonics' summed power less the noise's; its interval is a 95% one.
+    """
+
+    condition: str
+    label: str | None
+    frequency_hz: float
+    channel: str
+    blocks: int
+    detected_blocks: int
+    k: int
+    detected: bool
+    p_value: float
+    amplitude_uv: float
+    interval_uv: Interval
+    noise_uv: float
+    cpd: float | None = None
+
+
+class SpatialLimit(msgspec.Struct):
+    """Where one label's response falls to zero, in cycles a degree, with a 95% interval.
+
+    If there is no limit to give, `detail` says why, and `at_least_cpd` is the finest pattern that had a
+    response. `fit` holds the corners of the fitted curve as (cpd, µV), to be joined on a logarithmic axis.
+    """
+
+    label: str | None
+    cpd: float | None
+    interval_cpd: Interval | None
+    detail: str
+    at_least_cpd: float | None = None
+    fit: list[tuple[float, float]] = []
+
+
 class Counts(msgspec.Struct):
     """Trials of one condition; `reasons` splits the rejected ones."""
 
@@ -192,6 +228,8 @@ class Status(Envelope, kw_only=True, tag="status"):
     rejected: int = 0
     conditions: dict[str, Counts] = {}
     differences: list[Difference] = []
+    steady_responses: list[SteadyResponse] = []
+    spatial_limits: list[SpatialLimit] = []
     eeg: str | None = None
     markers: str | None = None
     device: str | None = None

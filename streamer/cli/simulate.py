@@ -3,11 +3,10 @@
 import argparse
 import math
 from dataclasses import fields
-from functools import partial
 
 from streamer.cli.sending import add_sending, check_sending
 from streamer.errors import UserError, require_range
-from streamer.settings import option
+from streamer.settings import Settings, option, spatial_frequencies_cpd
 from streamer.simulation.traits import Traits
 from streamer.views.terminal.console import on_signals, say
 
@@ -41,6 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument("--frequency", type=float, metavar="HZ", help="steady state, with one marker a block")
     group.add_argument(
+        "--spatial-frequency",
+        action="append",
+        default=[],
+        metavar="NAME=CPD",
+        help="the pattern of the blocks marked NAME, in cycles a degree; they are shown in turn",
+    )
+    group.add_argument(
         "--respond-to", metavar="STREAM", help="make no stimuli; respond to each marker of this stream"
     )
 
@@ -49,6 +55,7 @@ def main(args: argparse.Namespace) -> int:
     check_sending(args)
     traits = Traits(**{trait.name: getattr(args, trait.name) for trait in fields(Traits)})
     _check_stimuli(args, traits)
+    patterns_cpd = spatial_frequencies_cpd(Settings(frequency=(1,), spatial_frequency=args.spatial_frequency))
 
     from streamer.inputs import Role, marker_stream
     from streamer.simulation import amplifier, outlets
@@ -71,16 +78,22 @@ def main(args: argparse.Namespace) -> int:
         pace = outlets.Pace(lsl, stop, args.speed)
         stimuli: amplifier.Responder | amplifier.Schedule
         if args.respond_to:
-            block = partial(subject.flicker, frequency_hz=args.frequency, duration_s=args.duration)
-            respond = block if args.frequency else subject.stimulate
+
+            def respond(time_s: float, text: str) -> None:
+                if args.frequency:
+                    subject.flicker(time_s, args.frequency, args.duration, cpd=patterns_cpd.get(text))
+                else:
+                    subject.stimulate(time_s)
+
             stimuli = amplifier.Responder(lsl, args.respond_to, pace, respond, say)
             say(f"Looking for the markers of {args.respond_to!r}.")
             stimuli.start()
         else:
             block_s = args.duration if args.frequency else 0.0
             period_s = block_s + args.rest if args.frequency else 1 / args.reversals
+            markers = opened.get("markers")
             stimuli = amplifier.Schedule(
-                subject, opened.get("markers"), pace, args.marker, period_s, seconds, args.frequency, block_s
+                subject, markers, pace, args.marker, period_s, seconds, args.frequency, block_s, patterns_cpd
             )
         chunk = args.chunk or outlets.default_chunk(traits.rate)
         amplifier.amplify(subject, opened["eeg"], pace, chunk, seconds, stimuli)
@@ -101,5 +114,7 @@ def _check_stimuli(args: argparse.Namespace, traits: Traits) -> None:
             f"--frequency must be above 0 and below half of --rate ({traits.rate / 2:g}), "
             f"not {args.frequency:g}."
         )
+    if args.spatial_frequency and not args.frequency:
+        raise UserError("--spatial-frequency is for steady-state blocks, so it needs --frequency.")
     if args.respond_to and args.speed != 1:
         raise UserError("--respond-to follows a stimulus program in real time, so it cannot take --speed.")

@@ -3,11 +3,12 @@
 import queue
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
 
 import numpy as np
 
+from streamer.amplifiers.markers import as_label
 from streamer.inputs import Stream
 from streamer.simulation.outlets import Outlet, Pace, Say, Stop
 from streamer.simulation.subject import Subject
@@ -45,7 +46,10 @@ def amplify(
 
 @dataclass
 class Schedule:
-    """Regular stimuli: reversals, or with `frequency_hz` steady-state blocks of `block_s` seconds."""
+    """Regular stimuli: reversals, or with `frequency_hz` steady-state blocks of `block_s` seconds.
+
+    Blocks take the `patterns_cpd` in turn, each marked by its name in place of `label`.
+    """
 
     subject: Subject
     markers: Outlet | None
@@ -55,37 +59,46 @@ class Schedule:
     seconds: float
     frequency_hz: float | None = None
     block_s: float = 0.0
+    patterns_cpd: dict[str, float] = field(default_factory=dict)
     count: int = 0
 
     def __call__(self, until_s: float) -> None:
         while (time_s := _MARGIN_S + self.count * self.period_s) <= until_s:
             if time_s + self.block_s + _MARGIN_S > self.seconds:
                 return
+            labels = list(self.patterns_cpd) or [self.label]
+            label = labels[self.count % len(labels)]
             if self.frequency_hz:
-                self.subject.flicker(time_s, self.frequency_hz, self.block_s)
+                self.subject.flicker(
+                    time_s, self.frequency_hz, self.block_s, cpd=self.patterns_cpd.get(label)
+                )
             else:
                 self.subject.stimulate(time_s)
             if self.markers:
-                self.markers.mark(self.label, self.pace.origin_s + time_s)
+                self.markers.mark(label, self.pace.origin_s + time_s)
             self.count += 1
 
 
 class Responder(threading.Thread):
-    """Stimulates the subject at each marker of a stimulus program, which may come and go."""
+    """Stimulates the subject at each marker of a stimulus program, which may come and go.
+
+    `respond` is called with the marker's time and its text.
+    """
 
     def __init__(
-        self, lsl: ModuleType, stream_name: str, pace: Pace, respond: Callable[[float], object], say: Say
+        self, lsl: ModuleType, stream_name: str, pace: Pace, respond: Callable[[float, str], object], say: Say
     ) -> None:
         super().__init__(name="markers", daemon=True)
         self._lsl, self._stream_name, self._pace = lsl, stream_name, pace
         self._respond, self._say = respond, say
-        self._stamps_s: queue.SimpleQueue[float] = queue.SimpleQueue()
+        self._markers: queue.SimpleQueue[tuple[float, str]] = queue.SimpleQueue()
         self.stop = Stop()
         self.count = 0
 
     def __call__(self, _until_s: float) -> None:
-        while not self._stamps_s.empty():
-            self._respond(self._stamps_s.get() - self._pace.origin_s)
+        while not self._markers.empty():
+            stamp_s, text = self._markers.get()
+            self._respond(stamp_s - self._pace.origin_s, text)
             self.count += 1
 
     def run(self) -> None:
@@ -102,8 +115,8 @@ class Responder(threading.Thread):
                 offset_s = inlet.time_correction(3 * _RESOLVE_S)
                 self._say(f"Responding to {self._stream_name!r}.")
                 while not self.stop.requested:
-                    for stamp_s in inlet.pull_chunk(0.1, min_samples=1)[1]:
-                        self._stamps_s.put(stamp_s + offset_s)
+                    for (value, *_), stamp_s in zip(*inlet.pull_chunk(0.1, min_samples=1), strict=True):
+                        self._markers.put((stamp_s + offset_s, as_label(value)))
                     offset_s = inlet.time_correction(_RESOLVE_S)
             except (lsl.util.LostError, lsl.util.TimeoutError):
                 self.stop.wait(_RESOLVE_S)

@@ -21,6 +21,9 @@ _WAVES = np.array([(-27.0, 10.0, -0.45), (0.0, 11.0, 1.0), (37.0, 15.0, -0.6)])
 _RESPONSE_SPAN_S = (-0.1, 0.15)
 # The steady state's harmonics, relative to the fundamental.
 HARMONICS = (1.0, 0.4, 0.15)
+# Against spatial frequency: the octaves over which it falls to the limit, and a notch's depth and deviation.
+_FALL_OCTAVES = 2.0
+_NOTCH_DEPTH, _NOTCH_OCTAVES = 0.8, 0.35
 
 # How strongly each site sees the response, alpha and blinks.
 _SITES = {
@@ -62,6 +65,14 @@ _SUMMIT_MS, _SUMMIT_HEIGHT = _summit()
 def response_uv(time_ms: Floats, latency_ms: float, amplitude_uv: float) -> Floats:
     """N75, P100 and N135, with the maximum `amplitude_uv` at `latency_ms`."""
     return amplitude_uv / _SUMMIT_HEIGHT * _waves(np.asarray(time_ms) - latency_ms + _SUMMIT_MS)
+
+
+def spatial_gain(cpd: float, limit_cpd: float, notch_cpd: float = 0.0) -> float:
+    """The share of the steady state that a pattern evokes: level, then straight down on a log axis."""
+    gain = min(max(math.log2(limit_cpd / cpd) / _FALL_OCTAVES, 0.0), 1.0)
+    if notch_cpd:
+        gain *= 1 - _NOTCH_DEPTH * math.exp(-0.5 * (math.log2(cpd / notch_cpd) / _NOTCH_OCTAVES) ** 2)
+    return gain
 
 
 class _Event(NamedTuple):
@@ -133,11 +144,17 @@ class Subject:
         latency_ms: float | None = None,
         amplitude_uv: float | None = None,
         code: int = 1,
+        cpd: float | None = None,
     ) -> None:
-        """A steady-state block, marked at `time_s`. Each harmonic has a crest one latency after the light."""
+        """A steady-state block, marked at `time_s`. Each harmonic has a crest one latency after the light.
+
+        A pattern of `cpd` cycles a degree evokes less as it nears the subject's limit.
+        """
         traits = self.traits
         latency = traits.latency_ms if latency_ms is None else latency_ms
         amplitude = traits.amplitude_uv if amplitude_uv is None else amplitude_uv
+        if cpd:
+            amplitude *= spatial_gain(cpd, traits.limit_cpd, traits.notch_cpd)
         light_s = time_s + traits.display_lag_ms / 1000
 
         def shape(t: Floats) -> Floats:

@@ -24,6 +24,8 @@ class Traits:
     latency_ms: float = _number(102.0, 50, 400, "time from the light to P100")
     amplitude_uv: float = _number(10.0, 0, 1e4, "P100 from baseline, or the steady state's fundamental")
     jitter_ms: float = _number(4.0, 0, 50, "standard deviation of the latency across trials")
+    limit_cpd: float = _number(20.0, 0.1, 100, "spatial frequency at which the steady state falls to zero")
+    notch_cpd: float = _number(0.0, 0, 100, "spatial frequency at which it dips to a fifth; 0 is no notch")
     noise_uv: float = _number(7.0, 0, 1e4, "coloured noise, RMS from 1 to 40 Hz")
     alpha_uv: float = _number(4.0, 0, 1e4, "alpha rhythm, RMS")
     mains_uv: float = _number(10.0, 0, 1e6, "mains amplitude")
