@@ -16,3 +16,9 @@ MAX_PENDING_TRIALS = 10_000
 MAX_MARKER_DELAY_S = 10.0
 MAX_PHOTODIODE_LAG_S = 0.4
 MAX_CONTROL_BYTES = 64 * 1024
+# Of a text file, in characters. A channel's row has room for 100 minutes at 1,000 Hz, ten characters a value.
+MAX_LINE_LENGTH = 1_000_000
+MAX_CHANNEL_LINE_LENGTH = 64_000_000
+# A table with a row for each channel is held in memory as text.
+MAX_CHANNEL_LINES_LENGTH = 600_000_000
+MAX_COLUMNS = 4_096

@@ -4,13 +4,16 @@ import codecs
 import io
 import re
 import tomllib
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from streamer import limits
 from streamer.errors import UserError
 
 _SNIFFED_BYTES = 1 << 16
-_MAX_TOML_BYTES = 1 << 20
+_MAX_SHORT_TEXT = 1 << 20
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -80,16 +83,33 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
+def read_lines(path: Path, what: str, longest: int = limits.MAX_LINE_LENGTH) -> Iterator[str]:
+    """The lines of a text file. One that is too long is refused before it is read to its end."""
+    with open_text(path, what) as file:
+        for number, line in enumerate(iter(partial(file.readline, longest + 1), ""), 1):
+            if len(line) > longest and line[-1] not in "\n\0":
+                raise UserError(
+                    f"Line {number} of the {what} {str(path)!r} is too long: "
+                    f"the limit is {longest:,} characters."
+                )
+            yield line
+
+
+def read_short_text(path: Path, what: str) -> str:
+    """All of a file that holds settings or a header."""
+    with open_text(path, what) as file:
+        text = file.read(_MAX_SHORT_TEXT + 1)
+    if len(text) > _MAX_SHORT_TEXT:
+        raise UserError(
+            f"The {what} {str(path)!r} is over {_MAX_SHORT_TEXT >> 20} MiB; is it the right file?"
+        )
+    return text
+
+
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     """A TOML file's tables. A syntax error is reported with its line and, if known, its cure."""
-    with open_text(path, what) as file:
-        text = file.read(_MAX_TOML_BYTES + 1)
-    if len(text) > _MAX_TOML_BYTES:
-        raise UserError(
-            f"The {what} {str(path)!r} is over {_MAX_TOML_BYTES >> 20} MiB; is it the right file?"
-        )
     # Text pasted from a web page or a word processor brings no-break spaces. DOS ends a file with Ctrl-Z.
-    text = text.replace("\xa0", " ").rstrip("\x1a")
+    text = read_short_text(path, what).replace("\xa0", " ").rstrip("\x1a")
     try:
         return tomllib.loads(text)
     except RecursionError:

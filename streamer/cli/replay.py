@@ -11,10 +11,25 @@ from streamer.cli.sending import add_sending, check_sending
 from streamer.settings import build_settings
 from streamer.views.terminal.console import on_signals, printable, say
 
-_READING = ("eeg", "markers", "device", "rate", "events_file", "photodiode", "photodiode_stream", "local")
+_READING = (
+    "eeg",
+    "markers",
+    "device",
+    "rate",
+    "events_file",
+    "photodiode",
+    "photodiode_stream",
+    "sweeps",
+    "local",
+)
+_OFFERED = (
+    "This offers a person's EEG to the network: LSL listens on every interface, with no password or "
+    "encryption. --local confines only discovery; a firewall can confine the rest."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = _OFFERED
     parser.add_argument("file", metavar="FILE", help="a recording, or a session folder")
     add_sending(parser, "as recorded", wait=True)
     add_settings(parser, _READING)
@@ -25,13 +40,23 @@ def main(args: argparse.Namespace) -> int:
     settings = build_settings(given_settings(args))
 
     from streamer.amplifiers.profiles import apply_profile, find_profile
+    from streamer.session.offline import is_session
+    from streamer.session.sweep_window import as_options, fit_window
     from streamer.simulation import outlets, player
     from streamer.sources.files.read import read_recording
     from streamer.sources.lsl import load_lsl
 
     lsl, stop = load_lsl(settings.local), outlets.Stop()
     path = Path(args.file).expanduser()
-    recording = player.session_recording(path) if path.is_dir() else read_recording(path, settings)
+    recording = (
+        player.session_recording(path)
+        if path.is_dir() and is_session(path)
+        else read_recording(path, settings)
+    )
+    if window := fit_window(recording, {}, []):
+        recording.warnings.append(
+            f"These are sweeps with gaps between them. Give the service {as_options(window)}."
+        )
     for warning in recording.warnings:
         say(f"Warning: {warning}")
     tracks = dict(sorted(recording.tracks.items()))
@@ -51,6 +76,7 @@ def main(args: argparse.Namespace) -> int:
 
     with on_signals(stop.request):
         say(f"Sending {outlets.names(opened)}: {recording.duration_s:.1f} s at {eeg.rate_hz:g} Hz.")
+        say(_OFFERED)
         if args.wait:
             outlets.await_consumers(opened, stop, say)
         chunk = args.chunk or outlets.default_chunk(eeg.rate_hz)

@@ -13,8 +13,11 @@ from streamer.session.folder import check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.schema import MANIFEST, Warned
+from streamer.session.sweep_window import fit_window
 from streamer.settings import Settings, overlay, setting_names
+from streamer.sources.files.formats.mne_formats import FOLDER_SUFFIXES
 from streamer.sources.files.read import read_recording
+from streamer.sources.files.recording import Recording
 
 _FLUSH_BYTES = 4 << 20
 
@@ -30,7 +33,7 @@ class _Source:
 
 
 def analyze(
-    path: Path,
+    path: Path | Recording,
     given: dict[str, Any],
     send: Callable[[Message, bytes], None],
     advance: Callable[[float], None],
@@ -40,10 +43,15 @@ def analyze(
     """Gives the finished engine. It writes a session folder if `given` names one, and none after an error."""
     if out := given.get("out"):
         check_unused(out)
-    source = _session(path, given) if path.is_dir() or path.name == MANIFEST else _recording(path, given)
+    if isinstance(path, Recording):
+        name, source = path.eeg.stream.name, _recording(path, given)
+    elif is_session(path):
+        name, source = path.resolve().name, _session(path, given)
+    else:
+        name, source = path.resolve().name, _recording(read_recording(path, Settings(**given)), given)
     engine = RecordedEngine(source.given, send, live=source.live)
     with _disk_errors(out):
-        recorder = engine.record(out, path.resolve().name) if out else None
+        recorder = engine.record(out, name) if out else None
     try:
         for item, fraction in source.inputs:
             if isinstance(item, Warned):
@@ -69,9 +77,14 @@ def analyze(
     return engine
 
 
-def _recording(path: Path, given: dict[str, Any]) -> _Source:
-    recording = read_recording(path, Settings(**given))
+def is_session(path: Path) -> bool:
+    """Whether a path is to be read as a session folder. Some recordings are folders too."""
+    if path.is_dir():
+        return (path / MANIFEST).exists() or path.suffix.lower() not in FOLDER_SUFFIXES
+    return path.name == MANIFEST
 
+
+def _recording(recording: Recording, given: dict[str, Any]) -> _Source:
     def inputs() -> Iterator[tuple[Input, float]]:
         done, total = 0, max(len(recording.eeg.stamps), 1)
         for item in recording.inputs():
@@ -79,7 +92,8 @@ def _recording(path: Path, given: dict[str, Any]) -> _Source:
                 done += len(item.stamps)
             yield item, done / total
 
-    return _Source(given, False, inputs(), recording.warnings)
+    warnings = list(recording.warnings)
+    return _Source(given | fit_window(recording, given, warnings), False, inputs(), warnings)
 
 
 def _session(path: Path, given: dict[str, Any]) -> _Source:

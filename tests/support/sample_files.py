@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 
+from streamer.session.offline import analyze
 from streamer.settings import Settings
 from streamer.sources.files.read import read_recording
 from tests.support import signals
@@ -113,3 +114,37 @@ def mne_file(folder, suffix, raw=None):
     raw, path = mne_raw() if raw is None else raw, folder / f"a_raw{suffix}"
     (raw.save if ".fif" in suffix else raw.export)(path, verbose="error")
     return path
+
+
+def brainvision(folder, values, markers, more="", layout=None):
+    """The header of a recording of Oz and Cz. A marker is its type, its description and its row."""
+    layout = (
+        layout or "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32"
+    )
+    channels = "".join(f"Ch{n + 1}={name},,1,µV\n" for n, name in enumerate(["Oz", "Cz"][: values.shape[1]]))
+    (folder / "a.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\n"
+        f"MarkerFile=a.vmrk\nNumberOfChannels={values.shape[1]}\nSamplingInterval={1e6 / RATE_HZ}\n"
+        f"{more}\n{layout}\n[Channel Infos]\n{channels}",
+        "utf-8",
+    )
+    lines = (f"Mk{n + 1}={kind},{text},{row + 1},1,0\n" for n, (kind, text, row) in enumerate(markers))
+    (folder / "a.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n" + "".join(lines)
+    )
+    values.astype("<f4").tofile(folder / "a.eeg")
+    return folder / "a.vhdr"
+
+
+def analysed(source, **given):
+    """The state after a whole recording."""
+    return analyze(source, given, lambda message, payload: None, lambda fraction: None).snapshot()
+
+
+def assert_p100(source, trials, p100_ms=P100_MS, **given):
+    """One condition, with all of its trials and the true P100 within 1 ms. Gives the state."""
+    snapshot = analysed(source, **given)
+    (average,) = snapshot.averages
+    assert average.k == trials
+    assert abs(average.channels[0].conventional.p100.latency_ms - p100_ms) < 1
+    return snapshot

@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from streamer.errors import UserError, counted
 from streamer.settings import Settings
-from streamer.sources.files.formats import delimited, events, mne_formats, xdf
-from streamer.sources.files.recording import Recording
+from streamer.sources.files.formats import delimited, events, mne_formats, mne_objects, xdf
+from streamer.sources.files.formats.libraries import through_mne
+from streamer.sources.files.recording import Recording, sibling
 from streamer.text import first_bytes, guessed_encoding
 
 Reader = Callable[[Path, Settings], Recording]
@@ -19,16 +21,25 @@ _READERS: dict[str, Reader] = {
     **dict.fromkeys(delimited.SUFFIXES, delimited.read),
 }
 # Formats of several files are opened by their header, but any of the files may be named.
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_HEADERS_OF = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".dat": (".vhdr", ".lay"),
+    ".seg": (".vhdr",),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+    ".fdt": (".set",),
+    ".head": (".data",),
+}
 
 
 def read_recording(path: str | os.PathLike[str], settings: Settings) -> Recording:
     """The EEG, markers and light sensor stream of a file, on one time base."""
     file = Path(path)
-    if not first_bytes(file, "recording", 1):
+    is_folder = file.suffix.lower() in mne_formats.FOLDER_SUFFIXES and file.is_dir()
+    if not (is_folder or first_bytes(file, "recording", 1)):
         raise UserError(f"The recording {str(file)!r} is empty.")
-    if header := _HEADER_OF.get(file.suffix.lower()):
-        file = file.with_suffix(header) if file.with_suffix(header).is_file() else file
+    headers = (sibling(file, file.stem + suffix) for suffix in _HEADERS_OF.get(file.suffix.lower(), ()))
+    file = next(filter(None, headers), file)
     reader = next((reader for suffix, reader in _READERS.items() if file.name.lower().endswith(suffix)), None)
     if reader is None:
         raise UserError(f"Cannot tell the format of {str(file)!r}. Readable: {', '.join(_READERS)}.")
@@ -38,14 +49,31 @@ def read_recording(path: str | os.PathLike[str], settings: Settings) -> Recordin
         recording = reader(file, settings)
     except OSError as error:
         raise UserError(f"Cannot read {str(error.filename or file)!r}: {error.strerror or error}.") from None
-    labelled = [file]
+    return _completed(recording, file, settings)
+
+
+def recording_from_mne(instance: Any, settings: Settings) -> Recording:
+    """The same of an `mne.io.Raw` or `mne.Epochs`, which is left as it is."""
+    name = type(instance).__name__
+    with through_mne(Path(name)):
+        recording = mne_objects.convert(instance, name, settings, mne_objects.Known())
+    return _completed(recording, None, settings)
+
+
+def _completed(recording: Recording, file: Path | None, settings: Settings) -> Recording:
+    name = recording.eeg.stream.name
+    if settings.sweeps and not recording.sweep_ms:
+        raise UserError(f"{name!r} is a continuous recording: leave out --sweeps.")
+    if settings.events_file and recording.sweep_ms:
+        raise UserError(f"{name!r} holds sweeps, each with its own stimulus: leave out --events-file.")
+    labelled = [file] if file else []
     if settings.events_file:
         labelled.append(Path(settings.events_file))
         recording = replace(recording, markers=events.read(labelled[-1], recording, settings))
-    elif recording.markers is None and events.wants_markers(settings) and (sibling := events.beside(file)):
-        recording = replace(recording, markers=events.read(sibling, recording, settings))
-        recording.warnings.append(f"The recording has no markers, so they are taken from {sibling.name!r}.")
-        labelled.append(sibling)
+    elif file and not recording.markers and events.wants_markers(settings) and (other := events.beside(file)):
+        recording = replace(recording, markers=events.read(other, recording, settings))
+        recording.warnings.append(f"The recording has no markers, so they are taken from {other.name!r}.")
+        labelled.append(other)
     _check_overlap(recording)
     _check_letters(recording, labelled)
     return recording

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Recording:
     # The EEG's samples as the file numbers them, and the number that MNE gives to its first.
     rows: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     first_sample: int = 0
+    # Of sweeps that were already cut: the time that each holds before its stimulus, and after it.
+    sweep_ms: tuple[float, float] | None = None
 
     @property
     def duration_s(self) -> float:
@@ -84,6 +87,14 @@ def label_track(name: str, labels: Iterable[str], stamps: Floats) -> Track | Non
     stream = marker_stream(name)
     order = np.argsort(stamps, kind="stable")
     return Track(stream, np.array(list(labels), dtype=object)[order, None], stamps[order])
+
+
+def sibling(path: Path, name: str) -> Path | None:
+    """The file of this name beside `path`, in whatever letter case Windows left it."""
+    if (exact := path.parent / name).is_file():
+        return exact
+    alike = (each for each in sorted(path.parent.iterdir()) if each.name.casefold() == name.casefold())
+    return next(alike, None)
 
 
 def allocate(shape: tuple[int, int], dtype: DTypeLike) -> NDArray[Any]:

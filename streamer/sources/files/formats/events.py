@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
+from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, Track, label_track
 from streamer.sources.files.tables.cells import as_number, is_missing
 from streamer.sources.files.tables.layout import open_keyed_table
@@ -74,12 +74,8 @@ def read(path: Path, recording: Recording, settings: Settings) -> Track:
 def _read_mne(path: Path, recording: Recording) -> tuple[list[str], Floats]:
     import mne
 
-    try:
-        with catch_warnings():
-            simplefilter("ignore")
-            events = mne.read_events(path, verbose="error")
-    except Exception as error:  # MNE raises many types on a file that is not what its name says
-        raise UserError(f"Cannot read the {_WHAT} {str(path)!r}: {str(error).rstrip('.')}.") from None
+    with through_mne(path):
+        events = mne.read_events(path)
     events = events[events[:, 2] != 0]
     # MNE counts samples from the start of the acquisition, which may be before the start of the file.
     return [str(code) for code in events[:, 2]], recording.times_of(
@@ -176,7 +172,7 @@ def cell_label(cell: str, table: Table) -> str:
     """A cell as a marker's label: `1.000` is "1", and a missing value is nothing."""
     if is_missing(cell):
         return ""
-    number = as_number(cell, table.decimal)
+    number = None if cell.rstrip().endswith((")", "-")) else as_number(cell, table.decimal)
     return as_label(cell if number is None else number)
 
 

@@ -1,12 +1,11 @@
 """XDF files, as LabRecorder writes them."""
 
-import gzip
 import io
 import logging
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +18,7 @@ from streamer.errors import UserError, counted
 from streamer.inputs import Floats, Role, Stream
 from streamer.settings import Settings, option
 from streamer.sources.files.formats.events import wants_markers
+from streamer.sources.files.formats.libraries import unreadable
 from streamer.sources.files.formats.xdf_chunks import MAGIC
 from streamer.sources.files.formats.xdf_index import Beginning, Entry, read_index, read_texts
 from streamer.sources.files.recording import Recording, Track, allocate, blocks
@@ -28,6 +28,7 @@ from streamer.sources.stream_choice import ROLE_NOUNS, ROLE_SETTINGS, candidates
 from streamer.text import first_bytes
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 def read(path: Path, settings: Settings) -> Recording:
@@ -64,16 +65,20 @@ def read(path: Path, settings: Settings) -> Recording:
 
 @contextmanager
 def _uncompressed(path: Path, warnings: list[str]) -> Iterator[BinaryIO]:
-    if first_bytes(path, "recording", 2) != b"\x1f\x8b":
+    start = first_bytes(path, "recording", 2)
+    is_zlib = start[0] & 0x0F == zlib.DEFLATED and int.from_bytes(start) % 31 == 0
+    if not (is_zlib or start == b"\x1f\x8b"):
         with path.open("rb") as file:
             yield file
         return
-    with gzip.open(path) as packed, tempfile.TemporaryFile() as plain:
-        try:
-            # read() would drop what it had unpacked when it meets the damage.
-            while data := packed.read1(1 << 16):
-                plain.write(data)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
+    with path.open("rb") as packed, tempfile.TemporaryFile() as plain:
+        unpacker = zlib.decompressobj(_GZIP_OR_ZLIB)
+        # In small pieces, because the one that meets damage is lost.
+        with suppress(zlib.error):
+            while data := unpacker.unused_data or packed.read(1 << 10):
+                unpacker = zlib.decompressobj(_GZIP_OR_ZLIB) if unpacker.eof else unpacker
+                plain.write(unpacker.decompress(data))
+        if not unpacker.eof:
             warnings.append("The compressed file is damaged. It is read as far as it can be unpacked.")
         plain.seek(0)
         yield plain  # type: ignore[misc, unused-ignore]
@@ -177,9 +182,7 @@ def _load(path: Path, file: io.RawIOBase, entries: list[Entry]) -> dict[int, tup
                 io.BufferedReader(file), list(collector.sizes), on_chunk=collector, dejitter_timestamps=False
             )
     except Exception as error:  # pyxdf lets through whatever a damaged file causes
-        raise UserError(
-            f"The XDF file {str(path)!r} is damaged: {str(error) or type(error).__name__}."
-        ) from None
+        raise unreadable(path, error) from None
     finally:
         logger.setLevel(level)
     by_id = {stream["info"]["stream_id"]: stream for stream in decoded}

@@ -22,8 +22,13 @@ _NUMBER = {
         r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:e[+-]?\d+)?|[+-]?inf(?:inity)?"
     ),
 }
-_FULL_WIDTH = str.maketrans("．，＋－", ".,+-")
-_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
+_LOOK_ALIKES = str.maketrans("．，＋－−–", ".,+---")
+# Accountants' ways to write a negative number.
+_NEGATIVE = re.compile(r"\(\s*([\d.,][^()]*?)\s*\)|([\d.,].*?)\s*-")
+# Day and month may come in either order, so of a date that is not ISO only the time of day is taken.
+_CLOCK = re.compile(
+    r"(?:(?:\d\d?[./-]\d\d?[./-]\d+|\d{4}[./]\d\d?[./]\d\d?),? +)?(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)"
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -33,9 +38,11 @@ def is_missing(cell: str) -> bool:
 
 def as_number(cell: str, decimal: Decimal) -> float | None:
     """The cell's value; NaN if it is missing, None if it is text."""
-    text = _SPACES.sub("", cell.translate(_FULL_WIDTH).strip().lower().replace("−", "-").removeprefix("'"))
+    text = _SPACES.sub("", cell.translate(_LOOK_ALIKES).strip().lower().removeprefix("'"))
     if text in _MISSING:
         return math.nan
+    if text[-1] in ")-" and (negative := _NEGATIVE.fullmatch(text)):
+        text = f"-{negative[1] or negative[2]}"
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(text.replace(",", "") if decimal == "." else text.replace(".", "").replace(",", "."))
@@ -71,6 +78,13 @@ def as_seconds(cell: str) -> float | None:
     except ValueError:
         return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
+
+
+def rises_steadily(numbers: Floats) -> bool:
+    """Whether these could be times. A drifting electrode rises too, but not by the same step throughout."""
+    lag = len(numbers) // 8
+    steps = numbers[lag:] - numbers[:-lag] if lag else np.zeros(1)
+    return bool(np.all(steps > 0) and np.ptp(np.percentile(steps, [25, 75])) < 0.02 * np.median(steps))
 
 
 def plain_numbers(cells: Sequence[str], decimal: Decimal) -> Floats | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from pathlib import Path
 
+from streamer import limits
 from streamer.amplifiers.labels import microvolts_per_unit
 from streamer.sources.files.tables.cells import Decimal, decimal_sign, is_missing, is_number
 from streamer.sources.files.tables.table import (
@@ -15,22 +16,36 @@ from streamer.sources.files.tables.table import (
     filled_width,
     is_value,
     looks_like_data,
+    some_lines,
     split_line,
 )
-from streamer.text import open_text
+from streamer.sources.files.tables.turned import as_turned
+from streamer.text import read_lines
 
 _SNIFFED_LINES = 400
+_SNIFFED_CELLS = 50_000
+_SNIFFED_OF_A_LINE = 8_000
 # In order of preference: a file with decimal commas splits evenly at its commas too.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TIME_UNIT = re.compile(r"[(\[]?(?:s|sec|seconds|ms|msec|[uµ]s)[)\]]?", re.IGNORECASE)
+_LISTED_NAMES = re.compile(
+    r"\b(labels|columns|channels|channel[ _]?names)\s*[:=]\s*([^\W\d].*?)(?:[,;\t][^,;\t:=]*[:=]|$)",
+    re.IGNORECASE,
+)
 
 
 def open_table(path: Path, what: str) -> Table:
     """Work out a file's layout from its first lines."""
-    with open_text(path, what) as file:
-        lines = list(islice(file, _SNIFFED_LINES))
-    table = Table(path, what, _delimiter(lines))
-    rows = list(islice(table.rows(), _SNIFFED_LINES))
+    starts = _first_lines(path, what)
+    table = Table(path, what, _delimiter(starts))
+    if turned := as_turned(table, starts):
+        turned.decimal = _decimal(turned, turned.some_numbers())
+        return turned
+    lines = some_lines(read_lines(path, what), len(starts))
+    widest = max((len(split_line(line, table.delimiter)) for line in lines), default=0)
+    if widest > limits.MAX_COLUMNS:
+        raise table.error(f"there are {widest:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
+    rows = list(islice(table.rows(), min(_SNIFFED_LINES, _SNIFFED_CELLS // max(widest, 1))))
     body = _body(rows)
     if not body:
         raise table.error("there is no row of numbers.")
@@ -40,10 +55,15 @@ def open_table(path: Path, what: str) -> Table:
         raise table.error("no column holds numbers.")
     start = _first_data_row(rows, table.numeric)
     table.first_line = rows[start][0]
-    above = lines[: table.first_line - 1]
+    above = list(islice(read_lines(path, what), table.first_line - 1))
     table.preamble = "".join(above)
     filled = Counter(filled_width(cells) for _, cells in body).most_common(1)[0][0]
-    table.names = _header(above, table.delimiter, table.numeric, filled) or [""] * width
+    listed = next((found for line in above if (found := _LISTED_NAMES.search(line))), None)
+    others = [line for line in above if not listed or line != listed.string]
+    table.names = _header(others, table.delimiter, table.numeric, filled)
+    if listed and not table.names:
+        table.names = _listed_names(table, listed, filled, width)
+    table.names = table.names or [""] * width
     table.numeric = (table.numeric + [False] * len(table.names))[: len(table.names)]
     if not any(table.numeric):
         raise table.error("no column of the header holds numbers.")
@@ -63,8 +83,7 @@ def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | 
     A few rows of free text say little about a layout, so here the header decides. Only the key column
     is taken to hold numbers.
     """
-    with open_text(path, what) as file:
-        lines = list(islice(file, _SNIFFED_LINES))
+    lines = [line[:_SNIFFED_OF_A_LINE] for line in islice(read_lines(path, what), _SNIFFED_LINES)]
     for delimiter in _DELIMITERS:
         for number, line in enumerate(lines, 1):
             names = _names(line, delimiter)
@@ -87,6 +106,27 @@ def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | 
     return None
 
 
+def _first_lines(path: Path, what: str) -> list[str]:
+    """How the first lines begin. Few are read if they are long."""
+    starts, length = [], 0
+    for line in islice(read_lines(path, what, limits.MAX_CHANNEL_LINE_LENGTH), _SNIFFED_LINES):
+        starts.append(line[:_SNIFFED_OF_A_LINE])
+        if (length := length + len(line)) > limits.MAX_CHANNEL_LINE_LENGTH:
+            break
+    return starts
+
+
+def _listed_names(table: Table, listed: re.Match[str], filled: int, width: int) -> list[str]:
+    """The names in a title line such as `sampling:256, labels:COUNTER O1 O2 MARKER, chan:4`."""
+    text = listed[2].strip(' \t\n,;"')
+    names = re.split(r"\s*[,;\t]\s*", text) if re.search("[,;\t]", text) else text.split()
+    if filled <= len(names) <= width + 1 and (len(names) <= width or "mark" in names[-1].lower()):
+        return names
+    if listed[1].lower() == "labels":
+        raise table.error(f"the title lists {len(names)} labels, but the rows have {filled} values.")
+    return []
+
+
 def _decimal(table: Table, cells: Iterable[str]) -> Decimal:
     sign = decimal_sign(cells, table.delimiter)
     if sign not in (".", ","):
@@ -105,6 +145,9 @@ def _delimiter(lines: list[str]) -> str:
     if lines and (declared := re.match(r'"?sep=(.)"?\W*$', lines[0], re.IGNORECASE)):
         return declared[1]
     content = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)][-40:]
+    # Beside a few long rows, a title would have too much say.
+    if len(content) < 20:
+        content = [line for line in content if len(line) > 500] or content
     shares = {}
     for delimiter in _DELIMITERS:
         rows = [split_line(line, delimiter) for line in content]

@@ -20,7 +20,7 @@ from streamer.sources.files.tables.cells import (
     is_number,
     plain_numbers,
 )
-from streamer.text import open_text
+from streamer.text import read_lines
 
 _BLOCK_CELLS = 100_000
 COMMENT = re.compile(r'\s*"?(?:#(?!N/?[AV]\b)|%|//)')
@@ -50,6 +50,9 @@ class Table:
     preamble: str = ""
     first_line: int = 1
     skipped_lines: list[int] = field(default_factory=list)
+    has_spare: bool = False
+    # Columns whose text makes a row worth keeping, though it has no number.
+    labelling: list[int] = field(default_factory=list)
 
     def error(self, problem: str) -> UserError:
         """An error that names the file."""
@@ -57,28 +60,44 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Every row from `first_line` on that is neither blank nor a comment, with its line number."""
-        with open_text(self.path, self.what) as file:
-            yield from self._rows(islice(enumerate(file, 1), self.first_line - 1, None))
+        return self._rows(islice(enumerate(read_lines(self.path, self.what), 1), self.first_line - 1, None))
 
     def ending(self) -> tuple[int, Row | None]:
         """The number of lines in the file, and the last row."""
-        with open_text(self.path, self.what) as file:
-            last = deque(enumerate(file, 1), maxlen=8)
+        last = deque(enumerate(read_lines(self.path, self.what), 1), maxlen=8)
         return last[-1][0], next(self._rows(reversed(last)), None)
 
     def blocks(self) -> Iterator[Block]:
         """The data. Rows without a number, such as a footer or a repeated header, go to `skipped_lines`."""
-        with open_text(self.path, self.what) as file:
-            rest, first = islice(file, self.first_line - 1, None), self.first_line
-            while lines := list(islice(rest, _BLOCK_CELLS // len(self.names) + 1)):
-                if block := self._regular_block(lines, first) or self._block(lines, first):
-                    yield block
-                first += len(lines)
+        rest, first = islice(read_lines(self.path, self.what), self.first_line - 1, None), self.first_line
+        while lines := some_lines(rest, self.block_rows):
+            if block := self._regular_block(lines, first) or self._block(lines, first):
+                yield block
+            first += len(lines)
+
+    @property
+    def block_rows(self) -> int:
+        return _BLOCK_CELLS // len(self.names) + 1
+
+    def add_spare_column(self) -> None:
+        """Make room for a last column that has no heading, and may begin at any row."""
+        self.names, self.numeric, self.has_spare = [*self.names, ""], [*self.numeric, False], True
+
+    def too_wide(self, line: int, cells: int) -> UserError:
+        """The error for a line with cells that belong to no column."""
+        hint = " With decimal commas, separate the columns by semicolons." * (self.delimiter == ",")
+        width = len(self.names) - self.has_spare
+        return self.error(f"line {line} has {cells} cells, but the table has {width} columns.{hint}")
+
+    def place(self, line: int, column: int) -> tuple[str, str]:
+        """Words for where a cell is: its row, and its column."""
+        return f"line {line}", f"column {repr(self.names[column]) if self.names[column] else column + 1}"
 
     def numbers(self, block: Block, column: int, *, times: bool = False) -> Floats:
         """A column's values, NaN where one is missing. With `times`, clock times count as seconds."""
         cells = block.columns[column]
-        if (numbers := plain_numbers(cells, self.decimal)) is not None:
+        filled = [cell or "nan" for cell in cells] if "" in cells else cells
+        if (numbers := plain_numbers(filled, self.decimal)) is not None:
             return numbers
         numbers = np.empty(len(cells))
         for index, cell in enumerate(cells):
@@ -86,11 +105,9 @@ class Table:
             if value is None and times:
                 value = as_seconds(cell)
             if value is None:
-                name = repr(self.names[column]) if self.names[column] else column + 1
+                row, name = self.place(block.lines[index], column)
                 sign = f" with {self.decimal!r} as its decimal sign" if is_number(cell) else ""
-                raise self.error(
-                    f"line {block.lines[index]} has {cell[:80]!r} in column {name}, not a number{sign}."
-                )
+                raise self.error(f"{row} has {cell[:80]!r} in {name}, not a number{sign}.")
             numbers[index] = value
         return numbers
 
@@ -104,13 +121,16 @@ class Table:
 
     def _regular_block(self, lines: list[str], first: int) -> Block | None:
         """The quick way, for lines as programs write them: all of one width, with nothing to skip."""
-        text, width = "".join(lines).removesuffix("\n"), len(self.names)
-        if self.delimiter == " " or any(sign in text for sign in _IRREGULAR):
+        text, width = "".join(lines).removesuffix("\n"), lines[0].count(self.delimiter) + 1
+        if self.delimiter == " " or width > len(self.names) or any(sign in text for sign in _IRREGULAR):
             return None
         if set(map(str.count, lines, repeat(self.delimiter))) != {width - 1}:
             return None
-        cells = text.replace("\n", self.delimiter).split(self.delimiter)
-        block = Block(range(first, first + len(lines)), [cells[at::width] for at in range(width)])
+        cells, blank = text.replace("\n", self.delimiter).split(self.delimiter), [""] * len(lines)
+        columns: list[Sequence[str]] = [
+            cells[at::width] if at < width else blank for at in range(len(self.names))
+        ]
+        block = Block(range(first, first + len(lines)), columns)
         return block if self._has_numbers(block.columns[self.numeric.index(True)]) else None
 
     def _block(self, lines: list[str], first: int) -> Block | None:
@@ -126,7 +146,10 @@ class Table:
         return plain_numbers(cells, self.decimal) is not None
 
     def _is_data(self, line: int, cells: list[str]) -> bool:
-        if looks_like_data(cells, self.numeric, share=0.0):
+        key = self.numeric.index(True)
+        if (key < len(cells) and is_value(cells[key])) or looks_like_data(cells, self.numeric, share=0.0):
+            return True
+        if all(at in self.labelling for at, cell in enumerate(cells) if cell.strip()):
             return True
         self.skipped_lines.append(line)
         return False
@@ -134,11 +157,18 @@ class Table:
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         width = len(self.names)
         if "".join(cells[width:]).strip():
-            hint = " With decimal commas, separate the columns by semicolons." * (self.delimiter == ",")
-            raise self.error(
-                f"line {line} has {filled_width(cells)} cells, but the table has {width} columns.{hint}"
-            )
+            raise self.too_wide(line, filled_width(cells))
         return cells[:width] + [""] * (width - len(cells))
+
+
+def some_lines(lines: Iterator[str], most: int) -> list[str]:
+    """The next lines: so many, or fewer if they are long."""
+    taken: list[str] = []
+    length = 0
+    while len(taken) < most and length < 40 * _BLOCK_CELLS and (more := list(islice(lines, 32))):
+        taken += more
+        length += sum(map(len, more))
+    return taken
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

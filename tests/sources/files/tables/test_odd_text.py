@@ -30,8 +30,8 @@ def test_a_faulty_first_row_is_not_the_header(tmp_path):
 
 
 def test_signals_that_are_no_numbers_show_a_cell(tmp_path):
-    with pytest.raises(UserError, match=r"'\(1.5\)' is not a number"):
-        load(tmp_path, [f"{i / 250:.3f},(1.5),(2.5)," for i in range(600)])
+    with pytest.raises(UserError, match=r"'1\.5 V' is not a number"):
+        load(tmp_path, [f"{i / 250:.3f},1.5 V,2.5 V," for i in range(600)])
 
 
 def test_the_first_event_may_be_faulty_or_in_full_width(tmp_path):

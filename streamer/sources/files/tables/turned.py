@@ -1,0 +1,119 @@
+"""A table with a row for each channel, read as if it had a column for each."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+import numpy as np
+
+from streamer import limits
+from streamer.inputs import Floats
+from streamer.sources.files.tables.cells import as_number, is_missing, rises_steadily
+from streamer.sources.files.tables.table import COMMENT, Block, Row, Table, is_value, split_line
+from streamer.text import read_lines
+
+_LEAST_SAMPLES = 32
+_PIECE = 1 << 14
+
+
+@dataclass
+class Turned(Table):
+    """`lines` hold the channels, after `skip` cells for a name. A block's lines are columns of the file."""
+
+    lines: list[str] = field(default_factory=list)
+    skip: int = 0
+
+    def ending(self) -> tuple[int, Row | None]:
+        return max(line.count(self.delimiter) for line in self.lines) + 1, None
+
+    def blocks(self) -> Iterator[Block]:
+        channels, first = [self._cells(line) for line in self.lines], self.skip + 1
+        while size := max(map(len, parts := [list(islice(each, self.block_rows)) for each in channels])):
+            if any(len(part) < size for part, numeric in zip(parts, self.numeric, strict=True) if numeric):
+                raise self.error("the rows are channels, but they differ in length.")
+            columns: list[Sequence[str]] = [part + [""] * (size - len(part)) for part in parts]
+            yield Block(range(first, first + size), columns)
+            first += size
+
+    def add_spare_column(self) -> None:
+        """Every row is known already."""
+
+    def place(self, line: int, column: int) -> tuple[str, str]:
+        return f"row {repr(self.names[column]) if self.names[column] else column + 1}", f"column {line}"
+
+    def some_numbers(self) -> Iterator[str]:
+        """The first cells of the channels."""
+        numeric = (line for line, wanted in zip(self.lines, self.numeric, strict=True) if wanted)
+        return islice(chain.from_iterable(islice(self._cells(line), 200) for line in numeric), 20_000)
+
+    def _cells(self, line: str) -> Iterator[str]:
+        return islice(chain.from_iterable(_pieces(line, self.delimiter)), self.skip, None)
+
+
+def as_turned(table: Table, starts: list[str]) -> Turned | None:
+    """The table, if its rows are channels. `starts` are the beginnings of its first lines."""
+    rows = [split_line(line, table.delimiter) for line in starts[:100]]
+    width = max(map(len, rows), default=0)
+    wide = [cells for cells in rows if len(cells) >= max(_LEAST_SAMPLES, width / 4) and any(cells[2:])]
+    if not wide or _is_heading(wide[0][1:]) or rises_steadily(_numbers([cells[0] for cells in wide[1:]])):
+        return None
+    names = {cells[0] for cells in wide if _is_text(cells[0])}
+    named = len(names) > 0.7 * len(wide[1:])
+    top = _numbers(wide[0][named:-1])
+    # Channels may be headed 1, 2, 3.
+    timed = rises_steadily(top) and not (top[0] >= 0 and top[-1] - top[0] == len(top) - 1)
+    if not (named or timed or width > limits.MAX_CHANNELS):
+        return None
+    turned, length = Turned(table.path, table.what, table.delimiter, skip=int(named)), 0
+    for line in read_lines(table.path, table.what, limits.MAX_CHANNEL_LINE_LENGTH):
+        cells = next(_pieces(line, table.delimiter), [])[:200]
+        if (
+            COMMENT.match(line)
+            or line.count(table.delimiter) < _LEAST_SAMPLES - 1
+            or not _fits(cells, turned)
+        ):
+            turned.preamble += line[:_PIECE] * (not turned.lines)
+            continue
+        if (length := length + len(line)) > limits.MAX_CHANNEL_LINES_LENGTH:
+            raise table.error(
+                f"with a row for each channel, the limit is {limits.MAX_CHANNEL_LINES_LENGTH:,} characters."
+            )
+        if len(turned.lines) == limits.MAX_COLUMNS:
+            raise table.error(
+                f"the rows seem to be channels, and there are more than {limits.MAX_COLUMNS:,}."
+            )
+        turned.lines.append(line)
+        turned.names.append(" ".join(cells[0].split()) if named else "")
+        turned.numeric.append(2 * sum(map(is_value, cells[1:21])) > len(cells[1:21]))
+    return turned if any(turned.numeric) else None
+
+
+def _fits(cells: list[str], turned: Turned) -> bool:
+    """A spreadsheet pads titles and blank rows to the table's width. A row of markers is mostly blank too."""
+    return any(map(is_value, cells[2:])) or bool(turned.lines and cells and cells[0].strip())
+
+
+def _pieces(line: str, delimiter: str) -> Iterator[list[str]]:
+    """A line's cells, some at a time: all at once they take many times the line's memory."""
+    end, start = len(line.rstrip(f"\n\0\x1a {delimiter}")), 0
+    while start < end:
+        stop = start + _PIECE
+        # A separator between quotes is no place to cut.
+        while (stop := line.find(delimiter, stop, end)) >= 0 and line.count('"', start, stop) % 2:
+            stop = line.find('"', stop) % (end + 1)
+        stop = end if stop < 0 else stop
+        yield split_line(line[start:stop], delimiter)
+        start = stop + 1
+
+
+def _is_text(cell: str) -> bool:
+    return bool(re.search(r"[^\W\d_]", cell)) and not (is_value(cell) or is_missing(cell))
+
+
+def _is_heading(cells: list[str]) -> bool:
+    return 2 * sum(map(_is_text, cells[:200])) > len(cells[:200])
+
+
+def _numbers(cells: list[str]) -> Floats:
+    return np.array([as_number(cell.replace(",", "."), ".") for cell in cells], np.float64)
