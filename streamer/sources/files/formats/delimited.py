@@ -22,6 +22,7 @@ from streamer.sources.files.recording import Indices, Recording, Track, allocate
 from streamer.sources.files.stamps.file_dejitter import dejitter_track
 from streamer.sources.files.tables.layout import open_table
 from streamer.sources.files.tables.table import Block, Table
+from streamer.sources.files.tables.turned import Turned
 from streamer.sources.files.trigger_codes import code_events
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -34,9 +35,20 @@ def read(path: Path, settings: Settings) -> Recording:
     table = open_table(path, "recording")
     warnings: list[str] = []
     columns = assign(table, settings, warnings)
+    if len(columns.signals) > limits.MAX_CHANNELS and not settings.sweeps:
+        raise table.error(
+            f"there are {len(columns.signals):,} channels; the limit is {limits.MAX_CHANNELS}. "
+            "If they are sweeps, give --sweeps."
+        )
     if columns.time is None and not stated_rate_hz(table, settings):
         named = f" The columns are {listing(filter(None, table.names))}." * any(table.names)
-        raise table.error(f"no column is the time. Give the sample rate with --rate.{named}")
+        problem = "no column is the time"
+        if isinstance(table, Turned):
+            problem = (
+                f"with {table.ending()[0]:,} columns the rows are taken for channels, and none is the time"
+            )
+            named = ""
+        raise table.error(f"{problem}. Give the sample rate with --rate.{named}")
     times, values, labels = _contents(table, columns, warnings)
     if len(times) < 2:
         raise table.error(f"there is {'only one' if len(times) else 'no'} whole row of numbers.")

@@ -1,8 +1,9 @@
 """What other libraries raise on a file, in words for our users."""
 
+import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from warnings import catch_warnings, simplefilter
 
@@ -23,7 +24,7 @@ def through_mne(path: Path) -> Iterator[None]:
     import mne
 
     try:
-        with mne.use_log_level("error"), catch_warnings():
+        with mne.use_log_level("error"), catch_warnings(), redirect_stdout(io.StringIO()):
             simplefilter("ignore")
             yield
     except UserError:

@@ -42,9 +42,7 @@ def open_table(path: Path, what: str) -> Table:
         turned.decimal = _decimal(turned, turned.some_numbers())
         return turned
     lines = some_lines(read_lines(path, what), len(starts))
-    widest = max((len(split_line(line, table.delimiter)) for line in lines), default=0)
-    if widest > limits.MAX_COLUMNS:
-        raise table.error(f"there are {widest:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
+    widest = _width(table, lines)
     rows = list(islice(table.rows(), min(_SNIFFED_LINES, _SNIFFED_CELLS // max(widest, 1))))
     body = _body(rows)
     if not body:
@@ -83,14 +81,15 @@ def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | 
     A few rows of free text say little about a layout, so here the header decides. Only the key column
     is taken to hold numbers.
     """
-    lines = [line[:_SNIFFED_OF_A_LINE] for line in islice(read_lines(path, what), _SNIFFED_LINES)]
+    lines = some_lines(read_lines(path, what), _SNIFFED_LINES)
     for delimiter in _DELIMITERS:
         for number, line in enumerate(lines, 1):
-            names = _names(line, delimiter)
+            names = _names(line[:_SNIFFED_OF_A_LINE], delimiter)
             if (key := key_of(names)) is None:
                 continue
             numeric = [at == key for at in range(len(names))]
             table = Table(path, what, delimiter, names=names, numeric=numeric, first_line=number + 1)
+            _width(table, lines)
             rows = [cells + [""] * key for _, cells in islice(table.rows(), _SNIFFED_LINES)]
             below = [cells[key] for cells in rows if not is_missing(cells[key])]
             has_unit = below and _TIME_UNIT.fullmatch(below[0].strip())
@@ -114,6 +113,14 @@ def _first_lines(path: Path, what: str) -> list[str]:
         if (length := length + len(line)) > limits.MAX_CHANNEL_LINE_LENGTH:
             break
     return starts
+
+
+def _width(table: Table, lines: list[str]) -> int:
+    """The most cells in one of these lines, unless that is too many."""
+    width = max((len(split_line(line, table.delimiter)) for line in lines), default=0)
+    if width > limits.MAX_COLUMNS:
+        raise table.error(f"there are {width:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
+    return width
 
 
 def _listed_names(table: Table, listed: re.Match[str], filled: int, width: int) -> list[str]:

@@ -14,6 +14,7 @@ from streamer.sources.files.tables.table import COMMENT, Block, Row, Table, is_v
 from streamer.text import read_lines
 
 _LEAST_SAMPLES = 32
+_MOST_NAMELESS = 136
 _PIECE = 1 << 14
 
 
@@ -62,8 +63,10 @@ def as_turned(table: Table, starts: list[str]) -> Turned | None:
     named = len(names) > 0.7 * len(wide[1:])
     top = _numbers(wide[0][named:-1])
     # Channels may be headed 1, 2, 3.
-    timed = rises_steadily(top) and not (top[0] >= 0 and top[-1] - top[0] == len(top) - 1)
-    if not (named or timed or width > limits.MAX_CHANNELS):
+    numbered = rises_steadily(top) and top[0] >= 0 and top[-1] - top[0] == len(top) - 1
+    # Without names or times, only the shape can tell.
+    flat = width > limits.MAX_CHANNELS and len(starts) <= _MOST_NAMELESS
+    if not (named or ((flat or rises_steadily(top)) and not numbered)):
         return None
     turned, length = Turned(table.path, table.what, table.delimiter, skip=int(named)), 0
     for line in read_lines(table.path, table.what, limits.MAX_CHANNEL_LINE_LENGTH):
@@ -98,10 +101,9 @@ def _pieces(line: str, delimiter: str) -> Iterator[list[str]]:
     """A line's cells, some at a time: all at once they take many times the line's memory."""
     end, start = len(line.rstrip(f"\n\0\x1a {delimiter}")), 0
     while start < end:
-        stop = start + _PIECE
-        # A separator between quotes is no place to cut.
-        while (stop := line.find(delimiter, stop, end)) >= 0 and line.count('"', start, stop) % 2:
-            stop = line.find('"', stop) % (end + 1)
+        stop = line.find(delimiter, start + _PIECE, end)
+        if stop > 0 and line.count('"', start, stop) % 2:  # between quotes
+            stop = line.find(delimiter, max(line.find('"', stop, stop + _PIECE), stop), end)
         stop = end if stop < 0 else stop
         yield split_line(line[start:stop], delimiter)
         start = stop + 1

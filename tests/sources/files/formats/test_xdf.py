@@ -1,4 +1,5 @@
 import gzip
+import zlib
 
 import numpy as np
 import pytest
@@ -100,8 +101,12 @@ def test_flipped_bytes_never_crash_the_reader(load, seed):
         assert np.all(np.diff(recording.eeg.stamps) > 0)
 
 
-def test_compressed_files_whole_and_cut(load):
-    packed = gzip.compress(bytes(evoked_xdf()))
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, zlib.compress, lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:])]
+)
+def test_compressed_files_whole_and_cut(load, pack):
+    packed = pack(bytes(evoked_xdf()))
+    assert load(packed, "a.xdfz").warnings == []
     assert events(load(packed, "a.xdfz")) == EVENTS
     values = load(packed[: len(packed) // 2], "a.xdf.gz").eeg.values
     assert len(values) >= 4 * RATE_HZ
