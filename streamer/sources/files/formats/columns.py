@@ -126,7 +126,7 @@ def _marker_columns(table: Table, keys: list[str], first: Block) -> list[int]:
 
 def as_channel(name: str) -> Channel:
     """A column's label, and its unit if the name has one."""
-    label, unit = split_unit(name)
+    label, unit = split_unit(name.replace("（", "(").replace("）", ")"))
     if not unit and (suffix := re.fullmatch(r"(.+?)[ _/]([uµμmn]V)", name)):
         label, unit = suffix.groups()
     return Channel(label, unit, "counter" if _COUNTER.fullmatch(label_key(name)) else "")

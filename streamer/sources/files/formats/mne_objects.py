@@ -196,9 +196,10 @@ def _samples(raw: Any, rows: Indices, volts_per_number: Floats) -> NDArray[Any]:
     values = allocate(shape, np.float64 if 8 * shape[0] * shape[1] <= MAX_BYTES_IN_MEMORY else np.float32)
     for block in blocks(raw.n_times, shape[1]):
         first, last = np.searchsorted(rows, [block.start, block.stop])
-        volts = raw.get_data(np.arange(shape[1]), block.start, block.stop).T
-        kept = volts if last - first == len(volts) else volts[rows[first:last] - block.start]
-        np.divide(kept, volts_per_number, out=values[first:last], casting="same_kind")
+        numbers = (raw.get_data(np.arange(shape[1]), block.start, block.stop) / volts_per_number[:, None]).T
+        values[first:last] = (
+            numbers if last - first == len(numbers) else numbers[rows[first:last] - block.start]
+        )
     return values
 
 

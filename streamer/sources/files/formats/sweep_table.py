@@ -69,7 +69,8 @@ def _timing(
             )
         return stated_hz, settings.pre_ms / 1000 * stated_hz
     # Times are rounded, so a line through them is truer than any one.
-    period_s, first_s = np.polyfit(rows, np.nan_to_num(stamps), 1)
+    rows, stamps = rows[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+    period_s, first_s = np.polyfit(rows, stamps, 1)
     if not (period_s > 0 and np.abs(stamps - first_s - rows * period_s).max() < max(0.3 * period_s, 0.6e-3)):
         raise table.error("the times of the sweeps do not rise in even steps.")
     rate_hz = stated_hz if abs(stated_hz * period_s - 1) < 0.002 else nominal_rate(period_s)

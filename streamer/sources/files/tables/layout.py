@@ -214,7 +214,7 @@ def _header(above: list[str], delimiter: str, numeric: list[bool], filled: int) 
         elif 2 * len(named) > filled and (len(cells) == len(numeric) or not COMMENT.match(line)):
             units += [""] * len(cells)
             return [
-                cell if is_missing(unit) else f"{cell} ({unit})"
+                cell if is_missing(unit) or cell.endswith((f"({unit})", f"[{unit}]")) else f"{cell} ({unit})"
                 for cell, unit in zip(cells, units, strict=False)
             ]
     return []

@@ -52,21 +52,33 @@ class Turned(Table):
         return islice(chain.from_iterable(_pieces(line, self.delimiter)), self.skip, None)
 
 
-def as_turned(table: Table, starts: list[str]) -> Turned | None:
-    """The table, if its rows are channels. `starts` are the beginnings of its first lines."""
-    rows = [split_line(line, table.delimiter) for line in starts[:100]]
+def _names_of_turned(rows: list[list[str]], lines: int) -> bool | None:
+    """None unless the rows are channels; else whether each begins with its name."""
     width = max(map(len, rows), default=0)
     wide = [cells for cells in rows if len(cells) >= max(_LEAST_SAMPLES, width / 4) and any(cells[2:])]
-    if not wide or _is_heading(wide[0][1:]) or rises_steadily(_numbers([cells[0] for cells in wide[1:]])):
+    if not wide or _is_heading(wide[0][1:]):
         return None
-    names = {cells[0] for cells in wide if _is_text(cells[0])}
-    named = len(names) > 0.7 * len(wide[1:])
-    top = _numbers(wide[0][named:-1])
-    # Channels may be headed 1, 2, 3.
-    numbered = rises_steadily(top) and top[0] >= 0 and top[-1] - top[0] == len(top) - 1
+    top, side = _numbers(wide[0][1:-1]), _numbers([cells[0] for cells in wide[1:]])
+    timed = rises_steadily(top) and not _counts(top)
+    # Times may run down the side, under a heading of numbers. Sweeps may be numbered there.
+    if rises_steadily(side) and not (timed and top[0] <= 0 and _counts(side)):
+        return None
+    if len({cells[0] for cells in wide if _is_text(cells[0])}) > 0.7 * len(wide[1:]):
+        return True
+    if timed:
+        return not is_value(wide[0][0])
     # Without names or times, only the shape can tell.
-    flat = width > limits.MAX_CHANNELS and len(starts) <= _MOST_NAMELESS
-    if not (named or ((flat or rises_steadily(top)) and not numbered)):
+    return False if width > limits.MAX_CHANNELS and lines <= _MOST_NAMELESS and not _counts(top) else None
+
+
+def _counts(numbers: Floats) -> bool:
+    return bool(numbers[0] in (0, 1, 2) and np.all(np.diff(numbers) == 1))
+
+
+def as_turned(table: Table, starts: list[str]) -> Turned | None:
+    """The table, if its rows are channels. `starts` are the beginnings of its first lines."""
+    named = _names_of_turned([split_line(line, table.delimiter) for line in starts[:100]], len(starts))
+    if named is None:
         return None
     turned, length = Turned(table.path, table.what, table.delimiter, skip=int(named)), 0
     for line in read_lines(table.path, table.what, limits.MAX_CHANNEL_LINE_LENGTH):
