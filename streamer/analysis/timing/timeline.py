@@ -18,6 +18,8 @@ _SPAN_S = 0.2
 _SECOND_LOOK_S = 0.8
 _LEAST_STEP_S = 0.0005
 _MOST_RATE_ERROR = 0.02
+# A longer gap is a pause, as between sweeps that were already cut, and says nothing of the rate.
+_PAUSE_S = 1.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,15 +158,17 @@ class Timeline:
     def measured_rate_hz(self) -> float | None:
         """Samples a second of the sender's clock, over the unbroken recent past."""
         newest = self.count - 1
-        cells = self._history(newest)
+        keys_s = _rows(self._marks, self.oldest, newest)[:, ring_buffer.KEY]
+        paused = np.flatnonzero(np.diff(keys_s) > _PAUSE_S)
+        cells = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
         if len(cells) * _CELL_S < 1:
             return None
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
 
-    def _history(self, upto: int) -> Floats:
-        first = max(self.first + 1.0, upto - HISTORY_S * self.rate_hz)
+    def _history(self, upto: int, since: int = 0) -> Floats:
+        first = max(self.first + 1.0, since + 1.0, upto - HISTORY_S * self.rate_hz)
         return recent_cells(self._cells, int(self._state[ring_buffer.CELLS]), first, upto)
 
     def _fit(
