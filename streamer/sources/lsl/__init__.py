@@ -4,17 +4,18 @@
 """
 
 import functools
-from pathlib import Path
+import sys
 from types import ModuleType
 
 from streamer.errors import UserError
-
-_LOOPBACK = Path(__file__).parents[1] / "lsl_loopback.cfg"
+from streamer.sources.lsl.configuration import LOOPBACK, loopback_config, quiet_config
 
 
 @functools.cache
 def load_lsl(local: bool) -> ModuleType:
-    """The pylsl module. With `local`, all its traffic stays on 127.0.0.1, if nothing has used it yet."""
+    """The pylsl module. With `local` it looks for streams on 127.0.0.1 alone, if nothing has used it yet."""
+    # Whoever imported it before may have configured it, which must stand.
+    is_ours = "pylsl" not in sys.modules
     try:
         import pylsl
     except (RuntimeError, OSError) as error:
@@ -23,12 +24,13 @@ def load_lsl(local: bool) -> ModuleType:
             "https://github.com/sccn/liblsl/releases and set PYLSL_LIB to its path. "
             f"pylsl says: {str(error).strip().splitlines()[0]}"
         ) from None
-    if local:
-        try:
-            pylsl.set_config_content(_LOOPBACK.read_text(encoding="utf-8"))
-        except NotImplementedError:
+    try:
+        if content := loopback_config() if local else quiet_config() if is_ours else None:
+            pylsl.set_config_content(content)
+    except NotImplementedError:
+        if local:
             raise UserError(
                 "--local needs liblsl 1.17.7 or later. With this one, "
-                f"leave it out and set LSLAPICFG to {_LOOPBACK}."
+                f"leave it out and set LSLAPICFG to {LOOPBACK}."
             ) from None
     return pylsl

@@ -1,5 +1,6 @@
 """A pylsl inlet, read so that nothing that has arrived is lost."""
 
+import ctypes
 import time
 from types import ModuleType
 from typing import Any
@@ -31,6 +32,7 @@ class Inlet:
         queue_s = int(np.clip(_QUEUE_BYTES / bytes_per_s, 1, _LONGEST_QUEUE_S))
         self._lsl = lsl
         self._inlet = lsl.StreamInlet(offer.info, queue_s, recover=False, processing_flags=0, as_numpy=True)
+        self._as_int64 = offer.stream.format == "int64" and _pulls_doubles_instead(lsl, self._inlet)
         self._most = int(np.clip(_MOST_VALUES // channels, 1, _MOST_SAMPLES))
         dense = not sparse and self._inlet.np_dtype is not None
         self._buffer = np.empty((self._most, channels), self._inlet.np_dtype) if dense else None
@@ -47,6 +49,10 @@ class Inlet:
 
     def pull(self, timeout_s: float) -> Block:
         """Wait for a sample, and give all that have come. The next call may overwrite the values."""
+        block = self._pull(timeout_s)
+        return (block[0].astype(np.int64), block[1]) if self._as_int64 else block
+
+    def _pull(self, timeout_s: float) -> Block:
         if self._buffer is not None:
             return self._inlet.pull_chunk(timeout_s, self._most, self._buffer, 1)
         # A pull that meets the outlet's end drops what it has taken, so rare samples go one by one.
@@ -71,3 +77,14 @@ class Inlet:
         """After the outlet's end: how many samples arrived that liblsl will no longer hand over."""
         time.sleep(0.02)  # it closes its queue with one empty sample
         return max(self.waiting - 1, 0)
+
+
+def _pulls_doubles_instead(lsl: ModuleType, inlet: Any) -> bool:
+    """pylsl cannot pull int64 on Windows or 32-bit systems. liblsl can convert it, exactly up to 2**53."""
+    try:
+        inlet.pull_chunk(0.0, 0)
+    except NotImplementedError:
+        inlet.do_pull_chunk = lsl.lib.fmt2pull_chunk[lsl.cf_double64]
+        inlet.value_type, inlet.np_dtype = ctypes.c_double, np.float64
+        return True
+    return False
