@@ -3,16 +3,29 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamer import limits
 from streamer.amplifiers.labels import label_key
 from streamer.amplifiers.profiles import MarkerForm, Profile, fits_any
+from streamer.amplifiers.triggers import low_byte
 from streamer.inputs import Stream
 from streamer.text import decode
 
 _PLAIN = MarkerForm()
+_WHOLE_NUMBER = re.compile(r"(-?\d{1,19})(?:\.0*)?")
+# Unix time in seconds lies between these, and in milliseconds above them.
+_UNIX_S = (1e9, 1e11)
+
+
+class Mark(NamedTuple):
+    """`idle` says that it is a port's return to rest."""
+
+    label: str
+    time_s: float
+    idle: bool = False
 
 
 def marker_form(stream: Stream, profile: Profile | None) -> MarkerForm:
@@ -32,6 +45,37 @@ def marker_labels(row: Iterable[Any], stream: Stream, profile: Profile | None) -
     if form.strip:
         labels = [re.sub(form.strip, "", label, count=1).strip() for label in labels]
     return [label for label in labels if label and label not in form.ignore]
+
+
+def times_columns(stream: Stream, form: MarkerForm) -> tuple[int, int, float] | None:
+    """Where a marker in Emotiv's form has the time of its event and of its push, and the least such time."""
+    keys = [label_key(channel.label) for channel in stream.channels]
+    for pushed in ("currenttime", "timesent"):
+        if "markertime" in keys and pushed in keys:
+            return keys.index("markertime"), keys.index(pushed), 0.0
+    return (0, 2, _UNIX_S[0]) if len(keys) == 3 and form.channel == 2 else None
+
+
+def pushed_late_s(row: Any, event: int, pushed: int, least: float) -> float:
+    """How long after its event a marker was pushed; 0 if those columns do not hold two such times."""
+    try:
+        event_s, pushed_s = float(row[event]), float(row[pushed])
+    except ValueError:
+        return 0.0
+    late_s = (pushed_s - event_s) / (1000 if pushed_s > _UNIX_S[1] else 1)
+    return late_s if event_s > least and abs(late_s) < limits.MAX_MARKER_DELAY_S else 0.0
+
+
+def as_code(label: str) -> int | None:
+    """The whole number that a label spells. g.USBamp writes 1 as 1.000000."""
+    match = _WHOLE_NUMBER.fullmatch(label)
+    return int(match[1]) if match else None
+
+
+def is_zero(label: str) -> bool:
+    """Whether no line of a port is up, but for unused ones that idle high."""
+    code = as_code(label)
+    return code is not None and low_byte(code) == 0
 
 
 def as_label(value: Any) -> str:

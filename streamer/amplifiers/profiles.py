@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec.structs import replace
@@ -55,6 +55,9 @@ class MarkerForm(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     strip: str = ""
     ignore: tuple[str, ...] = ()
     early_samples: int = 0
+    idle: tuple[str, ...] = ()
+    stamped_by: Literal["unknown", "sample", "chunk"] = "unknown"
+    exact_channel: str = ""
 
 
 class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -63,6 +66,7 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     name: str
     description: str = ""
     tried_on_hardware: bool = False
+    source: str = ""
     match: tuple[Match, ...] = ()
     labels: tuple[str, ...] = ()
     rename: dict[str, str] = {}

@@ -1,6 +1,8 @@
 """Events in a trigger channel."""
 
 import math
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -8,18 +10,38 @@ import numpy as np
 from streamer.inputs import Floats
 
 # A port's lines do not switch together, and contacts bounce. Changes this close are one event.
-_SETTLE_S = 0.006
+SETTLE_S = 0.006
 _MOST_CHANGES = 64
+
+
+def low_byte(code: int) -> int:
+    """Without the upper lines of a port, if all of them are high: unused inputs idle so."""
+    return code & 0xFF if code >> 8 in (0xFF, 0xFFFF, 0xFFFFFF, -1) and code not in range(-255, 0) else code
+
+
+@lru_cache(maxsize=1024)
+def _spelled(code: int, idle: int, events: tuple[str, ...]) -> str:
+    forms = [code]
+    if code & idle == idle:
+        forms.append(code & ~idle)
+    if code >> 8 == idle >> 8:
+        forms.append(code & 0xFF)
+    patterns = [entry.rpartition("=")[2].strip() for entry in events]
+    labels = [str(form) for form in forms]
+    named = [label for label in labels if label in patterns]
+    fitting = [label for label in labels if any(fnmatchcase(label, pattern) for pattern in patterns)]
+    return (named or fitting or labels)[0]
 
 
 class TriggerDecoder:
     """Finds where codes begin, across chunks. Zero and the idle value are no event.
 
-    An event is timed at its first change and named by the value that it settles at.
+    An event is timed at its first change and named by the value that it settles at. One that bounces is
+    given twice, so that the engine merges the two and says so.
     """
 
     def __init__(self, rate_hz: float, mask: int | None, idle: int | None) -> None:
-        self._settle = max(2, round(_SETTLE_S * rate_hz))
+        self._settle = max(2, round(SETTLE_S * rate_hz))
         self._mask = -1 if mask is None else mask
         self._idle = idle
         self._guessed = idle is None
@@ -38,6 +60,10 @@ class TriggerDecoder:
                     events += self._close(first + offset - 1)
                     self._change(first + offset, value)
         return events + self._close(first + len(values) - 1)
+
+    def label(self, code: int, events: tuple[str, ...]) -> str:
+        """A code as text. The bits that are up at rest are left out, if that is how --event names it."""
+        return _spelled(code, max((self._idle or 0) & self._mask, 0) if self._idle != -1 else 0, events)
 
     def _change(self, index: int, value: float) -> None:
         starting = math.isnan(self._value)
@@ -72,4 +98,7 @@ class TriggerDecoder:
                 if value
             ]
             code = max(held)[2]
-        return [(changes[0][0], code)] if code not in (0, before) else []
+        if code in (0, before):
+            return []
+        again = [index for (_, was), (index, _) in pairwise(changes) if was == before]
+        return [(index, code) for index in (changes[0][0], *again[:1])]

@@ -35,10 +35,12 @@ def test_a_blank_marker_is_none_and_zero_is_one():
     assert labels([0]) == ["0"]
 
 
-def test_actichamp_drops_its_own_zeros_but_not_the_stimulus_programs():
-    assert labels(["0"], "actiCHampMarkers-17", "actichamp") == []
-    assert labels(["16"], "actiCHampMarkers-17", "actichamp") == ["16"]
-    assert labels(["0"], "PsychoPy", "actichamp") == ["0"]
+def test_a_profile_ignores_labels_of_its_own_stream_alone(tmp_path):
+    device = tmp_path / "ours.toml"
+    device.write_text('[markers]\nname = "amp*"\nignore = "0"')
+    assert labels(["0"], "amp-markers", str(device)) == []
+    assert labels(["16"], "amp-markers", str(device)) == ["16"]
+    assert labels(["0"], "PsychoPy", str(device)) == ["0"]
 
 
 def test_rda_markers_lose_their_running_number():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from streamer.amplifiers.declared_lag import declared_lag_s
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
@@ -19,6 +20,8 @@ from streamer.settings import Settings, typed_values
 _LOST = Refusal("no_data", "The stream was lost before the window was complete.")
 # With a light sensor and no marker stream named, how long to wait for one before doing without.
 _MARKERLESS_S = 2.0
+# A header that declares more has its lag in another unit than seconds.
+_MOST_LAG_S = 1.0
 
 
 class Connections:
@@ -38,6 +41,9 @@ class Connections:
         self.sampled: dict[Role, SampledStream] = {}
         self.markers: Stream | None = None
         self.marker_offset_s = 0.0
+        self._clocks_s: dict[Role, float] = {}
+        self._declared_s: dict[Role, float] = {}
+        self._lags_s: dict[Role, float] = {}
         self.had: set[Role] = set()
         self.pending = Pending()
         self._log, self._status, self._live = log, status, live
@@ -73,14 +79,18 @@ class Connections:
         return "markers" not in self.roles or (settings.markers is None and waited)
 
     def update(self, item: Connected | Lost | ClockOffset) -> None:
-        if not isinstance(item, ClockOffset):
+        if isinstance(item, ClockOffset):
+            self._clocks_s[item.role] = item.offset_s
+        else:
             self._drop(item.role)
             if isinstance(item, Connected):
                 self._connect(item.role, item.stream)
-        elif item.role == "markers":
-            self.marker_offset_s = item.offset_s
-        elif item.role in self.sampled:
-            self.sampled[item.role].offset_s = item.offset_s
+        for role, clock_s in self._clocks_s.items():
+            offset_s = clock_s - self._lags_s.get(role, 0.0)
+            if role == "markers":
+                self.marker_offset_s = offset_s
+            elif role in self.sampled:
+                self.sampled[role].offset_s = offset_s
 
     def settle(self, why: Refusal) -> None:
         """Finish all pending work with the samples that there are."""
@@ -98,7 +108,7 @@ class Connections:
     def _connect(self, role: Role, stream: Stream) -> None:
         try:
             if role == "markers":
-                self.markers, self.marker_offset_s = stream, 0.0
+                self.markers = stream
                 self._status.describe(markers=stream.name)
             elif role == "eeg":
                 self._connect_eeg(stream)
@@ -110,9 +120,37 @@ class Connections:
             self._status.warn(f"unfit {role}", f"{stream.name!r} has returned, but cannot be used. {error}")
             return
         self.had.add(role)
+        self._clocks_s[role], self._declared_s[role] = 0.0, declared_lag_s(stream)
+        self._take_declared_lags()
         self._status.warn(f"unfit {role}", None)
         if self.eeg and "photodiode" in self.sampled:
             self.eeg.onsets.light = self.sampled["photodiode"]
+
+    def _take_declared_lags(self) -> None:
+        settings, text = self.settings, None
+        lags_s = {role: lag_s for role, lag_s in self._declared_s.items() if lag_s}
+        shown = " and ".join(f"{1000 * lag_s:g} ms for {role}" for role, lag_s in lags_s.items())
+        if settings.photodiode and not settings.photodiode_stream:
+            # Latencies do not depend on them, and the measured lag must be all that --delay-ms will need.
+            lags_s = {}
+        elif any(abs(lag_s) > _MOST_LAG_S for lag_s in lags_s.values()):
+            text = f"A stream's header declares a lag that cannot be right: {shown}. It is ignored."
+            lags_s = {role: lag_s for role, lag_s in lags_s.items() if abs(lag_s) <= _MOST_LAG_S}
+        if lags_s and settings.delay_ms and (settings.photodiode or not settings.trigger):
+            whole_ms = 1000 * (
+                lags_s.get("eeg", 0.0) - lags_s.get("photodiode" if settings.photodiode else "markers", 0.0)
+            )
+            lags_s = {}
+            text = (
+                f"The streams' headers declare a lag: {shown}. It is left to --delay-ms, as a calibration "
+                f"with a light sensor includes it. If {settings.delay_ms:g} ms is the display's lag alone, "
+                f"give --delay-ms {settings.delay_ms + whole_ms:g}."
+            )
+        self._status.warn("declared lag", text)
+        if lags_s != self._lags_s:
+            self._lags_s = lags_s
+            lags_ms: Any = {role: round(1000 * lag_s, 4) for role, lag_s in lags_s.items()}
+            self._status.describe(declared_lags_ms=lags_ms)
 
     def _connect_eeg(self, stream: Stream) -> None:
         status, before = self._status, self.eeg
@@ -120,7 +158,9 @@ class Connections:
         settings = Settings(**{**(profile.settings if profile else {}), **self._given})
         if "markers" not in self.roles and not (settings.trigger or settings.photodiode):
             raise UserError("With --markers none, onsets must come from --trigger or --photodiode.")
-        eeg = EegStream(settings, apply_profile(profile, stream), status.lags, status.warn, live=self._live)
+        exact = profile.markers.exact_channel if profile and "markers" in self.roles else ""
+        described = apply_profile(profile, stream)
+        eeg = EegStream(settings, described, status.lags, status.warn, live=self._live, exact=exact)
         same = before and (before.rate_hz, before.stream.channels) == (eeg.rate_hz, eeg.stream.channels)
         if not same or settings != self.settings:
             self.new_mode(settings, eeg)

@@ -8,7 +8,6 @@ import numpy as np
 
 from streamer.analysis.engine import actions, warmup
 from streamer.analysis.engine.connections import Connections
-from streamer.analysis.engine.event_rules import EventRules
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
@@ -53,9 +52,7 @@ class Core:
         elif isinstance(item, Action):
             actions.act(item, streams, self.log, self.status)
         elif item.role in streams.roles:
-            streams.update(item)
-            if streams.settings.event != self.stimuli.rules.entries:
-                self.stimuli.rules = EventRules(streams.settings.event)
+            self.stimuli.update(item)
         else:
             return
         self._update_state()
@@ -78,6 +75,7 @@ class Core:
         """End of input: settle what is pending, and emit the `stopped` status."""
         if self.status.state == "stopped":
             return
+        self.stimuli.finish()
         self.streams.settle(_ENDED)
         with self.status.held():
             self.status.measure(self.streams.connected_eeg)
@@ -94,7 +92,7 @@ class Core:
             end = min(count, done + int(timeline.rate_hz))
             values = np.array(chunk.values[done:end], dtype=np.float64, order="C")
             done += timeline.add(values, np.array(chunk.stamps[done:end], dtype=np.float64))
-            if self.streams.settings.trigger is not None or stream.sensor:
+            if self.stimuli.watch_samples or stream.sensor:
                 self.stimuli.from_samples(stream)
             self.streams.pending.advance()
             if done < end:

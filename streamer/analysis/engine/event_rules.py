@@ -1,24 +1,36 @@
 """Which markers are stimuli, and of which condition."""
 
+import unicodedata
 from fnmatch import fnmatchcase
 
+from streamer.amplifiers.markers import as_code
+from streamer.amplifiers.triggers import low_byte
+from streamer.analysis.refusal import Warn
 from streamer.errors import listing
 
 _MOST_REMEMBERED = 2000
+_MOST_ALIKE, _MOST_LETTERS = 8, 60
 
 
 def loose(text: str) -> str:
-    """Without case and spacing: BrainVision's `S  1` is typed as `s1` or `S 1`."""
+    """Without case, spacing and Unicode form: BrainVision's `S  1` is typed as `s1` or `S 1`."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.casefold())
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
     return "".join(text.split()).casefold()
 
 
 class EventRules:
     """The `--event` rules. `seen` maps the labels so far to their conditions, None for no stimulus."""
 
-    def __init__(self, entries: tuple[str, ...]) -> None:
+    def __init__(self, entries: tuple[str, ...], warn: Warn = lambda *_: None) -> None:
         self.seen: dict[str, str | None] = {}
         self.entries = entries
         self._unused = dict.fromkeys(entries)
+        self._warn = warn
+        self._spellings: dict[str, str] = {}
+        self._alike: dict[str, None] = {}
+        self._of_idle: dict[str, str | None] = {}
 
     def condition(self, label: str) -> str | None:
         if label in self.seen:
@@ -26,7 +38,17 @@ class EventRules:
         found = self._match(label) if self.entries else label
         if len(self.seen) < _MOST_REMEMBERED:
             self.seen[label] = found
+            twin = self._spellings.setdefault(loose(label), label)
+            if twin != label and (found or self.seen[twin]):
+                self._alike |= dict.fromkeys((twin, label))
+                self._say_alike()
         return found
+
+    def idle_condition(self, label: str) -> str | None:
+        """The same for a port's return to rest, which is a stimulus only where a rule spells it out."""
+        if label not in self._of_idle:
+            self._of_idle[label] = self._match(label, wildcards=False)
+        return self._of_idle[label]
 
     @property
     def none_matched(self) -> bool:
@@ -38,17 +60,33 @@ class EventRules:
             return None
         return f"--event {listing(self._unused)} matches no marker. Labels seen: {listing(self.seen)}."
 
-    def _match(self, label: str) -> str | None:
+    def _say_alike(self) -> None:
+        # Two forms of one letter look the same unless they are escaped.
+        shown = ", ".join(ascii(label[:_MOST_LETTERS]) for label in list(self._alike)[:_MOST_ALIKE])
+        self._warn(
+            "alike",
+            f"Some labels differ only in case, spacing or Unicode form: {shown}. Each is a condition of "
+            "its own, unless --event NAME=PATTERN pools them.",
+        )
+
+    def _match(self, label: str, *, wildcards: bool = True) -> str | None:
         matches = []
+        fits = fnmatchcase if wildcards else str.__eq__
+        # BrainVision's `S  1` is read as `Stimulus/S  1`.
+        forms = loose(label), loose(label).removeprefix("stimulus/")
+        code = as_code(label)
+        numbers = () if code is None else (str(code), str(low_byte(code)))
         for entry in self.entries:
             name, equals, pattern = entry.partition("=")
             # A label may itself hold an equals sign or a bracket.
             if not equals or loose(entry) == loose(label):
                 name, pattern = "", entry
-            exact = label == pattern or fnmatchcase(label, pattern)
-            # BrainVision's `S  1` is read as `Stimulus/S  1`.
-            forms = loose(label), loose(label).removeprefix("stimulus/")
-            if exact or any(form == loose(pattern) or fnmatchcase(form, loose(pattern)) for form in forms):
-                self._unused.pop(entry, None)
+            exact = label == pattern or fits(label, pattern)
+            if exact or any(form == loose(pattern) or fits(form, loose(pattern)) for form in forms):
                 matches.append((not exact, name.strip() or label))
+            elif number := next((each for each in numbers if fits(each, loose(pattern))), None):
+                matches.append((True, name.strip() or number))
+            else:
+                continue
+            self._unused.pop(entry, None)
         return min(matches, key=lambda match: match[0])[1] if matches else None

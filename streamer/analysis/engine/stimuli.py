@@ -4,55 +4,91 @@ import math
 from collections import deque
 
 from streamer import limits
-from streamer.amplifiers.markers import marker_form, marker_labels
+from streamer.amplifiers.markers import Mark
 from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.event_rules import EventRules
+from streamer.analysis.engine.marker_source import MarkerSource, highest_hz
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.repeats import Repeats
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.clock_steps import FOREIGN_S, foreign_clock
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.stimulus import Source, Stimulus
-from streamer.inputs import Chunk
+from streamer.inputs import Chunk, ClockOffset, Connected, Lost
 
 # Markers this much out of order come from a clock that was set back, or were held up.
 _OUT_OF_ORDER_S = 0.05
+# A code that is held this long marks a steady-state block, which ends with it. A shorter one is a pulse.
+_BLOCK_CODE_S = 1.0
 _SHOWN_OF_LONG_LABEL = 60
 _LIGHT_CONDITION = "light"
+# A stimulus program ends a label with this when it knows that the onset was not shown on time.
+_DROPPED = "!dropped"
 
 
 class Stimuli:
-    """Hands each stimulus to the mode, or publishes its refusal."""
+    """Hands each stimulus to the mode once, or publishes its refusal.
+
+    `watch_samples` says whether the EEG's samples concern it.
+    """
 
     def __init__(self, streams: Connections, log: MessageLog, status: StatusReporter, *, live: bool) -> None:
-        self.rules = EventRules(streams.settings.event)
+        self.rules = EventRules(streams.settings.event, status.warn)
+        self.watch_samples = False
         self._streams, self._log, self._status, self._live = streams, log, status, live
+        self._markers: MarkerSource | None = None
+        self._repeats = Repeats(highest_hz(streams.settings), status.warn)
         self._era = 0
-        self._latest_s = -math.inf
+        self._latest_s = self._code_s = -math.inf
         self._times_s: deque[float] = deque(maxlen=limits.MAX_MARKERS_PER_S)
 
+    def update(self, item: Connected | Lost | ClockOffset) -> None:
+        """Pass a change on to the connections, and follow it."""
+        streams, warn = self._streams, self._status.warn
+        if isinstance(item, ClockOffset):
+            streams.update(item)
+            return
+        if self._markers:
+            self._take(self._markers.release())
+        before = highest_hz(streams.settings)
+        streams.update(item)
+        settings = streams.settings
+        if settings.event != self.rules.entries:
+            self.rules = EventRules(settings.event, warn)
+        if highest_hz(settings) != before:
+            self._repeats = Repeats(highest_hz(settings), warn)
+        if isinstance(item, Connected) and item.role != "photodiode" and streams.markers:
+            self._markers = MarkerSource(streams, streams.markers, warn)
+        self._watch()
+
     def from_markers(self, chunk: Chunk) -> None:
-        streams = self._streams
-        if streams.markers is not None and "markers" in streams.roles:
-            early = marker_form(streams.markers, streams.profile).early_samples
-            offset_s = streams.marker_offset_s + (early / streams.eeg.rate_hz if streams.eeg else 0.0)
-            for row, stamp_s in zip(chunk.values, chunk.stamps.tolist(), strict=True):
-                for label in marker_labels(row, streams.markers, streams.profile):
-                    self._add(label, stamp_s + offset_s, "marker")
-            streams.pending.advance()
+        if self._markers and self._streams.markers is not None and "markers" in self._streams.roles:
+            self._take(self._markers.read(chunk))
+            self._watch()
 
     def from_samples(self, stream: SampledStream) -> None:
         """Those in a trigger channel, or in a light sensor's where there are no markers."""
-        timeline, own = stream.timeline, isinstance(stream, EegStream)
+        timeline, own, markers = stream.timeline, isinstance(stream, EegStream), self._markers
         if isinstance(stream, EegStream):
-            for index, code in stream.triggers():
-                self._add(str(code), timeline.key_s(index) + stream.offset_s, "trigger", float(index))
+            if markers and markers.overdue():
+                self._take(markers.release())
+                self._watch()
+            for index, label in stream.triggers():
+                if self._streams.settings.trigger is not None or (markers and markers.replaced):
+                    self._add(label, timeline.key_s(index) + stream.offset_s, "trigger", float(index))
         if stream.sensor and self._streams.markerless:
             for edge in stream.sensor.scan():
                 whole = int(edge)
                 time_s = timeline.key_s(whole) + (edge - whole) / timeline.rate_hz + stream.offset_s
                 self._add(_LIGHT_CONDITION, time_s, "photodiode", edge if own else None)
+
+    def finish(self) -> None:
+        """End of input."""
+        if self._markers:
+            self._take(self._markers.release())
+        self._repeats.finish()
 
     def lack(self) -> str | None:
         """After a whole recording: why it held no stimulus, or None if it did."""
@@ -63,28 +99,53 @@ class Stimuli:
             return f"The channel {where!r} holds no events."
         return "There are no markers. Give --markers, --trigger, --photodiode or --events-file."
 
-    def _add(self, text: str, time_s: float, source: Source, position: float | None = None) -> None:
-        name = self.rules.condition(text[: limits.MAX_MARKER_LENGTH + 1])
-        mode, eeg = self._streams.mode, self._streams.connected_eeg
+    def _watch(self) -> None:
+        streams, eeg = self._streams, self._streams.eeg
+        holding = self._markers is not None and self._markers.holding
+        self.watch_samples = bool(holding or streams.settings.trigger is not None or (eeg and eeg.exact))
+
+    def _take(self, marks: list[Mark]) -> None:
+        for label, time_s, idle in marks:
+            self._add(label, time_s, "marker", idle=idle)
+        self._streams.pending.advance()
+
+    def _add(
+        self, text: str, time_s: float, source: Source, position: float | None = None, *, idle: bool = False
+    ) -> None:
+        dropped_frame = text.endswith(_DROPPED)
+        text = text.removesuffix(_DROPPED)[: limits.MAX_MARKER_LENGTH + 1]
+        name = self.rules.idle_condition(text) if idle else self.rules.condition(text)
+        mode, eeg, markers = self._streams.mode, self._streams.connected_eeg, self._markers
         if name is None:
-            if mode:
+            if mode and (not idle or time_s - self._code_s >= _BLOCK_CODE_S):
                 mode.other_marker(time_s)
             return
+        self._code_s = time_s
         stimulus = Stimulus(name, self._status.label, time_s, source, position, self._status.paused)
-        if math.isfinite(time_s):
-            stimulus.onset_s = time_s + self._streams.settings.delay_ms / 1000
+        stimulus.dropped_frame = dropped_frame
+        if markers and source == "marker":
+            stimulus.slack_ms = markers.slack_ms
         if eeg and eeg.timeline.count > eeg.timeline.first:
             stimulus.lead_s = time_s - eeg.offset_s - eeg.timeline.newest_s
-        try:
-            self._admit(stimulus)
-            if not (mode and eeg):
-                raise Refusal("no_data", "The amplifier was not connected.")
-        except Refusal as refusal:
-            self._log.refused(stimulus, refusal, mode.dt_ms if mode else 0.0)
-        else:
-            mode.add(stimulus, eeg)
+        counted = [stimulus]
+        if math.isfinite(time_s):
+            stimulus.onset_s = time_s + self._streams.settings.delay_ms / 1000
+            # The stamps of samples may jitter; their numbers do not.
+            at_s = position / eeg.rate_hz if eeg and position is not None else time_s
+            counted = self._repeats.counted(stimulus, text, at_s)
+        for each in counted:
+            try:
+                self._admit(each, in_turn=each is stimulus)
+                if each.dropped_frame:
+                    raise Refusal("dropped_frame", "The display dropped a frame at the onset.")
+                if not (mode and eeg):
+                    raise Refusal("no_data", "The amplifier was not connected.")
+            except Refusal as refusal:
+                self._log.refused(each, refusal, mode.dt_ms if mode else 0.0)
+            else:
+                mode.add(each, eeg)
 
-    def _admit(self, stimulus: Stimulus) -> None:
+    def _admit(self, stimulus: Stimulus, *, in_turn: bool) -> None:
         """Note where a stimulus stands among the others, or refuse it at once."""
         if len(stimulus.name) > limits.MAX_MARKER_LENGTH:
             stimulus.name = stimulus.name[:_SHOWN_OF_LONG_LABEL] + "…"
@@ -109,7 +170,7 @@ class Stimuli:
             raise self._limit(
                 f"More trials wait for their data than the limit of {limits.MAX_PENDING_TRIALS:,}."
             )
-        if stimulus.position is None:
+        if stimulus.position is None and in_turn:
             stimulus.stepped_back = stimulus.time_s < self._latest_s - _OUT_OF_ORDER_S
             self._era += stimulus.stepped_back
             self._latest_s = stimulus.time_s

@@ -1,7 +1,7 @@
 """A connected amplifier: which of its channels are kept, and the stages that work on them."""
 
 from streamer import limits
-from streamer.amplifiers.labels import find_channel
+from streamer.amplifiers.labels import find_channel, label_key
 from streamer.amplifiers.triggers import TriggerDecoder
 from streamer.analysis.refusal import Warn
 from streamer.analysis.signal.derivation import Derivation
@@ -25,15 +25,21 @@ def light_stream(settings: Settings, stream: Stream) -> SampledStream:
 
 
 class EegStream(SampledStream):
-    """The EEG stream. The constructor raises UserError if the settings do not fit it."""
+    """The EEG stream. The constructor raises UserError if the settings do not fit it.
 
-    def __init__(self, settings: Settings, stream: Stream, lags: Lags, warn: Warn, *, live: bool) -> None:
+    `exact` names a trigger channel that may stand in for the markers. It stays set if the stream has it.
+    """
+
+    def __init__(
+        self, settings: Settings, stream: Stream, lags: Lags, warn: Warn, *, live: bool, exact: str = ""
+    ) -> None:
         self.rate_hz = checked_rate_hz(stream, settings.rate or stream.rate_hz)
         labels = [channel.label for channel in stream.channels]
         light = None if settings.photodiode_stream else settings.photodiode
+        self.exact = next((label for label in labels if exact and label_key(label) == label_key(exact)), None)
         trigger, sensor, counter = (
             None if name is None else find_channel(labels, name)
-            for name in (settings.trigger, light, settings.counter)
+            for name in (settings.trigger or self.exact, light, settings.counter)
         )
         if counter is None:
             counter = next((i for i, each in enumerate(stream.channels) if each.kind == "counter"), None)
@@ -53,17 +59,18 @@ class EegStream(SampledStream):
         self._decoder: TriggerDecoder | None = None
         if trigger is not None:
             self._decoder = TriggerDecoder(self.rate_hz, settings.trigger_mask, settings.trigger_idle)
-        self._decoded = 0
+        self._decoded, self._events = 0, settings.event
         self.screening = Screening(self.derivation, self.rate_hz, settings.reject_uv, warn)
         self.onsets = Onsets(settings, self, lags, warn, live=live)
 
-    def triggers(self) -> list[tuple[int, int]]:
-        """The sample number and code of each new event in the trigger channel."""
+    def triggers(self) -> list[tuple[int, str]]:
+        """The sample number and label of each new event in the trigger channel."""
         first, count = max(self._decoded, self.timeline.oldest), self.timeline.count
         if self._decoder is None or first >= count:
             return []
         self._decoded = count
-        return self._decoder.decode(self.timeline.read(first, count - 1)[:, -1], first)
+        events = self._decoder.decode(self.timeline.read(first, count - 1)[:, -1], first)
+        return [(index, self._decoder.label(code, self._events)) for index, code in events]
 
     def quality(self) -> list[Quality]:
         """Of the last second."""

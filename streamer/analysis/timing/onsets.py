@@ -6,6 +6,7 @@ from statistics import median, pstdev
 from typing import Protocol
 
 from streamer.analysis.refusal import Refusal, Waiting, Warn
+from streamer.analysis.timing.chunk_grid import ChunkGrid
 from streamer.analysis.timing.clock_steps import FOREIGN_S, ClockWatch, foreign_clock
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.stimulus import Stimulus
@@ -72,6 +73,7 @@ class Onsets:
     ) -> None:
         self.amplifier = amplifier
         self.light: SampledStream | None = amplifier if amplifier.sensor else None
+        self.grid: ChunkGrid | None = None
         self.delay_s = settings.delay_ms / 1000
         self._uses_light = settings.photodiode is not None
         self._lags, self._warn, self._live = lags, warn, live
@@ -98,11 +100,13 @@ class Onsets:
             stimulus.stepped_back = False
         position, time_s = stimulus.position, stimulus.time_s
         if self._uses_light and stimulus.source != "photodiode":
-            stimulus.source = "photodiode"
+            stimulus.source, stimulus.slack_ms = "photodiode", 0.0
             position, time_s = yield from self._light_after(stimulus)
         offset_s = amplifier.offset_s
         if position is None:
             line, onset = yield from self.place(time_s + self.delay_s - offset_s, window)
+            if self.grid and not self._uses_light:
+                stimulus.slack_ms = max(stimulus.slack_ms, self.grid.slack_ms(onset))
         else:
             index = round(position + self.delay_s * amplifier.rate_hz)
             line = yield from timeline.line(index, window.before_s, window.after_s)

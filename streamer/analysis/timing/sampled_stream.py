@@ -11,7 +11,7 @@ _SPARE_S = 4.0
 
 
 class SampledStream:
-    """`offset_s` turns its stamps into the receiver's clock."""
+    """`offset_s` turns its stamps into true times on the receiver's clock."""
 
     def __init__(
         self, stream: Stream, rate_hz: float, columns: list[int], window_s: float, counter: int | None

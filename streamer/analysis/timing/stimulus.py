@@ -25,6 +25,7 @@ class Stimulus:
     source: Source
     position: float | None = None
     paused: bool = False
+    dropped_frame: bool = False
     lead_s: float | None = None
     era: int = 0
     stepped_back: bool = False

@@ -48,7 +48,7 @@ def test_a_window_that_the_data_does_not_cover():
 
 def test_a_marker_that_comes_twice_counts_once():
     _, wave, onsets_s = recording(trials=3)
-    assert reasons(analyse(500, wave, np.repeat(onsets_s, 2))) == [None, "duplicate"] * 3
+    assert reasons(analyse(500, wave, np.repeat(onsets_s, 2))) == [None] * 3
 
 
 def test_a_zero_reference_and_a_spare_flat_channel_are_let_pass():
@@ -99,7 +99,7 @@ def test_too_many_conditions():
 
 def test_too_many_markers_a_second():
     engine = Engine(500, ["Oz"])
-    messages = [m for n in range(400) for m in engine.push_marker("r", 1 + n / 1000)]
+    messages = [m for n in range(400) for m in engine.push_marker("r", 1 + n / 300)]
     assert reasons(messages) == ["limit"] * (400 - limits.MAX_MARKERS_PER_S)
 
 

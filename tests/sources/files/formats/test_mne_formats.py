@@ -43,7 +43,7 @@ def test_without_annotations_the_trigger_channel_gives_the_markers(tmp_path):
     levels[:5], levels[300:305], levels[305:400], levels[500], levels[-1] = 9, 1, 2, 3, 4
     levels[700:706] = 16, 17, 0, 17, 17, 17
     found = events(read(mne_file(tmp_path, ".fif", with_trigger(levels))))
-    assert found == [(300, "1"), (305, "2"), (500, "3"), (700, "17"), (len(VALUES) - 1, "4")]
+    assert found == [(300, "1"), (305, "2"), (500, "3"), (700, "17"), (703, "17"), (len(VALUES) - 1, "4")]
 
 
 def test_joins_and_bad_spans_become_gaps_and_not_conditions(tmp_path):

@@ -1,0 +1,95 @@
+"""One connection of a marker stream, as labels with their times."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from streamer.amplifiers.markers import (
+    Mark,
+    is_zero,
+    marker_form,
+    marker_labels,
+    pushed_late_s,
+    times_columns,
+)
+from streamer.amplifiers.profiles import Profile
+from streamer.amplifiers.sampled_markers import SampledMarkers
+from streamer.errors import listing
+from streamer.inputs import Floats, Stream
+
+# Below this, or near a steady state's frequency, samples at the declared rate are each a stimulus.
+_LEAST_SAMPLED_HZ = 20.0
+_SAMPLES_A_CYCLE = 2.2
+
+
+class MarkerReader:
+    """`profile` is the amplifier's, `idle` is --trigger-idle, and `frequency_hz` a steady state's highest."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        profile: Profile | None,
+        idle: int | None,
+        frequency_hz: float | None,
+        warn: Callable[[str, str | None], object],
+    ) -> None:
+        self.stream, self.profile, self.form = stream, profile, marker_form(stream, profile)
+        self._warn = warn
+        self._times = times_columns(stream, self.form)
+        self._sampled: SampledMarkers | None = None
+        if stream.rate_hz >= _LEAST_SAMPLED_HZ:
+            least_hz = _SAMPLES_A_CYCLE * (frequency_hz or 0.0)
+            self._sampled = SampledMarkers(stream.rate_hz, least_hz, idle, self._labels)
+        warn("sampled", None)
+        text = (
+            f"{stream.name!r} says when each event was, but its format, {stream.format}, cannot hold such a "
+            "time. Markers are timed by their push, which may be late. Send them as double64."
+        )
+        warn("marker times", text if self._times and stream.format in ("float32", "int32") else None)
+
+    @property
+    def is_sampled(self) -> bool:
+        return bool(self._sampled and self._sampled.is_sampled)
+
+    @property
+    def held_until_s(self) -> float | None:
+        """The time of the newest sample, while samples are held back."""
+        return float(self._sampled.held[-1][1][-1]) if self._sampled and self._sampled.held else None
+
+    def read(self, values: NDArray[Any], times_s: Floats) -> list[Mark]:
+        sampled = self._sampled
+        if sampled and sampled.is_sampled is None:
+            return self.release() if len(times_s) and sampled.hold(values, times_s) else []
+        if sampled and sampled.is_sampled:
+            before, marks = sampled.idle, sampled.marks(values, times_s)
+            if sampled.idle != before:
+                self._say_sampled(sampled)
+            return marks
+        marks = []
+        for row, time_s in zip(values, times_s.tolist(), strict=True):
+            late_s = pushed_late_s(row, *self._times) if self._times else 0.0
+            for label in self._labels(row):
+                idle = label in self.form.idle or ("0" in self.form.idle and is_zero(label))
+                marks.append(Mark(label, time_s - late_s, idle))
+        return marks
+
+    def release(self) -> list[Mark]:
+        """Hold nothing back any longer."""
+        if not (self._sampled and self._sampled.held):
+            return []
+        held = self._sampled.decide()
+        if self._sampled.is_sampled:
+            self._say_sampled(self._sampled)
+        return self.read(*held)
+
+    def _labels(self, row: Any) -> list[str]:
+        return marker_labels(row, self.stream, self.profile)
+
+    def _say_sampled(self, sampled: SampledMarkers) -> None:
+        self._warn(
+            "sampled",
+            f"The marker stream {self.stream.name!r} is sampled at {self.stream.rate_hz:g} Hz. Its idle "
+            f"value is taken to be {listing(sampled.idle)}, and the samples that hold a code are merged: it "
+            "counts once, at its first. --trigger-idle names another idle value.",
+        )

@@ -1,0 +1,111 @@
+"""The marker stream beside its amplifier: how well it is timed, and whether a channel does better."""
+
+import math
+
+from streamer.amplifiers.marker_reader import MarkerReader
+from streamer.amplifiers.markers import Mark, as_code, is_zero
+from streamer.analysis.engine.connections import Connections
+from streamer.analysis.engine.repeats import REPEAT_S
+from streamer.analysis.refusal import Warn
+from streamer.analysis.timing.chunk_grid import ChunkGrid
+from streamer.analysis.timing.clock_steps import FOREIGN_S
+from streamer.inputs import Chunk, Stream
+from streamer.settings import Settings, frequencies_hz
+
+# A stream that declares a rate and falls silent for this long is not sampled.
+_SILENT_S = 0.5
+# Markers sampled faster than this are out by little more than a millisecond on average.
+_FINE_HZ = 200.0
+
+
+def highest_hz(settings: Settings) -> float | None:
+    """Of a steady-state session's frequencies."""
+    return max(frequencies_hz(settings).values(), default=None)
+
+
+class MarkerSource:
+    """One pairing of the two connections. `replaced` says that the onsets come from a channel instead."""
+
+    def __init__(self, streams: Connections, stream: Stream, warn: Warn) -> None:
+        settings, eeg = streams.settings, streams.eeg
+        # A profile's idle value is that of its trigger channel.
+        idle = (
+            None if streams.profile and "trigger_idle" in streams.profile.settings else settings.trigger_idle
+        )
+        self._reader = MarkerReader(stream, streams.profile, idle, highest_hz(settings), warn)
+        self._streams, self._warn, self._steady = streams, warn, bool(settings.frequency)
+        self._code_s, self._heard = -math.inf, 0
+        self._early_s = self._coarse_ms = 0.0
+        self.replaced = False
+        if eeg is None:
+            return
+        form, name, text = self._reader.form, stream.name, None
+        self._early_s = form.early_samples / eeg.rate_hz
+        self.replaced = bool(form.exact_channel and eeg.exact)
+        if self.replaced:
+            text = (
+                f"Onsets are taken from the channel {eeg.exact!r}, which is exact, and not from the stream "
+                f"{name!r}, which its connector times only to a chunk."
+            )
+        elif form.stamped_by == "chunk" and not settings.photodiode:
+            text = (
+                f"The connector times the markers of {name!r} only to a chunk, so latencies may be too "
+                "short. Have it send its trigger channel among the EEG as well."
+            )
+        warn("chunks", text)
+        eeg.onsets.grid = None
+        # Only a connector that sends samples in chunks can stamp markers by them.
+        if stream.xml and form.stamped_by != "sample":
+            own = bool(form.name) or _related(stream, eeg.stream)
+            eeg.onsets.grid = ChunkGrid(name, eeg.rate_hz, warn, certain=form.stamped_by == "chunk", own=own)
+        if 0 < stream.rate_hz < min(_FINE_HZ, 0.99 * eeg.rate_hz) and not settings.photodiode:
+            self._coarse_ms = 1000 / stream.rate_hz
+
+    @property
+    def holding(self) -> bool:
+        return self._reader.held_until_s is not None
+
+    @property
+    def slack_ms(self) -> float:
+        """How much earlier than its mark a code may have begun, in a stream that is sampled slowly."""
+        return self._coarse_ms if self._reader.is_sampled else 0.0
+
+    def read(self, chunk: Chunk) -> list[Mark]:
+        streams = self._streams
+        self._heard = streams.eeg.timeline.count if streams.eeg else 0
+        offset_s = streams.marker_offset_s + self._early_s
+        return self._sifted(self._reader.read(chunk.values, chunk.stamps + offset_s))
+
+    def overdue(self) -> bool:
+        """Whether markers are held back for samples that, by the EEG's progress, will not come."""
+        until_s, eeg = self._reader.held_until_s, self._streams.eeg
+        if until_s is None or eeg is None or eeg.timeline.count - self._heard < _SILENT_S * eeg.rate_hz:
+            return False
+        return not until_s + _SILENT_S > eeg.timeline.newest_s + eeg.offset_s > until_s - FOREIGN_S
+
+    def release(self) -> list[Mark]:
+        return self._sifted(self._reader.release())
+
+    def _sifted(self, marks: list[Mark]) -> list[Mark]:
+        if marks and self.slack_ms:
+            self._warn(
+                "chunks",
+                f"The markers are timed only to their stream's samples, so latencies may be up to "
+                f"{self.slack_ms:.0f} ms too short. The interval allows for that.",
+            )
+        for number, mark in enumerate([] if self._steady else marks):
+            # Whatever sends it, a zero on the heels of a code, or of such a zero, is no stimulus.
+            if is_zero(mark.label):
+                if not mark.idle and 0 < mark.time_s - self._code_s < REPEAT_S:
+                    marks[number], self._code_s = mark._replace(idle=True), mark.time_s
+                    text = "A '0' that closely follows a code is taken for the port's return to idle."
+                    self._warn("zeros", f"{text} It is a stimulus only if --event names it.")
+            elif as_code(mark.label) is not None:
+                self._code_s = mark.time_s
+        return [mark for mark in marks if mark.idle] if self.replaced else marks
+
+
+def _related(markers: Stream, eeg: Stream) -> bool:
+    """Connectors name their marker stream after their EEG."""
+    pairs = (markers.name, eeg.name), (markers.source_id, eeg.source_id)
+    return any(stem and name.startswith(stem) for name, stem in pairs)
