@@ -16,7 +16,7 @@ _MOST_CHANGES = 64
 
 def low_byte(code: int) -> int:
     """Without the upper lines of a port, if all of them are high: unused inputs idle so."""
-    return code & 0xFF if code >> 8 in (0xFF, 0xFFFF, 0xFFFFFF, -1) and code not in range(-255, 0) else code
+    return code & 0xFF if code >> 8 in (0xFF, 0xFFFF, 0xFFFFFF) else code
 
 
 @lru_cache(maxsize=1024)

@@ -36,12 +36,15 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _lines(stream: "Stream") -> list[str]:
+    from streamer.amplifiers.declared_lag import declared_lag_s
     from streamer.amplifiers.profiles import apply_profile, find_profile
     from streamer.sources.stream_choice import candidates, describe
 
     is_eeg, is_markers = (bool(candidates([stream], role, None)) for role in ("eeg", "markers"))
     use = "EEG" if is_eeg else "markers" if is_markers else "only by name"
     lines = [describe(stream), f"  format:   {stream.format}", f"  used as:  {use}"]
+    if lag_s := declared_lag_s(stream):
+        lines.append(f"  lag:      {1000 * lag_s:g} ms, declared")
     profile = None if is_markers or stream.format == "string" else find_profile(None, stream)
     if is_eeg or profile:
         lines.append(f"  profile:  {profile.name if profile else 'none recognised'}")

@@ -114,6 +114,11 @@ def test_markers_that_are_timed_to_a_chunk_widen_the_interval(run, amplifier, ma
     assert f"chunk of {size} samples" in " ".join(messages[-1].warnings)
 
 
+def test_exact_markers_of_a_screen_that_drops_a_frame_are_on_no_grid(run):
+    rows = 512 + 128 * np.arange(24) + 4 * (np.arange(24) > 9)
+    assert "chunk" not in warnings(run(PLAIN, Sent("amp-markers", [""], [["1"]] * 24, TIMES_S[rows])))
+
+
 @pytest.mark.parametrize("per_s", [1, 1000])
 @pytest.mark.parametrize("labels", [("MarkerTime", "MarkerValue", "TimeSent"), ("", "", "")])
 def test_emotivs_other_spellings(run, labels, per_s):

@@ -93,16 +93,20 @@ class MarkerSource:
                 f"The markers are timed only to their stream's samples, so latencies may be up to "
                 f"{self.slack_ms:.0f} ms too short. The interval allows for that.",
             )
-        for number, mark in enumerate([] if self._steady else marks):
-            # Whatever sends it, a zero on the heels of a code, or of such a zero, is no stimulus.
-            if is_zero(mark.label):
-                if not mark.idle and 0 < mark.time_s - self._code_s < REPEAT_S:
-                    marks[number], self._code_s = mark._replace(idle=True), mark.time_s
-                    text = "A '0' that closely follows a code is taken for the port's return to idle."
-                    self._warn("zeros", f"{text} It is a stimulus only if --event names it.")
-            elif as_code(mark.label) is not None:
-                self._code_s = mark.time_s
+        if not self._steady:
+            marks = [self._with_idle(mark) for mark in marks]
         return [mark for mark in marks if mark.idle] if self.replaced else marks
+
+    def _with_idle(self, mark: Mark) -> Mark:
+        """Whatever sends it, a zero on the heels of a code, or of another zero, is no stimulus."""
+        if as_code(mark.label) is None:
+            return mark
+        since_s, self._code_s = mark.time_s - self._code_s, mark.time_s
+        if mark.idle or not (0 < since_s < REPEAT_S and is_zero(mark.label)):
+            return mark
+        text = "A '0' that closely follows a code is taken for the port's return to idle."
+        self._warn("zeros", f"{text} It is a stimulus only if --event names it.")
+        return mark._replace(idle=True)
 
 
 def _related(markers: Stream, eeg: Stream) -> bool:

@@ -8,12 +8,13 @@ from streamer.analysis.refusal import Warn
 
 # A smaller chunk costs less than a millisecond. The longest is 32 samples at 256 Hz.
 _CHUNK_S = (0.002, 0.13)
-# Markers at random would pass for a grid in fewer than one session in a thousand, and the default
-# --min-trials has not been reached yet.
+# Fewer markers would fit some grid by chance. With more, the default --min-trials would come first.
 _ENOUGH = 12
 # How far from the grid markers may scatter. A stimulus program's must hit it exactly, since a design
 # with steps of 50 ms lies on a grid as well, give or take the screen's and the clocks' errors.
 _EXACT_S, _OWN_S, _CERTAIN_S = 5e-5, 0.0015, 0.005
+# A dropped frame is two steps of about this length, and all of a screen's frames lie on such a grid.
+_FRAME_S, _FRAME_STEPS = 1 / 60, 5
 
 
 class ChunkGrid:
@@ -28,7 +29,9 @@ class ChunkGrid:
         self._turns = 2j * np.pi / self._sizes
         self._sums = np.zeros(len(self._sizes), complex)
         # Steady intervals fit many grids. Only one that is a chunk longer than the last speaks for it.
-        self._stepped = np.zeros(len(self._sizes), bool)
+        self._steps = np.zeros(len(self._sizes))
+        from_frame = abs(self._sizes / (_FRAME_S * rate_hz) - 1)
+        self._enough_steps = np.select([from_frame < 0.025, from_frame < 0.35], [math.inf, _FRAME_STEPS], 1)
         self._position = self._interval = math.nan
         self._count = self._size = 0
         self._open = True
@@ -40,11 +43,11 @@ class ChunkGrid:
         self._count += 1
         self._sums += np.exp(self._turns * position)
         interval = position - self._position
-        self._stepped |= abs(abs(interval - self._interval) - self._sizes) < 0.25 * self._sizes
+        self._steps += abs(abs(interval - self._interval) - self._sizes) < 0.25 * self._sizes
         self._position, self._interval = position, interval
         if self._count >= _ENOUGH:
             fitting = abs(self._sums) >= self._least * self._count
-            found = fitting if self._certain else fitting & self._stepped
+            found = fitting if self._certain else fitting & (self._steps >= self._enough_steps)
             if found.any() and self._sizes[found][-1] != self._size:
                 self._size = int(self._sizes[found][-1])
                 self._say()
