@@ -54,8 +54,7 @@ def read(path: Path, settings: Settings) -> Recording:
         raise table.error(f"there is {'only one' if len(times) else 'no'} whole row of numbers.")
     if settings.sweeps:
         return read_sweeps(table, columns, times, values, settings, warnings)
-    marked = np.array(sorted({row for found in labels.values() for row in found}), np.intp)
-    samples = np.delete(np.arange(len(times)), marked[np.isnan(values[marked]).all(axis=1)])
+    samples = _sample_rows(values, labels)
     stamps, rate_hz, is_timed = stamps_and_rate(table, columns, times, samples, settings, warnings)
     at = _marker_column(table, columns, labels, settings, warnings)
     if (
@@ -85,6 +84,22 @@ def read(path: Path, settings: Settings) -> Recording:
     onsets_s = np.append(eeg.stamps[rows], np.where(own_time, stamps[alone], following))
     markers = label_track(table.names[at] or path.name, texts + [found[row] for row in alone], onsets_s)
     return Recording(eeg, markers, None, warnings, even.rows)
+
+
+def _sample_rows(values: NDArray[Any], labels: dict[int, Labels]) -> Indices:
+    """All rows but those that hold a label and no signal. A label held through lost values is no such row."""
+    marked = np.array(sorted({row for found in labels.values() for row in found}), np.intp)
+    blank = marked[np.isnan(values[marked]).all(axis=1)]
+    rows = np.arange(len(values))
+    filled = np.concatenate([[-1], np.delete(rows, blank), [-1]])
+    alone = [
+        row
+        for row, at in zip(blank.tolist(), np.searchsorted(filled[1:-1], blank), strict=True)
+        if any(
+            found.get(row) not in (None, *map(found.get, filled[at : at + 2])) for found in labels.values()
+        )
+    ]
+    return np.delete(rows, alone)
 
 
 def _like_sweeps(stamps: Floats, signals: int) -> bool:

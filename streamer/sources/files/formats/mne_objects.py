@@ -65,7 +65,7 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     )
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
     factors = np.array([factor for _, factor in units])
-    if not isinstance(instance, mne.BaseEpochs):
+    if isinstance(instance, mne.io.BaseRaw):
         return _from_raw(instance, stream, factors, settings, known)
     # Reading drops the epochs that fail the object's own limits, and their events with them.
     epochs = instance if instance.preload else instance.copy()

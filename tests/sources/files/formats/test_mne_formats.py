@@ -4,7 +4,7 @@ import pytest
 
 from streamer.amplifiers.labels import microvolts_per_unit
 from streamer.errors import UserError
-from tests.support.sample_files import RATE_HZ, events, evoked, mne_file, mne_raw, read
+from tests.support.sample_files import RATE_HZ, assert_p100, events, evoked, mne_file, mne_raw, read
 
 VALUES, ROWS, CODES = evoked()
 SUFFIXES = [".vhdr", ".edf", ".bdf", ".fif", ".fif.gz", ".set"]
@@ -44,6 +44,26 @@ def test_without_annotations_the_trigger_channel_gives_the_markers(tmp_path):
     levels[700:706] = 16, 17, 0, 17, 17, 17
     found = events(read(mne_file(tmp_path, ".fif", with_trigger(levels))))
     assert found == [(300, "1"), (305, "2"), (500, "3"), (700, "17"), (703, "17"), (len(VALUES) - 1, "4")]
+
+
+@pytest.mark.parametrize(
+    ("idle", "event"), [(0xFF00, "202"), (0xFF00, "65482"), (0x0F00, "202"), (0x8000, "202")]
+)
+def test_biosemi_inputs_that_idle_high_need_no_mask(tmp_path, idle, event):
+    import edfio
+
+    # Above the sixteen inputs, the amplifier's own status changes as it likes.
+    status = idle + (np.arange(len(VALUES)) // 700 % 2 << 16) + (1 << 20)
+    status[ROWS[:, None] + np.arange(3)] += 202
+    whole = (-(2**23), 2**23 - 1)
+    signals = [
+        edfio.BdfSignal(VALUES[:, 0], RATE_HZ, label="Oz", physical_dimension="uV"),
+        edfio.BdfSignal(
+            status.astype(float), RATE_HZ, label="Status", physical_range=whole, digital_range=whole
+        ),
+    ]
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    assert_p100(tmp_path / "a.bdf", len(ROWS), event=(event,))
 
 
 def test_joins_and_bad_spans_become_gaps_and_not_conditions(tmp_path):

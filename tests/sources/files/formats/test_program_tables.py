@@ -101,6 +101,12 @@ def test_a_marker_on_its_own_row_keeps_its_own_time(save, stamp):
     np.testing.assert_allclose(onsets_s, ROWS / RATE_HZ - 0.022, atol=1e-3)
 
 
+def test_a_port_that_idles_through_lost_values_marks_nothing(save):
+    lines = rows(lambda n, s, oz, cz, code: f"{s:.3f},{'' if 300 <= n < 305 else oz},{code or 255}")
+    recording = read(save("time,Oz,Trigger", *lines))
+    assert (events(recording), len(recording.eeg.values)) == (EVENTS, len(VALUES))
+
+
 @pytest.mark.parametrize("time", [True, False])
 def test_a_marker_row_without_a_time_belongs_to_the_next_sample(save, time):
     lines = rows(lambda n, s, oz, cz, code: f"{',' * time},,1\n" * code + f"{s:.3f}," * time + f"{oz},{cz},")
