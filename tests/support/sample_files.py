@@ -51,14 +51,14 @@ class Xdf:
     def _add(self, tag, content):
         self.chunks.append(_counted(len(content) + 2) + struct.pack("<H", tag) + content)
 
-    def stream(self, name, type, labels, rate_hz=0, format="string", host="lab"):
+    def stream(self, name, type, labels, rate_hz=0, format="string", host="lab", desc=""):
         number = len(self._formats) + 1
         self._formats[number] = format
         channels = "".join(f"<channel><label>{each}</label><unit>uV</unit></channel>" for each in labels)
         xml = (
             f"<info><name>{name}</name><type>{type}</type><channel_count>{len(labels)}</channel_count>"
             f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{format}</channel_format>"
-            f"<hostname>{host}</hostname><desc><channels>{channels}</channels></desc></info>"
+            f"<hostname>{host}</hostname><desc><channels>{channels}</channels>{desc}</desc></info>"
         )
         self._add(2, struct.pack("<I", number) + xml.encode())
         return number

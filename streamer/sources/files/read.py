@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -69,9 +68,9 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
     labelled = [file] if file else []
     if settings.events_file:
         labelled.append(Path(settings.events_file))
-        recording = replace(recording, markers=events.read(labelled[-1], recording, settings))
+        recording = events.read(labelled[-1], recording, settings)
     elif file and not recording.markers and events.wants_markers(settings) and (other := events.beside(file)):
-        recording = replace(recording, markers=events.read(other, recording, settings))
+        recording = events.read(other, recording, settings)
         recording.warnings.append(f"The recording has no markers, so they are taken from {other.name!r}.")
         labelled.append(other)
     _check_overlap(recording)

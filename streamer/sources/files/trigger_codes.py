@@ -16,6 +16,9 @@ def code_events(
     The decoder is that of --trigger, so both ways to a file's codes give the same events.
     """
     levels = np.nan_to_num(np.asarray(levels, np.float64), posinf=0.0, neginf=0.0).clip(-(2**40), 2**40)
+    if mask and not settings.trigger_mask:
+        # The bits beyond it may keep changing, which would hide the idle level.
+        levels = (np.rint(levels).astype(np.int64) & mask).astype(np.float64)
     idle = _idle(levels) if settings.trigger_idle is None else settings.trigger_idle
     decoder = TriggerDecoder(rate_hz, settings.trigger_mask or mask, idle)
     # Holding the last level lets a code in the last samples settle.

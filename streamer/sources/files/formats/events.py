@@ -1,17 +1,20 @@
 """Markers in a file of their own: BIDS events.tsv, a table like it, or MNE's -eve.fif."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
+from streamer.amplifiers.declared_lag import declared_lag_s
 from streamer.amplifiers.labels import label_key
 from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
 from streamer.sources.files.formats.libraries import through_mne
-from streamer.sources.files.recording import Recording, Track, label_track
+from streamer.sources.files.recording import Recording, label_track
 from streamer.sources.files.tables.cells import as_number, is_missing
 from streamer.sources.files.tables.layout import open_keyed_table
 from streamer.sources.files.tables.table import Table
@@ -54,21 +57,25 @@ def beside(recording: Path) -> Path | None:
     return found[0] if found else None
 
 
-def read(path: Path, recording: Recording, settings: Settings) -> Track:
-    """The file's events, on the time base of the recording."""
+def read(path: Path, recording: Recording, settings: Settings) -> Recording:
+    """The recording, with the file's events as its markers."""
     if not first_bytes(path, _WHAT, 1):
         raise UserError(f"The {_WHAT} {str(path)!r} is empty.")
     if path.name.lower().endswith((".fif", ".fif.gz", ".eve", "-eve.txt", "_eve.txt")):
-        labels, stamps = _read_mne(path, recording)
+        labels, stamps, stamped = *_read_mne(path, recording), False
     else:
-        labels, stamps = _read_table(_open(path), recording, settings)
+        labels, stamps, stamped = _read_table(_open(path), recording, settings)
     timed = np.isfinite(stamps)
     if not timed.all():
         recording.warnings.append(f"Left out {counted(int((~timed).sum()), 'event')} without an onset.")
     track = label_track(path.name, np.array(labels, object)[timed], stamps[timed])
     if track is None:
         raise UserError(f"The {_WHAT} {str(path)!r} has no events.")
-    return track
+    eeg = recording.eeg
+    if declared_lag_s(eeg.stream) and not stamped:
+        # These onsets count from the EEG's own samples, so the lag of its stamps does not concern them.
+        eeg = replace(eeg, stream=structs.replace(eeg.stream, xml=""))
+    return replace(recording, eeg=eeg, markers=track)
 
 
 def _read_mne(path: Path, recording: Recording) -> tuple[list[str], Floats]:
@@ -103,12 +110,13 @@ def _time_column(names: list[str]) -> int | None:
     return next((keys.index(key) for key in _TIME_COLUMNS if key in keys), None)
 
 
-def _read_table(table: Table, recording: Recording, settings: Settings) -> tuple[list[str], Floats]:
+def _read_table(table: Table, recording: Recording, settings: Settings) -> tuple[list[str], Floats, bool]:
+    """Labels, their times, and whether the table gave those as time stamps."""
     keys, column = [_key(name) for name in table.names], table.numeric.index(True)
     when = _time_key(table.names[column])
     blocks = list(table.blocks())
     if not blocks:
-        return [], np.empty(0)
+        return [], np.empty(0), False
     if skipped := table.skipped_lines:
         recording.warnings.append(
             f"Left out {counted(len(skipped), 'line')} of the events file without an onset, "
@@ -135,23 +143,25 @@ def _read_table(table: Table, recording: Recording, settings: Settings) -> tuple
         for row in range(len(block.lines))
     ]
     if when == "sample":
-        return labels, recording.times_of(onsets)
+        return labels, recording.times_of(onsets), False
     onsets *= time_unit_s(table.names[column]) or 1.0
-    return labels, _on_the_recordings_clock(onsets, recording, bids=when.startswith("onset"), table=table)
+    return labels, *_on_the_recordings_clock(onsets, recording, bids=when.startswith("onset"), table=table)
 
 
-def _on_the_recordings_clock(onsets_s: Floats, recording: Recording, *, bids: bool, table: Table) -> Floats:
+def _on_the_recordings_clock(
+    onsets_s: Floats, recording: Recording, *, bids: bool, table: Table
+) -> tuple[Floats, bool]:
     """BIDS counts from the first sample. Another table may use the recording's own time stamps."""
     start_s, end_s = recording.times_of(np.zeros(1))[0], recording.eeg.stamps[-1]
     relative, absolute = (np.sum((t >= start_s) & (t <= end_s)) for t in (onsets_s + start_s, onsets_s))
     if abs(start_s) < 0.5e-3 or (relative and bids) or not absolute:
-        return onsets_s + start_s
+        return onsets_s + start_s, False
     if relative:
         raise table.error(
             f"the times could count from the first sample or be stamps of the recording, which begins at "
             f"{start_s:.3f} s. Count from the first sample and name the column 'onset'."
         )
-    return onsets_s
+    return onsets_s, True
 
 
 def _key(name: str) -> str:

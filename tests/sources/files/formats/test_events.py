@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamer.errors import UserError
-from tests.support.sample_files import events, read
+from tests.support.sample_files import RATE_HZ, Xdf, assert_p100, events, evoked, read
 
 BIDS = "onset\tduration\ttrial_type\tvalue\n1.0\tn/a\tlinks ä\t1\n1.504\t0.1\tright\t2\n3.0\tn/a\tn/a\t7\n"
 EVENTS = [(250, "links ä"), (376, "right"), (750, "7")]
@@ -104,3 +104,14 @@ def test_mne_events_count_from_the_start_of_the_acquisition(tmp_path):
 def test_bad_events_are_refused_with_the_cause(load, text, cause):
     with pytest.raises(UserError, match=cause):
         load(text)
+
+
+@pytest.mark.parametrize(("column", "from_s"), [("onset", 0.0), ("timestamp", 100.0 - 0.0335)])
+def test_a_declared_lag_concerns_stamps_but_not_onsets_among_the_samples(tmp_path, column, from_s):
+    values, rows, _ = evoked()
+    xdf, lag = Xdf(), "<synchronization><offset_mean>0.0335</offset_mean></synchronization>"
+    stamps = 100.0 + np.arange(len(values)) / RATE_HZ
+    xdf.samples(xdf.stream("amp", "EEG", ["Oz", "Cz"], RATE_HZ, "double64", desc=lag), values, stamps)
+    (tmp_path / "a.xdf").write_bytes(bytes(xdf))
+    (tmp_path / "a_events.tsv").write_text("\n".join([column, *map(str, from_s + rows / RATE_HZ)]))
+    assert_p100(tmp_path / "a.xdf", len(rows))
