@@ -1,5 +1,7 @@
 """Which channels are analysed: means of electrodes, less a reference, in µV."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +25,9 @@ class Derivation:
         reference = _parts(labels, settings.reference) if settings.reference else []
         chosen: list[list[int]] = []
         self.takes_all = False
-        for entry in settings.channel:
+        optional = [entry[:-1] for entry in settings.channel if entry.endswith("?") and entry not in labels]
+        named = [entry for entry in settings.channel if entry[:-1] not in optional or entry[-1] != "?"]
+        for entry in named:
             if entry.strip().casefold() == "all":
                 self.takes_all = True
                 chosen += [[column] for column in eeg if [column] != reference]
@@ -31,8 +35,12 @@ class Derivation:
                 chosen.append(_parts(labels, entry))
                 if set(chosen[-1]) == set(reference):
                     raise UserError(f"The channel {entry!r} is also the reference, so nothing would be left.")
-        if not settings.channel:
+        if not named:
             chosen = [_default(labels, eeg or sorted(reserved))]
+        for entry in optional:
+            with suppress(UserError):
+                if set(parts := _parts(labels, entry)) != set(reference):
+                    chosen.append(parts)
         if not chosen:
             raise UserError(f"None of the channels holds EEG. Name one with --channel: {listing(labels)}.")
         chosen = [list(parts) for parts in dict.fromkeys(map(tuple, chosen))]
