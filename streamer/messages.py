@@ -74,6 +74,8 @@ class AverageChannel(msgspec.Struct):
     second_peak: Peak | None = None
     standing: Standing | None = None
     doubt: Doubt | None = None
+    weights: dict[str, float] | None = None
+    scale_channel: str | None = None
 
 
 class Difference(msgspec.Struct):

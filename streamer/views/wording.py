@@ -27,6 +27,7 @@ _REASONS = {
     "gap": "lost samples",
     "no_data": "no EEG",
     "late": "late marker",
+    "dropped_frame": "dropped frame",
     "clock": "clock fault",
     "paused": "while paused",
     "no_light": "no light",

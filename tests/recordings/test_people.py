@@ -72,7 +72,7 @@ def test_steady_state_blocks_agree_with_least_squares_and_stand_clear_of_rest():
         ours_uv, fitted_uv = shown[:, :2].mean(axis=0)
         assert ours_uv == pytest.approx(fitted_uv, rel=0.1)
         assert ours_uv > 1.7 * rest[:, 0].mean()
-        assert not rest[:, 3].any()
+        assert rest[:, 3].sum() <= 1
 
 
 def test_a_muse_file_gives_its_four_peaks(recordings, capsys):

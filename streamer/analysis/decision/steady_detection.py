@@ -1,154 +1,83 @@
-"""Whether a steady-state response is there, by a test that may be looked at after every trial.
+"""Whether a steady-state response is there: each harmonic's line against the lines around it.
 
-For each harmonic, the evidence is a Bayes factor for a constant among its complex amplitudes. The
-noise's size is unknown and integrated out, which keeps the factor a martingale. Alpha keeps its phase
-from one trial to the next and would pass for a response, so the noise may be correlated across trials.
-
-A short block has few trials to show the noise's size. Away from alpha the spectrum is smooth, so there
-the louder side of the neighbouring frequencies counts toward it too.
+One channel has the F test, and several together have Wilks' Λ, which allows for having chosen their best
+mixture. Both are taken over the shapes that the noise may have. The harmonics' p values are then joined.
 """
 
-import math
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+from scipy import special
 
-from streamer.analysis.averaging.moments import signal_to_noise
-from streamer.analysis.averaging.steady import SteadyAverage
-from streamer.analysis.decision import stopping
-from streamer.analysis.decision.detection import Evidence
-from streamer.analysis.jit import kernel
-from streamer.analysis.rounding import decibels
-from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
+from streamer.analysis.averaging.steady_lines import Complexes, Lines
+from streamer.analysis.decision.steady_noise import noise_levels
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
-from streamer.settings import Settings
 
-Complexes = NDArray[np.complex128]
-
-# The constants trade trials to a detection against false alarms, as tests.benchmarks.stopping counts them.
-_ALPHA_BAND_HZ = (6.5, 14.0)
-# Sizes of the correlation between successive trials, and their prior weights near alpha and elsewhere.
-_CORRELATIONS = np.array([0.0, 0.3, 0.55, 0.75, 0.88, 0.95])
-_NEAR_ALPHA = np.array([0.35, 0.2, 0.17, 0.13, 0.1, 0.05])
-_ELSEWHERE = np.array([0.8, 0.14, 0.04, 0.014, 0.005, 0.001])
-_ANGLES = (1, 6, 8, 12, 16, 24)
-# A single trial's signal-to-noise power ratios that are looked for.
-_RATIOS = (0.1, 0.7, 5.0, 50.0)
-# The prior chance that a harmonic is present: the first, and each later one.
-_PRESENT = (0.9, 0.35)
-# How many bins on each side are neighbours. The mains filter empties as many on each side of a line.
-_SIDE_BINS = 2
+# Each further dimension costs power, and needs this many neighbours to show its noise.
+_LINES_A_DIMENSION, _MOST_DIMENSIONS = 4, 16
+# A direction with less than this share of the largest one's power is a dependence among the channels.
+_DEPENDENT = 1e-9
+_SMALLEST_P = 1e-250
 
 
-class SteadyTest(Evidence):
-    """The sequential test of one block."""
-
-    def __init__(self, settings: Settings, window: SteadyWindow, n_channels: int) -> None:
-        super().__init__(n_channels, settings.alpha)
-        self._settings = settings
-        self._usable = np.flatnonzero(window.usable)
-        frequencies_hz = window.frequencies_hz[self._usable]
-        sides = [_sides(window, hz) for hz in frequencies_hz.tolist()]
-        self._sides = np.reshape(sides, (2 * len(sides), window.size // 2 + 1)).T
-        self._counts = np.array([_SIDE_BINS * float(each.any()) for each in sides])
-        self._beside = np.zeros((n_channels, len(sides), 2))
-        self._correlations = np.concatenate(
-            [
-                size * np.exp(2j * np.pi * np.arange(n) / n)
-                for size, n in zip(_CORRELATIONS, _ANGLES, strict=True)
-            ]
-        )
-        self._priors = np.zeros((len(self._usable), len(self._correlations)))
-        for row, hz in zip(self._priors, frequencies_hz, strict=True):
-            weights = _NEAR_ALPHA if _ALPHA_BAND_HZ[0] <= hz <= _ALPHA_BAND_HZ[1] else _ELSEWHERE
-            row[:] = np.log(np.repeat(weights / _ANGLES, _ANGLES))
-        # First and latest amplitude, their sum, their power, and their products with the one before.
-        self._sums = np.zeros((n_channels, len(self._usable), 5), dtype=np.complex128)
-
-    def update(self, epoch: SteadyEpoch, average: SteadyAverage) -> list[AverageChannel]:
-        """The channels of an average that has just taken in this trial."""
-        k, settings, channels = average.k, self._settings, average.channels()
-        self._beside += (np.abs(epoch.spectrum) ** 2 @ self._sides).reshape(self._beside.shape)
-        usable, beside = np.ascontiguousarray(epoch.harmonics[:, self._usable]), self._beside.max(axis=2)
-        self.weigh(_evidence(usable, k, self._sums, beside, self._counts, self._correlations, self._priors))
-        self.mark(channels)
-        for channel, conventional, subspace in zip(channels, *average.rho_steady, strict=True):
-            if channel.detected:
-                channel.snr_db = decibels(signal_to_noise(conventional, k))
-                channel.trials_needed = max(settings.min_trials - k, 0)
-            else:
-                focused = signal_to_noise(subspace, k)
-                channel.trials_needed = stopping.trials_to_detect(settings, k, focused, 2 * len(self._usable))
-        return channels
+def joined(p_values: ArrayLike, weights: ArrayLike = 1.0) -> Floats:
+    """Independent p values, along the first axis, as one. Lancaster's method: Fisher's, with weights."""
+    values = np.clip(p_values, _SMALLEST_P, 1.0)
+    shapes = np.broadcast_to(weights, len(values))
+    total = special.gammainccinv(shapes, values.T).sum(axis=-1)
+    return np.maximum(special.gammaincc(shapes.sum(), total), _SMALLEST_P)
 
 
-def _sides(window: SteadyWindow, hz: float) -> Floats:
-    """Rows to sum the bins below and above a harmonic, as squared amplitudes; zeros if unfit."""
-    sides = np.zeros((2, window.size // 2 + 1))
-    own, step_hz = round(hz * window.after_s), 1 / window.after_s
-    near_mains = any(abs(hz - line_hz) <= 2 * _SIDE_BINS * step_hz for line_hz in window.lines_hz)
-    fits = window.cycles > _SIDE_BINS and own + _SIDE_BINS < 0.4 * window.size
-    if fits and hz > _ALPHA_BAND_HZ[1] and not near_mains:
-        sides[0, own - _SIDE_BINS : own] = sides[1, own + 1 : own + 1 + _SIDE_BINS] = (2 / window.size) ** 2
-    return sides
+def each_channel(lines: Lines) -> tuple[Floats, Floats]:
+    """The p values, and the noise's power in the harmonic's line in µV²."""
+    powers = np.abs(lines.amplitudes) ** 2
+    count, total = powers.shape[1] - 1, powers[:, 1:].sum(axis=1)
+    chances, levels = noise_levels(lines, powers[:, 1:])
+    ratios = powers[:, :1] / (np.maximum(total[:, None], 1e-30) * levels)
+    return (chances * (1 + ratios) ** -count).sum(axis=1), total / count * (chances * levels).sum(axis=1)
 
 
-@kernel
-def _evidence(
-    harmonics: Complexes,
-    k: int,
-    sums: Complexes,
-    beside: Floats,
-    counts: Floats,
-    correlations: Complexes,
-    priors: Floats,
-) -> Floats:
-    evidence = np.zeros(len(harmonics))
-    for channel in range(len(harmonics)):
-        for h in range(harmonics.shape[1]):
-            new, kept = harmonics[channel, h], sums[channel, h]
-            if k == 1:
-                kept[0] = new
-            kept[2] += new
-            kept[3] += abs(new) ** 2
-            kept[4] += new * kept[1].conjugate()
-            kept[1] = new
-            if k > 1 and kept[3].real > 0:
-                factor = _log_factor(
-                    kept, k, beside[channel, h], k * (1 + counts[h]), correlations, priors[h]
-                )
-                present = _PRESENT[0] if h == 0 else _PRESENT[1]
-                evidence[channel] += _log_sum(math.log(1 - present), math.log(present) + factor)
-    return evidence
+def all_channels(lines: Lines, amplitudes: Complexes, learned: Floats | None) -> float:
+    """The p value of these channels together. `learned` weights, from other data, count as half of it."""
+    if learned is None or not (first := learned @ amplitudes)[1:].any():
+        return _wilks(lines, _principal(amplitudes))
+    # What the learned mixture leaves unexplained is independent of it.
+    power = np.vdot(first[1:], first[1:]).real
+    others = np.delete(amplitudes, np.argmax(np.abs(learned) * np.linalg.norm(amplitudes, axis=1)), axis=0)
+    others = others - np.outer((others[:, 1:] @ first[1:].conj()).real / power, first)
+    others[:, 0] /= np.sqrt(1 + abs(first[0]) ** 2 / power / 2)
+    p_values = [_wilks(lines, each) for each in (first[None], _principal(others)) if len(each)]
+    return float(joined(p_values))
 
 
-@kernel
-def _log_factor(
-    kept: Complexes, k: int, beside: float, count: float, correlations: Complexes, priors: Floats
-) -> float:
-    """`beside` is the neighbours' summed power, and `count` the number of all amplitudes, theirs included."""
-    first, latest, total, power, lagged = kept[0], kept[1], kept[2], kept[3].real, kept[4]
-    noise, response = -np.inf, -np.inf
-    for j in range(len(correlations)):
-        phi = correlations[j]
-        size = abs(phi) ** 2
-        # Whitened for this correlation: the amplitudes' power, that of a constant, and their product.
-        own = (
-            power + size * (power - abs(first) ** 2 - abs(latest) ** 2) - 2 * (phi.conjugate() * lagged).real
-        )
-        unit = (1 - size) + (k - 1) * abs(1 - phi) ** 2
-        shared = (1 - size) * first + (1 - phi).conjugate() * (total - first - phi * (total - latest))
-        own = max(own, 1e-12 * power) + beside
-        weight = priors[j] + math.log(1 - size) - count * math.log(own / power)
-        noise = _log_sum(noise, weight)
-        for ratio in _RATIOS:
-            spread = ratio / (1 - size)
-            left = max(1 - spread * abs(shared) ** 2 / (1 + spread * unit) / own, 1e-12)
-            response = _log_sum(response, weight - math.log(1 + spread * unit) - count * math.log(left))
-    return response - math.log(len(_RATIOS)) - noise
+def _principal(amplitudes: Complexes) -> Complexes:
+    """The largest principal components. Channels count alike, and dead or dependent ones drop out.
+
+    The choice treats the harmonic's line like any other, so the test stays exact: Läuter's argument.
+    """
+    sizes = np.linalg.norm(amplitudes, axis=1)
+    scaled = amplitudes[sizes > 0] / sizes[sizes > 0, None]
+    if not len(scaled):
+        return scaled
+    _, values, rows = np.linalg.svd(np.hstack([scaled.real, scaled.imag]), full_matrices=False)
+    size = amplitudes.shape[1]
+    most = min(max((size - 1) // _LINES_A_DIMENSION, 1), _MOST_DIMENSIONS)
+    rows = rows[values**2 > _DEPENDENT * values[0] ** 2][:most]
+    return rows[:, :size] + 1j * rows[:, size:]
 
 
-@kernel
-def _log_sum(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+def _wilks(lines: Lines, amplitudes: Complexes) -> float:
+    """A line's real and imaginary parts are two observations, for the head conducts without delay."""
+    dimensions, own, beside = len(amplitudes), amplitudes[:, 0], amplitudes[:, 1:]
+    if not dimensions:
+        return 1.0
+    scatter = (beside @ beside.conj().T).real + 1e-12 * np.vdot(amplitudes, amplitudes).real * np.eye(
+        dimensions
+    )
+    parts = np.column_stack([own.real, own.imag])
+    best = np.linalg.solve(scatter, parts)
+    # A false alarm would come from the mixture that fits best, so it is that noise whose shape matters.
+    chances, levels = noise_levels(lines, np.abs((best @ [1, -1j]) @ beside)[None] ** 2)
+    likely = chances > 1e-9
+    ratios = np.maximum(np.linalg.eigvalsh(parts.T @ best), 0)[:, None] / levels[likely]
+    root = (1 + ratios).prod(axis=0) ** -0.5
+    return float(chances[likely] @ special.betainc(2 * beside.shape[1] - dimensions + 1, dimensions, root))

@@ -7,7 +7,7 @@ from typing import Any
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.onsets import Lags
-from streamer.messages import Quality, State, Status
+from streamer.messages import Quality, SpatialLimit, State, Status, SteadyResponse
 from streamer.settings import Settings
 
 _NOTABLE_RATE_ERROR = 0.02
@@ -28,6 +28,7 @@ class StatusReporter:
         self._quality: list[Quality] = []
         self._measured_hz: float | None = None
         self._held = False
+        self._steady: dict[int, tuple[list[SteadyResponse], list[SpatialLimit]]] = {}
 
     def warn(self, key: str, text: str | None) -> bool:
         """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news."""
@@ -39,11 +40,16 @@ class StatusReporter:
             self._send()
         return is_news
 
-    def describe(self, **fields: str | float | None) -> None:
+    def describe(self, **fields: object) -> None:
         """Set fields of the status by name."""
         if any(self._fields.get(name) != value for name, value in fields.items()):
             self._fields |= fields
             self._send()
+
+    def summarise(self, responses: list[SteadyResponse], limits: list[SpatialLimit]) -> None:
+        """A steady-state block has ended. What the blocks add up to holds for this series."""
+        self._steady = {self._log.series: (responses, limits)}
+        self._send()
 
     def set_state(self, state: State) -> None:
         if state != self.state:
@@ -95,6 +101,7 @@ class StatusReporter:
         fields = dict(self._fields)
         if self.state in ("running", "paused"):
             fields["detail"] = None
+        responses, limits = self._steady.get(log.series, ([], []))
         return Status(
             session=log.session,
             seq=max(log.seq - 1, 0),
@@ -106,6 +113,8 @@ class StatusReporter:
             rejected=log.rejected,
             conditions=log.counted(),
             differences=log.differences(self.settings),
+            steady_responses=responses,
+            spatial_limits=limits,
             measured_rate_hz=self._measured_hz,
             quality=self._quality,
             lag=self.lags.summary(),

@@ -2,35 +2,35 @@
 
 import math
 from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
-from streamer.analysis.averaging.steady import SteadyAverage
-from streamer.analysis.decision import stopping
-from streamer.analysis.decision.steady_detection import SteadyTest
+from streamer.analysis.averaging.combination import Combination
+from streamer.analysis.decision.steady_summary import SteadySummary
 from streamer.analysis.engine.event_rules import loose
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.steady_sums import SteadySums
 from streamer.analysis.engine.transient import PAUSED
 from streamer.analysis.refusal import Refusal, Waiting, Warn
 from streamer.analysis.rounding import listed
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
-from streamer.messages import Average, Decision, TrialChannel
-from streamer.settings import Settings, frequencies_hz
+from streamer.analysis.timing.timeline import Line
+from streamer.messages import SpatialLimit, SteadyResponse
+from streamer.settings import Settings, frequencies_hz, spatial_frequencies_cpd
+
+T = TypeVar("T")
 
 # How long to wait for a reversal's marker before taking the block to be over.
 _PATIENCE_S = 1.0
 # The share of each reversal marker's error by which the phase follows a display that runs fast or slow.
 _FOLLOWING = 0.1
 _MARKER_JITTER_S = 0.02
-
-
-@dataclass(slots=True)
-class _Sums:
-    average: SteadyAverage
-    test: SteadyTest
-    latest: Average | None = None
-    decided: bool = False
+# Less than this share of a trial at a block's end is not worth waiting for.
+_LEAST_REMAINDER = 0.1
 
 
 @dataclass(slots=True)
@@ -47,12 +47,23 @@ class _Block:
     pauses: list[list[float]] = field(default_factory=list)
     over: bool = False
 
+    def check_pauses(self, since_s: float) -> None:
+        """Refuse a trial that begins then, if a pause touches it."""
+        if any(begin_s < since_s + self.window.after_s and since_s < end_s for begin_s, end_s in self.pauses):
+            raise PAUSED.again()
+
 
 class SteadyMode:
     """The blocks of one series. The constructor raises UserError if the settings do not fit."""
 
     def __init__(
-        self, settings: Settings, eeg: EegStream, log: MessageLog, pending: Pending, warn: Warn
+        self,
+        settings: Settings,
+        eeg: EegStream,
+        log: MessageLog,
+        pending: Pending,
+        warn: Warn,
+        summarise: Callable[[list[SteadyResponse], list[SpatialLimit]], None] = lambda *_: None,
     ) -> None:
         self._windows = {
             None if name is None else loose(name): SteadyWindow(settings, eeg.rate_hz, hz)
@@ -60,8 +71,15 @@ class SteadyMode:
         }
         self.dt_ms, self.before_s = next(iter(self._windows.values())).dt_ms, 0.0
         self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
-        self._names, self._deciding = eeg.derivation.names, eeg.derivation.deciding
-        self._pooled: dict[str, _Sums] = {}
+        self._names = eeg.derivation.published
+        # Conditions of one frequency share their weights, so that their amplitudes have one scale.
+        mixed_hz = frequencies_hz(settings).values() if settings.combine else ()
+        self._combinations = {hz: Combination(eeg.derivation.names) for hz in mixed_hz}
+        self._patterns_cpd: dict[str | None, float] = {
+            loose(name): cpd for name, cpd in spatial_frequencies_cpd(settings).items()
+        }
+        self._summary, self._summarise = SteadySummary(settings, eeg.derivation), summarise
+        self._pooled: dict[str, SteadySums] = {}
         self._latest: _Block | None = None
         self._warn_of_harmonics()
 
@@ -72,10 +90,7 @@ class SteadyMode:
             block.reversals.append(stimulus)
             return
         self._end_at(stimulus.time_s)
-        windows = self._windows
-        window = (
-            windows.get(loose(stimulus.condition)) or windows.get(loose(stimulus.name)) or windows.get(None)
-        )
+        window = _given_for(stimulus, self._windows)
         if window is None:
             text = (
                 f"No --frequency is given for {stimulus.name!r}. Give NAME=HZ, or leave it out with --event."
@@ -126,9 +141,11 @@ class SteadyMode:
     def _steps(self, block: _Block, eeg: EegStream) -> Waiting[None]:
         stimulus, window, timeline = block.stimulus, block.window, eeg.timeline
         block.number = self._log.next_block()
-        sums = _Sums(SteadyAverage(window, self._names), SteadyTest(self._settings, window, len(self._names)))
+        combination = self._combinations.get(window.frequency_hz)
+        sums = SteadySums(self._settings, window, eeg.derivation, combination, self._log)
         if self._settings.pool_blocks:
             sums = self._pooled.setdefault(stimulus.condition, sums)
+        sums.open()
         try:
             start_s = yield from self._start_s(stimulus, window, eeg)
         except Refusal as refusal:
@@ -136,7 +153,7 @@ class SteadyMode:
             yield from self._refuse(stimulus, refusal, block.number)
             return
         number = 0
-        while (yield from self._holds(block, start_s, number, eeg)):
+        while (yield from self._holds(block, start_s, (number + 1) * window.after_s, eeg)):
             since_s = number * window.after_s
             if not (yield from self._trial(block, sums, start_s, since_s, eeg)):
                 break
@@ -148,8 +165,9 @@ class SteadyMode:
             text = "The block is shorter than a trial. If several labels mark the reversals of one "
             text += "stimulus, pool them with --event NAME=PATTERN."
             yield from self._refuse(stimulus, timeline.closed or Refusal("incomplete", text), block.number)
-        elif not (sums.decided or self._settings.pool_blocks):
-            self._conclude(block, sums)
+        elif found := sums.close(stimulus, block.number):
+            self._summary.add(stimulus, window.frequency_hz, _given_for(stimulus, self._patterns_cpd), *found)
+            self._summarise(self._summary.responses(), self._summary.limits())
 
     def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:
         """The block's onset. A gap in its first trial need not cost the rest."""
@@ -160,10 +178,9 @@ class SteadyMode:
                 raise
         return stimulus.onset_s if stimulus.onset_s is not None else stimulus.time_s + eeg.onsets.delay_s
 
-    def _holds(self, block: _Block, start_s: float, number: int, eeg: EegStream) -> Waiting[bool]:
-        """Whether the stimulus lasts through this trial. That is known once its samples are there."""
-        window = block.window
-        timeline, end_s = eeg.timeline, (number + 1) * window.after_s
+    def _holds(self, block: _Block, start_s: float, end_s: float, eeg: EegStream) -> Waiting[bool]:
+        """Whether the stimulus lasts until then. That is known once the samples are there."""
+        window, timeline = block.window, eeg.timeline
         while end_s <= block.length_s + _slack_s(window) - min(block.shift_s, 0.0):
             past_s = timeline.newest_s + eeg.offset_s - start_s - block.shift_s - end_s
             marked_s = block.latest_s - block.shift_s + 1.5 / window.frequency_hz
@@ -175,14 +192,13 @@ class SteadyMode:
         return False
 
     def _trial(
-        self, block: _Block, sums: _Sums, start_s: float, since_s: float, eeg: EegStream
+        self, block: _Block, sums: SteadySums, start_s: float, since_s: float, eeg: EegStream
     ) -> Waiting[bool]:
         """Gives whether the block can go on."""
         window, epoch = block.window, None
         trial = replace(block.stimulus, onset_s=start_s + since_s + block.shift_s)
         try:
-            if any(begin_s < since_s + window.after_s and since_s < end_s for begin_s, end_s in block.pauses):
-                raise PAUSED.again()
+            block.check_pauses(since_s)
             stamp_s = start_s + since_s - eeg.offset_s
             line, _ = yield from eeg.onsets.place(stamp_s + block.shift_s, window)
             if block.stimulus.position is None:
@@ -201,11 +217,7 @@ class SteadyMode:
                 if abs(error_s) < 0.25 / window.frequency_hz:
                     block.shift_s += _FOLLOWING * error_s
             trial.onset_s = start_s + since_s + block.shift_s
-            samples, onset = yield from eeg.onsets.samples(
-                line, line.position(stamp_s + block.shift_s), window
-            )
-            waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))
-            epoch = window.cut(waves, onset, line.period_s)
+            epoch = yield from self._epoch(line, stamp_s + block.shift_s, window, eeg)
             eeg.screening.check_swing(epoch.filtered)
         except Refusal as refusal:
             if since_s and refusal.reason == "incomplete":
@@ -217,58 +229,42 @@ class SteadyMode:
             while block.reversals and block.reversals[0].time_s - block.stimulus.time_s < since_s:
                 block.reversals.popleft()
         else:
-            self._accept(trial, block, sums, epoch)
+            sums.add(trial, block.number, epoch)
+            last = since_s + 2 * window.after_s > (self._settings.duration or math.inf) + _slack_s(
+                window
+            ) - min(block.shift_s, 0.0)
+            if last and sums.awaits_end:
+                yield from self._remainder(block, sums, start_s, since_s + window.after_s, eeg)
+            sums.publish(trial, block.number, epoch, last=last)
         return True
 
-    def _accept(self, trial: Stimulus, block: _Block, sums: _Sums, epoch: SteadyEpoch) -> None:
-        window, average = block.window, sums.average
-        raws = listed(epoch.filtered)
-        method = "none" if self._settings.method == "none" else "harmonics"
-        estimates = raws if method == "none" else listed(window.synthesize(epoch.harmonics))
-        rows = zip(self._names, raws, estimates, sums.test.detected.tolist(), strict=True)
-        channels = [
-            TrialChannel(name, raw, estimate, None, method, found) for name, raw, estimate, found in rows
-        ]
-        self._log.trial(trial, window.dt_ms, channels, method, block.number)
-        average.add(epoch)
-        sums.latest = Average(
-            condition=trial.condition,
-            label=trial.label,
-            k=average.k,
-            block=None if self._settings.pool_blocks else block.number,
-            frequency_hz=window.frequency_hz,
-            t0_ms=0.0,
-            dt_ms=window.dt_ms,
-            decide_channel=self._names[self._deciding],
-            channels=sums.test.update(epoch, average),
+    def _epoch(
+        self, line: Line, stamp_s: float, window: SteadyWindow, eeg: EegStream
+    ) -> Waiting[SteadyEpoch]:
+        samples, onset = yield from eeg.onsets.samples(line, line.position(stamp_s), window)
+        waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))
+        epoch, combination = (
+            window.cut(waves, onset, line.period_s),
+            self._combinations.get(window.frequency_hz),
         )
-        self._log.send(sums.latest)
-        verdict = stopping.verdict(
-            self._settings, sums.latest.channels[self._deciding], average.k, steady=True
-        )
-        if verdict and not sums.decided:
-            sums.decided = True
-            self._log.decide(sums.latest, self._deciding, verdict)
+        return combination.join(epoch) if combination else epoch
 
-    def _conclude(self, block: _Block, sums: _Sums) -> None:
-        if sums.latest:
-            channel = sums.latest.channels[self._deciding]
-            verdict = stopping.verdict_at_block_end(self._settings, channel, sums.latest.k)
-            self._log.decide(sums.latest, self._deciding, verdict)
+    def _remainder(
+        self, block: _Block, sums: SteadySums, start_s: float, since_s: float, eeg: EegStream
+    ) -> Waiting[None]:
+        """What is left of a block after its last whole trial, which ends at `since_s`, is evidence too."""
+        window = block.window
+        count = math.floor(((self._settings.duration or 0) - since_s) * 1000 / window.dt_ms + 1e-6)
+        end_s = since_s + count * window.dt_ms / 1000
+        if count < _LEAST_REMAINDER * window.size or not (yield from self._holds(block, start_s, end_s, eeg)):
             return
-        self._log.send(
-            Decision(
-                condition=block.stimulus.condition,
-                label=block.stimulus.label,
-                k=0,
-                block=block.number,
-                verdict="limit",
-                p100=None,
-                channel=self._names[self._deciding],
-                detected=False,
-                p_value=1.0,
-            )
-        )
+        with suppress(Refusal):
+            block.check_pauses(since_s)
+            stamp_s = start_s + end_s - window.after_s - eeg.offset_s + block.shift_s
+            line, _ = yield from eeg.onsets.place(stamp_s, window)
+            epoch = yield from self._epoch(line, stamp_s, window, eeg)
+            eeg.screening.check_swing(epoch.filtered)
+            sums.extend(epoch, count)
 
     def _warn_of_harmonics(self) -> None:
         settings, outside, on_mains = self._settings, set(), set()
@@ -288,6 +284,10 @@ class SteadyMode:
             "they do not count toward detection. If your mains is the other one, give --mains 50 or 60."
         )
         self._warn("mains", text if on_mains else None)
+
+
+def _given_for(stimulus: Stimulus, values: Mapping[str | None, T]) -> T | None:
+    return values.get(loose(stimulus.condition)) or values.get(loose(stimulus.name)) or values.get(None)
 
 
 def _slack_s(window: SteadyWindow) -> float:

@@ -11,12 +11,15 @@ from streamer.errors import UserError, listing
 from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
 
+COMBINED = "combined"
+
 
 class Derivation:
     """The analysed channels of one stream.
 
     `columns` are the stream's channels that they are made of, here called electrodes; `members` and
     `reference` count among those. `reserved` columns, such as a trigger, are never chosen by default.
+    `names` and `deciding` leave out the mixture that `--combine` adds; `published` and its index have it.
     """
 
     def __init__(self, settings: Settings, stream: Stream, reserved: set[int]) -> None:
@@ -50,7 +53,13 @@ class Derivation:
             f"{name} ({parts[0] + 1})" if self.names.count(name) > 1 else name
             for name, parts in zip(self.names, chosen, strict=True)
         ]
-        self.deciding = _deciding(settings.decide_channel, labels, chosen, self.names)
+        wanted = settings.decide_channel
+        if settings.combine and COMBINED in self.names:
+            raise UserError(f"--combine adds a channel named {COMBINED!r}, but one has that name already.")
+        self.mixture_decides = settings.combine and (wanted or COMBINED).casefold() == COMBINED
+        self.deciding = 0 if self.mixture_decides else _deciding(wanted, labels, chosen, self.names)
+        self.published = [*self.names, COMBINED] if settings.combine else self.names
+        self.published_deciding = len(self.names) if self.mixture_decides else self.deciding
         self.columns = sorted({column for parts in (*chosen, reference) for column in parts})
         self.electrodes = [labels[column] for column in self.columns]
         place = {column: index for index, column in enumerate(self.columns)}

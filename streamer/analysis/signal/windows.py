@@ -134,10 +134,11 @@ class SteadyWindow:
         bins_apart = np.abs(np.subtract.outer([hz for hz, _ in lines], self.frequencies_hz)) * self.after_s
         # Within half a bin of the mains, a trial cannot tell a harmonic from it.
         self.usable: NDArray[np.bool_] = np.asarray((bins_apart >= 0.5).all(axis=0))
-        self.lines_hz = [hz for hz, _ in lines]
+        # Mains that drifts would leak into a harmonic beside it, but each degree of its fit needs a bin.
+        room = np.floor(bins_apart[:, self.usable].min(axis=1, initial=9) + 0.25).astype(int).tolist()
         self._terms = tuple(
-            (line_hz, filters.mains_degree(number, self.after_s) if (apart[self.usable] > 3).all() else 0)
-            for (line_hz, number), apart in zip(lines, bins_apart, strict=True)
+            (line_hz, min(filters.mains_degree(number, self.after_s), most))
+            for (line_hz, number), most in zip(lines, room, strict=True)
         )
         phases = 2 * np.pi * np.outer(self.frequencies_hz, np.arange(self.size) * self.dt_ms / 1000)
         self._waves = np.exp(1j * phases) * self.usable[:, None]
@@ -149,9 +150,19 @@ class SteadyWindow:
 
     def prepare(self, size: int, period_s: float) -> tuple[Floats, Floats]:
         """The regressors for a window of this size."""
-        rate_hz = _rounded_rate_hz(period_s, self._native_hz)
+        return self._fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
+
+    def noise_gain(self, frequencies_hz: Floats) -> Floats:
+        """By what factor the fit of trend and mains changes the power of white noise in `wide`."""
+        rate_hz, count = 1000 / self.dt_ms, 2 * len(self.frequencies_hz)
+        weights, rows = self._fit(self.size, rate_hz, tuple(t for t in self._terms if t[0] < rate_hz / 2))
+        waves = np.exp(2j * np.pi / rate_hz * np.outer(np.arange(self.size), frequencies_hz))
+        gains: Floats = (np.abs(waves - weights[:, count:] @ (rows[count:] @ waves)) ** 2).mean(axis=0)
+        return gains
+
+    def _fit(self, size: int, rate_hz: float, terms: tuple[tuple[float, int], ...]) -> tuple[Floats, Floats]:
         harmonics = tuple(zip(self.frequencies_hz.tolist(), self.usable.tolist(), strict=True))
-        return _steady_fit(size, rate_hz, harmonics, self._terms, self._detrend)
+        return _steady_fit(size, rate_hz, harmonics, terms, self._detrend)
 
     def synthesize(self, harmonics: NDArray[np.complex128]) -> Floats:
         """The waveforms that harmonics add up to, without those on the mains."""

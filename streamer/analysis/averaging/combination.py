@@ -1,0 +1,132 @@
+"""`--combine`: the mixture of the analysed channels in which the response stands out most from the noise.
+
+A trial is mixed with weights that come from earlier trials alone, so the mixture's average, its ρ and its
+noise are judged on data that had no part in choosing them. The weights are the first generalised
+eigenvector of the averages' scatter and the noise's covariance.
+"""
+
+import math
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+from scipy import linalg
+
+from streamer.analysis.averaging.moments import Moments
+from streamer.analysis.rounding import figure
+from streamer.analysis.signal.epochs import Epoch
+from streamer.inputs import Floats
+from streamer.messages import AverageChannel
+
+AnyEpoch = TypeVar("AnyEpoch", bound=Epoch)
+
+# The channel that sets the scale is the first of these that is fit for it; the others follow in their order.
+_PREFERRED = ("oz", "o1+o2", "o1", "o2", "poz")
+# Fit means: a swing of at most this many times the median channel's; once there are weights, at least this
+# share of the best channel's signal-to-noise ratio.
+_MOST_SWING, _LEAST_SHARE = 5.0, 0.1
+# Weights are used once the noise has this many observations a channel, this share of their direction is
+# expected to be right, and the scale's channel has this power ratio. Sooner would be noisier.
+_OBSERVATIONS_A_CHANNEL, _LEAST_TRUST, _LEAST_SCALE_SNR = 3, 0.6, 4.0
+_RIDGE = 1e-5
+# Beyond this many channels the weights are renewed less often than every trial.
+_CHEAP_CHANNELS = 32
+
+
+class Combination:
+    """Until a mixture promises to do better, it is the channel that sets the scale.
+
+    `direction` is the best mixture so far in no particular scale, or None while no response shows.
+    """
+
+    def __init__(self, names: list[str]) -> None:
+        self.direction: Floats | None = None
+        self._names = names
+        ranks = [(*_PREFERRED, name).index(name) for name in map(str.casefold, names)]
+        self._order = np.argsort(ranks, kind="stable")
+        self._learned: tuple[Floats, int] | None = None
+        self._used = np.zeros(len(names)), 0
+        # For each feature, channels by channels: the scatter of the averages, and of the trials about them.
+        self._signal = self._noise = np.zeros(())
+        self._averages = self._trials = 0
+
+    def join(self, epoch: AnyEpoch) -> AnyEpoch:
+        """The trial with the mixture as a further channel."""
+        if self._learned:
+            self._used = self._learned
+        else:
+            swings = np.ptp(epoch.filtered, axis=1)
+            fit = (swings > 0) & (
+                swings <= _MOST_SWING * np.quantile(swings[swings > 0], 0.5, method="lower")
+            )
+            scale = self._first(fit)
+            self._used = np.eye(1, len(swings), scale)[0], scale
+        arrays = {each.name: getattr(epoch, each.name) for each in fields(epoch)}
+        return replace(
+            epoch, **{name: np.vstack([rows, self._used[0] @ rows]) for name, rows in arrays.items()}
+        )
+
+    def describe(self, channel: AverageChannel) -> None:
+        """Say how the latest trial was mixed."""
+        weights, scale = self._used
+        channel.weights = {
+            name: figure(w) or 0.0 for name, w in zip(self._names, weights.tolist(), strict=True)
+        }
+        channel.scale_channel = self._names[scale]
+
+    def learn(self, average: Moments, features: Floats) -> None:
+        """Take in a trial as channels by features. Trials of the same response share an `average`."""
+        if average.k:
+            self._signal = self._signal - average.k * _products(average.mean)
+        average.add(features)
+        self._signal = self._signal + average.k * _products(average.mean)
+        self._noise = self._noise + _products(average.innovation)
+        self._averages += average.k == 1
+        self._trials += 1
+        if self._trials % math.ceil((len(features) / _CHEAP_CHANNELS) ** 2) == 0:
+            self.direction = self._learned = None
+            self._fit()
+
+    def _fit(self) -> None:
+        variances = np.einsum("fcc->fc", self._noise)
+        live, repeats = np.flatnonzero(variances.sum(axis=0) > 0), self._trials - self._averages
+        count, observations = len(live), repeats * len(variances)
+        if count < 2 or observations < _OBSERVATIONS_A_CHANNEL * count:
+            return
+        # Each feature counts by the inverse of its noise.
+        sizes = np.maximum((variances[:, live] / variances[:, live].sum(axis=0)).mean(axis=1), 1e-12)
+        signal, noise = (
+            np.tensordot(1 / sizes, a, 1)[np.ix_(live, live)] for a in (self._signal, self._noise)
+        )
+        noise = (noise + _RIDGE * np.diag(np.diag(noise))) / observations
+        values, vectors = linalg.eigh(signal, noise, subset_by_index=(count - 1, count - 1))
+        # On new data the noise is larger than on those that gave its covariance.
+        optimism = observations / (observations - count)
+        strength, trust = _spike(values[0] / optimism, count, self._averages * len(variances))
+        if trust < _LEAST_TRUST:
+            return
+        self.direction, pattern, shares = np.zeros((3, len(self._names)))
+        self.direction[live], pattern[live] = vectors[:, 0], noise @ vectors[:, 0]
+        shares[live] = pattern[live] ** 2 / np.diag(noise)
+        scale = self._first(shares >= _LEAST_SHARE * shares.max())
+        if shares[scale] * (optimism / trust) ** 2 < 1 and shares[scale] * strength >= _LEAST_SCALE_SNR:
+            self._learned = self.direction * pattern[scale] / trust, scale
+
+    def _first(self, fit: Floats) -> int:
+        return int(self._order[np.argmax(fit[self._order])])
+
+
+def _products(features: Floats) -> Floats:
+    return features.T[:, :, None] * features.T[:, None, :]
+
+
+def _spike(eigenvalue: float, rows: int, columns: int) -> tuple[float, float]:
+    """A signal's power θ, and the squared cosine between its direction and the top eigenvector of XXᵀ.
+
+    X is a signal of rank one in unit noise. The eigenvalue is about (θ + rows)(θ + columns) / θ.
+    """
+    half = (eigenvalue - rows - columns) / 2
+    if half <= math.sqrt(rows * columns):
+        return 0.0, 0.0
+    power = half + math.sqrt(half**2 - rows * columns)
+    return power, (power**2 - rows * columns) / (power * (power + rows))

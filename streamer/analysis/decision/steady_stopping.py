@@ -1,0 +1,112 @@
+"""When a steady-state block is looked at, how `--alpha` is shared among the looks, and the verdict."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.analysis.averaging.steady_lines import BlockSpectrum
+from streamer.analysis.decision import steady_detection
+from streamer.analysis.decision.detection import Evidence
+from streamer.analysis.signal.windows import SteadyWindow
+from streamer.inputs import Floats
+from streamer.messages import AverageChannel, Verdict
+from streamer.settings import Settings
+
+# Shares of alpha. Looks before `--min-trials` cannot stop a block, and only show a strong response early.
+_BEFORE_MIN_TRIALS = 0.03
+# Those from there on have this much, if the block's length is known, if it is not, and if blocks are pooled.
+_KNOWN, _UNKNOWN, _POOLED = 0.12, 0.5, 0.8
+# From one look to the next, the trials grow by these factors: before `--min-trials`, and after.
+_GROWTH = (1.6, 1.25)
+# The second harmonic is often as clear as the first. Later ones count less, for they mostly add noise.
+_LATER_HARMONICS = 0.5
+# Real noise comes in bursts and bumps, so p is raised to this power. Without it, tests.benchmarks.steady
+# counts about a third more false alarms at rest than alpha allows.
+_DISCOUNT = 0.95
+
+
+@dataclass(frozen=True, slots=True)
+class Powers:
+    """In µV², harmonics by channels: of each harmonic's line, and of the noise in it."""
+
+    measured: Floats
+    noise: Floats
+
+
+class SteadyTest(Evidence):
+    """A p value is the smallest so far of a look's own over its share. The last look has what is left.
+
+    With `--combine` the last channel is the mixture, and its p value is that of all the others together.
+    `learned` are weights for them that come from earlier blocks.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        window: SteadyWindow,
+        n_channels: int,
+        learned: Floats | None,
+        *,
+        early: bool,
+    ) -> None:
+        super().__init__(n_channels, settings.alpha)
+        self.spectrum = BlockSpectrum(window, n_channels)
+        self._settings, self._learned = settings, learned
+        self._weights = _LATER_HARMONICS ** np.maximum(np.flatnonzero(window.usable) - 1, 0)
+        self._shares = _shares(settings, window.after_s) if early else {}
+        self._left = 1.0
+        self._powers: tuple[int, Powers] | None = None
+
+    def look_if_due(self) -> None:
+        """Call it after each trial."""
+        if self.spectrum.k == self._settings.max_trials:
+            self.last_look()
+        elif share := self._shares.get(self.spectrum.k):
+            self._look(share)
+
+    def last_look(self) -> Powers | None:
+        """Spend what is left. Gives the powers of all that has been added, if that is two trials or more."""
+        if self._powers is None or self._left or self._powers[0] != self.spectrum.k:
+            self._look(self._left)
+        return self._powers[1] if self._powers else None
+
+    def _look(self, share: float) -> None:
+        if self.spectrum.k < 2 or not (harmonics := self.spectrum.lines()):
+            return
+        p_values, noise = map(np.array, zip(*map(steady_detection.each_channel, harmonics), strict=True))
+        measured = np.abs([lines.amplitudes[:, 0] for lines in harmonics]) ** 2
+        self._powers = self.spectrum.k, Powers(measured, noise)
+        if self._settings.combine:
+            p_values[:, -1] = [
+                steady_detection.all_channels(lines, lines.amplitudes[:-1], self._learned)
+                for lines in harmonics
+            ]
+        if share:
+            self.weigh(np.log(share / steady_detection.joined(p_values, self._weights) ** _DISCOUNT))
+            self._left -= share
+
+
+def _shares(settings: Settings, trial_s: float) -> dict[int, float]:
+    """The share of alpha at each count of trials before the last."""
+    known_s = None if settings.pool_blocks else settings.duration
+    last = min(settings.max_trials, math.floor(known_s / trial_s + 0.05) if known_s else math.inf)
+    least = min(settings.min_trials, last)
+    later = _POOLED if settings.pool_blocks else _KNOWN if known_s else _UNKNOWN
+    before = {round(least / _GROWTH[0] ** n) for n in range(1, 5)} - {0, 1, 2, least}
+    after = {k for n in range(100) if (k := round(least * _GROWTH[1] ** n)) < last}
+    return {k: total / len(ks) for ks, total in ((before, _BEFORE_MIN_TRIALS), (after, later)) for k in ks}
+
+
+def verdict(settings: Settings, channel: AverageChannel, k: int, *, over: bool) -> tuple[Verdict, str] | None:
+    """The verdict after `k` accepted trials, and its reason. None means go on, unless the block is `over`."""
+    if channel.detected and (over or k >= min(settings.min_trials, settings.max_trials)):
+        return "converged", f"A response was detected in {k} trials (p = {channel.p_value:.2g})."
+    if k >= settings.max_trials:
+        return "no_response", f"No response was detected in {k} trials, which is --max-trials."
+    if not over:
+        return None
+    text = f"No response was detected by the block's end, in {k} trials"
+    if k >= settings.min_trials:
+        return "no_response", f"{text}."
+    return "limit", f"{text}. That is fewer than --min-trials, so a weak one may have been missed."

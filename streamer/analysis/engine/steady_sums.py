@@ -1,0 +1,147 @@
+"""What a steady-state block's trials add up to: its averages, its test and its decision."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamer.analysis.averaging.combination import Combination
+from streamer.analysis.averaging.moments import Moments, signal_to_noise
+from streamer.analysis.averaging.steady import SteadyAverage
+from streamer.analysis.decision import steady_stopping, stopping
+from streamer.analysis.decision.steady_stopping import Powers, SteadyTest
+from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.rounding import decibels, listed
+from streamer.analysis.signal.derivation import Derivation
+from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
+from streamer.analysis.timing.stimulus import Stimulus
+from streamer.messages import Average, Decision, TrialChannel
+from streamer.settings import Settings
+
+# The weights of `--combine` are learned from so many harmonics.
+_LEARNED_HARMONICS = 4
+
+
+class SteadySums:
+    """Of one block, or with `--pool-blocks` of one condition.
+
+    `_test` is the one that is published, and `_own` that of the open block alone. They differ only in a pool.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        window: SteadyWindow,
+        derivation: Derivation,
+        combination: Combination | None,
+        log: MessageLog,
+    ) -> None:
+        self._settings, self._window, self._combination, self._log = settings, window, combination, log
+        self._names, self._deciding = derivation.published, derivation.published_deciding
+        self._average = SteadyAverage(window, self._names)
+        self._test = self._own = self._new_test(early=True)
+        self._features = Moments()
+        self._latest: Average | None = None
+        self._decided = False
+
+    @property
+    def awaits_end(self) -> bool:
+        """Whether the rest of the block could still bring a detection."""
+        return self._test is self._own and not self._decided and not self._test.detected[self._deciding]
+
+    def open(self) -> None:
+        """A block begins."""
+        self._features = Moments()
+        if self._settings.pool_blocks:
+            self._own = self._new_test(early=False)
+
+    def add(self, trial: Stimulus, block: int, epoch: SteadyEpoch) -> None:
+        """Publish an accepted trial, and take it in."""
+        raws = listed(epoch.filtered)
+        method = "none" if self._settings.method == "none" else "harmonics"
+        estimates = raws if method == "none" else listed(self._window.synthesize(epoch.harmonics))
+        rows = zip(self._names, raws, estimates, self._test.detected.tolist(), strict=True)
+        channels = [
+            TrialChannel(name, raw, estimate, None, method, found) for name, raw, estimate, found in rows
+        ]
+        self._log.trial(trial, self._window.dt_ms, channels, method, block)
+        self._average.add(epoch)
+        for test in {self._test, self._own}:
+            test.spectrum.add(epoch)
+
+    def extend(self, epoch: SteadyEpoch, count: int) -> None:
+        """Take in the last samples of a window that ends with the block, for the test alone."""
+        self._own.spectrum.extend(epoch.wide[:, -count:])
+
+    def publish(self, trial: Stimulus, block: int, epoch: SteadyEpoch, *, last: bool) -> None:
+        """The average with this trial, and the decision if it is due. Only then do the weights learn."""
+        if last and self._test is self._own:
+            self._test.last_look()
+        else:
+            self._test.look_if_due()
+        self._latest = Average(
+            condition=trial.condition,
+            label=trial.label,
+            k=self._average.k,
+            block=None if self._settings.pool_blocks else block,
+            frequency_hz=self._window.frequency_hz,
+            t0_ms=0.0,
+            dt_ms=self._window.dt_ms,
+            decide_channel=self._names[self._deciding],
+            channels=self._average.channels(),
+        )
+        self._mark(self._latest)
+        if self._combination:
+            self._combination.describe(self._latest.channels[-1])
+        self._log.send(self._latest)
+        self._decide(self._latest, over=False)
+        if self._combination:
+            harmonics = epoch.harmonics[:-1, self._window.usable][:, :_LEARNED_HARMONICS]
+            self._combination.learn(self._features, np.hstack([harmonics.real, harmonics.imag]))
+
+    def close(self, stimulus: Stimulus, block: int) -> tuple[int, float, Powers] | None:
+        """The block is over. Gives its own trials, p value and powers, if it had two trials or more."""
+        before, powers = self._own.detected, self._own.last_look()
+        if self._test is self._own and self._latest:
+            final = replace(self._latest, channels=[replace(each) for each in self._latest.channels])
+            self._mark(final)
+            # The end came unannounced, and its look has changed what the last average said.
+            if (before != self._test.detected).any():
+                self._log.send(final)
+            self._decide(final, over=True)
+        elif self._test is self._own:
+            empty = Decision(
+                condition=stimulus.condition,
+                label=stimulus.label,
+                k=0,
+                block=block,
+                verdict="limit",
+                p100=None,
+                channel=self._names[self._deciding],
+                detected=False,
+                p_value=1.0,
+                detail="Every trial of the block was refused.",
+            )
+            self._log.send(empty)
+        return (self._own.spectrum.k, float(self._own.p_values[self._deciding]), powers) if powers else None
+
+    def _new_test(self, *, early: bool) -> SteadyTest:
+        learned = self._combination.direction if self._combination else None
+        return SteadyTest(self._settings, self._window, len(self._names), learned, early=early)
+
+    def _mark(self, average: Average) -> None:
+        settings, k, dimensions = self._settings, average.k, 2 * int(self._window.usable.sum())
+        self._test.mark(average.channels)
+        for channel, conventional, subspace in zip(average.channels, *self._average.rho_steady, strict=True):
+            if channel.detected:
+                channel.snr_db = decibels(signal_to_noise(conventional, k))
+                channel.trials_needed = max(settings.min_trials - k, 0)
+            else:
+                focused = signal_to_noise(subspace, k)
+                channel.trials_needed = stopping.trials_to_detect(settings, k, focused, dimensions)
+
+    def _decide(self, average: Average, *, over: bool) -> None:
+        found = steady_stopping.verdict(
+            self._settings, average.channels[self._deciding], average.k, over=over
+        )
+        if found and not self._decided:
+            self._decided = True
+            self._log.decide(average, self._deciding, *found)
