@@ -158,6 +158,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     latency_limits: Annotated[
         Span | None, _doc("Stopping", "LO HI", "your lab's reference limits for P100, in ms")
     ] = None
+    condition_limits: Annotated[
+        tuple[str, ...], _doc("Stopping", "NAME=LO:HI", "one condition's own --latency-limits")
+    ] = ()
     difference_limit: Annotated[
         float | None, _doc("Stopping", "MS", "your lab's limit for the difference between conditions")
     ] = None
@@ -165,6 +168,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     subject: Annotated[str | None, _doc("Subject", "CODE", "who is tested")] = None
     age: Annotated[float | None, _doc("Subject", "YEARS", "the subject's age, for --norms")] = None
     norms: Annotated[str | None, _doc("Subject", "FILE", "your lab's reference limits")] = None
+    rig: Annotated[str | None, _doc("Subject", "NAME", "this computer and screen, for --norms")] = None
 
     publish: Annotated[str, _doc("Service", "EP", "ZeroMQ endpoint of the messages")] = "tcp://127.0.0.1:5556"
     control: Annotated[str, _doc("Service", "EP", "ZeroMQ endpoint of the control socket")] = (
@@ -229,6 +233,29 @@ def _by_condition(settings: Settings, field: str, form: str) -> dict[str | None,
         _require(0 < value < math.inf, field, f"takes {form}, above 0, not {entry!r}")
         _require((name or None) not in found, field, f"is given twice for {name or 'all conditions'}")
         found[name or None] = value
+    return found
+
+
+def for_condition(settings: Settings, name: str) -> Settings:
+    """With this condition's own limits. Where it has none to stand against, its goal is precision."""
+    limits_ms = _condition_limits_ms(settings).get(name, settings.latency_limits)
+    return msgspec.structs.replace(
+        settings, latency_limits=limits_ms, goal=settings.goal if limits_ms else "precision"
+    )
+
+
+def _condition_limits_ms(settings: Settings) -> dict[str, Span]:
+    found: dict[str, Span] = {}
+    for entry in settings.condition_limits:
+        name, _, span = entry.rpartition("=")
+        try:
+            low, high = map(float, span.split(":"))
+        except ValueError:
+            low = high = math.nan
+        _require(
+            bool(name) and 0 <= low < high < math.inf, "condition_limits", f"takes NAME=LO:HI, not {entry!r}"
+        )
+        found[name] = low, high
     return found
 
 
@@ -357,6 +384,13 @@ def _check(settings: Settings) -> None:
     if settings.latency_limits:
         low, high = settings.latency_limits
         _require(0 <= low < high < math.inf, "latency_limits", f"needs 0 <= LO < HI, not {low:g} {high:g}")
+    if settings.goal == "standing" and not settings.frequency:
+        _require(
+            bool(settings.latency_limits or settings.condition_limits or settings.norms),
+            "goal",
+            "standing needs --latency-limits",
+        )
+        _require(not settings.combine, "goal", "standing cannot go with --combine, which moves peaks")
     _require(all(settings.event), "event", "needs a pattern")
     needs_channel = settings.photodiode_stream is None or settings.photodiode is not None
     _require(needs_channel, "photodiode_stream", "needs --photodiode to name the channel")
@@ -364,3 +398,4 @@ def _check(settings: Settings) -> None:
     frequencies_hz(settings)
     spatial_frequencies_cpd(settings)
     named_peaks(settings)
+    _condition_limits_ms(settings)

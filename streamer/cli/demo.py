@@ -6,12 +6,17 @@ from streamer.cli.options import add_settings, given_settings
 from streamer.errors import require_range
 from streamer.settings import build_settings, setting_names
 
-# The control can only end at the limit, which at the usual 200 trials would take 100 s.
-MAX_TRIALS = 50
+# The simulated lab's limits, and the smallest response that it cares to find.
+_LIMITS_MS, _SMALLEST_UV = (85.0, 115.0), 5.0
+# A steady-state control can only end at the limit, which at the usual 200 trials would take 100 s.
+_STEADY_TRIALS = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = f"The demo is always local, records only with --out, and sets --max-trials {MAX_TRIALS}."
+    parser.epilog = (
+        "The demo is always local, and records only with --out. Unless told otherwise, it stops on the "
+        "standing against --latency-limits {:g} {:g}, with --smallest-uv {:g}."
+    ).format(*_LIMITS_MS, _SMALLEST_UV)
     add = parser.add_argument
     add("--seconds", type=float, metavar="N", help="end after this much EEG (default: after three decisions)")
     add("--jsonl", action="store_true", help="print every message as a line of JSON, and nothing else")
@@ -31,7 +36,11 @@ def main(args: argparse.Namespace) -> int:
     # A lab's config file is welcome, but its amplifier is not the one that is simulated.
     for name in (*setting_names("Streams"), "photodiode_stream"):
         given.pop(name, None)
-    given.setdefault("max_trials", max(MAX_TRIALS, given.get("min_trials", 0)))
+    if given.get("frequency"):
+        given.setdefault("max_trials", max(_STEADY_TRIALS, given.get("min_trials", 0)))
+    else:
+        goal = "precision" if "precision_ms" in given or given.get("combine") else "standing"
+        given = {"goal": goal, "latency_limits": _LIMITS_MS, "smallest_uv": _SMALLEST_UV} | given
     given |= {"local": True, "no_record": given.get("no_record") or not given.get("out")}
     settings = build_settings(given)
 

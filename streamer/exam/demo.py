@@ -122,7 +122,10 @@ def _raise_failure(jobs: list[Future[None]]) -> None:
 
 
 def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> list[Any]:
-    table = plain_table(["Eye", "Simulated", "Measured", "Trials", "Verdict"])
+    table = plain_table(
+        ["Eye", "Simulated", "Measured", "Trials", "Verdict"]
+        + [f"Saved of {wording.FIXED_TRIALS}"] * (not frequency_hz)
+    )
     for eye in eyes:
         truth = (
             f"{eye.amplitude_uv:.1f} µV at {frequency_hz:g} Hz"
@@ -136,11 +139,14 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
         verdict = "No decision" if eye.finished else "Unfinished" if running else "Not run"
         if decision := eye.decision:
             verdict, trials = wording.verdict(decision)[0], decision.k
+            notes = [wording.standing(decision.standing), *([] if frequency_hz else wording.doubts(decision))]
+            verdict = "\n".join(filter(None, (verdict, *notes)))
             if decision.p100:
                 measured = wording.latency(decision.p100)
             elif not decision.detected:
                 measured = "not detected"
         cells = (eye.label, truth if eye.amplitude_uv else "no stimulus", measured, str(trials), verdict)
-        table.add_row(*map(Text, cells))
+        saved = str(wording.FIXED_TRIALS - trials) if decision else wording.NOTHING
+        table.add_row(*map(Text, (*cells, saved)[: len(table.columns)]))
     warnings = series.status.warnings if series.status else []
     return [table, *(Text(f"Warning: {wording.visible(text)}") for text in warnings)]

@@ -9,6 +9,7 @@ from unicodedata import category
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.amplifiers.declared_lag import declared_lag_s
 from streamer.errors import UserError
 from streamer.inputs import Floats, Role, Stream
 
@@ -75,6 +76,8 @@ class Outlet:
             for key, text in (("label", channel.label), ("unit", channel.unit), ("type", channel.kind)):
                 if text:
                     entry.append_child_value(key, text)
+        if lag_s := declared_lag_s(stream):
+            info.desc().append_child("synchronization").append_child_value("offset_mean", repr(lag_s))
         try:
             self._outlet = lsl.StreamOutlet(info)
         except RuntimeError:

@@ -35,14 +35,14 @@ def analyze(capsys, *words, status=0):
     return capsys.readouterr()
 
 
-def test_the_table_marks_a_p100_that_no_detection_backs(recording, capsys):
+def test_the_table_shows_no_p100_that_no_detection_backs(recording, capsys):
     out, _ = analyze(capsys, recording, "--event", "seen=1", "--event", "blank=2")
     seen, blank = (re.search(rf"^{name} +Oz +(.*)", out, re.MULTILINE)[1] for name in ("seen", "blank"))
     word, trials, _, p100, *_ = seen.split()
     assert (word, trials) == ("detected", "40") and "(" not in seen
     assert float(p100) == pytest.approx(LATENCY_MS, abs=1.5)
-    assert blank.startswith("not detected") and re.search(r"\(1?\d\d\.\d\)", blank)
-    assert not re.search(r"(?<![(\d−-])[−-]?\d+\.\d", blank) and "may be noise" in out
+    assert blank.startswith("not detected")
+    assert not re.search(r"\d\.\d", blank)
 
 
 def test_jsonl_is_every_message_and_equals_the_folder(recording, capsys, tmp_path):

@@ -25,7 +25,10 @@ def test_the_loop_closes_on_the_truth(tmp_path):
         assert decision.p100.latency_ms == pytest.approx(truth_ms, abs=6)
         assert re.search(rf"P100 {truth_ms}\.0 ms +{decision.p100.latency_ms:.1f} ms", row(table, eye))
     assert decisions["control/reversal"].verdict == "no_response"
-    assert re.search("no stimulus +not detected +50 .*No response", row(table, "control"))
+    assert [item.standing for item in decisions.values()] == ["within", "outside", None]
+    k = decisions["control/reversal"].k
+    assert re.search(f"no stimulus +not detected +{k} +No response +{64 - k}", row(table, "control"))
+    assert max(item.k for item in decisions.values()) < 64 and "Outside your" in table
 
 
 def test_two_demos_print_only_their_own_json_and_record_nothing(tmp_path):

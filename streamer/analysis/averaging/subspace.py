@@ -7,6 +7,7 @@ rest. Rn is the trials' variance at each frequency, over k.
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.ndimage import convolve1d
 
 from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.signal import filters
@@ -45,7 +46,8 @@ class Bumps:
         gain = np.ones(grid.size) if settings.no_filter else filters.band_gain(frequencies_hz, *settings.band)
         passed = gain >= min(_LEAST_GAIN, gain[1:].max())
         kept = np.flatnonzero(passed[1:] & (frequencies_hz[1:] < _HIGHEST_HZ)) + 1
-        self.to_spectrum = np.ascontiguousarray(rows[kept if len(kept) else [1]].T)
+        kept = kept if len(kept) else np.array([1])
+        self.to_spectrum, self.frequencies_hz = np.ascontiguousarray(rows[kept].T), frequencies_hz[kept]
         self.spectra = np.ascontiguousarray((self.waves @ self.to_spectrum).T)
 
 
@@ -53,17 +55,22 @@ class SubspaceAverage:
     """Sums are kept of unfiltered trials, and the latest H is applied on read-out."""
 
     def __init__(self, bumps: Bumps) -> None:
-        self._bumps = bumps
-        self._spectra = Moments()
+        self.bumps = bumps
+        self.spectra = Moments()
+        # The variance of that mean, smoothed over frequency.
+        self.noise: Floats = np.zeros(0)
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""
-        bumps = self._bumps
-        self._spectra.add(waves @ bumps.to_spectrum)
-        if self._spectra.k == 1:
+        bumps = self.bumps
+        self.spectra.add(waves @ bumps.to_spectrum)
+        if self.spectra.k == 1:
             return waves, np.zeros_like(waves)
-        moments = self._spectra
-        rows = zip(moments.mean, moments.innovation, moments.variance_of_mean(), strict=True)
+        moments = self.spectra
+        variance = moments.variance_of_mean()
+        floor = (1e-8 * moments.mean**2 + 1e-4 * variance).mean(axis=1, keepdims=True)
+        self.noise = convolve1d(variance, (0.25, 0.5, 0.25), mode="nearest") + floor / _MU
+        rows = zip(moments.mean, moments.innovation, self.noise, strict=True)
         weights = np.array([_weights(bumps, *row) for row in rows])
         return weights[:, 0] @ bumps.waves, weights[:, 1] @ bumps.waves
 
@@ -71,14 +78,10 @@ class SubspaceAverage:
 def _weights(bumps: Bumps, mean: Floats, innovation: Floats, variance: Floats) -> Floats:
     """How much of each bump H leaves of one channel's mean, and of its innovation."""
     size, count = bumps.spectra.shape
-    floor = (1e-8 * (mean @ mean) + 1e-4 * variance.sum()) / size
-    if not 0 < floor < np.inf:
+    if not 0 < variance[0] < np.inf:
         return np.zeros((2, count))
-    smoothed = np.convolve(
-        np.concatenate((variance[:1], variance, variance[-1:])), (0.25, 0.5, 0.25), "valid"
-    )
     # The bumps, and in two more rows the mean and the innovation, all over the noise's deviation.
-    scaled = np.vstack((bumps.spectra.T, mean, innovation)) / np.sqrt(_MU * smoothed + floor)
+    scaled = np.vstack((bumps.spectra.T, mean, innovation)) / np.sqrt(_MU * variance)
     shapes, signal = scaled[:count], max(scaled[count] @ scaled[count] - size, _LEAST_SIGNAL_SHARE * size)
     power = bumps.prior * signal / (bumps.prior @ (shapes * shapes).sum(axis=1))
     for turn in range(_ROUNDS + 1):

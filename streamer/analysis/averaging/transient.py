@@ -22,20 +22,24 @@ class TransientAverage:
         self.estimate = self.earlier = np.zeros((len(names), grid.size))
         self._grid, self._names = grid, names
         self._replicates = Replicates()
-        self._subspace = SubspaceAverage(bumps)
+        self.subspace = SubspaceAverage(bumps)
         # For the conventional and the subspace average: whitened powers of the mean and of the innovation.
         self._signal, self._change, self._pooled = np.zeros((3, 2, len(names)))
 
     def add(self, epoch: Epoch, stimulus: int) -> None:
         """Take in an accepted trial. `stimulus` counts the condition's stimuli, refused ones too."""
         self.k += 1
-        self.noise.update(epoch)
+        if self._grid.has_baseline:
+            self.noise.update(epoch.wide, self._grid.n_pre)
+        elif self.k > 2:
+            # The trial before this one, less the mean, is noise too.
+            self.noise.update(self.wide.innovation, self._grid.size)
         self.filtered.add(epoch.filtered)
         self.wide.add(epoch.wide)
         self._replicates.add(epoch.filtered, stimulus)
         self.earlier = self.estimate
-        self.estimate, change = self._subspace.add(epoch.filtered)
-        taps, n_pre = self.noise.coefficients, self._grid.n_pre
+        self.estimate, change = self.subspace.add(epoch.filtered)
+        taps, n_pre = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
         self._signal[:] = [_white_power(mean, taps, n_pre) for mean in (self.wide.mean, self.estimate)]
         self._change[:] = [_white_power(each, taps, n_pre) for each in (self.wide.innovation, change)]
         # Trial k weighs k - 1, so that the rough filters of the first trials fade out.

@@ -4,8 +4,8 @@ Each new trial is whitened and projected on a whitened shape, giving z. With no 
 negative as positive, so a product of the factors 1 + tanh(λz) is a martingale, and so is a mean of such
 products: by Ville's inequality it ever passes 1/α with a probability of at most α.
 
-One shape is the average of the earlier trials, which finds any response. The others are usual shapes of
-P100 at every latency, which need no trials to be learned.
+One shape is the average of the earlier trials, which finds any response. The others need no trials to be
+learned: the usual shapes of P100 at every latency, and a broad wave of either sign anywhere after the onset.
 """
 
 import math
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from streamer.analysis.jit import kernel
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.epochs import Grid
-from streamer.analysis.signal.noise import whiten
+from streamer.analysis.signal.noise import noise_order, whiten
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
@@ -26,14 +26,16 @@ _LAMBDAS = (0.25, 0.5, 1.0, 2.0)
 _STAKE = 0.97
 # In 1/f noise the z of successive trials correlate by about 0.05, which would inflate the evidence.
 _DISCOUNT = 0.85
-# The window reaches this far beyond that of P100, but spares the first moments, where triggers leak.
-_MARGIN_MS = (40.0, 50.0)
+# The test spares the first moments, where triggers leak.
 _EARLIEST_MS = 35.0
 _TAPER_MS = 20.0
 _MOST_LOG = 600.0
-# The usual shapes: a broad wave, and a narrow one between N75 and N135.
-_BROAD_MS, _NARROW_MS, _FLANK_MS, _FLANK_SHARE = 20.0, 12.0, 30.0, 0.5
+# The usual shapes of P100: a broad wave, and a narrow one between N75 and N135.
+_BROAD_MS, _NARROW_MS, _FLANK_SHARE = 20.0, 12.0, 0.5
+_SLOW_MS = 26.0
 _SHAPE_STEP_MS, _MOST_LATENCIES = 10.0, 32
+# The first stake: on the learned shape, on P100, and on waves elsewhere or upside down.
+_SHARES = (0.25, 0.5, 0.25)
 
 
 class Evidence:
@@ -58,12 +60,9 @@ class ResponseTest(Evidence):
 
     def __init__(self, grid: Grid, n_channels: int, window_ms: tuple[float, float], alpha: float) -> None:
         super().__init__(n_channels, alpha)
-        times_ms = grid.times_ms
-        low_ms = min(max(window_ms[0] - _MARGIN_MS[0], _EARLIEST_MS), window_ms[0])
-        high_ms = min(window_ms[1] + _MARGIN_MS[1], times_ms[-1] + grid.dt_ms)
-        inside = np.flatnonzero((times_ms >= low_ms - grid.dt_ms) & (times_ms <= high_ms))
-        self._first = max(int(inside[0]), grid.n_pre)
-        times_ms = times_ms[self._first : inside[-1] + 1]
+        low_ms, high_ms = min(_EARLIEST_MS, window_ms[0]), grid.n_post * grid.dt_ms
+        self._first = max(grid.n_pre + int(low_ms / grid.dt_ms), noise_order(grid))
+        times_ms = grid.times_ms[self._first :]
         edge = np.clip(np.minimum(times_ms - low_ms, high_ms - times_ms) / _TAPER_MS, 0, 1)
         self._taper = np.sin(np.pi / 2 * edge) ** 2
         # Mains is locked to the usual stimulus rates, so the test is blind to it, whatever the filters.
@@ -72,27 +71,34 @@ class ResponseTest(Evidence):
         hum = filters.sinusoid_rows(len(times_ms), grid.rate_hz, lines)
         blind = np.vstack([hum, filters.trend_basis(len(times_ms))])
         self._blind = np.ascontiguousarray(np.linalg.qr(blind.T)[0].T)
-        self._shapes = _usual_shapes(grid.times_ms[: inside[-1] + 1], window_ms)
-        # The log of each product. Half of the first stake is on the learned shape.
-        stakes = np.r_[0.5, np.full(len(self._shapes), 0.5 / len(self._shapes))] / len(_LAMBDAS)
+        near, anywhere = (
+            _latencies(grid, *window_ms, 1),
+            _latencies(grid, low_ms + _TAPER_MS, high_ms - _TAPER_MS, 2.5),
+        )
+        usual = np.vstack([usual_shape(near, _BROAD_MS, 0.0), usual_shape(near, _NARROW_MS, _FLANK_SHARE)])
+        self._shapes = np.vstack([usual, usual_shape(anywhere, _SLOW_MS, 0.0)])
+        # The log of each product. Those of the last shapes come again, for the opposite sign.
+        counts = np.array([1, len(usual), 2 * len(anywhere)])
+        stakes = np.repeat(_SHARES / counts, counts) / len(_LAMBDAS)
         self._logs = np.tile(np.log(stakes)[:, None], (n_channels, 1, len(_LAMBDAS)))
 
     def add(self, wide: Floats, template: Floats, coefficients: Floats) -> None:
-        """`template` is from earlier trials alone; the noise model has seen nothing after an onset."""
+        """`template` is from earlier trials alone; the noise model has not seen this one's response."""
         window = self._first, self._taper, self._blind
         logs = _bet(wide, template, self._shapes, self.detected, coefficients, *window, self._logs)
         self.weigh(_DISCOUNT * logs)
 
 
-def _usual_shapes(times_ms: Floats, window_ms: tuple[float, float]) -> Floats:
-    count = min(1 + round((window_ms[1] - window_ms[0]) / _SHAPE_STEP_MS), _MOST_LATENCIES)
-    after_ms = times_ms - np.linspace(*window_ms, count)[:, None]
+def _latencies(grid: Grid, low_ms: float, high_ms: float, steps: float) -> Floats:
+    """For latencies so many steps apart, each sample's time from that latency."""
+    count = min(1 + round((high_ms - low_ms) / (steps * _SHAPE_STEP_MS)), _MOST_LATENCIES)
+    return grid.times_ms - np.linspace(low_ms, high_ms, count)[:, None]
 
-    def wave(centre_ms: float, width_ms: float) -> Floats:
-        return np.exp(-0.5 * ((after_ms - centre_ms) / width_ms) ** 2)
 
-    flanks = wave(-_FLANK_MS, _NARROW_MS) + wave(_FLANK_MS, _NARROW_MS)
-    return np.vstack([wave(0, _BROAD_MS), wave(0, _NARROW_MS) - _FLANK_SHARE * flanks])
+def usual_shape(after_ms: Floats, width_ms: float, flank_share: float) -> Floats:
+    """A Gaussian peak, between two troughs of this share of its height."""
+    peak, early, late = (np.exp(-0.5 * (after_ms / width_ms - centre) ** 2) for centre in (0, -2.5, 2.5))
+    return peak - flank_share * (early + late)
 
 
 @kernel
@@ -108,16 +114,19 @@ def _bet(
     logs: Floats,
 ) -> Floats:
     evidence = np.empty(len(wide))
-    end = first + len(taper)
+    mirrored = logs.shape[1] - 1 - len(shapes)
     for channel in range(len(wide)):
         taps, own = coefficients[channel], logs[channel]
-        trial = whiten(wide[channel, :end], taps, first)
+        trial = whiten(wide[channel], taps, first)
         # After a detection the usual shapes stake nothing more, which saves their time.
-        for row in range(1 if detected[channel] else len(own)):
-            shape = shapes[row - 1] if row else template[channel, :end]
+        for row in range(1 if detected[channel] else 1 + len(shapes)):
+            shape = shapes[row - 1] if row else template[channel]
             z = _projection(trial, whiten(shape, taps, first), taper, blind)
             for j in range(len(_LAMBDAS)):
-                own[row, j] += math.log1p(_STAKE * math.tanh(_LAMBDAS[j] * z))
+                gain = _STAKE * math.tanh(_LAMBDAS[j] * z)
+                own[row, j] += math.log1p(gain)
+                if row > len(shapes) - mirrored:
+                    own[row + mirrored, j] += math.log1p(-gain)
         top, total = -np.inf, 0.0
         for log in own.flat:
             top = max(top, log)

@@ -1,8 +1,9 @@
 """Peaks of an average, each with an interval that allows for rival peaks.
 
 The true peak lies where the true slope is zero and nothing in the window is higher. The interval spans
-every time at which the average cannot rule that out. Unlike a bootstrap, it does not look narrow just
-because noise has sharpened a peak, and so it still holds when a session stops on its width.
+every time at which the average cannot rule that out: by the slope there, or by any other point of the wave
+that is surely higher. Unlike a bootstrap, it does not look narrow just because noise has sharpened a peak,
+and so it still holds when a session stops on it.
 """
 
 import math
@@ -14,9 +15,6 @@ from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
 
-# Above the 1.96 of a single look, because the stopping rule picks the first narrow interval. It trades
-# trials for coverage, as tests.benchmarks.stopping measures it.
-_CRITICAL = 2.3
 # Filtering and interpolation move even a noiseless peak by a little.
 _LEAST_HALF_WIDTH_MS = 0.5
 _POOL_MS = 20.0
@@ -43,15 +41,16 @@ class PeakSpread:
         last = int(self._window_ms[1] / self._grid.dt_ms)
         _accumulate(innovation, self._grid.n_pre, first, last, self._slopes, self._lags)
 
-    def peaks(self, means: Floats, k: int) -> Floats:
+    def peaks(self, means: Floats, k: int, critical: float) -> Floats:
         """Channels by N75, P100, N135, a second P100 and the further peaks, by latency, amplitude, low, high.
 
         NaN stands for what is absent. With `k` below 3 there are no intervals.
         """
-        critical = np.nan
-        if k >= 3:
+        if k < 3:
+            critical = np.nan
+        else:
             # Student's t, to first order. Pooling over time about doubles the degrees of freedom.
-            critical = _CRITICAL * (1 + (_CRITICAL**2 + 1) / (8 * (k - 1))) / math.sqrt(k * (k - 1))
+            critical = critical * (1 + (critical**2 + 1) / (8 * (k - 1))) / math.sqrt(k * (k - 1))
         grid = self._grid
         return _peaks(
             means, grid.n_pre, grid.dt_ms, *self._window_ms, self._further, self._slopes, self._lags, critical
@@ -110,7 +109,10 @@ def _peaks(
             if (tall or rows[P100, LOW] <= rival_ms <= rows[P100, HIGH]) and not height < rows[
                 SECOND, AMPLITUDE
             ]:
-                rows[SECOND, LATENCY], rows[SECOND, AMPLITUDE] = rival_ms, height
+                # Noise puts notches into any broad top. Only a sure valley makes two peaks of it.
+                dip_ms, dip = find_peak(wave, 0.0, dt_ms, min(at_ms, rival_ms), max(at_ms, rival_ms), -1.0)
+                if not height - dip < slack[min(round(abs(dip_ms - rival_ms) / dt_ms), len(slack) - 1)]:
+                    rows[SECOND, LATENCY], rows[SECOND, AMPLITUDE] = rival_ms, height
     return found
 
 
@@ -132,12 +134,25 @@ def _measure(
         return
     top = round(at_ms / dt_ms)
     low, high = _flat_span(wave, sign, level, top)
-    for i in range(max(1, math.ceil(low_ms / dt_ms)), min(int(high_ms / dt_ms), len(wave) - 2) + 1):
+    first = min(max(1, math.ceil(low_ms / dt_ms)), top)
+    last = max(min(int(high_ms / dt_ms), len(wave) - 2), top)
+    # Where this is positive, some other point is surely higher.
+    beaten = np.full(len(wave), -np.inf)
+    for i in range(first, last + 1):
+        for j in range(first, last + 1):
+            if abs(i - j) > 1 and sign * wave[j] <= sign * amplitude:
+                excess = sign * (wave[j] - wave[i]) - slack[min(abs(i - j), len(slack) - 1)]
+                beaten[i] = max(beaten[i], excess)
+    for i in range(top + 1, last + 1):
+        if beaten[i] > 0 >= beaten[i - 1]:
+            high = min(high, i - beaten[i] / (beaten[i] - beaten[i - 1]))
+    for i in range(first, top):
+        if beaten[i] > 0 >= beaten[i + 1]:
+            low = max(low, i + beaten[i] / (beaten[i] - beaten[i + 1]))
+    for i in range(first, min(last, len(wave) - 2) + 1):
         rise, fall = sign * (wave[i] - wave[i - 1]), sign * (wave[i] - wave[i + 1])
-        may_be_peak = rise > -level[i - 1] and fall > -level[i]
-        may_be_highest = sign * (wave[top] - wave[i]) < slack[min(abs(i - top), len(slack) - 1)]
-        if may_be_peak and may_be_highest and abs(i - top) > 1:
-            low, high = min(low, i - 0.5), max(high, i + 0.5)
+        if rise > -level[i - 1] and fall > -level[i] and beaten[i] <= 0 and abs(i - top) > 1:
+            low, high = min(low, i - 0.5 * (i < low)), max(high, i + 0.5 * (i > high))
     out[LOW] = min(low * dt_ms, at_ms - _LEAST_HALF_WIDTH_MS)
     out[HIGH] = max(high * dt_ms, at_ms + _LEAST_HALF_WIDTH_MS)
 

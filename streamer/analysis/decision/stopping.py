@@ -1,20 +1,173 @@
-"""When an answer is good enough, and how it compares with others."""
+"""The whole rule for a transient response: which peak is P100, what puts it in doubt, and when to stop.
+
+Its constants trade trials against wrong answers. tests.benchmarks.stopping set them, in its part `patients`.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.analysis.refusal import Warn
+from streamer.analysis.decision.comparison import standing
 from streamer.analysis.signal.peaks import find_peak
-from streamer.messages import Average, AverageChannel, Difference, Interval, Peak, Standing, Verdict
+from streamer.inputs import Floats
+from streamer.messages import AverageChannel, Curve, Doubt, Peak, Verdict
 from streamer.settings import Settings
 
+# The intervals' critical value is above the 1.96 of a single look, because the rule stops at the first
+# that will do. For a standing it starts there and grows with log k: only an eye near a limit takes long.
+_CRITICAL, _FIRST_CRITICAL, _GROWTH, _FIRST_LOOK = 2.3, 1.96, 0.42, 16
+# A peak is backed if it stands this many standard errors above baseline: with a detection, and without.
+_BACKED, _BACKED_UNDETECTED = 3.0, 4.0
+# It also has to rise from the troughs on both sides, which noise alone sets 3 errors lower.
+_PROMINENT = 4.0
+# And it is more than the ripple that a filter leaves beside the largest wave after a trigger's leak.
+_RIPPLE, _LEAK_MS = 0.12, 50.0
+# A trough here that outweighs the peak looks like a normal P100 upside down.
+_USUAL_P100_MS, _TROUGH_RATIO = (85.0, 130.0), 1.1
+# A normal P200 can rival P100, but does not dwarf it.
+_LATE_RATIO = 3.0
+# The peak must be clear of those two ratios by this many errors.
+_CLEAR = 2.0
+# Beyond this share of trials with a neighbour's response in them, the average is of two responses.
+_MOST_OVERLAPPED = 0.2
 # The log of evidence that a sequential test spends on not knowing the response's shape.
 _LEARNING_COST = 3.0
-# A trough here that outweighs the peak looks like a normal P100 upside down.
-_USUAL_P100_MS, _TROUGH_RATIO = (85.0, 125.0), 1.1
-# A normal P200 can rival P100, but does not dwarf it.
-_LATE_REACH_MS, _LATE_RATIO = 100.0, 3.0
+COMBINED = "combined"
+
+_ADVICE: dict[Doubt, str] = {
+    "double_peak": "it has two peaks, and neither is the latency. Judge the trace by eye.",
+    "inverted": "its main wave is a trough where P100 is expected. If polarity is reversed, give --invert.",
+    "late_peak": "a far larger peak lies near {late_ms} ms. If that is P100, widen --peak-window.",
+    "no_peak": "there is a response, but no peak in --peak-window is clear of the noise. See the trace.",
+}
+_OVERLAP = "the stimuli come so fast that their responses overlap. Slow them, or give --frequency."
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """For averages whose first sample is at `t0_ms`."""
+
+    settings: Settings
+    t0_ms: float
+    dt_ms: float
+
+    def critical(self, k: int) -> float:
+        if self.settings.goal == "precision":
+            return _CRITICAL
+        return _FIRST_CRITICAL + _GROWTH * math.log(max(k / _FIRST_LOOK, 1))
+
+    def judge(self, channel: AverageChannel, wave: Floats, k: int, overlapped: int) -> None:
+        """Withdraw a P100 that the data does not back, and set the channel's doubt and standing."""
+        # Two trials say little of their scatter, and one nothing. The time before the onset must do.
+        onset = round(-self.t0_ms / self.dt_ms)
+        error_uv = (channel.residual_noise_uv or 0.0) if k > 2 else float(wave[: onset + 1].std())
+        largest_uv = float(np.abs(wave[onset + round(_LEAK_MS / self.dt_ms) :]).max())
+        least_uv = max((_BACKED if channel.detected else _BACKED_UNDETECTED) * error_uv, _RIPPLE * largest_uv)
+        if not _is_backed(channel.conventional, error_uv, least_uv):
+            for curve in (channel.conventional, channel.subspace):
+                curve.n75 = curve.p100 = curve.n135 = curve.n75_p100_uv = None
+            channel.second_peak = None
+        if channel.detected:
+            p100, channel.doubt = channel.conventional.p100, self._doubt(channel, wave, error_uv, largest_uv)
+            if p100 and may_be_compared(channel, k, overlapped):
+                channel.standing = standing(p100.interval_ms, self.settings.latency_limits)
+            channel.trials_needed = self._trials_needed(p100, k)
+
+    def verdict(
+        self, channel: AverageChannel, k: int, overlapped: int, *, absent: bool
+    ) -> tuple[Verdict, str] | None:
+        """After `k` accepted trials: the verdict and why, or None to go on. `absent` is as in `absence`."""
+        settings, p100 = self.settings, channel.conventional.p100
+        if k < min(settings.min_trials, settings.max_trials):
+            return None
+        if not channel.detected:
+            if absent:
+                return "no_response", f"A P100 of {settings.smallest_uv:g} µV is ruled out."
+            return ("no_response", "None was detected by --max-trials.") if k >= settings.max_trials else None
+        if not (objection := self._objection(channel, k, overlapped)):
+            if settings.goal == "standing" and channel.standing in ("within", "outside"):
+                return "converged", f"P100 is known to lie {channel.standing} the limits."
+            if settings.goal == "precision" and half_width_ms(p100) <= settings.precision_ms:
+                return "converged", f"P100 is known to within {settings.precision_ms:g} ms."
+        if k < settings.max_trials:
+            return None
+        if objection:
+            return "limit", f"P100 is in doubt: {objection}"
+        lacking = "too near a limit to tell" if settings.goal == "standing" else "not yet precise enough"
+        return "limit", f"P100 was {lacking} at --max-trials."
+
+    def warning(self, channel: AverageChannel, k: int, overlapped: int) -> str | None:
+        """A doubt for the operator. Early ones come and go with the noise, so those have to wait."""
+        settings, p100 = self.settings, channel.conventional.p100
+        settled = p100 is None or half_width_ms(p100) <= settings.precision_ms
+        is_plain = channel.doubt in ("inverted", "late_peak") and settled and k >= settings.min_trials
+        is_due = is_plain or 2 * k >= settings.max_trials or _is_overlapped(k, overlapped)
+        return self._objection(channel, k, overlapped) if is_due else None
+
+    def _objection(self, channel: AverageChannel, k: int, overlapped: int) -> str | None:
+        """What speaks against a detected response's P100, and what to do about it."""
+        if _is_overlapped(k, overlapped):
+            return _OVERLAP
+        if channel.doubt is None:
+            return None
+        late_ms, _ = self._late(np.array(channel.conventional.waveform))
+        return _ADVICE[channel.doubt].format(late_ms=5 * round(np.nan_to_num(late_ms) / 5))
+
+    def _late(self, wave: Floats) -> tuple[float, float]:
+        settings = self.settings
+        return find_peak(wave, self.t0_ms, self.dt_ms, settings.peak_window[1], settings.post_ms, 1.0)
+
+    def _doubt(
+        self, channel: AverageChannel, wave: Floats, error_uv: float, largest_uv: float
+    ) -> Doubt | None:
+        trough_ms, trough_uv = find_peak(wave, self.t0_ms, self.dt_ms, *_USUAL_P100_MS, -1.0)
+        late_uv, depth_uv = self._late(wave)[1], -trough_uv
+        if p100 := channel.conventional.p100:
+            least_uv = p100.amplitude_uv - _CLEAR * error_uv
+            is_late = late_uv > max(_LATE_RATIO * least_uv, _BACKED * error_uv)
+            # A trough before the peak is as a rule its N75, and needs no such margin.
+            is_inverted = depth_uv > _TROUGH_RATIO * (
+                least_uv if trough_ms > p100.latency_ms else p100.amplitude_uv
+            )
+        else:
+            # Either stands in for a missing P100 only if it is a main wave of the response.
+            main_uv = max(_BACKED * error_uv, 0.6 * largest_uv)
+            is_late, is_inverted = late_uv > main_uv, depth_uv > main_uv
+        if is_late and not depth_uv > late_uv:
+            return "late_peak"
+        if is_inverted:
+            return "inverted"
+        return "no_peak" if p100 is None else "double_peak" if channel.second_peak else None
+
+    def _trials_needed(self, p100: Peak | None, k: int) -> int | None:
+        """The interval narrows with the root of k."""
+        settings, width_ms = self.settings, half_width_ms(p100)
+        if p100 is None or math.isinf(width_ms):
+            return None
+        wanted_ms = settings.precision_ms
+        if settings.goal == "standing" and settings.latency_limits:
+            wanted_ms = max(min(abs(p100.latency_ms - limit_ms) for limit_ms in settings.latency_limits), 0.1)
+            if standing(p100.interval_ms, settings.latency_limits) != "borderline":
+                width_ms = 0.0
+        return max(math.ceil(k * (width_ms / wanted_ms) ** 2) - k, settings.min_trials - k, 0)
+
+
+def _is_backed(curve: Curve, error_uv: float, least_uv: float) -> bool:
+    if curve.p100 is None or curve.p100.amplitude_uv <= least_uv:
+        return False
+    troughs = filter(None, (curve.n75, curve.n135))
+    return all(curve.p100.amplitude_uv - trough.amplitude_uv > _PROMINENT * error_uv for trough in troughs)
+
+
+def _is_overlapped(k: int, overlapped: int) -> bool:
+    """`overlapped` counts the trials that hold another stimulus's response too."""
+    return overlapped > max(_MOST_OVERLAPPED * k, 2)
+
+
+def may_be_compared(channel: AverageChannel, k: int, overlapped: int) -> bool:
+    """Whether a lab's limits apply to its P100. A spatial filter moves peaks, so they do not to that."""
+    return not (channel.doubt or _is_overlapped(k, overlapped) or channel.name == COMBINED)
 
 
 def half_width_ms(peak: Peak | None) -> float:
@@ -22,60 +175,6 @@ def half_width_ms(peak: Peak | None) -> float:
     if peak is None or peak.interval_ms is None:
         return math.inf
     return max(peak.latency_ms - peak.interval_ms[0], peak.interval_ms[1] - peak.latency_ms)
-
-
-def verdict(settings: Settings, channel: AverageChannel, k: int, *, steady: bool) -> Verdict | None:
-    """The stopping rule after `k` accepted trials; None means go on."""
-    # Of two peaks nearly as tall, neither is the latency, however narrow its interval.
-    single = channel.second_peak is None
-    precise = steady or (single and half_width_ms(channel.conventional.p100) <= settings.precision_ms)
-    if channel.detected and precise and k >= min(settings.min_trials, settings.max_trials):
-        return "converged"
-    if k >= settings.max_trials:
-        return "limit" if channel.detected else "no_response"
-    return None
-
-
-class TransientRule:
-    """The stopping rule for the conditions of one series. A doubted P100 does not converge."""
-
-    def __init__(self, settings: Settings, warn: Warn) -> None:
-        self._settings, self._warn = settings, warn
-        self._doubted: str | None = None
-
-    def verdict(self, average: Average, channel: AverageChannel) -> Verdict | None:
-        settings = self._settings
-        if (found := verdict(settings, channel, average.k, steady=False)) is None:
-            return None
-        if reason := doubt(settings, channel, average.t0_ms, average.dt_ms):
-            self._doubted = average.condition
-            self._warn("doubt", f"The P100 of {average.condition!r} is in doubt: {reason}")
-            return "limit" if average.k >= settings.max_trials else None
-        if self._doubted == average.condition:
-            self._warn("doubt", None)
-        return found
-
-
-def doubt(settings: Settings, channel: AverageChannel, t0_ms: float, dt_ms: float) -> str | None:
-    """Why the peak that was found, if any, may not be the P100 of a detected response."""
-    if not channel.detected:
-        return None
-    curve, end_ms = channel.conventional, settings.peak_window[1]
-    wave, own_uv = np.array(curve.waveform), max(curve.p100.amplitude_uv if curve.p100 else 0.0, 0.0)
-    _, trough_uv = find_peak(wave, t0_ms, dt_ms, *_USUAL_P100_MS, -1.0)
-    late_ms, late_uv = find_peak(wave, t0_ms, dt_ms, end_ms, end_ms + _LATE_REACH_MS, 1.0)
-    if late_uv > _LATE_RATIO * own_uv and not -trough_uv > late_uv:
-        return f"a far larger peak lies at {late_ms:.0f} ms. If that is P100, widen --peak-window."
-    if -trough_uv > _TROUGH_RATIO * own_uv:
-        return "its largest wave is a trough where P100 is expected. If polarity is reversed, give --invert."
-    return None
-
-
-def verdict_at_block_end(settings: Settings, channel: AverageChannel | None, k: int) -> Verdict:
-    """A steady-state block is over. With too few trials, finding nothing does not mean no response."""
-    if channel and channel.detected:
-        return "converged"
-    return "no_response" if k >= settings.min_trials else "limit"
 
 
 def trials_to_detect(settings: Settings, k: int, snr: float, dimensions: int) -> int | None:
@@ -86,31 +185,13 @@ def trials_to_detect(settings: Settings, k: int, snr: float, dimensions: int) ->
     return max(math.ceil(min(needed, 1e9)) - k, settings.min_trials - k, 1)
 
 
-def trials_to_precision(settings: Settings, k: int, peak: Peak | None) -> int | None:
-    """Once a response is detected: the average's SNR grows with k, and the interval narrows with its root."""
-    width_ms = half_width_ms(peak)
-    if math.isinf(width_ms):
-        return None
-    return max(math.ceil(k * (width_ms / settings.precision_ms) ** 2) - k, settings.min_trials - k, 0)
+def verdict(settings: Settings, channel: AverageChannel, k: int, *, steady: bool) -> Verdict | None:
+    """The rule for a steady-state block."""
+    if channel.detected and k >= min(settings.min_trials, settings.max_trials):
+        return "converged"
+    return "no_response" if k >= settings.max_trials else None
 
 
-def standing(interval_ms: Interval | None, limits_ms: Interval | None) -> Standing | None:
-    """Where an interval lies against a lab's limits."""
-    if interval_ms is None or limits_ms is None:
-        return None
-    if limits_ms[0] <= interval_ms[0] and interval_ms[1] <= limits_ms[1]:
-        return "within"
-    return "outside" if interval_ms[1] < limits_ms[0] or interval_ms[0] > limits_ms[1] else "borderline"
-
-
-def difference(settings: Settings, names: tuple[str, str], one: Peak, other: Peak) -> Difference | None:
-    """The first latency minus the second. Each side of the interval adds the two errors in quadrature."""
-    if one.interval_ms is None or other.interval_ms is None:
-        return None
-    gap_ms = one.latency_ms - other.latency_ms
-    below_ms = math.hypot(one.latency_ms - one.interval_ms[0], other.interval_ms[1] - other.latency_ms)
-    above_ms = math.hypot(one.interval_ms[1] - one.latency_ms, other.latency_ms - other.interval_ms[0])
-    interval_ms = (round(gap_ms - below_ms, 4), round(gap_ms + above_ms, 4))
-    limit_ms = settings.difference_limit
-    limits_ms = None if limit_ms is None else (-limit_ms, limit_ms)
-    return Difference(*names, round(gap_ms, 4), interval_ms, standing(interval_ms, limits_ms))
+def verdict_at_block_end(settings: Settings, channel: AverageChannel, k: int) -> Verdict:
+    """With too few trials, finding nothing does not mean no response."""
+    return "converged" if channel.detected else "no_response" if k >= settings.min_trials else "limit"

@@ -5,10 +5,12 @@ import numpy as np
 from streamer.analysis.averaging.moments import signal_to_noise
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision import intervals, stopping
+from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.detection import ResponseTest
+from streamer.analysis.decision.differences import Response
 from streamer.analysis.rounding import decibels, listed, peak
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.messages import AverageChannel, Curve
+from streamer.messages import AverageChannel, Curve, Verdict
 from streamer.settings import Settings, named_peaks
 
 # About how many numbers it takes to describe a VEP.
@@ -18,9 +20,13 @@ _DIMENSIONS = 6
 class TransientFindings:
     """Follows one condition's average, trial by trial."""
 
-    def __init__(self, settings: Settings, grid: Grid, n_channels: int) -> None:
+    def __init__(self, settings: Settings, grid: Grid, n_channels: int, absence: Absence | None) -> None:
         self.test = ResponseTest(grid, n_channels, settings.peak_window, settings.alpha)
-        self._settings, self._grid = settings, grid
+        self.rule = stopping.Rule(settings, -grid.n_pre * grid.dt_ms, grid.dt_ms)
+        # Trials that hold a neighbour's response too, and how far the onsets may all be off.
+        self.overlapped, self.slack_ms = 0, 0.0
+        self._settings, self._grid, self._absence = settings, grid, absence
+        self._times_ms = grid.times_ms
         self._further = [further.name for further in named_peaks(settings)]
         searches = np.array([(each.sign, *each.window_ms) for each in named_peaks(settings)], dtype=float)
         self._spread = intervals.PeakSpread(grid, n_channels, settings.peak_window, searches.reshape(-1, 3))
@@ -30,28 +36,49 @@ class TransientFindings:
         k, settings, channels = average.k, self._settings, average.channels()
         self.test.add(epoch.wide, average.earlier, average.noise.coefficients)
         self._spread.add(average.filtered.innovation)
-        found, shrunk = self._spread.peaks(average.filtered.mean, k), self._spread.peaks(average.estimate, 0)
+        found, shrunk = (
+            self._spread.peaks(average.filtered.mean, k, self.rule.critical(k)),
+            self._spread.peaks(average.estimate, 0, 0.0),
+        )
+        if self.slack_ms:
+            found[:, :, intervals.LOW :] += (-self.slack_ms, self.slack_ms)
         # The conventional interval holds the truth, whichever average names the latency.
         for end, outer in ((intervals.LOW, np.minimum), (intervals.HIGH, np.maximum)):
             shrunk[:, :, end] = outer(found[:, :, end], shrunk[:, :, intervals.LATENCY])
         self.test.mark(channels)
-        for channel, rows, shrunk_rows, rho in zip(
-            channels, listed(found), listed(shrunk), average.rho_steady[0], strict=True
+        for i, (channel, rows, shrunk_rows) in enumerate(
+            zip(channels, listed(found), listed(shrunk), strict=True)
         ):
             self._set_peaks(channel.conventional, rows)
             self._set_peaks(channel.subspace, shrunk_rows)
             channel.second_peak = peak(rows[intervals.SECOND])
-            snr, p100 = signal_to_noise(rho, k), channel.conventional.p100
+            self.rule.judge(channel, average.filtered.mean[i], k, self.overlapped)
+            snr = signal_to_noise(average.rho_steady[0][i], k)
             if channel.detected:
                 channel.snr_db = decibels(snr)
-                channel.trials_needed = stopping.trials_to_precision(settings, k, p100)
-                channel.standing = stopping.standing(
-                    p100.interval_ms if p100 else None, settings.latency_limits
-                )
             else:
                 focused = snr * self._grid.n_post / _DIMENSIONS
                 channel.trials_needed = stopping.trials_to_detect(settings, k, focused, _DIMENSIONS)
         return channels
+
+    def verdict(
+        self, channel: AverageChannel, index: int, average: TransientAverage
+    ) -> tuple[Verdict, str] | None:
+        """The rule's answer for the `index`-th channel."""
+        absent, smallest_uv = False, self._settings.smallest_uv
+        if self._absence and smallest_uv and average.k > 2 and not channel.detected:
+            absent = self._absence.rules_out(average.subspace, index, smallest_uv)
+        return self.rule.verdict(channel, average.k, self.overlapped, absent=absent)
+
+    def response(self, channel: AverageChannel, index: int, average: TransientAverage) -> Response | None:
+        """What other conditions are compared with, if that channel has a P100."""
+        if not (channel.detected and (p100 := channel.conventional.p100)):
+            return None
+        trusted, subspace = stopping.may_be_compared(channel, average.k, self.overlapped), average.subspace
+        wave, noise = average.filtered.mean[index], subspace.noise[index]
+        return Response(
+            p100, trusted, self.slack_ms, self._times_ms, wave, subspace.bumps.frequencies_hz, noise
+        )
 
     def _set_peaks(self, curve: Curve, rows: list[list[float]]) -> None:
         curve.n75, curve.p100, curve.n135 = map(peak, rows[: intervals.SECOND])

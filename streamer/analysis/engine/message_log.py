@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 
 from streamer import limits
-from streamer.analysis.decision import stopping
+from streamer.analysis.decision.differences import Response, difference
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.messages import (
@@ -14,7 +14,6 @@ from streamer.messages import (
     Decision,
     Difference,
     Message,
-    Peak,
     Trial,
     TrialChannel,
     Verdict,
@@ -40,6 +39,7 @@ class MessageLog:
         self.accepted = self.rejected = 0
         self.counts: dict[str, Counts] = {}
         self.averages: dict[str, Average] = {}
+        self.responses: dict[str, Response] = {}
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
     def send(self, message: Message) -> None:
@@ -122,14 +122,10 @@ class MessageLog:
 
     def differences(self, settings: Settings) -> list[Difference]:
         """Each later condition's P100 less each earlier one's, where both are detected."""
-        peaks: dict[str, Peak] = {}
-        for name, average in self.averages.items():
-            channel = next(each for each in average.channels if each.name == average.decide_channel)
-            if channel.detected and channel.conventional.p100:
-                peaks[name] = channel.conventional.p100
-        names = list(peaks)
+        responses, limit_ms = self.responses, settings.difference_limit
+        names = [name for name in self.averages if name in responses]
         pairs = combinations(names, 2) if len(names) <= _MOST_PAIRED else ((names[0], n) for n in names[1:])
-        found = (stopping.difference(settings, (b, a), peaks[b], peaks[a]) for a, b in pairs)
+        found = (difference((b, a), responses[b], responses[a], limit_ms) for a, b in pairs)
         return [each for each in found if each]
 
     def decide(self, average: Average, deciding: int, verdict: Verdict, detail: str | None = None) -> None:

@@ -1,13 +1,12 @@
 """Transient mode: one trial for each stimulus, estimated, averaged and judged."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision import stopping
+from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.transient import TransientFindings
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.estimation.base import Estimator
@@ -20,11 +19,11 @@ from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.messages import Average, AverageChannel, TrialChannel
-from streamer.settings import Settings, named_peaks
+from streamer.settings import Settings, for_condition, named_peaks
 
 PAUSED = Refusal("paused", "The session was paused.")
-# Two markers of a condition this close are one stimulus, which must not count as two trials.
-_DUPLICATE_S = 0.003
+# A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
+_RESPONSE_S, _SAME_S = 0.23, 0.11
 
 
 @dataclass(slots=True)
@@ -33,15 +32,7 @@ class _Condition:
     average: TransientAverage
     findings: TransientFindings
     stimuli: int = 0
-    latest_s: float = -np.inf
     decided: bool = False
-
-    def admit(self, stimulus: Stimulus) -> None:
-        if stimulus.paused:
-            raise PAUSED.again()
-        if abs(stimulus.time_s - self.latest_s) < _DUPLICATE_S and stimulus.position is None:
-            self.stimuli -= 1
-            raise Refusal("duplicate", "The same marker came twice.")
 
 
 class TransientMode:
@@ -52,15 +43,21 @@ class TransientMode:
     ) -> None:
         self._window = TransientWindow(settings, eeg.rate_hz)
         self.dt_ms, self.before_s = self._window.dt_ms, self._window.before_s
-        self._settings, self._log, self._pending = settings, log, pending
+        self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
         self._names, self._deciding = eeg.derivation.names, eeg.derivation.deciding
         self._bumps = Bumps(settings, self._window.grid, self._window.matrix)
         self._further = named_peaks(settings)
-        self._conditions: dict[str, _Condition] = defaultdict(self._new_condition)
-        self._rule = stopping.TransientRule(settings, warn)
+        self._conditions: dict[str, _Condition] = {}
+        self._doubted: str | None = None
+        self._latest: Stimulus | None = None
+        self._absence = None
+        if settings.smallest_uv:
+            self._absence = Absence(self._window.grid, self._window.matrix, self._bumps, settings.peak_window)
         self._rehearse(eeg.rate_hz)
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
+        if stimulus.condition not in self._conditions:
+            self._conditions[stimulus.condition] = self._new_condition(stimulus.name)
         self._pending.add(stimulus, self._process(stimulus, eeg))
 
     def other_marker(self, time_s: float) -> None:
@@ -69,24 +66,28 @@ class TransientMode:
     def interrupt(self, action: str, eeg: EegStream) -> None:
         """Nor does a pause or a label: each stimulus carries its own."""
 
-    def _new_condition(self) -> _Condition:
-        settings, grid, count = self._settings, self._window.grid, len(self._names)
+    def _new_condition(self, name: str) -> _Condition:
+        settings, grid, count = for_condition(self._settings, name), self._window.grid, len(self._names)
         average = TransientAverage(grid, self._bumps, self._names)
         return _Condition(
-            make_estimator(settings, grid, count), average, TransientFindings(settings, grid, count)
+            make_estimator(settings, grid, count),
+            average,
+            TransientFindings(settings, grid, count, self._absence),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
         """One trial at full size, so that the first real one finds everything ready."""
         first, last = self._window.samples(0.5, 1 / rate_hz)
         waves = np.random.default_rng(0).normal(size=(len(self._names), last - first + 1))
-        self._estimate(self._new_condition(), self._window.cut(waves, 0.5 - first, 1 / rate_hz))
+        self._estimate(self._new_condition(""), self._window.cut(waves, 0.5 - first, 1 / rate_hz))
 
     def _process(self, stimulus: Stimulus, eeg: EegStream) -> Waiting[None]:
         """The way of one trial. It yields while its samples have not arrived."""
         window, condition, epoch = self._window, self._conditions[stimulus.condition], None
         try:
-            condition.admit(stimulus)
+            if stimulus.paused:
+                raise PAUSED.again()
+            self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
             samples, onset = yield from eeg.onsets.samples(line, onset, window)
             waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))  # derivation
@@ -99,12 +100,14 @@ class TransientMode:
             channels = self._estimate(condition, epoch)  # estimation
             self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method)
             condition.average.add(epoch, condition.stimuli)  # averaging
-            self._decide(stimulus, condition, condition.findings.update(epoch, condition.average))  # decision
-            condition.estimator.learn(epoch, condition.average.noise, condition.findings.test.detected)
+            averaged = self._decide(stimulus, condition, epoch)  # decision
+            condition.estimator.learn(epoch, averaged)
         condition.stimuli += 1
-        condition.latest_s = stimulus.time_s
 
-    def _decide(self, stimulus: Stimulus, condition: _Condition, channels: list[AverageChannel]) -> None:
+    def _decide(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[AverageChannel]:
+        findings, average, index = condition.findings, condition.average, self._deciding
+        findings.slack_ms = max(findings.slack_ms, stimulus.slack_ms)
+        channels = findings.update(epoch, average)
         message = Average(
             condition=stimulus.condition,
             label=stimulus.label,
@@ -115,9 +118,38 @@ class TransientMode:
             channels=channels,
         )
         self._log.send(message)
-        if not condition.decided and (verdict := self._rule.verdict(message, channels[self._deciding])):
+        self._log.responses.pop(message.condition, None)
+        if response := findings.response(channels[index], index, average):
+            self._log.responses[message.condition] = response
+        if not condition.decided:
+            self._conclude(condition, message)
+        return channels
+
+    def _conclude(self, condition: _Condition, message: Average) -> None:
+        findings, average, index, channels = (
+            condition.findings,
+            condition.average,
+            self._deciding,
+            message.channels,
+        )
+        verdict = findings.verdict(channels[index], index, average)
+        objection = findings.rule.warning(channels[index], average.k, findings.overlapped)
+        if objection or self._doubted == message.condition:
+            self._doubted = message.condition
+            self._warn(
+                "doubt", f"The P100 of {message.condition!r} is in doubt: {objection}" if objection else None
+            )
+        if verdict:
             condition.decided = True
-            self._log.decide(message, self._deciding, verdict)
+            self._log.decide(message, index, *verdict)
+
+    def _note_neighbour(self, stimulus: Stimulus) -> None:
+        """Count the trials whose P100 has the response to another stimulus on top of it."""
+        before, self._latest = self._latest, stimulus
+        if before is None or not 0 < (gap_s := stimulus.time_s - before.time_s) < _RESPONSE_S:
+            return
+        if before.condition == stimulus.condition or gap_s > _SAME_S:
+            self._conditions[stimulus.condition].findings.overlapped += 1
 
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
         detected = condition.findings.test.detected

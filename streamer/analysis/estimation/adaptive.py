@@ -7,14 +7,16 @@ following its noise. They were set on the marker shifts and the step of tests.be
 
 import numpy as np
 
+from streamer.analysis.estimation.anchor import Anchor
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.matching import LOUDNESS, PRESENCE, SHIFT_MS, make_patterns, match, read_out
 from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
 from streamer.analysis.estimation.subspace import Subspace
-from streamer.analysis.estimation.template import HUGE_UV, Template
+from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel, refit
+from streamer.analysis.signal.noise import noise_room, refit
 from streamer.inputs import Floats
+from streamer.messages import AverageChannel
 from streamer.settings import Settings
 
 # Matching at a higher rate would cost more and find nothing new.
@@ -34,60 +36,82 @@ class Adaptive(Estimator):
     """Falls back to KLTM for a channel until a response is detected there and the template has a P100."""
 
     def __init__(self, settings: Settings, grid: Grid, n_channels: int, order: int) -> None:
-        self._fallback = Subspace(settings, grid, n_channels, "kltm", order)
+        self._fallback = (
+            Subspace(settings, grid, "kltm", order) if grid.has_baseline else Estimator(settings, grid)
+        )
         super().__init__(settings, grid)
         self._template, self._prior = Template(settings, grid, n_channels), Prior(n_channels)
+        self._anchor = Anchor(n_channels)
         self._stride = max(1, int(grid.rate_hz / _MATCHING_HZ))
         self._dt_ms = self._stride * grid.dt_ms
         self._t0_ms = ((self._stride - 1) / 2 - grid.n_pre) * grid.dt_ms
         size = grid.size // self._stride
         # The whitening filter uses up its length, which must not reach the response.
-        n_taps = 1 + max(2, min(round(_NOISE_SPAN_MS / self._dt_ms), grid.n_pre // self._stride, size // 4))
+        n_taps = 1 + max(
+            2, min(round(_NOISE_SPAN_MS / self._dt_ms), noise_room(grid) // self._stride, size // 4)
+        )
         self._taps, self._products = np.zeros((n_channels, n_taps)), np.zeros((n_channels, n_taps, n_taps))
         self._patterns = np.zeros((n_channels, size - n_taps + 1))
         self._count = 0
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
-        fits, _ = self._match(epoch, detected)
-        waveforms, p100 = self._read_out(fits, self._grid.n_pre)
-        unfitted = np.isnan(fits[:, SHIFT_MS])
+        prior = self._prior
+        use = detected | (self._count >= _UNALIGNED_TRIALS)
+        trials = self._coarse(epoch.wide)
+        fits, likelihood = match(
+            trials, self._taps, self._patterns, use, prior.shifts, prior.presence, self._dt_ms
+        )
+        template, anchor = self._template, self._anchor
+        fitted, placed, p100 = read_out(
+            fits,
+            template.waves,
+            template.peaks,
+            anchor.latencies_ms,
+            anchor.reaches_ms,
+            self._grid.dt_ms,
+            *self._window_ms,
+        )
+        self._latest = fits, likelihood, fitted, np.where(detected, p100[:, 0], np.nan)
+        waveforms = placed[:, self._grid.n_pre :].copy()
+        unfitted = np.isnan(fits[:, SHIFT_MS]) | ~detected
         falls_back = unfitted.tolist()
         if any(falls_back):
-            fallback = self._fallback.estimate_except(epoch, ~unfitted)
+            fallback = self._fallback.estimate(
+                Epoch(epoch.filtered * unfitted[:, None], epoch.wide), detected
+            )
             # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
             with np.errstate(over="ignore", invalid="ignore"):
-                noise_uv = epoch.filtered[:, : self._grid.n_pre].std(axis=1)
+                noise_uv = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(
+                    axis=1
+                )
             fallback.p100[~(fallback.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
             if all(falls_back):
                 return fallback
             waveforms[unfitted], p100[unfitted] = fallback.waveforms[unfitted], fallback.p100[unfitted]
-        return Estimates(waveforms, p100, ["kltm" if flag else "adaptive" for flag in falls_back])
+        return Estimates(
+            waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in falls_back]
+        )
 
-    def learn(self, epoch: Epoch, noise: NoiseModel, detected: Flags) -> None:
-        template, prior = self._template, self._prior
-        fits, likelihood = self._match(epoch, detected | (self._count >= _UNALIGNED_TRIALS))
+    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
+        template, prior, anchor = self._template, self._prior, self._anchor
+        fits, likelihood, fitted, answers_ms = self._latest
         sound = np.abs(epoch.wide).max(axis=1) < HUGE_UV
         loudness = np.where(sound, fits[:, LOUDNESS], np.inf)
-        self._learn_noise(np.where(sound[:, None], epoch.wide - self._read_out(fits, 0)[0], 0.0), loudness)
+        self._learn_noise(np.where(sound[:, None], epoch.wide - fitted, 0.0), loudness)
 
         posterior = prior.shifts * likelihood
         posterior /= posterior.sum(axis=1, keepdims=True)
         posterior[np.isnan(fits[:, SHIFT_MS])] = _NO_SHIFT
         # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
         template.add(np.ascontiguousarray(epoch.filtered), posterior, prior.presence / loudness)
+        anchor.add(posterior, answers_ms)
         for channel, delay_ms in prior.update(likelihood, fits[:, PRESENCE]).items():
             template.delay(channel, delay_ms)
+            anchor.delay(channel, delay_ms)
         template.measure(prior.centre_ms)
+        anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, averages)
         waves = self._coarse(template.waves)
         self._patterns = make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms)
-
-    def _match(self, epoch: Epoch, detected: Flags) -> tuple[Floats, Floats]:
-        trials, prior = self._coarse(epoch.wide), self._prior
-        return match(trials, self._taps, self._patterns, detected, prior.shifts, prior.presence, self._dt_ms)
-
-    def _read_out(self, fits: Floats, first: int) -> tuple[Floats, Floats]:
-        template = self._template
-        return read_out(fits, template.waves, template.peaks, first, self._grid.dt_ms, *self._window_ms)
 
     def _learn_noise(self, residuals: Floats, loudness: Floats) -> None:
         """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""

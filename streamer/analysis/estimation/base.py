@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.inputs import Floats
+from streamer.messages import AverageChannel
 from streamer.settings import Settings
 
 Flags = NDArray[np.bool_]
@@ -46,5 +46,5 @@ class Estimator:
         p100[:, :2] = find_peaks(waveforms, self._grid.dt_ms, *self._window_ms, 1.0)
         return Estimates(waveforms, p100, [method] * len(waveforms))
 
-    def learn(self, epoch: Epoch, noise: NoiseModel, detected: Flags) -> None:
-        """Take in an accepted trial, after it is published. `noise` already includes it."""
+    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
+        """Take in an accepted trial, after it is published. `averages` already include it."""

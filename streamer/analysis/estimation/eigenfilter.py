@@ -14,8 +14,8 @@ from streamer.analysis.estimation.toeplitz import (
 )
 from streamer.analysis.jit import kernel
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel
 from streamer.inputs import Floats
+from streamer.messages import AverageChannel
 from streamer.settings import Settings
 
 AVERAGED_TRIALS = 4
@@ -75,6 +75,6 @@ class Eigenfilter(Estimator):
         waveforms = eigenfilter_trials(trials, averages, self._order, lapack_for(self._order))
         return self.measured(waveforms, "eigenfilter")
 
-    def learn(self, epoch: Epoch, noise: NoiseModel, detected: Flags) -> None:
+    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
         self._earlier.append(np.array(epoch.filtered[:, self._grid.n_pre :], order="C"))
         del self._earlier[: 1 - AVERAGED_TRIALS]

@@ -7,11 +7,9 @@ import numpy as np
 from streamer.analysis.estimation.base import Flags
 from streamer.analysis.estimation.prior import REACH_MS
 from streamer.analysis.estimation.template import (
-    CREST_MS,
     HEIGHT_UV,
     HUGE_UV,
     LATENCY_MS,
-    VARIANCE_MS2,
     value_at,
 )
 from streamer.analysis.jit import kernel
@@ -31,7 +29,6 @@ _SHARPEST_MS = 0.6
 _BEFORE_MS, _AFTER_MS, _FADE_MS = 40.0, 60.0, 40.0
 # With a smaller chance that it holds a response, a trial gets no P100.
 _LEAST_PRESENCE = 0.25
-_Z_95 = 1.96
 
 
 @kernel
@@ -118,28 +115,29 @@ def read_out(
     fits: Floats,
     waves: Floats,
     peaks: Floats,
-    first: int,
+    anchors_ms: Floats,
+    reaches_ms: Floats,
     dt_ms: float,
     low_ms: float,
     high_ms: float,
-) -> tuple[Floats, Floats]:
-    """The fitted templates from sample `first` on, and their P100 as in `Estimates`."""
-    waveforms, p100 = np.zeros((len(fits), waves.shape[1] - first)), np.zeros((len(fits), 4))
+) -> tuple[Floats, Floats, Floats]:
+    """The templates as they were fitted; the same, moved to their P100; and that, as in `Estimates`."""
+    fitted, placed, p100 = np.zeros(waves.shape), np.zeros(waves.shape), np.zeros((len(fits), 4))
     for channel in range(len(fits)):
         fit, peak, wave = fits[channel], peaks[channel], waves[channel]
-        latency_ms, present = peak[LATENCY_MS] + fit[SHIFT_MS], fit[PRESENCE] >= _LEAST_PRESENCE
-        gain, start = 1.0, float(first)
-        if math.isfinite(latency_ms):
-            gain = fit[GAIN] if present else fit[GAIN] * fit[PRESENCE]
-            start -= (latency_ms - peak[CREST_MS]) / dt_ms
-        for i in range(waveforms.shape[1]):
-            waveforms[channel, i] = gain * value_at(wave, start + i)
+        latency_ms, present = anchors_ms[channel] + fit[SHIFT_MS], fit[PRESENCE] >= _LEAST_PRESENCE
+        gain, shift = 1.0, 0.0
+        if math.isfinite(fit[SHIFT_MS]):
+            gain, shift = fit[GAIN] if present else fit[GAIN] * fit[PRESENCE], fit[SHIFT_MS] / dt_ms
+        move = (latency_ms - peak[LATENCY_MS]) / dt_ms if math.isfinite(latency_ms) else shift
+        for i in range(len(wave)):
+            fitted[channel, i], placed[channel, i] = (
+                gain * value_at(wave, i - shift),
+                gain * value_at(wave, i - move),
+            )
         if not (present and gain > 0.0 and low_ms < latency_ms < high_ms):
             latency_ms = gain = math.nan
-        # The template's own latency is uncertain too.
-        doubt = _Z_95 * _Z_95 * peak[VARIANCE_MS2]
-        early_ms, late_ms = fit[SHIFT_MS] - fit[LOW_MS], fit[HIGH_MS] - fit[SHIFT_MS]
         p100[channel, 0], p100[channel, 1] = latency_ms, gain * peak[HEIGHT_UV]
-        p100[channel, 2] = latency_ms - math.sqrt(early_ms * early_ms + doubt)
-        p100[channel, 3] = latency_ms + math.sqrt(late_ms * late_ms + doubt)
-    return waveforms, p100
+        p100[channel, 2] = latency_ms - math.hypot(fit[SHIFT_MS] - fit[LOW_MS], reaches_ms[channel])
+        p100[channel, 3] = latency_ms + math.hypot(fit[HIGH_MS] - fit[SHIFT_MS], reaches_ms[channel])
+    return fitted, placed, p100

@@ -3,7 +3,7 @@
 from streamer.analysis.estimation.adaptive import Adaptive
 from streamer.analysis.estimation.base import Estimator
 from streamer.analysis.estimation.eigenfilter import Eigenfilter
-from streamer.analysis.estimation.subspace import Subspace
+from streamer.analysis.estimation.subspace import VARIANTS, Subspace
 from streamer.analysis.signal.epochs import Grid
 from streamer.errors import UserError
 from streamer.settings import Settings
@@ -12,6 +12,8 @@ from streamer.settings import Settings
 def make_estimator(settings: Settings, grid: Grid, n_channels: int) -> Estimator:
     """A fresh estimator for one condition."""
     if settings.method == "none":
+        return Estimator(settings, grid)
+    if not grid.has_baseline and settings.method in VARIANTS:
         return Estimator(settings, grid)
     order = settings.order or max(2, grid.n_post // 4)
     if order > grid.n_post:
@@ -23,4 +25,4 @@ def make_estimator(settings: Settings, grid: Grid, n_channels: int) -> Estimator
         return Eigenfilter(settings, grid, order)
     if settings.method == "adaptive":
         return Adaptive(settings, grid, n_channels, order)
-    return Subspace(settings, grid, n_channels, settings.method, order)
+    return Subspace(settings, grid, settings.method, order)

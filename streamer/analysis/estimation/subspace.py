@@ -29,12 +29,12 @@ VARIANTS = {"kltm": _KLTM, "ssa2": _KLTM, "ssa1": _SSA1, "ssm": _SSM}
 
 @kernel
 def filter_trials(
-    trials: Floats, skip: Flags, n_pre: int, order: int, mu: float, variant: int, lapack: bool | None
+    trials: Floats, n_pre: int, order: int, mu: float, variant: int, lapack: bool | None
 ) -> Floats:
-    """The estimate of each row's post-stimulus part. Skipped, flat and non-finite rows give zeros."""
+    """The estimate of each row's post-stimulus part. Flat and non-finite rows give zeros."""
     estimates = np.zeros((len(trials), trials.shape[1] - n_pre))
     for channel in range(len(trials)):
-        scale = 0.0 if skip[channel] else largest(trials[channel])
+        scale = largest(trials[channel])
         if not scale > 0.0:
             continue
         post = trials[channel][n_pre:]
@@ -126,16 +126,11 @@ def _filter_frames(even: Floats, odd: Floats, trial: Floats, estimate: Floats) -
 class Subspace(Estimator):
     """One of the four filters. Each trial stands alone: nothing is learned."""
 
-    def __init__(self, settings: Settings, grid: Grid, n_channels: int, method: str, order: int) -> None:
+    def __init__(self, settings: Settings, grid: Grid, method: str, order: int) -> None:
         super().__init__(settings, grid)
         self._method = method
         self._arguments = (grid.n_pre, order, settings.mu, VARIANTS[method], lapack_for(order))
-        self._no_channel = np.zeros(n_channels, dtype=np.bool_)
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
-        return self.estimate_except(epoch, self._no_channel)
-
-    def estimate_except(self, epoch: Epoch, skip: Flags) -> Estimates:
-        """As `estimate`, with zeros and no peak for the skipped channels."""
         trials = np.ascontiguousarray(epoch.filtered)
-        return self.measured(filter_trials(trials, skip, *self._arguments), self._method)
+        return self.measured(filter_trials(trials, *self._arguments), self._method)

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamer.inputs import Floats
 
+_LEAST_BASELINE_MS = 49.0
+
 
 @dataclass(frozen=True, slots=True)
 class Grid:
@@ -18,6 +20,11 @@ class Grid:
     @property
     def dt_ms(self) -> float:
         return 1000.0 / self.rate_hz
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether there is enough time before the onset to show the noise. Cut sweeps may have none."""
+        return self.n_pre >= round(_LEAST_BASELINE_MS / self.dt_ms)
 
     @property
     def size(self) -> int:

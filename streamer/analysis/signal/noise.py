@@ -5,35 +5,45 @@ import math
 import numpy as np
 
 from streamer.analysis.jit import kernel
-from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
 
 # A whole cycle of alpha.
 _MEMORY_MS = 100.0
 _MAX_ORDER = 32
+_SPARED_MS = 32.0
 # White noise added to the model, as a share of the variance. It bounds the gain at frequencies that a
 # filter has emptied.
 FLOOR = 1e-4
 
 
+def noise_room(grid: Grid) -> int:
+    """How many samples a whitening filter may use up: those before the onset and, if few, some after it."""
+    return grid.n_pre if grid.has_baseline else grid.n_pre + int(_SPARED_MS / grid.dt_ms)
+
+
+def noise_order(grid: Grid) -> int:
+    room = noise_room(grid) // (3 if grid.has_baseline else 1)
+    return max(2, min(round(_MEMORY_MS / grid.dt_ms), _MAX_ORDER, room))
+
+
 class NoiseModel:
-    """For each channel, a least-squares predictor pooled over all pre-stimulus windows so far.
+    """For each channel, a least-squares predictor pooled over all stretches of noise so far.
 
     `coefficients` is channels by order + 1: the FIR filter that turns the noise into white noise of
     unit variance. It is all zeros for a channel that has been flat.
     """
 
     def __init__(self, grid: Grid, n_channels: int) -> None:
-        self.order = max(2, min(round(_MEMORY_MS / grid.dt_ms), _MAX_ORDER, grid.n_pre // 3))
+        self.order = noise_order(grid)
         self.coefficients = np.zeros((n_channels, self.order + 1))
-        self._n_pre = grid.n_pre
         self._products = np.zeros((n_channels, self.order + 1, self.order + 1))
         self._count = 0
 
-    def update(self, epoch: Epoch) -> None:
-        """Take in one more pre-stimulus window."""
-        self._count += self._n_pre - self.order
-        refit(epoch.wide, self._n_pre, self._products, self._count, self.coefficients)
+    def update(self, waves: Floats, size: int) -> None:
+        """Take in the first `size` samples of each row."""
+        self._count += size - self.order
+        refit(waves, size, self._products, self._count, self.coefficients)
 
 
 @kernel

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from tests.benchmarks.accuracy.averages import curves
+from tests.benchmarks.accuracy.latency import peak_ms
 from tests.support import backgrounds, davila
-from tests.support.signals import analyse, of, p100_ms, recording, response
+from tests.support.signals import analyse, of, recording, response
 
 
 @pytest.mark.parametrize("snr_db", [-10, -19])
@@ -43,7 +45,7 @@ def test_the_subspace_average_favours_no_latency(latency_ms):
     sessions = [
         backgrounds.session("plain", np.random.default_rng(seed), 16, latency_ms, 10) for seed in range(20)
     ]
-    found_ms = [p100_ms(analyse(250, *session, method="none"), kind="subspace") for session in sessions]
+    found_ms = [peak_ms(curves(*session)[0][2], 4.0, 80, 180) for session in sessions]
     assert np.median(found_ms) == pytest.approx(latency_ms, abs=1.5)
 
 

@@ -9,6 +9,8 @@ from tests.benchmarks.common import run_parts
 if __name__ == "__main__":
     parts = {
         "marker-shift": latency.marker_shift,
+        "wander": latency.wander,
+        "left-out": latency.left_out,
         "simulation": latency.simulation,
         "step": latency.step,
         "patients": latency.patient_test,
@@ -19,4 +21,8 @@ if __name__ == "__main__":
         "blocks": steady.recordings,
         "plot": plots.draw,
     }
-    run_parts(__doc__, parts, needs_recordings=("marker-shift", "patients", "averages", "blocks", "plot"))
+    run_parts(
+        __doc__,
+        parts,
+        needs_recordings=("marker-shift", "wander", "left-out", "patients", "averages", "blocks", "plot"),
+    )

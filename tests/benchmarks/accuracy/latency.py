@@ -1,11 +1,15 @@
 """Single-trial latency where the truth varies and the search is wide: simulated, and on real recordings."""
 
+from itertools import product
+from unittest import mock
+
 import numpy as np
 
+from streamer.analysis.estimation import anchor
 from tests.benchmarks.common import each, percent, table
-from tests.support import backgrounds, recorded
+from tests.support import backgrounds, patients, recorded
 from tests.support.recorded import RATE_HZ, REVERSALS
-from tests.support.signals import analyse, of
+from tests.support.signals import analyse, of, p100_ms
 
 AVERAGE = "the running average's latency"
 ROWS = {
@@ -81,6 +85,58 @@ def marker_shift():
         ]
     )
     table("Marker shifts, adaptive", ["recording", *header[1:]], rows)
+
+
+def wander_ms(name, first):
+    """Over 150 trials: the mean single-trial latency less the average's P100."""
+    messages = analyse(RATE_HZ, *patients.session(name, patients.Patient(), first, 150))
+    return np.nanmean(answers("adaptive", messages)[:, 1]) - p100_ms(messages)
+
+
+def wander():
+    rows = []
+    for name, known in REVERSALS.items():
+        gaps_ms = np.array(each(wander_ms, [(name, first) for first in range(0, known.stimuli, 15)]))
+        rows.append([name, len(gaps_ms), f"{gaps_ms.mean():+.2f}", f"{np.abs(gaps_ms).max():.2f}"])
+    table(
+        "Mean single-trial latency less the average's P100",
+        ["recording", "runs of 150", "mean, ms", "worst, ms"],
+        rows,
+    )
+
+
+def _with_repayment(share, function, *arguments):
+    with mock.patch.object(anchor, "REPAID", share):
+        return function(*arguments)
+
+
+def left_out():
+    """The anchor's repayment is chosen on two recordings, and scored on the third."""
+    shares, seeds, found = (0, 1 / 100, 1 / 40, 1 / 15), range(5), {}
+    ignoring = {
+        name: figures(each(shifted, [(AVERAGE, name, seed, 8) for seed in seeds]))[0] for name in REVERSALS
+    }
+    for share, (name, known) in product(shares, REVERSALS.items()):
+        runs = each(_with_repayment, [(share, shifted, "adaptive", name, seed, 8) for seed in seeds])
+        gaps_ms = each(
+            _with_repayment, [(share, wander_ms, name, first) for first in range(0, known.stimuli, 30)]
+        )
+        found[share, name] = figures(runs)[0], np.abs(gaps_ms).max()
+    rows = []
+    for name in REVERSALS:
+        # The least wander among the choices that keep, on the other two, a gain of 12%.
+        others = [other for other in REVERSALS if other != name]
+        kept = [
+            s for s in shares if np.mean([found[s, other][0] / ignoring[other] for other in others]) <= 0.88
+        ]
+        share = min(kept or shares[:1], key=lambda s: max(found[s, other][1] for other in others))
+        error_ms, worst_ms = found[share, name]
+        gain = f"{100 * (1 - error_ms / ignoring[name]):.0f}%"
+        rows.append(
+            [name, f"{share:.3f}", f"{error_ms:.2f}", f"{ignoring[name]:.2f}", gain, f"{worst_ms:.1f}"]
+        )
+    header = ["left out", "share repaid", "error, ms", "ignoring the trial", "better by", "worst wander, ms"]
+    table("Marker shifts of SD 8 ms on the recording that was left out", header, rows)
 
 
 def simulated(row, kind, seed, amplitude_uv, sd_ms):

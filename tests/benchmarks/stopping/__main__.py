@@ -4,13 +4,18 @@ python -m tests.benchmarks.stopping [PART ...]
 """
 
 from tests.benchmarks.common import run_parts
-from tests.benchmarks.stopping import decisions, false_alarms
+from tests.benchmarks.stopping import decisions, false_alarms, patients
 
 if __name__ == "__main__":
     parts = {
+        "patients": patients.standing,
+        "absent": patients.absent,
+        "wrong-peaks": patients.wrong_peaks,
+        "other-shapes": patients.other_shapes,
+        "shifts": patients.shifts,
         "transient-noise": false_alarms.transient,
         "steady-noise": false_alarms.steady,
         "people": decisions.people,
         "coverage": decisions.coverage,
     }
-    run_parts(__doc__, parts, needs_recordings=("people", "coverage"))
+    run_parts(__doc__, parts, needs_recordings=[name for name in parts if "noise" not in name])

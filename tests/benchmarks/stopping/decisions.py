@@ -23,7 +23,7 @@ def from_start(name, first):
     return detected, decision.k, decision.verdict == "converged", *errors_ms
 
 
-def _spread(values, digits=0):
+def spread(values, digits=0):
     low, middle, high = np.percentile(values, [10, 50, 90], method="nearest")
     return f"{middle:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
@@ -36,8 +36,8 @@ def people():
     rows = []
     for name, run in (runs | {"all": np.vstack(list(runs.values()))}).items():
         detected, k, converged, at_stop_ms, at_fixed_ms = run.T
-        errors = (_spread(errors_ms[np.isfinite(errors_ms)], 1) for errors_ms in (at_stop_ms, at_fixed_ms))
-        rows.append([name, len(run), _spread(detected), percent(converged), _spread(k), *errors])
+        errors = (spread(errors_ms[np.isfinite(errors_ms)], 1) for errors_ms in (at_stop_ms, at_fixed_ms))
+        rows.append([name, len(run), spread(detected), percent(converged), spread(k), *errors])
     header = ["recording", "starts", "trials to detection", "`converged`", "trials to the decision"]
     header += ["P100 error then, ms", f"at {FIXED} trials"]
     table("Median (10% to 90%); errors are from the whole recording's P100", header, rows)
