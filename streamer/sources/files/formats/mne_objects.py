@@ -56,7 +56,9 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     import mne
 
     own_hz = float(instance.info["sfreq"])
-    if not (len(instance.times) and 0 < own_hz < np.inf):
+    is_raw = isinstance(instance, mne.io.BaseRaw)
+    # A Raw's `times` would compile a kernel.
+    if not ((instance.n_times if is_raw else len(instance.times)) and 0 < own_hz < np.inf):
         raise UserError(f"{name!r} has no samples, or no valid sample rate.")
     in_volts = (each["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for each in instance.info["chs"])
     units = known.units or [("V" * volts, 1.0) for volts in in_volts]
@@ -65,7 +67,7 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     )
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
     factors = np.array([factor for _, factor in units])
-    if isinstance(instance, mne.io.BaseRaw):
+    if is_raw:
         return _from_raw(instance, stream, factors, settings, known)
     # Reading drops the epochs that fail the object's own limits, and their events with them.
     epochs = instance if instance.preload else instance.copy()
