@@ -97,6 +97,8 @@ def test_an_unknown_port_returns_to_idle_too_but_a_programs_zero_is_a_stimulus(r
 
 def test_a_stimulus_programs_markers_are_not_replaced_by_the_channel(run):
     assert_right(run(eeg("actiCHamp-1", TIMES_S, OZ, Markers=np.roll(changes(), 5)), RIG))
+    renamed = run(eeg("amp", TIMES_S, OZ, Markers=np.roll(changes(), 5)), RIG, device="actichamp")
+    assert (p100_ms(renamed), renamed[-1].warnings) == (pytest.approx(P100_MS, abs=0.5), [])
 
 
 @pytest.mark.parametrize(

@@ -93,18 +93,26 @@ class MarkerSource:
                 f"The markers are timed only to their stream's samples, so latencies may be up to "
                 f"{self.slack_ms:.0f} ms too short. The interval allows for that.",
             )
-        if not self._steady:
-            marks = [self._with_idle(mark) for mark in marks]
+        marks = [self._judged(mark) for mark in marks]
         return [mark for mark in marks if mark.idle] if self.replaced else marks
 
-    def _with_idle(self, mark: Mark) -> Mark:
+    def _judged(self, mark: Mark) -> Mark:
         """Whatever sends it, a zero on the heels of a code, or of another zero, is no stimulus."""
+        unsure = not self._reader.form.name
         if as_code(mark.label) is None:
+            if unsure and self._reader.form.stamped_by == "chunk" and self._streams.eeg:
+                # The profile was named for streams that it does not recognise, and no port sends words.
+                self.replaced, self._streams.eeg.onsets.grid = False, None
+                self._warn("chunks", None)
             return mark
         since_s, self._code_s = mark.time_s - self._code_s, mark.time_s
-        if mark.idle or not (0 < since_s < REPEAT_S and is_zero(mark.label)):
+        if mark.idle:
+            guessed = unsure and not self._reader.is_sampled
+        else:
+            guessed = not self._steady and 0 < since_s < REPEAT_S and is_zero(mark.label)
+        if not guessed:
             return mark
-        text = "A '0' that closely follows a code is taken for the port's return to idle."
+        text = f"The marker {mark.label!r} is taken for a port's return to idle."
         self._warn("zeros", f"{text} It is a stimulus only if --event names it.")
         return mark._replace(idle=True)
 

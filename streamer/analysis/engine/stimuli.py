@@ -95,7 +95,12 @@ class Stimuli:
         if self.rules.seen:
             return self.rules.complaint() if self.rules.none_matched else None
         settings, had = self._streams.settings, self._streams.had
-        if where := settings.trigger or (settings.photodiode if "markers" not in had else None):
+        exact = (
+            self._streams.eeg.exact
+            if self._streams.eeg and self._markers and self._markers.replaced
+            else None
+        )
+        if where := settings.trigger or exact or (settings.photodiode if "markers" not in had else None):
             return f"The channel {where!r} holds no events."
         return "There are no markers. Give --markers, --trigger, --photodiode or --events-file."
 
