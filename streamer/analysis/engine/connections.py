@@ -102,8 +102,10 @@ class Connections:
 
     def new_mode(self, settings: Settings, eeg: EegStream) -> None:
         """Begin with empty averages."""
-        mode = SteadyMode if settings.frequency else TransientMode
-        self.mode = mode(settings, eeg, self._log, self.pending, self._status.warn)
+        parts = settings, eeg, self._log, self.pending, self._status.warn
+        self.mode = (
+            SteadyMode(*parts, self._status.summarise) if settings.frequency else TransientMode(*parts)
+        )
 
     def _connect(self, role: Role, stream: Stream) -> None:
         try:
@@ -149,7 +151,7 @@ class Connections:
         self._status.warn("declared lag", text)
         if lags_s != self._lags_s:
             self._lags_s = lags_s
-            lags_ms: Any = {role: round(1000 * lag_s, 4) for role, lag_s in lags_s.items()}
+            lags_ms = {role: round(1000 * lag_s, 4) for role, lag_s in lags_s.items()}
             self._status.describe(declared_lags_ms=lags_ms)
 
     def _connect_eeg(self, stream: Stream) -> None:
