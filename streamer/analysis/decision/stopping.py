@@ -183,15 +183,3 @@ def trials_to_detect(settings: Settings, k: int, snr: float, dimensions: int) ->
         return None
     needed = (1 + 2 * (_LEARNING_COST - math.log(settings.alpha)) / dimensions) / snr
     return max(math.ceil(min(needed, 1e9)) - k, settings.min_trials - k, 1)
-
-
-def verdict(settings: Settings, channel: AverageChannel, k: int, *, steady: bool) -> Verdict | None:
-    """The rule for a steady-state block."""
-    if channel.detected and k >= min(settings.min_trials, settings.max_trials):
-        return "converged"
-    return "no_response" if k >= settings.max_trials else None
-
-
-def verdict_at_block_end(settings: Settings, channel: AverageChannel, k: int) -> Verdict:
-    """With too few trials, finding nothing does not mean no response."""
-    return "converged" if channel.detected else "no_response" if k >= settings.min_trials else "limit"

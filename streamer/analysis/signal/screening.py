@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from statistics import median
+from statistics import median, median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,12 +49,14 @@ class Screening:
         return self._derivation.derive(electrodes)
 
     def check_swing(self, filtered: Floats) -> None:
-        """Refuse a trial that swings too far."""
+        """Refuse a trial that swings too far. A mixture that decides may make do with half its channels."""
         swings_uv = np.ptp(filtered, axis=1).tolist()
-        self._swings_uv.append(swings_uv[self._derivation.deciding])
+        self._swings_uv.append(swings_uv[self._derivation.published_deciding])
         largest_uv, limit_uv = max(swings_uv), self._reject_uv
+        if self._derivation.mixture_decides:
+            largest_uv = max(median_low([each for each in swings_uv[:-1] if each] or [0.0]), swings_uv[-1])
         if largest_uv > limit_uv > 0:
-            name = self._derivation.names[swings_uv.index(largest_uv)]
+            name = self._derivation.published[swings_uv.index(largest_uv)]
             raise Refusal("large", f"{name} swings by {largest_uv:.0f} µV; --reject-uv is {limit_uv:g}.")
 
     def unit_warning(self, stream: str, quality: list[Quality]) -> str | None:
@@ -76,11 +78,15 @@ class Screening:
         return None
 
     def _despite(self, faults: list[int], electrodes: Floats) -> Floats:
-        """Two faults are let pass: a constant reference, and a spare channel among `all`."""
+        """Two faults are let pass: a constant reference, and a spare channel among `all` or in a mixture."""
         derivation = self._derivation
         needed = set(derivation.reference) | set(derivation.members[derivation.deciding])
         if not derivation.takes_all:
             needed.update(*derivation.members)
+        if derivation.mixture_decides and not all(
+            any(faults[m] for m in each) for each in derivation.members
+        ):
+            needed = set(derivation.reference)
         active = set().union(*derivation.members)
         faulty = [electrode for electrode, fault in enumerate(faults) if fault]
         for electrode in sorted(faulty, key=faults.__getitem__):
