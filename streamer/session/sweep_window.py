@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from streamer.amplifiers.profiles import find_profile
-from streamer.analysis.signal.windows import analysis_rate_hz
+from streamer.analysis.signal.epochs import Grid
+from streamer.analysis.signal.windows import TransientWindow
 from streamer.errors import UserError
 from streamer.settings import Settings, option
 from streamer.sources.files.recording import Recording
 
 _LEAST_POST_MS = 100.0
-_LEAST_NOISE_MS = 50.0
 
 
 def fit_window(recording: Recording, given: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
@@ -41,17 +41,17 @@ def fit_window(recording: Recording, given: Mapping[str, Any], warnings: list[st
         if "peak_window" in given:
             raise UserError(f"{held}, so --peak-window cannot reach {settings.peak_window[1]:g}.")
         fitted["peak_window"] = (settings.peak_window[0], fitted["post_ms"])
-    settings = Settings(**wanted | fitted)
+    grid = TransientWindow(Settings(**wanted | fitted), stream.rate_hz).grid
     # The window begins at the nearest sample of the analysis, which may lie outside the sweep.
-    dt_ms = 1000 / analysis_rate_hz(settings, stream.rate_hz, (settings.order or 0) / settings.post_ms * 1000)
-    if round(settings.pre_ms / dt_ms) * dt_ms > before_ms + 1e-6:
-        fitted["pre_ms"] = round(before_ms // dt_ms * dt_ms, 3)
+    if grid.n_pre * grid.dt_ms > before_ms + 1e-6:
+        grid = Grid(grid.rate_hz, grid.n_pre - 1, grid.n_post)
+        fitted["pre_ms"] = round(grid.n_pre * grid.dt_ms, 3)
     if fitted:
         warnings.append(f"{held}, so they are analysed with {as_options(fitted)}.")
-    if fitted.get("pre_ms", settings.pre_ms) < _LEAST_NOISE_MS:
+    if not grid.has_baseline:
         warnings.append(
-            f"The methods kltm, ssa1, ssa2 and ssm need {_LEAST_NOISE_MS:g} ms before the stimulus to "
-            "measure the noise. These sweeps have too little, so those methods leave each trial as it is."
+            f"{grid.n_pre * grid.dt_ms:.3g} ms before the stimulus is too little for the methods kltm, ssa1, "
+            "ssa2 and ssm to measure the noise, so those leave each trial as it is."
         )
     return fitted
 

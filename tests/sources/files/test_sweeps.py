@@ -105,7 +105,7 @@ def test_segmented_brainvision(tmp_path, marked):
         {"turned": True, "names": "flash"},
         {"time": "t", "names": "{}"},
         {"first_ms": -26 / 0.256, "rate_hz": 256},
-        {"first_ms": -50, "last_ms": 250, "rate_hz": 1000},
+        {"first_ms": -54, "last_ms": 250, "rate_hz": 1000},
         {"first_ms": -150.3, "rate_hz": 2048},
         {"first_ms": -500, "last_ms": 1500},
         {"first_ms": -20, "last_ms": 300, "rate_hz": 600},
