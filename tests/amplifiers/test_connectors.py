@@ -52,6 +52,12 @@ def assert_right(messages, said="", latency_ms=P100_MS):
     assert said in warnings(messages) if said else not warnings(messages)
 
 
+def assert_allowed_for(messages):
+    low_ms, high_ms = of(messages, "average")[-1].channels[0].conventional.p100.interval_ms
+    assert low_ms < P100_MS < high_ms
+    assert "converged" not in [decision.verdict for decision in of(messages, "decision")]
+
+
 @pytest.fixture
 def run(tmp_path):
     return lambda *streams, **given: analysed(xdf_file(tmp_path / "a.xdf", *streams), **given)
@@ -114,6 +120,7 @@ def test_markers_that_are_timed_to_a_chunk_widen_the_interval(run, amplifier, ma
     times_s = chunk_end_s(ROWS, size) + np.random.default_rng(0).normal(0, jitter_s, 24)
     messages = run(eeg(amplifier, TIMES_S, OZ), Sent(markers, [""], [["1"]] * 24, times_s))
     assert f"chunk of {size} samples" in " ".join(messages[-1].warnings)
+    assert_allowed_for(messages)
 
 
 def test_exact_markers_of_a_screen_that_drops_a_frame_are_on_no_grid(run):
@@ -171,6 +178,7 @@ def test_slowly_sampled_markers_widen_the_interval(run):
     codes = np.isin(np.arange(len(times_s)), -(-ROWS // 4))
     messages = run(PLAIN, Sent("codes", [""], codes[:, None].tolist(), times_s, "Trigger", 64, "float32"))
     assert "16 ms too short" in warnings(messages)
+    assert_allowed_for(messages)
 
 
 def test_int64_markers_where_pylsl_cannot_pull_them(monkeypatch):

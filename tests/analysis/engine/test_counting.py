@@ -90,7 +90,9 @@ def test_a_brainvision_file_that_is_marked_twice(tmp_path):
 
 def test_a_second_mark_under_another_label_is_doubted_or_pooled():
     times_s = TIMES_S[np.sort(np.r_[ROWS, ROWS + 3])]
-    assert "'b' comes 12 ms after 'a'" in warnings(analyse(RATE_HZ, OZ, times_s, ["a", "b"] * 24))
+    messages = analyse(RATE_HZ, OZ, times_s, ["a", "b"] * 24)
+    assert "'b' comes 12 ms after 'a'" in warnings(messages)
+    assert [each.condition for each in of(messages, "decision") if each.verdict == "converged"] == ["a"]
     assert reasons(analyse(RATE_HZ, OZ, times_s, ["a", "b"] * 24, event="all=*")) == [None] * 24
 
 
