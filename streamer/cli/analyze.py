@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="XDF, BrainVision, EDF, BDF, FIF, EEGLAB, CSV or TSV, or a session folder",
+        help="a recording (XDF, BrainVision, EDF, FIF, CSV and more), cut sweeps, or a session folder",
     )
     parser.add_argument(
         "--jsonl", action="store_true", help="print every message, one a line, and nothing else"

@@ -6,21 +6,26 @@ eigenvector of the averages' scatter and the noise's covariance.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import fields, replace
+from statistics import median_low
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.rounding import figure
-from streamer.analysis.signal.epochs import Epoch
+from streamer.analysis.signal.derivation import Derivation
+from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.filters import cosine_basis
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
 AnyEpoch = TypeVar("AnyEpoch", bound=Epoch)
 
-# The channel that sets the scale is the first of these that is fit for it; the others follow in their order.
+# The first channel that is fit for it sets the scale. Among `all`, these come first.
 _PREFERRED = ("oz", "o1+o2", "o1", "o2", "poz")
 # Fit means: a swing of at most this many times the median channel's; once there are weights, at least this
 # share of the best channel's signal-to-noise ratio.
@@ -28,9 +33,13 @@ _MOST_SWING, _LEAST_SHARE = 5.0, 0.1
 # Weights are used once the noise has this many observations a channel, this share of their direction is
 # expected to be right, and the scale's channel has this power ratio. Sooner would be noisier.
 _OBSERVATIONS_A_CHANNEL, _LEAST_TRUST, _LEAST_SCALE_SNR = 3, 0.6, 4.0
+# And only if they promise less than this share of that channel's noise power: tests.benchmarks.steady.
+_MOST_NOISE = 0.6
 _RIDGE = 1e-5
 # Beyond this many channels the weights are renewed less often than every trial.
 _CHEAP_CHANNELS = 32
+# A transient response is learned from this long before `--peak-window` to its end, up to this frequency.
+_BEFORE_PEAK_MS, _HIGHEST_HZ, _MOST_WAVES = 20.0, 30.0, 16
 
 
 class Combination:
@@ -39,10 +48,11 @@ class Combination:
     `direction` is the best mixture so far in no particular scale, or None while no response shows.
     """
 
-    def __init__(self, names: list[str]) -> None:
+    def __init__(self, derivation: Derivation) -> None:
         self.direction: Floats | None = None
-        self._names = names
-        ranks = [(*_PREFERRED, name).index(name) for name in map(str.casefold, names)]
+        self._names = names = derivation.names
+        preferred = _PREFERRED if derivation.all_first else ()
+        ranks = [(*preferred, name).index(name) for name in map(str.casefold, names)]
         self._order = np.argsort(ranks, kind="stable")
         self._learned: tuple[Floats, int] | None = None
         self._used = np.zeros(len(names)), 0
@@ -52,14 +62,13 @@ class Combination:
 
     def join(self, epoch: AnyEpoch) -> AnyEpoch:
         """The trial with the mixture as a further channel."""
-        if self._learned:
+        swings = np.ptp(epoch.filtered, axis=1)
+        # Weights that lean on an electrode which has since died would leave its partners' noise uncancelled.
+        if self._learned and swings[self._learned[0] != 0].all():
             self._used = self._learned
         else:
-            swings = np.ptp(epoch.filtered, axis=1)
-            fit = (swings > 0) & (
-                swings <= _MOST_SWING * np.quantile(swings[swings > 0], 0.5, method="lower")
-            )
-            scale = self._first(fit)
+            usual = median_low(swings[swings > 0].tolist() or [0.0])
+            scale = self._first((swings > 0) & (swings <= _MOST_SWING * usual))
             self._used = np.eye(1, len(swings), scale)[0], scale
         arrays = {each.name: getattr(epoch, each.name) for each in fields(epoch)}
         return replace(
@@ -85,11 +94,11 @@ class Combination:
         self._trials += 1
         if self._trials % math.ceil((len(features) / _CHEAP_CHANNELS) ** 2) == 0:
             self.direction = self._learned = None
-            self._fit()
+            self._fit(np.asarray(features.any(axis=1)))
 
-    def _fit(self) -> None:
+    def _fit(self, alive: NDArray[np.bool_]) -> None:
         variances = np.einsum("fcc->fc", self._noise)
-        live, repeats = np.flatnonzero(variances.sum(axis=0) > 0), self._trials - self._averages
+        live, repeats = np.flatnonzero(alive & variances.any(axis=0)), self._trials - self._averages
         count, observations = len(live), repeats * len(variances)
         if count < 2 or observations < _OBSERVATIONS_A_CHANNEL * count:
             return
@@ -109,10 +118,13 @@ class Combination:
         self.direction[live], pattern[live] = vectors[:, 0], noise @ vectors[:, 0]
         shares[live] = pattern[live] ** 2 / np.diag(noise)
         scale = self._first(shares >= _LEAST_SHARE * shares.max())
-        if shares[scale] * (optimism / trust) ** 2 < 1 and shares[scale] * strength >= _LEAST_SCALE_SNR:
+        if (
+            shares[scale] * (optimism / trust) ** 2 < _MOST_NOISE
+            and shares[scale] * strength >= _LEAST_SCALE_SNR
+        ):
             self._learned = self.direction * pattern[scale] / trust, scale
 
-    def _first(self, fit: Floats) -> int:
+    def _first(self, fit: NDArray[np.bool_]) -> int:
         return int(self._order[np.argmax(fit[self._order])])
 
 
@@ -130,3 +142,21 @@ def _spike(eigenvalue: float, rows: int, columns: int) -> tuple[float, float]:
         return 0.0, 0.0
     power = half + math.sqrt(half**2 - rows * columns)
     return power, (power**2 - rows * columns) / (power * (power + rows))
+
+
+class TransientCombination(Combination):
+    """Learns from the slow waves around P100. All conditions share the weights, so they can be compared."""
+
+    def __init__(self, derivation: Derivation, grid: Grid, window_ms: tuple[float, float]) -> None:
+        super().__init__(derivation)
+        low_ms, high_ms = window_ms[0] - _BEFORE_PEAK_MS, window_ms[1]
+        self._inside = np.flatnonzero(
+            (grid.times_ms >= max(low_ms, 0)) & (grid.times_ms <= high_ms + grid.dt_ms)
+        )
+        rows, frequencies_hz = cosine_basis(len(self._inside), grid.rate_hz)
+        self._basis = rows[1 : np.clip(np.sum(frequencies_hz <= _HIGHEST_HZ), 2, _MOST_WAVES)].T
+        self._by_condition: dict[str, Moments] = defaultdict(Moments)
+
+    def learn_trial(self, condition: str, epoch: Epoch) -> None:
+        """Take in a trial that has been joined."""
+        self.learn(self._by_condition[condition], epoch.filtered[:-1, self._inside] @ self._basis)

@@ -11,7 +11,7 @@ from streamer.analysis.decision.steady_stopping import Powers
 from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.messages import SpatialLimit, SteadyResponse
-from streamer.settings import Settings
+from streamer.settings import Settings, spatial_frequencies_cpd
 
 # A little beyond 1.96, since the noise's size is itself an estimate.
 _REACH = 2.1
@@ -45,6 +45,7 @@ class SteadySummary:
     def __init__(self, settings: Settings, derivation: Derivation) -> None:
         self._settings, self._deciding = settings, derivation.published_deciding
         self._channel = derivation.published[self._deciding]
+        self._planned_cpd = set(spatial_frequencies_cpd(settings).values())
         self._conditions: dict[str, _Condition] = {}
         self._responses: dict[str, SteadyResponse] = {}
         self._limits: dict[str | None, SpatialLimit] = {}
@@ -72,7 +73,11 @@ class SteadySummary:
         self._responses[name] = self._response(name, sums)
         if cpd:
             points = [each.point() for each in self._conditions.values() if each.cpd and each.label == label]
-            self._limits[label] = spatial_limit(label, points, alpha)
+            self._limits[label] = limit = spatial_limit(label, points, alpha)
+            if missing := sorted(self._planned_cpd - {point.cpd for point in points}):
+                limit.detail += (
+                    f" No block yet at {', '.join(f'{each:g}' for each in missing)} cycles a degree."
+                )
 
     def responses(self) -> list[SteadyResponse]:
         return list(self._responses.values())

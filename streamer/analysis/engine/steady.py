@@ -63,7 +63,7 @@ class SteadyMode:
         log: MessageLog,
         pending: Pending,
         warn: Warn,
-        summarise: Callable[[list[SteadyResponse], list[SpatialLimit]], None] = lambda *_: None,
+        summarise: Callable[[list[SteadyResponse], list[SpatialLimit]], None],
     ) -> None:
         self._windows = {
             None if name is None else loose(name): SteadyWindow(settings, eeg.rate_hz, hz)
@@ -74,7 +74,7 @@ class SteadyMode:
         self._names = eeg.derivation.published
         # Conditions of one frequency share their weights, so that their amplitudes have one scale.
         mixed_hz = frequencies_hz(settings).values() if settings.combine else ()
-        self._combinations = {hz: Combination(eeg.derivation.names) for hz in mixed_hz}
+        self._combinations = {hz: Combination(eeg.derivation) for hz in mixed_hz}
         self._patterns_cpd: dict[str | None, float] = {
             loose(name): cpd for name, cpd in spatial_frequencies_cpd(settings).items()
         }

@@ -27,12 +27,12 @@ class Derivation:
         eeg = [i for i, channel in enumerate(stream.channels) if is_eeg(channel) and i not in reserved]
         reference = _parts(labels, settings.reference) if settings.reference else []
         chosen: list[list[int]] = []
-        self.takes_all = False
+        self.takes_all = self.all_first = False
         optional = [entry[:-1] for entry in settings.channel if entry.endswith("?") and entry not in labels]
         named = [entry for entry in settings.channel if entry[:-1] not in optional or entry[-1] != "?"]
         for entry in named:
             if entry.strip().casefold() == "all":
-                self.takes_all = True
+                self.takes_all, self.all_first = True, not chosen
                 chosen += [[column] for column in eeg if [column] != reference]
             else:
                 chosen.append(_parts(labels, entry))

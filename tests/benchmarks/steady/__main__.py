@@ -1,0 +1,20 @@
+"""Steady state, `--combine` and the spatial-frequency limit. Gives the tables of docs/steady-state.md.
+
+python -m tests.benchmarks.steady [PART ...]
+"""
+
+from tests.benchmarks.common import run_parts
+from tests.benchmarks.steady import combining, detection, limits
+
+if __name__ == "__main__":
+    parts = {
+        "flicker": detection.flicker,
+        "rest": detection.rest,
+        "noise": detection.noise,
+        "amplitudes": limits.amplitudes,
+        "limits": limits.known_limits,
+        "curves": limits.real_curves,
+        "reversals": combining.reversals,
+        "cost": combining.cost,
+    }
+    run_parts(__doc__, parts, needs_recordings=set(parts) - {"noise", "cost"})
