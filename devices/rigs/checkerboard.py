@@ -8,53 +8,25 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any
 
 from streamer.client import RigClient
+from streamer.client.checkerboard import (
+    FIXATION_RADIUS_DEG,
+    MAX_REVERSALS_HZ,
+    PATCH_SIZE,
+    STILL_S,
+    WARNING,
+    layout,
+)
 from streamer.errors import UserError
 from streamer.messages import Decision
 from streamer.settings import Settings
 from streamer.sources.lsl import load_lsl
 
-WARNING = (
-    "PHOTOSENSITIVITY WARNING\n\n"
-    "This test shows a high-contrast pattern that reverses. It can cause seizures in people with "
-    "photosensitive epilepsy. Do not go on if the subject has had a seizure, unless a clinician agrees.\n\n"
-    "Escape stops the pattern at any time."
-)
-# The pattern's appearance evokes a response of its own, and the last trial needs its window.
-STILL_S = 1.0
-# Faster reversals overlap their responses, and come nearer to the rates that provoke seizures most.
-MAX_REVERSALS_HZ = 4.0
-# In PsychoPy's "height" units.
-PATCH_SIZE = 0.08
-
 
 class Stopped(Exception):
     """The operator pressed Escape."""
-
-
-class Layout(NamedTuple):
-    """Whole pixels and an even number of checks, so that light and dark have equal areas."""
-
-    check_px: int
-    columns: int
-    rows: int
-    check_deg: float
-
-
-def layout(
-    size_px: Sequence[int], width_cm: float, distance_cm: float, check_deg: float, field_deg: float
-) -> Layout:
-    """The board nearest to the wanted angles that fits the window."""
-    distance_px = distance_cm * size_px[0] / width_cm
-    check_px = round(2 * distance_px * math.tan(math.radians(check_deg / 2)))
-    field_px = 2 * distance_px * math.tan(math.radians(field_deg / 2))
-    if not 1 <= check_px <= min(size_px) / 2:
-        raise UserError(f"A check of {check_deg:g}° is {check_px} pixels, in a window of {min(size_px)}.")
-    pairs = max(1, round(field_px / (2 * check_px)))
-    columns, rows = (2 * min(pairs, int(side_px) // (2 * check_px)) for side_px in size_px)
-    return Layout(check_px, columns, rows, math.degrees(2 * math.atan(check_px / 2 / distance_px)))
 
 
 class Screen:
@@ -90,7 +62,7 @@ class Screen:
             contrast=args.contrast,
             interpolate=False,
         )
-        radius = 0.12 / board.check_deg * check
+        radius = FIXATION_RADIUS_DEG / board.check_deg * check
         self._fixation = visual.Circle(window, radius=radius, fillColor="red", lineColor=None)
         # The top of a screen is drawn first, so a patch there is nearest in time to the flip.
         corner = (-width_px / height_px / 2 + PATCH_SIZE / 2, 0.5 - PATCH_SIZE / 2)

@@ -15,7 +15,7 @@ _MOST_WAIT_S = 3600.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("action", metavar="ACTION", help="; ".join(f"{name}: {text}" for name, text in ACTIONS.items()))
-    add("text", metavar="TEXT", nargs="?", help='the label; "" clears it')
+    add("text", metavar="TEXT", nargs="?", help='the label, where "" clears it; or a step to skip or repeat')
     add("--connect", metavar="EP", help="the same as --control")
     add("--table", action="store_true", help="show a snapshot as a table, not as JSON")
     add(
@@ -34,7 +34,7 @@ def main(args: argparse.Namespace) -> int:
         raise unknown("action", args.action, ACTIONS)
     if args.action == "label" and args.text is None:
         raise UserError('label needs its text, as in: control label left. An empty text, "", clears it.')
-    if args.action != "label" and args.text is not None:
+    if args.action not in ("label", "skip", "repeat") and args.text is not None:
         raise UserError(f"{args.action} takes no text, and was given {args.text!r}.")
     if args.table and args.action != "snapshot":
         raise UserError("--table is for the snapshot action.")
@@ -46,7 +46,8 @@ def main(args: argparse.Namespace) -> int:
 
             show(results_table(controller.snapshot()))
             return 0
-        reply = controller.send(args.action, **({} if args.text is None else {"label": args.text}))
+        field = "label" if args.action == "label" else "step"
+        reply = controller.send(args.action, **({} if args.text is None else {field: args.text}))
     # Escaped to ASCII, it is the same JSON on any console.
     print(json.dumps(reply))
     return 0

@@ -16,6 +16,7 @@ from streamer.views.terminal.console import drop_stdout, on_signals, reader_has_
 
 PROGRAM = "vep-streamer"
 COMMANDS = {
+    "exam": "a whole examination: stimulus, service, dashboard and report",
     "run": "the live service: LSL in, ZeroMQ out",
     "demo": "a simulated amplifier and rig, with the service and a live view",
     "analyze": "analyse a recording or a session folder",
@@ -25,7 +26,8 @@ COMMANDS = {
     "watch": "follow a running service in the terminal",
     "dashboard": "follow a running service in a browser",
     "control": "send a command to a running service",
-    "report": "write a report and exports into a session folder",
+    "report": "write a session's report and exports, or compare several visits",
+    "norms": "make reference limits from your lab's healthy sessions",
     "keys": "make the keys that protect a service on a network",
 }
 
@@ -111,7 +113,7 @@ def _dispatch(words: list[str]) -> int:
         usage=f"{PROGRAM} COMMAND [options]",
         description="Live visual evoked potential analysis.\n\ncommands:\n"
         + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items()),
-        epilog=f"Try '{PROGRAM} demo' first. '{PROGRAM} COMMAND --help' lists a command's options.",
+        epilog=f"Try '{PROGRAM} exam --simulate'. '{PROGRAM} COMMAND --help' lists a command's options.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")

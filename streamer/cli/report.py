@@ -3,14 +3,21 @@
 import argparse
 from pathlib import Path
 
+from streamer.errors import UserError
 from streamer.views.terminal.console import printable, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", metavar="FOLDER", type=Path, help="a session folder, from run or from analyze --out")
+    add(
+        "folders",
+        metavar="FOLDER",
+        type=Path,
+        nargs="+",
+        help="a session folder; with several, those visits side by side",
+    )
     add("--out", metavar="FOLDER", type=Path, help="write there, and not into the session folder")
-    add("--title", metavar="TEXT", help="a line under the report's heading, such as the subject's code")
+    add("--title", metavar="TEXT", help="a line under the report's heading")
     add(
         "--channel",
         metavar="C",
@@ -25,18 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from streamer.session.schema import read_manifest
 
-    read_manifest(args.folder)  # a wrong folder need not wait for Matplotlib and MNE to load
+    if len(args.folders) > 1 and (args.channel or args.waveforms):
+        raise UserError("--channel and --waveforms are for the report of one folder.")
+    for folder in args.folders:
+        read_manifest(folder)  # a wrong folder need not wait for Matplotlib and MNE to load
 
-    from streamer.views.report.writer import write_report
+    from streamer.views.report.writer import write_report, write_visits
 
-    report, *exports = write_report(
-        args.folder,
-        args.out,
-        title=args.title,
-        channels=args.channel,
-        waveforms=args.waveforms,
-        decimal_comma=args.decimal_comma,
-    )
+    shared = {"out": args.out, "title": args.title, "decimal_comma": args.decimal_comma}
+    if len(args.folders) > 1:
+        report, *exports = write_visits(args.folders, **shared)
+    else:
+        report, *exports = write_report(
+            args.folders[0], channels=args.channel, waveforms=args.waveforms, **shared
+        )
     print(printable(str(report)))
     say(f"Exports beside it: {', '.join(path.name for path in exports)}")
     return 0

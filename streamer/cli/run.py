@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import socket
 import sys
 import threading
 import time
@@ -35,7 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    run = _Run(args, given_settings(args))
+    given = given_settings(args)
+    if given.get("norms") or given.get("subject"):
+        given.setdefault("rig", socket.gethostname())
+    run = _Run(args, given)
     try:
         with on_signals(run.stop), ExitStack() as stack:
             run.serve(stack)

@@ -11,6 +11,12 @@ from streamer.errors import UserError, unknown
 from streamer.messages import encode
 from streamer.server.binding import Sockets
 
+EXAM_ACTIONS = {
+    "start": "go on with an examination, as the space bar does",
+    "skip": "leave one of its steps out, or end it",
+    "repeat": "record one afresh",
+    "correct": "move a peak of a finished one",
+}
 ACTIONS = {
     "snapshot": "the latest status, averages and decisions",
     "pause": "refuse stimuli until resume; recording goes on",
@@ -18,6 +24,8 @@ ACTIONS = {
     "reset": "clear all averages, counts and decisions",
     "label": "file later stimuli under a label, such as the eye",
     "stop": "end the session",
+    "trace": "the endpoint of the live EEG trace",
+    **EXAM_ACTIONS,
 }
 
 # Between the limit and this size a request is told why it failed. Above, ZeroMQ drops the client.
@@ -34,6 +42,9 @@ class Request(msgspec.Struct):
 
     action: str
     label: str | msgspec.UnsetType | None = msgspec.UNSET
+    step: str | None = None
+    peak: str | None = None
+    latency_ms: float | None = None
 
 
 Handler = Callable[[Request], Mapping[str, object]]

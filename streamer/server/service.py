@@ -17,13 +17,16 @@ from threadpoolctl import threadpool_limits
 
 from streamer.amplifiers.profiles import load_profile
 from streamer.client.sockets import Closing
+from streamer.client.trace import Trace
 from streamer.errors import UserError
 from streamer.inputs import Action
-from streamer.messages import Message, Snapshot, Trial
+from streamer.messages import Message, Snapshot, Trial, encode
 from streamer.server.binding import Sockets, exposure
-from streamer.server.control import ControlServer, Request
-from streamer.server.publisher import Publisher
+from streamer.server.control import EXAM_ACTIONS, ControlServer, Request
+from streamer.server.publisher import Publisher, TracePublisher
+from streamer.server.trace import latest_samples, trace
 from streamer.session.folder import DEFAULT_PARENT, check_unused
+from streamer.session.norms import limits_for, read_norms
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.recorder import Recorder
 from streamer.settings import Settings, typed_values
@@ -32,6 +35,7 @@ from streamer.sources.lsl.receiver import Receiver
 
 _STATUS_S = 1.0
 _POLL_S = 0.1
+_TRACE_S, _TRACE_VALUES = 0.125, 100_000
 _FLUSH_S = 0.4
 _CLOSE_S = 10.0
 _GIVE_WAY_S = 0.001
@@ -41,7 +45,8 @@ _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 class Service(Closing):
     """Binds its sockets and makes its folder in the constructor, which raises UserError if it cannot.
 
-    `on_message` is called on the data path, so it must be quick.
+    `on_message` is called on the data path, so it must be quick. An examination sets `on_request`, which
+    sees each control request first, and gives whether it has dealt with it.
     """
 
     def __init__(self, given: Mapping[str, Any], on_message: Callable[[Message], None] | None = None) -> None:
@@ -49,6 +54,7 @@ class Service(Closing):
         settings = Settings(**given)
         exposed = _check(settings)
         self._on_message = on_message
+        self.on_request: Callable[[Request], bool] = lambda request: False
         self._stopping = self._has_run = False
         self._failure: BaseException | None = None
         self._closing = threading.Event()
@@ -61,6 +67,8 @@ class Service(Closing):
             sockets = Sockets(settings.keys)
             stack.callback(sockets.close)
             self._publisher = Publisher(sockets, settings.publish, settings.channel)
+            self.traces = TracePublisher(sockets, self._publisher.endpoint)
+            stack.callback(self.traces.close)
             self._control = ControlServer(sockets, settings.control)
             self.publish_endpoint, self.control_endpoint = self._publisher.endpoint, self._control.endpoint
             self._receiver = Receiver(load_lsl(settings.local), self._fail)
@@ -96,6 +104,12 @@ class Service(Closing):
         """The latest status, averages and decisions; also after `run` has returned."""
         return self._engine.snapshot()
 
+    def store(self, name: str, content: bytes) -> None:
+        """Keep a further file in the session folder."""
+        with self._engine.lock:
+            if self._engine.recorder:
+                self._engine.recorder.add_document(name, content)
+
     def close(self) -> None:
         """Stop, wait for `run` to return, and release everything. If it never ran, its folder is removed."""
         self.stop()
@@ -116,14 +130,35 @@ class Service(Closing):
         self._receiver.start(self._engine)
 
     def _serve(self) -> None:
-        due_s = time.monotonic() + _STATUS_S
+        due_s, trace_due_s = time.monotonic() + _STATUS_S, 0.0
         while not self._stopping:
-            self._control.serve(self._answer, min(_POLL_S, max(due_s - time.monotonic(), 0.001)))
+            tracing = self.traces.wants_trace()
+            next_s = min(due_s, trace_due_s) if tracing else due_s
+            self._control.serve(self._answer, min(_POLL_S, max(next_s - time.monotonic(), 0.001)))
+            if tracing and time.monotonic() >= trace_due_s:
+                trace_due_s = time.monotonic() + _TRACE_S * self._send_trace()
             if (now_s := time.monotonic()) >= due_s:
                 self._engine.report()
                 due_s = max(due_s + _STATUS_S, now_s + _STATUS_S / 2)
 
+    def _send_trace(self) -> float:
+        """Gives how many times longer than usual to wait, so that a large amplifier costs no more."""
+        with self._engine.lock:
+            eeg = self._engine.core.streams.connected_eeg
+            samples = latest_samples(eeg) if eeg else None
+        if eeg is None or samples is None:
+            self.traces.send("trace", encode(Trace()))
+            return 1.0
+        self.traces.send("trace", encode(trace(eeg, samples)))
+        return max(1.0, samples.size / _TRACE_VALUES)
+
     def _answer(self, request: Request) -> Mapping[str, object]:
+        if self.on_request(request):
+            return {}
+        if request.action in EXAM_ACTIONS:
+            raise UserError(f"{request.action} is for an examination, and this service runs none.")
+        if request.action == "trace":
+            return {"endpoint": self.traces.endpoint()}
         if request.action == "snapshot":
             return msgspec.structs.asdict(self.snapshot())
         label = request.label if request.action == "label" and isinstance(request.label, str) else None
@@ -223,6 +258,8 @@ def _check(settings: Settings) -> str | None:
         raise UserError("--events-file is for recordings. Live markers come from a stream or a channel.")
     if settings.device is not None:
         load_profile(settings.device)
+    if settings.norms:
+        limits_for(settings, read_norms(settings.norms))
     if settings.out:
         check_unused(settings.out)
     return exposure(settings)

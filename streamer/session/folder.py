@@ -2,27 +2,29 @@
 
 import itertools
 import os
+import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 from streamer.errors import UserError
-from streamer.session.schema import JOURNAL, MANIFEST, MESSAGES, PROFILE, RECORDING
+from streamer.session.schema import EXAM, JOURNAL, MANIFEST, MESSAGES, NORMS, PROFILE, RECORDING
 
 DEFAULT_PARENT = Path("sessions")
 # Written in this order, so that no crash leaves samples without the action that came before them.
 _LOGS = (JOURNAL, RECORDING, MESSAGES)
 _DRAFT = ".part"
+_MOST_OF_CODE = 40
 
 
 class NewFolder:
-    """Claims a folder that holds nothing: `out`, or a new one named after the time.
+    """Claims a folder that holds nothing: `out`, or a new one named after the time and the subject.
 
     What the disk does not take stays in `waiting` for the next `write`.
     """
 
-    def __init__(self, out: str | None, started: datetime) -> None:
-        self.path, self._made = _claim(out, started)
+    def __init__(self, out: str | None, started: datetime, subject: str | None = None) -> None:
+        self.path, self._made = _claim(out, _name(started, subject))
         self.waiting = {name: bytearray() for name in _LOGS}
         self.documents: dict[str, bytes] = {}
         self._files = {}
@@ -55,7 +57,7 @@ class NewFolder:
         """Take back the files that this object made, and the folders that it made for them."""
         for file in self._files.values():
             file.close()
-        documents = [name + end for name in (MANIFEST, PROFILE) for end in ("", _DRAFT)]
+        documents = [name + end for name in (MANIFEST, PROFILE, NORMS, EXAM) for end in ("", _DRAFT)]
         # Without a file of its own it has lost the folder to another process.
         for name in [*self._files, *documents] if self._files else []:
             with suppress(OSError):
@@ -78,7 +80,13 @@ def check_unused(out: str) -> None:
         )
 
 
-def _claim(out: str | None, started: datetime) -> tuple[Path, list[Path]]:
+def _name(started: datetime, subject: str | None) -> str:
+    """Only letters, digits and hyphens of a subject's code are safe in a name on every system."""
+    code = re.sub(r"[^\w-]+", "_", subject or "")[:_MOST_OF_CODE].strip("_")
+    return f"{started:%Y-%m-%d_%H%M%S}_{code}".rstrip("_")
+
+
+def _claim(out: str | None, name: str) -> tuple[Path, list[Path]]:
     """The folder, and the folders that had to be made, innermost first."""
     if out:
         check_unused(out)
@@ -89,7 +97,7 @@ def _claim(out: str | None, started: datetime) -> tuple[Path, list[Path]]:
     made = [] if DEFAULT_PARENT.exists() else [DEFAULT_PARENT]
     DEFAULT_PARENT.mkdir(exist_ok=True)
     for attempt in itertools.count(1):
-        path = DEFAULT_PARENT / (f"{started:%Y-%m-%d_%H%M%S}" + (f"-{attempt}" if attempt > 1 else ""))
+        path = DEFAULT_PARENT / (name + (f"-{attempt}" if attempt > 1 else ""))
         with suppress(FileExistsError):
             path.mkdir()
             break

@@ -39,6 +39,10 @@ class Playback:
             beneath |= read_profile(path).settings
             saved["device"] = str(path)
         effective = msgspec.structs.asdict(self.manifest.settings)
+        if (norms := self.folder / schema.NORMS).exists():
+            # The limits are worked out again, since another age or delay may be given.
+            saved["norms"] = str(norms)
+            del effective["condition_limits"], effective["difference_limit"]
         return {name: value for name, value in effective.items() if value != beneath[name]} | saved
 
     def inputs(self) -> Iterator[Input | schema.Warned]:

@@ -4,11 +4,16 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import msgspec
+
 from streamer.analysis.engine.core import Core
+from streamer.errors import listing
 from streamer.inputs import Action, Chunk, Connected, Input, Role
 from streamer.messages import Message, Snapshot, encode
+from streamer.session.norms import limits_for, read_norms
 from streamer.session.recorder import Recorder
-from streamer.settings import Settings
+from streamer.session.schema import NORMS
+from streamer.settings import Settings, build_settings
 
 
 class RecordedEngine:
@@ -21,7 +26,9 @@ class RecordedEngine:
         self.recorder: Recorder | None = None
         self._given, self._send, self._live = dict(given), send, live
         self._described: dict[str, str | None] = {}
-        self.core = Core(self._given, self._emit, live=live)
+        self._norms = read_norms(given["norms"]) if given.get("norms") else None
+        self._limits = limits_for(build_settings(given), self._norms)
+        self.core = Core(self._limits.as_settings() | self._given, self._emit, live=live)
 
     def record(self, out: str | None, source: str) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
@@ -29,6 +36,8 @@ class RecordedEngine:
             out, session_id=self.core.log.session, source=source, live=self._live, given=self._given
         )
         recorder.describe(self.core.streams.settings, self.core.streams.profile)
+        if self._norms:
+            recorder.add_document(NORMS, msgspec.toml.encode(self._norms))
         self.recorder = recorder
         return recorder
 
@@ -46,6 +55,8 @@ class RecordedEngine:
                     self.recorder.add_input(item)
                 elif isinstance(item, Connected):
                     self.recorder.describe(self.core.streams.settings, self.core.streams.profile)
+            if isinstance(item, Connected):
+                self.warn("norms", self._limits.warning, of_input=False)
 
     def warn(self, key: str, text: str | None, *, of_input: bool = True) -> None:
         """Show a warning, or withdraw it. One about the input is shown again by a later analysis."""
@@ -78,7 +89,17 @@ class RecordedEngine:
     def finish(self) -> None:
         """End of input."""
         with self.lock:
+            self._check_norms()
             self.core.finish()
+
+    def _check_norms(self) -> None:
+        steps, names = (
+            {each.step for each in self._limits.entries},
+            set(self.core.stimuli.rules.seen.values()),
+        )
+        if steps and names and not steps & names:
+            text = f"--norms has limits for {listing(sorted(steps))}, and no condition has such a name."
+            self.warn("steps", f"{text} Name one with --event NAME=PATTERN.", of_input=False)
 
     def _emit(self, message: Message) -> None:
         payload = encode(message)

@@ -66,7 +66,7 @@ class Recorder:
         self._position = self._since_boundary_bytes = 0
         self.has_samples = False
         self.abandoned = False
-        self._folder = NewFolder(out, started)
+        self._folder = NewFolder(out, started, given.get("subject"))
         self.path = self._folder.path
         self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
         self._write_chunk(xdf_chunks.file_header(started.isoformat()))
@@ -85,6 +85,10 @@ class Recorder:
         manifest = replace(self._manifest, settings=settings, device=profile.name if profile else None)
         documents[schema.MANIFEST] = msgspec.json.format(encode(manifest)) + b"\n"
         self._add(documents, 0)
+
+    def add_document(self, name: str, content: bytes) -> None:
+        """Write a further file of the folder, or replace it whole."""
+        self._add({name: content}, 0)
 
     def add_input(self, item: Input) -> None:
         """Record what the engine is given. A chunk's arrays are copied."""

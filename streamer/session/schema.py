@@ -21,6 +21,8 @@ RECORDING = "recording.xdf"
 MESSAGES = "messages.jsonl"
 JOURNAL = "events.jsonl"
 PROFILE = "device.toml"
+NORMS = "norms.toml"
+EXAM = "exam.json"
 
 Folder = str | os.PathLike[str]
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from streamer.client import Controller, NoReply, Subscriber
 from streamer.errors import UserError
@@ -40,7 +40,7 @@ class Subscription:
         self.lock = threading.Lock()
         self.on_change: Callable[[], None] = lambda: None
         self.trouble: str | None = None
-        self._control, self._keys = control, keys
+        self._control, self.keys = control, keys
         self._subscriber = Subscriber(connect, keys=keys)
         self._closing = threading.Event()
         self._snapshot_due = threading.Event()
@@ -71,15 +71,20 @@ class Subscription:
         """What went wrong with the latest request for a snapshot."""
         return self._control_trouble
 
-    def press(self, session: str, action: str, label: str | None) -> None:
+    def press(self, session: str, action: str, **fields: object) -> dict[str, Any]:
         """Send an action to the session that the page shows. This waits for the reply."""
         confirmed = self._confirmed
         if confirmed is None or self.obstacle:
             raise UserError(self.obstacle)
-        with Controller(confirmed[1], self._keys) as controller:
+        with Controller(confirmed[1], self.keys) as controller:
             if session != confirmed[0]:
                 raise UserError("The service was restarted meanwhile, so nothing was sent.")
-            controller.send(action, **({"label": label} if action == "label" else {}))
+            return controller.send(action, **fields)
+
+    def trace_endpoint(self) -> str | None:
+        """Where the service's trace is. This waits for the reply."""
+        announced = self.press(self.live.session or "", "trace").get("endpoint")
+        return control_endpoint(self.connect, announced if isinstance(announced, str) else None)
 
     def _listen(self) -> None:
         standing: tuple[str | None, int | None] = (None, 0)
@@ -119,7 +124,7 @@ class Subscription:
         endpoint = self._control or control_endpoint(self.connect, status.control if status else None)
         if endpoint is None:
             raise UserError("The service names no control socket on its host. Give one with --control.")
-        with Controller(endpoint, self._keys) as controller:
+        with Controller(endpoint, self.keys) as controller:
             try:
                 snapshot = controller.snapshot()
             except NoReply:

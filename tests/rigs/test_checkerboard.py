@@ -2,11 +2,11 @@ import importlib.util
 import math
 import os
 import re
-import shutil
 
 import pytest
 
 from streamer.errors import UserError
+from tests.support.display import virtual_screen
 from tests.support.lab import service_of
 from tests.support.processes import ROOT, Child, start, unique
 
@@ -43,22 +43,19 @@ def test_it_refuses_a_fast_flicker_and_an_unknown_geometry(checkerboard):
 
 def test_psychopy_runs_each_eye_until_its_decision(tmp_path):
     python = os.environ.get("VEP_PSYCHOPY_PYTHON")
-    if not python or not shutil.which("Xvfb"):
-        pytest.skip(
-            "needs Xvfb, and VEP_PSYCHOPY_PYTHON naming a Python with PsychoPy, pylsl, pyzmq and msgspec"
-        )
+    if not python:
+        pytest.skip("needs VEP_PSYCHOPY_PYTHON naming a Python with PsychoPy, pylsl, pyzmq and msgspec")
     (tmp_path / ".psychopy3").mkdir()
     offline = "[connections]\nallowUsageStats = False\ncheckForUpdates = False\n"
     (tmp_path / ".psychopy3" / "userPrefs.cfg").write_text(offline, encoding="utf-8")
     name = unique("psychopy")
     subject = ["--latency-ms=115", "--amplitude-uv=30", "--rate=250"]
     with (
-        Child(["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "640x480x24"]) as display,
+        virtual_screen() as screen,
         start("simulate", "--local", "--name", name, "--respond-to", f"{name}-markers", *subject),
         service_of(name, min_trials=10) as service,
     ):
-        number = display.expect(r"\A(\d+)\n")[1]
-        env = {"DISPLAY": f":{number}", "HOME": str(tmp_path), "PYTHONPATH": str(ROOT)}
+        env = {"DISPLAY": screen.display, "HOME": str(tmp_path), "PYTHONPATH": str(ROOT)}
         options = ["--local", "--width-cm=40", "--distance-cm=70", "--auto=2", f"--name={name}-markers"]
         options += [f"--connect={service.publish_endpoint}", f"--control={service.control_endpoint}"]
         with Child([python, PROGRAM, *options], env=os.environ | env) as rig:

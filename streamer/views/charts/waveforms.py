@@ -1,12 +1,13 @@
 """Charts of amplitude against time after the stimulus."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, Peak, Trial
 from streamer.views import wording
+from streamer.views.cells import CORRECTED, Cell
 from streamer.views.charts.chart import (
     GREY,
     INK,
@@ -135,6 +136,64 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
         _fit(chart, 1.15)
         shaded = [_shade_interval(chart, peak, colour) for peak, colour in backed]
         chart.caption = "Conventional averages" + ("; shaded: P100's 95% interval" if any(shaded) else "")
+    return chart
+
+
+def cell_chart(cell: Cell) -> Chart:
+    """The average of all trials over its replicates, with the peaks to file and the lab's limits."""
+    chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
+    average, channel = cell.condition.average if cell.condition else None, cell.channel
+    if average is None or channel is None:
+        return chart
+    runs = cell.runs()
+    for number, (trials, wave) in enumerate(runs):
+        look = style(number)
+        chart.lines.append(Line(*_trace(average, wave.tolist()), look.colour, 1.25))
+        chart.legend.append(
+            Key(f"run {number + 1} ({trials})" if trials else f"half {number + 1}", look.colour, "thin")
+        )
+    chart.lines.append(Line(*_trace(average, channel.conventional.waveform), INK, 2.5))
+    chart.legend.append(Key(f"all {average.k:,}", INK))
+    _fit(chart, _ROOM_FOR_NOTES)
+    if cell.limits_ms and chart.y_range:
+        chart.boxes.append(Box(cell.limits_ms, (-1e3 * chart.y_range[1], 1e3 * chart.y_range[1]), NOISE, 0.7))
+        chart.legend.append(Key("lab's limits", NOISE, "box"))
+    for name in cell.peak_names():
+        peak, text = cell.peak(name), wording.visible(name) + f" {CORRECTED}" * cell.is_corrected(name)
+        above = name.startswith("P") or (not name.startswith("N") and bool(peak and peak.amplitude_uv >= 0))
+        backed = cell.is_corrected(name) or not (name == cell.peak_name and cell.doubts())
+        _mark(chart, text, peak, backed=backed, above=above)
+    chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
+    after = [wave[cell.times_ms() >= 0] for _, wave in runs[:2]]
+    if after and all(np.ptp(wave) for wave in after):
+        chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
+    chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
+    return chart
+
+
+def cells_chart(cells: Mapping[str, Cell], name: str | None) -> Chart:
+    """Several eyes or visits, by their names. The peaks to file are marked on the deciding channel."""
+    chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
+    for number, (title, cell) in enumerate(cells.items()):
+        channel = cell.condition.channel(name) if cell.condition else None
+        if channel and cell.condition and cell.condition.average:
+            look, peak = style(number), cell.peak()
+            chart.lines.append(
+                Line(
+                    *_trace(cell.condition.average, channel.conventional.waveform),
+                    look.colour,
+                    2.25,
+                    look.dash,
+                )
+            )
+            chart.legend.append(Key(title + f" {CORRECTED}" * cell.is_corrected(), look.colour, look.dash))
+            if peak and channel is cell.channel:
+                chart.dots.append(
+                    Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9)
+                )
+            chart.caption = f"On {wording.visible(channel.name)}"
+    if chart.lines:
+        _fit(chart, 1.15)
     return chart
 
 

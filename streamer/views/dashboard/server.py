@@ -19,6 +19,7 @@ from streamer.errors import UserError
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
 from streamer.views.dashboard.access import Access
+from streamer.views.monitor import Monitor
 from streamer.views.subscription import Subscription
 
 _STATIC = Path(__file__).parent / "static"
@@ -56,9 +57,12 @@ class Choose(view.Choice, tag="choose"):
 class Press(msgspec.Struct, tag="press"):
     """A button. `session` is the one that the reader was looking at."""
 
-    action: Literal["pause", "resume", "reset", "label"]
+    action: Literal["pause", "resume", "reset", "label", "start", "skip", "repeat", "correct"]
     session: str
     label: str | None = None
+    step: str | None = None
+    peak: str | None = None
+    latency_ms: float | None = None
 
 
 _decode = msgspec.json.Decoder(Drawn | Choose | Press).decode
@@ -92,8 +96,8 @@ class _File(_Guarded):
 class _Page(_Guarded, websocket.WebSocketHandler):
     """One open page. At most one frame is ever on its way, so a slow page skips and never queues."""
 
-    def initialize(self, subscription: Subscription, pages: set["_Page"]) -> None:
-        self.subscription, self.pages = subscription, pages
+    def initialize(self, subscription: Subscription, monitor: Monitor, pages: set["_Page"]) -> None:
+        self.subscription, self.monitor, self.pages = subscription, monitor, pages
         self.choice = view.Choice()
         self.changed, self.drawn = asyncio.Event(), asyncio.Event()
         self.sender: asyncio.Task[None] | None = None
@@ -129,9 +133,10 @@ class _Page(_Guarded, websocket.WebSocketHandler):
             await self._press(request)
 
     async def _press(self, press: Press) -> None:
-        failure = None
+        failure, sent = None, msgspec.structs.asdict(press)
+        fields = {name: value for name, value in sent.items() if value is not None or name == press.action}
         try:
-            await asyncio.to_thread(self.subscription.press, press.session, press.action, press.label)
+            await asyncio.to_thread(self.subscription.press, **fields)
         except UserError as error:
             failure = str(error)
         with suppress(websocket.WebSocketClosedError):
@@ -167,7 +172,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
                 subscription.control_trouble,
                 subscription.obstacle is None,
             )
-            parts = view.parts(subscription.live, self.choice, time.monotonic(), link)
+            parts = view.parts(subscription.live, self.choice, time.monotonic(), link, self.monitor)
             encoded = {name: msgspec.json.encode(part) for name, part in parts.items()}
             seq = subscription.live.seq
         fresh = {name: msgspec.Raw(part) for name, part in encoded.items() if sent.get(name) != part}
@@ -234,9 +239,10 @@ async def serve(
             with suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(wake_pages)
 
-    subscription.on_change = on_change
+    monitor = Monitor(subscription)
+    subscription.on_change = monitor.on_change = on_change
     application = web.Application(
-        [*_routes(), ("/live", _Page, {"subscription": subscription, "pages": pages})],
+        [*_routes(), ("/live", _Page, {"subscription": subscription, "monitor": monitor, "pages": pages})],
         access=access,
         # The access log would hold the token.
         log_function=lambda handler: None,
@@ -245,8 +251,9 @@ async def serve(
     )
     server = httpserver.HTTPServer(application, max_body_size=1024, idle_connection_timeout=60)
     server.add_sockets(sockets)
-    while not stop.is_set():
-        await asyncio.sleep(0.1)
+    with monitor:
+        while not stop.is_set():
+            await asyncio.sleep(0.1)
     server.stop()
     # The service's last word is `stopped`, and the pages should show it.
     await asyncio.sleep(2 * _FRAME_GAP_S)

@@ -8,7 +8,9 @@ from streamer.messages import Quality, Status
 from streamer.views import wording
 from streamer.views.charts import trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
+from streamer.views.dashboard import exam
 from streamer.views.live_state import LiveState
+from streamer.views.monitor import Monitor
 from streamer.views.series import Condition
 from streamer.views.wording import visible
 
@@ -43,7 +45,9 @@ class Contact(msgspec.Struct):
     can_press: bool = False
 
 
-def parts(live: LiveState, choice: Choice, now_s: float, link: Contact) -> dict[str, Any]:
+def parts(
+    live: LiveState, choice: Choice, now_s: float, link: Contact, monitor: Monitor | None = None
+) -> dict[str, Any]:
     """The page's parts by name. The server sends those that changed."""
     series, status = live.series, live.status
     pinned = choice.condition in series.conditions
@@ -59,6 +63,17 @@ def parts(live: LiveState, choice: Choice, now_s: float, link: Contact) -> dict[
         "differences": _differences(series.status, focus),
         "channels": {"names": [(name, visible(name)) for name in series.channels], "chosen": channel},
     }
+    progress = monitor.progress if monitor else None
+    traced = monitor and (progress or (monitor.trace.electrodes and not series.conditions))
+    found |= {
+        "trace": exam.trace_part(monitor.trace) if monitor and traced else None,
+        "exam": None,
+        "cursors": None,
+    }
+    if progress:
+        found |= {"cards": []} | exam.parts(progress, series, choice.condition, channel)
+    if "chart0" in found:
+        return found
     charts = _charts(live, focus or Condition("", 0), channel or "")
     return found | {f"chart{place}": chart for place, chart in enumerate(charts)}
 

@@ -14,14 +14,14 @@ def describe(results: Results, part: Part | None) -> list[tuple[str, str]]:
     settings = results.manifest.settings
     entries = [
         ("Source", _source(results)),
-        ("Derivation", _derivation(settings, part)),
+        ("Derivation", derivation(settings, part)),
         ("Stimuli", ", ".join(settings.event) or "every marker, each label a condition"),
         ("Timing source", _timing(results, part)),
         (
             "Display delay",
             f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added",
         ),
-        ("Filters", _filters(settings)),
+        ("Filters", filters(settings)),
         ("Trials", _trials(settings)),
         ("Method", _method(settings, part)),
         ("Stopping rule", _stopping(settings)),
@@ -43,7 +43,7 @@ def _source(results: Results) -> str:
     return "; ".join(facts)
 
 
-def _derivation(settings: Settings, part: Part | None) -> str:
+def derivation(settings: Settings, part: Part | None) -> str:
     names = (part.series.channels if part else []) or list(settings.channel) or ["the default channel"]
     text = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "channel")
     text += f" minus {settings.reference}" if settings.reference else ", with the reference as recorded"
@@ -73,7 +73,7 @@ def _timing(results: Results, part: Part | None) -> str:
     return text
 
 
-def _filters(settings: Settings) -> str:
+def filters(settings: Settings) -> str:
     if settings.no_filter:
         return "none"
     low_hz, high_hz = settings.band
@@ -128,6 +128,10 @@ def _limits(settings: Settings) -> str:
     limits = []
     if settings.latency_limits:
         limits.append("P100 from {:g} to {:g} ms".format(*settings.latency_limits))
+    limits += [
+        f"P100 of {entry.replace(':', ' to ').replace('=', ' from ')} ms"
+        for entry in settings.condition_limits
+    ]
     if settings.difference_limit is not None:
         limits.append(f"a difference of up to {settings.difference_limit:g} ms")
     return f"{'; '.join(limits)}. The lab set these; they are not a diagnosis" if limits else ""

@@ -8,9 +8,10 @@ import jinja2
 
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, unknown
+from streamer.session.visit import Exam, Visit
 from streamer.views.charts import trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
-from streamer.views.report import methods, tables
+from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
 from streamer.views.report.results import Part, Results
 from streamer.views.series import Series
@@ -19,7 +20,9 @@ from streamer.views.wording import visible
 _HERE = Path(__file__).parent
 # The text's width is what fits on both A4 and Letter.
 _WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
+_HALF_MM, _HALF_HEIGHT_MM = 89.0, 34.0
 _MOST_DRAWN_UNASKED = 3
+SIMULATED = "SIMULATED: the amplifier and the subject were synthetic."
 
 
 @dataclass
@@ -28,10 +31,7 @@ class Drawing:
     uri: str | None
 
 
-def render(results: Results, title: str | None, channels: Sequence[str]) -> str:
-    """The whole page, which refers to no other file."""
-    part = results.parts[-1] if results.parts else None
-    steady = bool(results.manifest.settings.frequency)
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([_HERE, LEGEND_STYLE.parent], encoding="utf-8"),
         autoescape=True,
@@ -39,13 +39,43 @@ def render(results: Results, title: str | None, channels: Sequence[str]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return environment.get_template(name)
+
+
+def halves(charts: list[Chart]) -> list[Drawing]:
+    """Charts to stand two abreast."""
+    return [
+        Drawing(chart, data_uri(chart, _HALF_MM, _HALF_HEIGHT_MM) if chart.x_range else None)
+        for chart in charts
+    ]
+
+
+def render(results: Results, visit: Visit, title: str | None, channels: Sequence[str]) -> str:
+    """The whole page, which refers to no other file."""
+    part = results.parts[-1] if results.parts else None
+    steady = bool(results.manifest.settings.frequency)
     head, tail = _tables(part, steady) if part else ([], [])
-    return environment.get_template("report.html.jinja").render(
+    cells, exam = first_page.filed_cells(results, visit), visit.exam
+    if exam and not steady:
+        # The service compares every two conditions, and the first page has those that mean something.
+        head = [table for table in head if table.title != tables.differences(Part(Series())).title]
+    setting = [
+        f"protocol {exam.protocol}" if exam else "",
+        f"rig {rig}" if (rig := results.manifest.settings.rig) else "",
+    ]
+    return template("report.html.jinja").render(
         title=visible(title) if title else None,
         steady=steady,
         manifest=results.manifest,
         started=results.manifest.started.strftime("%Y-%m-%d %H:%M %Z").strip(),
-        notices=_notices(results),
+        subject=visible(visit.subject or ""),
+        age="" if visit.age is None else f", age {visit.age:g}",
+        setting=visible("".join(f" · {text}" for text in setting if text)),
+        notices=_exam_notices(exam) + _notices(results),
+        grid=first_page.grid(cells, exam),
+        differences=first_page.differences(cells, results, exam),
+        replicates=halves(first_page.charts(cells, exam)),
+        facts=first_page.facts(results, visit),
         head=head,
         figures=_figures(part.series, _drawn(part.series, channels), steady) if part else [],
         tail=tail,
@@ -53,6 +83,15 @@ def render(results: Results, title: str | None, channels: Sequence[str]) -> str:
         methods=methods.describe(results, part),
         earlier=[(each.series.number, _earlier(each, steady)) for each in results.parts[:-1]],
     )
+
+
+def _exam_notices(exam: Exam | None) -> list[str]:
+    if exam is None:
+        return []
+    left = [step for step in exam.steps if step.state in ("waiting", "running")]
+    return [SIMULATED] * exam.simulated + [
+        f"The examination was stopped with {counted(len(left), 'step')} to go."
+    ] * bool(left)
 
 
 def _notices(results: Results) -> list[str]:

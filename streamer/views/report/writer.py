@@ -2,19 +2,20 @@
 
 import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from streamer.errors import UserError
 from streamer.messages import Trial
 from streamer.session.schema import read_manifest
+from streamer.session.visit import read_visit
 from streamer.settings import named_peaks
-from streamer.views.report import csv_rows, fif, page
+from streamer.views.report import csv_rows, fif, first_page, page, visits
 from streamer.views.report.results import read_results
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
-REPORT = "report.html"
+REPORT, VISITS = "report.html", "visits.html"
 
 
 def write_report(
@@ -26,16 +27,10 @@ def write_report(
     waveforms: bool = False,
     decimal_comma: bool = False,
 ) -> list[Path]:
-    """Write everything into `out`, or the folder itself, and give the paths, the report's first.
+    """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
+    visit, further = read_visit(folder), [peak.name for peak in named_peaks(read_manifest(folder).settings)]
 
-    The files are made aside and then moved in, so a failure leaves no half-written one.
-    """
-    further = [peak.name for peak in named_peaks(read_manifest(folder).settings)]
-    out = folder if out is None else out
-    # Unlike tempfile's, this folder hands its parent's permissions on to the files, on Windows too.
-    staging = out / f".report-{uuid.uuid4().hex[:8]}"
-    try:
-        staging.mkdir(parents=True)
+    def write(staging: Path) -> None:
         with ExitStack() as stack:
 
             def table(name: str, header: Sequence[str]) -> WriteRows:
@@ -50,12 +45,39 @@ def write_report(
                     write_waveforms(csv_rows.waveform_rows(trial))
 
             results = read_results(folder, on_trial)
-            (staging / REPORT).write_text(page.render(results, title, channels), encoding="utf-8")
+            (staging / REPORT).write_text(page.render(results, visit, title, channels), encoding="utf-8")
             for name, (header, rows) in csv_rows.result_tables(results).items():
                 table(name, header)(rows)
+            if cells := first_page.filed_cells(results, visit):
+                table("results.csv", first_page.RESULT_HEADER)(first_page.result_rows(cells, visit))
         if results.parts:
             fif.write_averages(results.parts[-1].averages.values(), staging)
-        made = sorted(staging.iterdir(), key=lambda path: (path.name != REPORT, path.suffix, path.name))
+
+    return _staged(folder if out is None else out, write)
+
+
+def write_visits(
+    folders: Sequence[Path], out: Path | None = None, *, title: str | None = None, decimal_comma: bool = False
+) -> list[Path]:
+    """The same for several visits side by side. Without `out` they go into the latest one's folder."""
+    pasts = visits.read_visits(folders)
+
+    def write(staging: Path) -> None:
+        (staging / VISITS).write_text(visits.render(pasts, title), encoding="utf-8")
+        with open_table(staging / "visits.csv", first_page.RESULT_HEADER, decimal_comma) as write_rows:
+            write_rows(visits.result_rows(pasts))
+
+    return _staged(out or pasts[-1].folder, write)
+
+
+def _staged(out: Path, write: Callable[[Path], None]) -> list[Path]:
+    """The files are made aside and then moved in, so a failure leaves no half-written one."""
+    # Unlike tempfile's, this folder hands its parent's permissions on to the files, on Windows too.
+    staging = out / f".report-{uuid.uuid4().hex[:8]}"
+    try:
+        staging.mkdir(parents=True)
+        write(staging)
+        made = sorted(staging.iterdir(), key=lambda path: (path.suffix != ".html", path.suffix, path.name))
         return [_move(path, out / path.name) for path in made]
     except OSError as error:
         reason = error.strerror or error

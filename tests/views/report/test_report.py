@@ -1,8 +1,6 @@
 """The report and the exports of folders whose messages are chosen, read back by other people's readers."""
 
-import csv
 import re
-from html.parser import HTMLParser
 
 import mne
 import numpy as np
@@ -13,43 +11,8 @@ from streamer.messages import Counts, Difference, Peak, Status
 from streamer.version import __version__
 from streamer.views.report.writer import write_report
 from tests.support.processes import ROOT, run_command
+from tests.support.reports import Page, rows
 from tests.support.results import HOSTILE, average, bump, decision, session_folder, trial
-
-
-class Page(HTMLParser):
-    """A report's text, its tags, and its tables' rows by heading."""
-
-    def __init__(self, folder):
-        super().__init__()
-        self.text, self.tags, self.tables, self._cell, self._heading = "", [], {}, None, None
-        self.feed((folder / "report.html").read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-        if tag in ("h2", "td"):
-            self._cell = ""
-        elif tag == "tbody":
-            self._rows = self.tables.setdefault(self._heading, [])
-        elif tag == "tr":
-            self._row = []
-
-    def handle_data(self, data):
-        self.text += data
-        if self._cell is not None:
-            self._cell += data
-
-    def handle_endtag(self, tag):
-        if tag == "h2":
-            self._heading = self._cell
-        elif tag == "td":
-            self._row.append(self._cell)
-        elif tag == "tr" and self._row:
-            self._rows.append(self._row)
-
-
-def rows(path, **options):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file, strict=True, **options))
 
 
 def stopped(**fields):
@@ -102,7 +65,7 @@ def test_the_report_says_how_it_was_made_and_needs_no_other_file(eyes):
     facts = ["Oz minus Fz", "inverted", "12.5 ms", "2 to 30 Hz", "ssa2", "markers", __version__]
     assert [fact for fact in [*facts, "not a medical device"] if fact not in page.text] == []
     links = [tag[name] for _, tag in page.tags for name in ("src", "href") if name in tag]
-    assert len(links) == 8 and all(link.startswith("data:image/svg+xml") for link in links)
+    assert len(links) == 11 and all(link.startswith("data:image/svg+xml") for link in links)
 
 
 def test_the_csv_files_hold_every_trial_and_sample(eyes):

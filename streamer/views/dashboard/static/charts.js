@@ -1,4 +1,4 @@
-// Draws the server's charts (streamer/display/chart.py) with BokehJS.
+// Draws the server's charts (streamer/views/charts/chart.py) with BokehJS.
 
 import { element, fromTemplate, setList, setText } from "./dom.js";
 
@@ -157,6 +157,8 @@ export class Panel {
   }
 
   async draw(chart) {
+    this.root.hidden = !chart;
+    if (!chart) return void (this.chart = null);
     const retitled = chart.title !== this.chart?.title;
     this.chart = chart;
     for (const [selector, text] of [["h2", chart.title], [".caption", chart.caption]]) {
@@ -190,6 +192,11 @@ export class Panel {
     this.sources = Object.fromEntries(data.map(([layer, values]) => [layer, new Bokeh.ColumnDataSource({ data: values })]));
     this.figure = makeFigure(chart, this.sources);
     this.view = await Bokeh.Plotting.show(this.figure, this.target);
+  }
+
+  // Between the x axis and pixels from the plot's left edge.
+  get scale() {
+    return this.chart?.x_range ? this.view?.frame.x_scale : null;
   }
 
   // Resolves once BokehJS has painted what `draw` gave it.

@@ -2,6 +2,8 @@
 
 import { Panel } from "./charts.js";
 import { byId, setText } from "./dom.js";
+import { Cursors, showExam } from "./exam.js";
+import { showTrace } from "./trace.js";
 import { showCards, showChannels, showDifferences, showHead, showQuality, showState } from "./text.js";
 
 const SILENT_MS = 4000;
@@ -9,7 +11,11 @@ const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
 
 const panels = Array.from({ length: 6 }, () => new Panel(byId("charts")));
+const cursors = new Cursors(panels[0], (fields) => press("correct", fields));
 const show = {
+  trace: showTrace,
+  exam: showExam,
+  cursors: (part) => cursors.take(part),
   head: takeHead,
   cards: showCards,
   quality: showQuality,
@@ -33,7 +39,7 @@ function takeHead(next) {
   if (next.label !== head?.label && document.activeElement !== byId("label")) byId("label").value = next.label ?? "";
   head = next;
   showHead(head);
-  byId("buttons").disabled = !head.can_press;
+  for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = !head.can_press;
   setText(byId("pause"), head.state === "paused" ? "Resume" : "Pause");
 }
 
@@ -43,6 +49,7 @@ async function drawFrame(frame, from) {
   await Promise.all(panels.map((panel) => panel.painted));
   // A hidden page gets no animation frames, so it asks for no more until it is seen again.
   await new Promise(requestAnimationFrame);
+  cursors.place();
   document.body.dataset.seq = frame.seq;
   heardMs = performance.now();
   if (from === socket) send({ type: "drawn" });
@@ -59,7 +66,7 @@ function disconnect(reason) {
   const old = socket;
   socket = null;
   old.close();
-  byId("buttons").disabled = true;
+  for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = true;
   byId("confirm").close();
   const stale = byId("cards").children.length ? "Not live: these are the last results that this page received" : "";
   if (head?.state === "stopped") showState("stopped", head.title, head.detail, stale);
@@ -114,6 +121,16 @@ byId("channel").onchange = () => choose({ channel: byId("channel").value });
 byId("cards").onclick = (event) => {
   const card = event.target.closest(".card");
   if (card) choose({ condition: card.getAttribute("aria-pressed") === "true" ? null : card.dataset.condition });
+};
+byId("start").onclick = () => {
+  choose({ condition: null });
+  press("start");
+};
+byId("steps").onclick = (event) => {
+  const step = event.target.closest(".step");
+  const action = event.target.dataset.action;
+  if (action) press(action, { step: step.dataset.step });
+  else if (step) choose({ condition: step.classList.contains("pinned") ? null : step.dataset.step });
 };
 // The size of type follows the window's, and a plot's is fixed when it is built.
 addEventListener("resize", () => {

@@ -1,0 +1,47 @@
+"""`exam`: a whole examination, from the warning to the report."""
+
+import argparse
+
+from streamer.cli.options import add_settings, given_settings
+from streamer.errors import require_range
+from streamer.exam import rigs
+from streamer.exam.plan import make_plan
+from streamer.exam.protocol import DEFAULT, shipped_protocols
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The rig's options and --delay-ms are remembered. A changing pattern can cause seizures."
+    add = parser.add_argument
+    text = f"{', '.join(shipped_protocols())}, or a TOML file (default: %(default)s)"
+    add("protocol", metavar="PROTOCOL", nargs="?", default=DEFAULT, help=text)
+    add("--simulate", action="store_true", help="supply the amplifier and a subject; always local")
+    add("--seed", type=int, default=0, metavar="N", help="of that subject (default: %(default)s)")
+    add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
+    add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
+    add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")
+    add("--dashboard", action="store_true", help=argparse.SUPPRESS)
+    add("--dashboard-port", metavar="N", type=int, help="the dashboard's port (default: its own)")
+    add("--no-dashboard", action="store_true", help="do not start the dashboard")
+    add("--no-browser", action="store_true", help="do not open the dashboard and the report")
+    add = parser.add_argument_group("The rig").add_argument
+    add("--width-cm", type=float, metavar="X", help="width of the picture, or of the window")
+    add("--distance-cm", type=float, metavar="X", help="from the eye to the screen")
+    add("--gamma", type=float, metavar="X", help="the display's, which sets the grey (default: 2.2)")
+    add("--luminance", type=float, metavar="CD_M2", help="of that grey, as measured, for the report")
+    add("--screen", type=int, default=0, metavar="N", help="number of the screen (default: %(default)s)")
+    add("--window", type=int, nargs=2, metavar=("W", "H"), help="a window in pixels, for trying it out")
+    add_settings(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    for name, span in (
+        rigs.RANGES | {"trials": (2, 10_000), "auto": (0.01, 3600), "seed": (0, 2**32 - 1)}
+    ).items():
+        require_range(name, getattr(args, name), *span)
+    for side_px in args.window or ():
+        require_range("window", side_px, 100, 16_384)
+    plan = make_plan(args, given_settings(args))
+
+    from streamer.exam.sitting import Sitting
+
+    return Sitting(args, plan).run()

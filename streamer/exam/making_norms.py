@@ -1,0 +1,129 @@
+"""Reference limits from a lab's own healthy sessions: the 2.5th and 97.5th percentiles."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer.errors import UserError, counted
+from streamer.session.norms import ENOUGH_PEOPLE, FORMAT, Limit, Norms, delay_measured, recording
+from streamer.session.visit import Visit, read_visit
+from streamer.settings import build_settings
+from streamer.views.cells import Cell, between_eyes
+from streamer.views.report.first_page import filed_cells
+from streamer.views.report.results import read_results
+
+# With fewer than 39 values, the 2.5th percentile lies below the lowest of them.
+FEWEST_PEOPLE = 40
+
+
+def make_norms(
+    folders: Sequence[Path], name: str, version: str, ages: Sequence[float], say: Callable[[str], None]
+) -> Norms:
+    """`ages` are the edges of the groups. Without them, one group spans the people's ages."""
+    people, basis = _people(folders, say)
+    known = [visit.age for visit, _ in people if visit.age is not None]
+    if not ages and len(known) == len(people) > 0:
+        ages = [int(min(known)), int(max(known)) + 1]
+    limits = []
+    for low, high in pairwise(ages or (0, 200)):
+        group = [
+            cells
+            for visit, cells in people
+            if not ages or (visit.age is not None and low <= visit.age < high)
+        ]
+        steps: dict[tuple[str, str], list[list[Cell]]] = defaultdict(list)
+        for cells in group:
+            for key in dict.fromkeys((cell.stimulus, cell.peak_name) for cell in cells):
+                steps[key].append([cell for cell in cells if (cell.stimulus, cell.peak_name) == key])
+        of_age = f", age {low:g} to under {high:g}" if ages else ""
+        if not steps:
+            say(f"Too few{of_age}: nobody.")
+        for (step, peak), eyes in steps.items():
+            count = f"{step}{of_age}: {len(eyes)} {'person' if len(eyes) == 1 else 'people'}"
+            if len(eyes) < FEWEST_PEOPLE:
+                say(f"{count}, too few for percentiles, which need {FEWEST_PEOPLE}. Left out.")
+                continue
+            say(
+                f"{count}."
+                if len(eyes) >= ENOUGH_PEOPLE
+                else f"{count}, too few to establish limits, which takes {ENOUGH_PEOPLE}: provisional."
+            )
+            limits.append(
+                Limit(
+                    step=step, peak=peak, age_from=low, age_below=high, people=len(eyes), **_percentiles(eyes)
+                )
+            )
+    if ages and len(known) < len(people):
+        say(f"Left out for want of --age: {counted(len(people) - len(known), 'session')}.")
+    if not limits:
+        raise UserError(
+            f"There are too few people: a step and age group needs at least {FEWEST_PEOPLE}, "
+            f"and should have {ENOUGH_PEOPLE}. Nothing was written."
+        )
+    return Norms(format=FORMAT, name=name, version=version, limits=limits, **basis)
+
+
+def _percentiles(people: list[list[Cell]]) -> dict[str, Any]:
+    """Both eyes count, since one eye is what is judged, and their mean would vary less."""
+    latencies_ms = [peak.latency_ms for cells in people for cell in cells if (peak := cell.peak())]
+    gaps_ms = [abs(gap.difference_ms) for cells in people for _, _, gap in between_eyes(cells) if gap]
+    low_ms, high_ms = np.percentile(latencies_ms, (2.5, 97.5), method="weibull").round(1).tolist()
+    most_ms = (
+        round(float(np.percentile(gaps_ms, 95, method="weibull")), 1)
+        if len(gaps_ms) >= FEWEST_PEOPLE
+        else None
+    )
+    if low_ms == high_ms or most_ms == 0:
+        raise UserError("The latencies do not vary. Are these copies of one session?")
+    return {"latency_ms": (low_ms, high_ms), "difference_ms": most_ms}
+
+
+def _people(
+    folders: Sequence[Path], say: Callable[[str], None]
+) -> tuple[list[tuple[Visit, list[Cell]]], dict[str, Any]]:
+    """Each person's first visit with its sound results, and how they were all recorded."""
+    people: dict[str, tuple[Visit, list[Cell]]] = {}
+    basis: dict[str, Any] = {}
+    for visit, folder in sorted(
+        ((read_visit(folder), folder) for folder in folders), key=lambda pair: pair[0].started
+    ):
+        if not visit.subject or visit.subject in people:
+            say(
+                f"Left out {folder}: "
+                + ("an earlier visit of this person counts." if visit.subject else "it has no --subject.")
+            )
+            continue
+        results = read_results(folder)
+        settings, cells = results.manifest.settings, filed_cells(results, visit)
+        sound = [cell for cell in cells if cell.peak() and not cell.flags()]
+        if len(sound) < max(len(cells), 1):
+            say(
+                f"Left out of {folder}: {len(cells) - len(sound) or 'all'} of its results, "
+                "as absent, unfinished or in doubt."
+            )
+        if corrected := sum(cell.is_corrected() for cell in sound):
+            say(f"Taken as the operator corrected them, in {folder}: {counted(corrected, 'peak')}.")
+        if not sound:
+            continue
+        simulated = bool(visit.exam and visit.exam.simulated)
+        own = {
+            "rig": "simulated" if simulated else settings.rig or "unnamed",
+            "delay_measured": delay_measured(settings) and not simulated,
+        }
+        own |= recording(build_settings(results.manifest.given))
+        basis = basis or own
+        differing = [
+            key for key in own if own[key] != basis[key] and not (key == "rig" and own["delay_measured"])
+        ]
+        if differing or settings.combine:
+            key = next(iter(differing), "channel")
+            raise UserError(
+                f"{str(folder)!r} cannot be pooled with the others: its {key} is {own[key]}"
+                + (f", not {basis[key]}." if differing else ".")
+            )
+        people[visit.subject] = visit, sound
+    return list(people.values()), basis

@@ -1,0 +1,128 @@
+"""From the command line to what an examination needs. All that can be refused is refused here."""
+
+import argparse
+import secrets
+import socket
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from streamer.errors import UserError, listing
+from streamer.exam import rigs
+from streamer.exam.protocol import OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
+from streamer.exam.window import Opened, require_display
+from streamer.session.folder import check_unused
+from streamer.session.norms import P100, Limits, limits_for, read_norms
+from streamer.session.visit import Display, Exam
+from streamer.settings import build_settings, option, setting_names
+from streamer.views.terminal.console import say
+
+# Far enough for the finest pattern to have whole pixels on any screen.
+_SIMULATED_RIG = {"width_cm": 40.0, "distance_cm": 100.0}
+
+
+@dataclass
+class Plan:
+    """`given` are the service's settings, but for those that depend on the display."""
+
+    protocol: Protocol
+    rig: rigs.Rig
+    given: dict[str, Any]
+    limits: Limits
+    simulated: bool
+
+    def on(self, opened: Opened) -> tuple[Exam, dict[str, Any]]:
+        """The examination on this window, and all of the service's settings."""
+        protocol, rig, given = self.protocol, self.rig, dict(self.given)
+        display = Display(
+            **msgspec.structs.asdict(opened),
+            full_screen=rig.window is None,
+            width_cm=rig.width_cm,
+            distance_cm=rig.distance_cm,
+            gamma=rig.gamma,
+            luminance_cd_m2=rig.luminance,
+        )
+        patterns = protocol.patterns(display)
+        if protocol.block_s:
+            given["frequency"] = round(next(iter(patterns.values())).rate_hz, 4)
+            given["duration"] = protocol.block_s
+            given["spatial_frequency"] = [
+                f"{name}={cycles_per_degree(each):.4g}" for name, each in patterns.items()
+            ]
+        exam = Exam(
+            protocol=protocol.name,
+            peak=protocol.peak,
+            runs=protocol.runs,
+            trials=protocol.trials,
+            simulated=self.simulated,
+            display=display,
+            patterns=patterns,
+            steps=protocol.steps(),
+        )
+        return exam, given
+
+
+def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
+    protocol = load_protocol(args.protocol)
+    if args.trials is not None:
+        protocol = msgspec.structs.replace(protocol, trials=args.trials)
+        protocol.__post_init__()
+    given = _settings(protocol, given, args.simulate)
+    settings = build_settings({"goal": "precision"} | given)
+    norms = read_norms(settings.norms) if settings.norms else None
+    if norms and not any(
+        each.step in protocol.step_names() and each.peak == protocol.peak for each in norms.limits
+    ):
+        raise UserError(
+            f"In the norms file {settings.norms!r}: no `step` and `peak` is one of this protocol's, "
+            f"which are {listing(protocol.step_names())} and {protocol.peak!r}."
+        )
+    limits_for(settings, norms)
+    if settings.out:
+        check_unused(settings.out)
+    require_display()
+
+    screen = f", screen {args.screen}" if args.screen else ""
+    name = settings.rig or ("simulated" if args.simulate else socket.gethostname() + screen)
+    facts = {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
+    # With a light sensor, the display's delay is already allowed for.
+    if settings.photodiode is not None:
+        assumed = {"delay_ms": 0.0}
+    else:
+        assumed = {}
+        facts |= {"delay_ms": given["delay_ms"]} if "delay_ms" in given else {}
+    assumed |= _SIMULATED_RIG if args.simulate else {}
+    rig = rigs.recall(name, args.window and tuple(args.window), facts, assumed)
+    given["rig"] = name
+    if settings.photodiode is None and rig.delay_ms:
+        given["delay_ms"] = rig.delay_ms
+
+    limits = limits_for(build_settings(given), norms)
+    if protocol.peak == P100 and any(limits.of(step)[0] for step in protocol.step_names()):
+        given.setdefault("goal", "standing")
+    return Plan(protocol, rig, given, limits, args.simulate)
+
+
+def _settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict[str, Any]:
+    """The user's over the protocol's, less those that are about another stimulus or another amplifier."""
+    if not (given.get("subject") or "").strip() and not simulate:
+        raise UserError("Give --subject CODE, so that the report says who was tested.")
+    if given.get("no_record"):
+        raise UserError("An examination's report is made from its recording, so it cannot take --no-record.")
+    if ignored := [option(name) for name in OWN_SETTINGS if given.get(name)]:
+        say(f"The examination has its own stimulus, so it ignores {', '.join(ignored)}.")
+    dropped = [*OWN_SETTINGS, *(setting_names("Streams") if simulate else [])]
+    given = protocol.settings | {name: value for name, value in given.items() if name not in dropped}
+    if "min_trials" not in given and protocol.trials:
+        given["min_trials"] = min(protocol.trials, build_settings({}).min_trials)
+    unique = secrets.token_hex(3)
+    if (given.get("markers") or "none").strip().casefold() == "none":
+        given["markers"] = f"Exam-{unique}"
+    if simulate:
+        given.pop("photodiode_stream", None)
+        given = (
+            {"subject": "simulated"} | given | {"eeg": f"Simulated-{unique}", "device": "none", "local": True}
+        )
+    # A device profile may name a trigger channel too.
+    return given | {"trigger": None, "event": ()}

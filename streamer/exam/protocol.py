@@ -1,0 +1,123 @@
+"""Protocols: what to show to which eye, and when to stop. docs/exam.md describes the files."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from streamer.client.checkerboard import MAX_REVERSALS_HZ, layout
+from streamer.errors import UserError, unknown
+from streamer.session.documents import read_document
+from streamer.session.norms import P100
+from streamer.session.visit import Display, Pattern, Step
+from streamer.settings import build_settings, named_peaks, setting_names, typed_values
+
+FORMAT = 1
+DEFAULT = "pattern-reversal"
+# From about 15 Hz on, a flicker provokes seizures most.
+_MAX_STEADY_HZ = 10.0
+# The examination sets these itself, from its own stimulus.
+OWN_SETTINGS = ("event", "trigger", "events_file", "frequency", "duration", "spatial_frequency")
+
+_Name = Annotated[str, Meta(pattern=r"^\S(.{0,58}\S)?\Z")]
+
+
+class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """A protocol file. With `block_s` it is steady state."""
+
+    format: int
+    name: _Name
+    eyes: Annotated[list[_Name], Meta(min_length=1, max_length=4)]
+    check_deg: Annotated[list[Annotated[float, Meta(gt=0, le=45)]], Meta(min_length=1, max_length=16)]
+    runs: Annotated[int, Meta(ge=1, le=4)] = 2
+    trials: Annotated[int, Meta(ge=2, le=10_000)] | None = None
+    block_s: Annotated[float, Meta(ge=1, le=120)] | None = None
+    stimulus: Literal["reversal", "onset"] = "reversal"
+    rate_hz: Annotated[float, Meta(ge=0.2)] = 2.0
+    on_ms: Annotated[float, Meta(gt=0)] | None = None
+    contrast: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    field_deg: Annotated[float, Meta(gt=0, le=120)] = 16.0
+    peak: str = P100
+    settings: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        self.settings = typed_values(self.settings)
+        most_hz = _MAX_STEADY_HZ if self.block_s else MAX_REVERSALS_HZ
+        # Whether the goal is possible depends on the options too.
+        peaks = [
+            P100,
+            *(peak.name for peak in named_peaks(build_settings(self.settings | {"goal": "precision"}))),
+        ]
+        foreign = sorted({*OWN_SETTINGS, *setting_names("Subject", "Service")} & self.settings.keys())
+        mistakes = {
+            f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
+            "`eyes` names one twice": len(set(self.eyes)) < len(self.eyes),
+            "`check_deg` has a size twice": len({f"{size:g}" for size in self.check_deg})
+            < len(self.check_deg),
+            '`on_ms` goes with stimulus = "onset", which needs it': (self.on_ms is None)
+            == (self.stimulus == "onset"),
+            f"`on_ms` must be less than the {1000 / self.rate_hz:.0f} ms between onsets": (self.on_ms or 0)
+            >= 1000 / self.rate_hz,
+            "`trials` and `block_s` contradict each other": bool(self.trials and self.block_s),
+            f"`peak` must be one of {', '.join(peaks)}; `settings.peak` adds others": self.peak not in peaks,
+            f"`settings` cannot hold {', '.join(foreign)}": bool(foreign),
+        }
+        if mistake := next((text for text, is_made in mistakes.items() if is_made), None):
+            raise UserError(mistake)
+
+    def step_names(self) -> list[str]:
+        """Its patterns' markers, which are also the steps of a norms file."""
+        return [f"{self.stimulus}-{size:g}deg" for size in self.check_deg]
+
+    def steps(self) -> list[Step]:
+        return [Step(eye=eye, pattern=name, label=eye) for eye in self.eyes for name in self.step_names()]
+
+    def patterns(self, display: Display) -> dict[str, Pattern]:
+        """The nearest that a display can show. UserError if it cannot show one."""
+        period = max(2, round(display.refresh_hz / self.rate_hz))
+        rate_hz = display.refresh_hz / period
+        on = self.on_ms and min(max(1, round(self.on_ms / 1000 * display.refresh_hz)), period - 1)
+        found = {}
+        for name, wanted_deg in zip(self.step_names(), self.check_deg, strict=True):
+            try:
+                board = layout(
+                    display.size_px, display.width_cm, display.distance_cm, wanted_deg, self.field_deg
+                )
+            except UserError as error:
+                raise UserError(f"{error} Change the distance, or the protocol's `check_deg`.") from None
+            half_check = math.tan(math.radians(board.check_deg / 2))
+            width, height = (math.degrees(2 * math.atan(n * half_check)) for n in (board.columns, board.rows))
+            found[name] = Pattern(
+                name=name,
+                kind=self.stimulus,
+                wanted_deg=wanted_deg,
+                field_deg=(width, height),
+                contrast=self.contrast,
+                rate_hz=rate_hz,
+                period_frames=period,
+                on_frames=int(on) if on else None,
+                block_cycles=math.ceil(self.block_s * rate_hz) if self.block_s else None,
+                **board._asdict(),
+            )
+        return found
+
+
+def cycles_per_degree(pattern: Pattern) -> float:
+    """A checkerboard's fundamental runs along its diagonals."""
+    return 1 / (math.sqrt(2) * pattern.check_deg)
+
+
+def shipped_protocols() -> dict[str, Path]:
+    """Those of the installed package or, in a checkout, of devices/."""
+    package = Path(__file__).resolve().parents[1]
+    devices = package / "_devices" if (package / "_devices").is_dir() else package.parent / "devices"
+    return {path.stem: path for path in sorted((devices / "protocols").glob("*.toml"))}
+
+
+def load_protocol(name_or_file: str) -> Protocol:
+    shipped, path = shipped_protocols(), Path(name_or_file).expanduser()
+    if name_or_file not in shipped and not (path.suffix or path.is_file() or len(path.parts) > 1):
+        raise unknown("protocol", name_or_file, shipped)
+    return read_document(shipped.get(name_or_file, path), "protocol", Protocol, FORMAT)

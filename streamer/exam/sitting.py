@@ -1,0 +1,216 @@
+"""Starts an examination's parts, ends them in order, and writes the report whatever happened."""
+
+import argparse
+import sys
+import threading
+import time
+import webbrowser
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+import msgspec
+
+from streamer.client import RigClient
+from streamer.errors import UserError
+from streamer.exam import rigs
+from streamer.exam.conductor import Conductor
+from streamer.exam.plan import Plan
+from streamer.exam.simulated import simulate, truth
+from streamer.exam.window import Escaped, Open, Show, Window
+from streamer.messages import encode
+from streamer.server.service import Service
+from streamer.session.schema import EXAM
+from streamer.session.visit import Progress
+from streamer.settings import Settings, build_settings
+from streamer.simulation.outlets import Stop
+from streamer.views.cells import Cell, step_title
+from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+from streamer.views.monitor import Monitor
+from streamer.views.subscription import Subscription
+from streamer.views.terminal.console import on_signals, printable, say
+from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
+
+_ANY_PORT = "tcp://127.0.0.1:*"
+_PUBLISH_S = 0.2
+
+
+class _Stopped(Exception):
+    """By Ctrl-C, or by the stop action."""
+
+
+def open_service(given: dict[str, Any], lines: QueuedOutput | None) -> Service:
+    """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
+    on_message = (lambda message: lines.put(encode(message) + b"\n")) if lines else None
+    try:
+        return Service(given, on_message)
+    except UserError:
+        return Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, on_message)
+
+
+class Sitting:
+    """One examination."""
+
+    def __init__(self, args: argparse.Namespace, plan: Plan) -> None:
+        self._args, self._plan = args, plan
+        self._browses = (
+            not args.no_browser and args.auto is None and sys.stderr is not None and sys.stderr.isatty()
+        )
+        self._stop = Stop()
+        self._service: Service | None = None
+        self._jobs: list[Future[None]] = []
+        self._due_s = 0.0
+        self._saved, self._said = b"", set[str]()
+
+    def run(self) -> int:
+        """The exit status: 0, 1 after Escape, 130 after Ctrl-C. Any other end is raised, after the report."""
+        with ExitStack() as signals:
+            try:
+                with ExitStack() as stack:
+                    conductor = self._start(stack, signals)
+                    conductor.run()
+            except (Escaped, _Stopped):
+                if self._service is None or any(
+                    step.state in ("waiting", "running") for step in self._exam.steps
+                ):
+                    say("Stopped by the operator.")
+                    return 130 if self._stop.requested else 1
+            finally:
+                self._report()
+        return 0
+
+    def _start(self, stack: ExitStack, signals: ExitStack) -> Conductor:
+        args, plan, rig = self._args, self._plan, self._plan.rig
+        local = bool(plan.given.get("local"))
+        self._window = stack.enter_context(
+            Window(Open(plan.given["markers"], local, args.screen, rig.window, rig.gamma))
+        )
+        self._exam, given = plan.on(self._window.wait_open())
+        settings = build_settings(given)
+        rigs.remember(rig)
+        self._introduce(settings)
+        lines = QueuedOutput(write_stdout, self._stop.request) if args.jsonl else None
+        if lines:
+            stack.callback(lines.drain)
+        service = stack.enter_context(open_service(given, lines))
+        if service.folder is None:
+            raise UserError("The disk is full, so nothing could be recorded. Name another with --out.")
+        endpoints = service.publish_endpoint, service.control_endpoint
+        say(f"Messages: {endpoints[0]}\nControl: {endpoints[1]}\nRecording: {service.folder}")
+        if not args.no_dashboard:
+            address = stack.enter_context(start_dashboard(*endpoints, args.dashboard_port, settings.keys))
+            say(ANNOUNCEMENT + address)
+            self._browse(address)
+        signals.enter_context(on_signals(self._stop.request))
+        self._service, self._progress = (
+            service,
+            Progress(exam=self._exam, subject=settings.subject, limits=plan.limits),
+        )
+        self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
+        monitor = stack.enter_context(Monitor(subscription))
+        client = stack.enter_context(RigClient(*endpoints, settings.keys))
+        conductor = Conductor(
+            self._progress, settings, self._window, client, subscription, monitor, args.auto, self._tick
+        )
+        service.on_request = conductor.answer
+
+        threads, amplifier_stop = stack.enter_context(ThreadPoolExecutor(2, "vep-streamer exam")), Stop()
+        # These run in reverse: the pattern stops first, and the service never sees its amplifier vanish.
+        stack.callback(amplifier_stop.request)
+        stack.callback(service.close)
+        stack.callback(self._wind_up)
+        self._save()
+        self._jobs.append(threads.submit(service.run))
+        if plan.simulated:
+            self._jobs.append(
+                threads.submit(
+                    simulate, self._exam, settings, args.seed, lambda: conductor.step, amplifier_stop
+                )
+            )
+        return conductor
+
+    def _introduce(self, settings: Settings) -> None:
+        display, rig = self._exam.display, self._plan.rig
+        delay = "timed by the light sensor" if settings.photodiode else "delay not measured"
+        delay = f"delay {settings.delay_ms:g} ms" if settings.delay_ms else delay
+        say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
+        if not display.synchronised:
+            say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
+        if warning := self._plan.limits.warning:
+            say(f"WARNING: {warning}")
+            self._said.add(f"WARNING: {warning}")
+        if self._exam.simulated:
+            say(truth(self._exam))
+        say("Starting. The first time, compiling the estimators takes a while. Escape in the window stops.")
+
+    def _tick(self) -> None:
+        self._window.check()
+        for job in self._jobs:
+            if job.done():
+                job.result()
+                raise _Stopped
+        if self._stop.requested:
+            raise _Stopped
+        if time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + _PUBLISH_S
+            self._save()
+            self._narrate()
+
+    def _save(self) -> None:
+        assert self._service
+        self._service.traces.send("exam", encode(self._progress))
+        if (saved := encode(self._exam)) != self._saved:
+            self._saved = saved
+            self._service.store(EXAM, msgspec.json.format(saved, indent=0) + b"\n")
+
+    def _narrate(self) -> None:
+        """Each result and warning once, and what is being waited for."""
+        with self._subscription.lock:
+            live = self._subscription.live
+            texts = [f"WARNING: {text}" for text in live.status.warnings] if live.status else []
+            if (
+                live.status
+                and live.status.detail
+                and not live.status.detail.startswith(("Looking", "Connecting"))
+            ):
+                texts += [] if self._exam.simulated else [live.status.detail]
+            for step in self._exam.steps:
+                if step.state == "done" and step.series == live.series.number:
+                    condition = live.series.conditions.get(step.condition)
+                    cell = Cell(step.eye, step.pattern, condition, step, self._exam.peak, self._plan.limits)
+                    texts.append(f"{step_title(step, self._exam)}: {cell.in_words()}")
+        for text in texts:
+            if text not in self._said:
+                self._said.add(text)
+                say(text)
+
+    def _wind_up(self) -> None:
+        assert self._service
+        self._service.on_request = lambda _: False
+        self._progress.prompt, self._progress.start = (
+            "The examination has ended. Its report is in the session folder.",
+            None,
+        )
+        self._progress.current = None
+        self._window.order(Show(""))
+        self._save()
+
+    def _report(self) -> None:
+        if self._service is None or (folder := self._service.folder) is None:
+            return
+        from streamer.views.report.writer import write_report
+
+        say("Writing the report.")
+        report = write_report(folder)[0]
+        if not self._service.saved:
+            say(f"WARNING: {folder} is incomplete.")
+        if self._args.jsonl:
+            say(f"Report: {report}")
+        else:
+            print(printable(f"Report: {report}"))
+        if self._browses:
+            webbrowser.open(report.absolute().as_uri())
+
+    def _browse(self, address: str) -> None:
+        if self._browses:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

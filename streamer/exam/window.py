@@ -1,0 +1,131 @@
+"""The stimulus process from outside, and the lines of JSON that pass between the two."""
+
+import os
+import queue
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import msgspec
+
+from streamer.client.sockets import Closing
+from streamer.errors import UserError
+from streamer.messages import encode
+from streamer.session.visit import Pattern
+
+NO_DISPLAY = (
+    "There is no display to show the stimulus on. `vep-streamer demo` shows the analysis at work without one."
+)
+_OPEN_S = 60.0
+_EXIT_S = 2.0
+
+
+class Open(msgspec.Struct, tag=True):
+    """The first order. `markers` names the LSL stream."""
+
+    markers: str
+    local: bool
+    screen: int
+    window: tuple[int, int] | None
+    gamma: float
+
+
+class Show(msgspec.Struct, tag=True):
+    """A text on grey."""
+
+    text: str
+
+
+class Stimulate(msgspec.Struct, tag=True):
+    """Until `most` markers have been sent since the last text; then hold still. It may be raised."""
+
+    pattern: Pattern
+    most: int
+
+
+class Opened(msgspec.Struct, tag=True):
+    size_px: tuple[int, int]
+    refresh_hz: float
+    synchronised: bool
+
+
+class Tally(msgspec.Struct, tag=True):
+    """Since the window opened. `spaces` counts presses of the space bar."""
+
+    markers: int = 0
+    dropped_frames: int = 0
+    blocks_ended: int = 0
+    spaces: int = 0
+
+
+class Ended(msgspec.Struct, tag=True):
+    """The last word: a mistake or, without one, Escape."""
+
+    mistake: str | None = None
+
+
+class Escaped(Exception):
+    """The operator pressed Escape, or closed the window."""
+
+
+def require_display() -> None:
+    """Refuse at once where it is plain that no window can open."""
+    if sys.platform not in ("win32", "darwin") and not os.environ.get("DISPLAY"):
+        raise UserError(NO_DISPLAY)
+
+
+class Window(Closing):
+    """The child ends when its standard input closes, so it does not outlive even a `kill -9`."""
+
+    def __init__(self, order: Open) -> None:
+        command = [sys.executable, "-m", "streamer.exam.stimulus"]
+        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        self._news: queue.SimpleQueue[Opened | Ended] = queue.SimpleQueue()
+        self._last: msgspec.Struct | None = None
+        self.tally = Tally()
+        threading.Thread(target=self._listen, name="stimulus", daemon=True).start()
+        self.order(order)
+
+    def wait_open(self) -> Opened:
+        try:
+            news = self._news.get(timeout=_OPEN_S)
+        except queue.Empty:
+            raise UserError(f"The stimulus window did not open within {_OPEN_S:g} s.") from None
+        if isinstance(news, Ended):
+            raise UserError(news.mistake) if news.mistake else Escaped
+        return news
+
+    def check(self) -> None:
+        """Raise Escaped or UserError if the window is gone."""
+        if not self._news.empty():
+            self.wait_open()
+
+    def order(self, order: Open | Show | Stimulate) -> None:
+        assert self._child.stdin
+        if order != self._last:
+            self._last = order
+            with suppress(OSError):  # `check` says why it is gone
+                self._child.stdin.write(encode(order) + b"\n")
+
+    def close(self) -> None:
+        assert self._child.stdin
+        with suppress(OSError):
+            self._child.stdin.close()
+        try:
+            self._child.wait(_EXIT_S)
+        except subprocess.TimeoutExpired:
+            self._child.kill()
+            self._child.wait()
+
+    def _listen(self) -> None:
+        assert self._child.stdout
+        decode = msgspec.json.Decoder(Opened | Tally | Ended).decode
+        with self._child.stdout as lines:
+            for line in lines:
+                with suppress(msgspec.DecodeError):  # a graphics driver may print too
+                    if isinstance(news := decode(line), Tally):
+                        self.tally = news
+                    else:
+                        self._news.put(news)
+        self._news.put(Ended(f"The stimulus program ended unexpectedly, with status {self._child.wait()}."))

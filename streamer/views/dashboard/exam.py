@@ -1,0 +1,145 @@
+"""The parts of the page that an examination adds or replaces, and the live trace."""
+
+from typing import Any
+
+from streamer.client.trace import Electrode, Trace
+from streamer.errors import counted
+from streamer.session.visit import Progress
+from streamer.views import wording
+from streamer.views.cells import (
+    Cell,
+    between_eyes,
+    exam_cells,
+    eye_title,
+    step_cell,
+    step_title,
+    stimulus_title,
+)
+from streamer.views.charts import waveforms
+from streamer.views.series import Series
+from streamer.views.wording import decimal, visible
+
+_ADVICE = {
+    "no data": "no data",
+    "railed": "at its rail: reattach",
+    "flat": "flat: not connected?",
+    "noisy": "noisy: relax, or reattach",
+    "mains": "strong mains: reattach",
+}
+
+
+def trace_part(trace: Trace) -> dict[str, Any]:
+    return {"seconds": trace.seconds, "rows": [_electrode(each) for each in trace.electrodes]}
+
+
+def _electrode(item: Electrode) -> dict[str, Any]:
+    figures = (
+        "reference" if item.noise_uv is None else f"noise {item.noise_uv:.0f}, mains {item.mains_uv:.0f} µV"
+    )
+    return {
+        "name": visible(item.name),
+        "fault": item.fault is not None,
+        "verdict": _ADVICE[item.fault] if item.fault else "good",
+        "figures": figures,
+        "samples": item.samples_uv,
+    }
+
+
+def parts(progress: Progress, series: Series, chosen: str | None, channel: str | None) -> dict[str, Any]:
+    """The step in focus is the chosen one, else the one that runs, else the last that did."""
+    exam, known = progress.exam, {series.number: series}
+    cells = {step.condition: step_cell(step, exam, known, progress.limits) for step in exam.steps}
+    recorded = [name for name in series.conditions if name in cells]
+    running = [step.condition for step in exam.steps if step.state == "running"]
+    name = chosen if chosen in cells else [*cells, *recorded, *running][-1 if recorded or running else 0]
+    filed, focus = exam_cells(exam, known, progress.limits), cells[name]
+    found: dict[str, Any] = {
+        "exam": {
+            "title": " · ".join(
+                filter(
+                    None,
+                    (visible(progress.subject or ""), visible(exam.protocol), "SIMULATED" * exam.simulated),
+                )
+            ),
+            "prompt": progress.prompt,
+            "start": progress.start,
+            "steps": [_step(cell, progress, cell is focus, name == chosen, filed) for cell in cells.values()],
+        },
+        "cursors": None,
+    }
+    if exam.patterns[focus.stimulus].block_cycles:
+        return found
+    assert focus.step
+    chart = waveforms.cell_chart(focus)
+    chart.title = step_title(focus.step, exam)
+    compared = waveforms.cells_chart(
+        {eye_title(cell.eye): cell for cell in filed if cell.stimulus == focus.stimulus}, channel
+    )
+    compared.title = f"The eyes compared: {stimulus_title(focus.stimulus, exam)}"
+    if focus.step.state in ("done", "unfinished") and focus.channel:
+        found["cursors"] = {"step": name, "peaks": [_cursor(focus, peak) for peak in focus.peak_names()]}
+    found["differences"] = [
+        {
+            "names": f"{stimulus_title(one.stimulus, exam)}: {visible(one.eye)} minus {visible(other.eye)}",
+            "value": gap.in_words(),
+            "standing": wording.standing(gap.standing, "limit"),
+            "flagged": gap.standing in ("outside", "borderline"),
+        }
+        for one, other, gap in between_eyes(filed)
+        if gap
+    ]
+    return found | {"chart0": chart, "chart1": compared} | {f"chart{place}": None for place in range(2, 6)}
+
+
+def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: list[Cell]) -> dict[str, Any]:
+    step, exam = cell.step, progress.exam
+    assert step
+    attempts = [each for each in exam.steps if (each.eye, each.pattern) == (step.eye, step.pattern)]
+    replaced = step is not attempts[-1] and all(each.step is not step for each in filed)
+    state = "replaced" if replaced else step.state
+    text, share = state.capitalize(), float(step.state in ("done", "unfinished"))
+    steady = exam.patterns[step.pattern].block_cycles
+    if step.state == "running" and not steady:
+        before = step.runs[-1].trials if step.runs else 0
+        length = max(progress.most_trials - before, 1)
+        rejected = cell.condition.counts.rejected if cell.condition else 0
+        at_most = "" if exam.trials or step.runs else "at most "
+        text = (
+            f"Run {min(len(step.runs) + 1, exam.runs)}: {max(cell.trials - before, 0)} of {at_most}{length}"
+        )
+        text += f", {rejected} rejected" * (rejected > 0)
+        share = (len(step.runs) + (cell.trials - before) / length) / exam.runs
+    elif cell.trials and not steady:
+        text += f", {counted(cell.trials, 'trial')}"
+    shown = bool(cell.condition) and not steady
+    standing = cell.standing() if shown else None
+    return {
+        "id": step.condition,
+        "name": step_title(step, exam),
+        "state": state,
+        "progress": text,
+        "share": None if steady and step.state == "running" else share,
+        "result": f"{visible(cell.peak_name)} " * bool(cell.peak()) + cell.headline() if shown else "",
+        "certainty": ". ".join(
+            filter(None, (cell.certainty(), wording.standing(standing) * (standing == "within")))
+        ),
+        "flags": [*cell.flags(), *[wording.standing(standing)] * (standing in ("outside", "borderline"))]
+        if shown and step.state != "running"
+        else [],
+        "current": step.condition == progress.current,
+        "focused": focused,
+        "pinned": focused and pinned,
+        "can_skip": step.state in ("waiting", "running"),
+        "can_repeat": step is attempts[-1] and step.state != "waiting",
+    }
+
+
+def _cursor(cell: Cell, name: str) -> dict[str, Any]:
+    peak, automatic = cell.peak(name), cell.automatic(name)
+    was = f"{decimal(automatic.latency_ms)} ms" if automatic else "none"
+    return {
+        "name": name,
+        "latency_ms": round(peak.latency_ms, 1) if peak else None,
+        "corrected": cell.is_corrected(name),
+        "automatic": f"corrected; automatic: {was}",
+    }

@@ -1,0 +1,183 @@
+"""Whole examinations: the real window on a virtual screen, LSL, ZeroMQ, Chromium and the report."""
+
+import json
+import os
+import re
+import shutil
+import signal
+from contextlib import ExitStack
+
+import pytest
+import zmq
+
+from streamer import Controller, UserError, messages
+from streamer.session.visit import read_visit
+from tests.support.browser import Watched, chromium_or_skip
+from tests.support.display import children, examine, is_alive, protocol_file, virtual_screen
+from tests.support.processes import ROOT, run_command, start, unique, wait_for
+from tests.support.reports import Page, rows
+
+
+@pytest.fixture
+def screen():
+    with virtual_screen() as server:
+        yield server
+
+
+def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
+    norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
+    protocol = protocol_file(tmp_path, 'channel = ["O1?", "P7?"]\nmin_trials = 12')
+    words = (protocol, "--simulate", "--subject", "=A/../17", "--age", 34, "--norms", norms, "--auto", 0.1)
+    with (
+        examine(screen, tmp_path, *words, "--no-dashboard") as exam,
+        zmq.Context.instance().socket(zmq.SUB) as plain,
+    ):
+        plain.connect(exam.said("Messages: "))
+        plain.subscribe(b"")
+        exam.finish()
+        heard = [messages.decode(plain.recv_multipart()[1]) for _ in iter(lambda: plain.poll(100), 0)]
+    (folder,) = (tmp_path / "sessions").iterdir()
+    assert re.fullmatch(r"[\d_-]+_A_17", folder.name)
+    assert exam.stdout.strip() == f"Report: sessions/{folder.name}/report.html"
+
+    # The trace was being published all along, and neither a subscriber nor the folder got any of it.
+    assert [each.seq for each in heard] == list(range(heard[0].seq, heard[-1].seq + 1))
+    with (folder / "messages.jsonl").open(encoding="utf-8") as lines:
+        assert [json.loads(line)["seq"] for line in lines] == list(range(heard[-1].seq + 1))
+    assert {tuple(c.name for c in each.channels) for each in heard if each.type == "average"} == {
+        ("Oz", "O1")
+    }
+
+    left, right = rows(folder / "results.csv")
+    assert (left["subject"], left["standing"], right["standing"]) == ("'=A/../17", "within", "outside")
+    assert [float(row["latency_ms"]) for row in (left, right)] == pytest.approx([102, 128], abs=6)
+    page = Page(folder)
+    ((_, eyes, difference_ms, _, remarks),) = page.tables["Between the eyes"]
+    assert (eyes, float(difference_ms)) == ("right minus left", pytest.approx(26, abs=8))
+    assert "Outside your lab's limit of 8 ms" in remarks
+    assert [
+        text for text in ("=A/../17", "age 34", "Made up, version 1", "SIMULATED") if text not in page.text
+    ] == []
+    for step, row in zip(read_visit(folder).exam.steps, (left, right), strict=True):
+        assert [run.trials for run in step.runs] == [int(row["trials"]) // 2, int(row["trials"])]
+
+
+def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tmp_path):
+    from playwright.sync_api import expect
+
+    name = unique("exam")
+    amplifier = (
+        "simulate",
+        "--local",
+        "--name",
+        name,
+        "--respond-to",
+        f"{name}-markers",
+        "--amplitude-uv",
+        40,
+        "--rate",
+        250,
+    )
+    words = (
+        "--subject",
+        "B2",
+        "--eeg",
+        name,
+        "--markers",
+        f"{name}-markers",
+        "--out",
+        "visit",
+        "--dashboard-port",
+        0,
+    )
+    with ExitStack() as stack:
+        watched = Watched(stack.enter_context(chromium_or_skip()))
+        exam = stack.enter_context(
+            examine(screen, tmp_path, protocol_file(tmp_path, runs=1, trials=16), *words)
+        )
+        subject = stack.enter_context(start(*amplifier, "--no-wait", "--blinks-per-minute", 0))
+        page, steps = watched.page, watched.page.locator(".step")
+        page.goto(exam.said("Dashboard: "))
+        expect(page.locator("#prompt")).to_contain_text("PHOTOSENSITIVITY")
+        expect(page.locator("#electrodes li")).to_contain_text(["Oz good"])
+        trace = page.locator("#electrodes polyline")
+        expect(trace).not_to_have_attribute("points", trace.get_attribute("points"))
+        subject.expect("Responding")
+
+        page.get_by_role("button", name="I have read the warning").click()
+        page.get_by_role("button", name="Start").click()
+        expect(steps.first).to_contain_text(re.compile("Run 1: [1-9]"))
+        subject.process.send_signal(signal.SIGSTOP)
+        expect(page.locator("#prompt")).to_contain_text("Paused")
+        subject.process.send_signal(signal.SIGCONT)
+        expect(steps.first).to_contain_text("Done, 16 trials")
+
+        steps.first.get_by_role("button", name="Repeat").click()
+        expect(page.locator("#prompt")).to_contain_text("Left eye, 1° checks (2)")
+        page.get_by_role("button", name="Start").click()
+        expect(steps.nth(1)).to_contain_text("Done, 16 trials")
+        expect(steps.first).to_contain_text("Replaced")
+
+        cursor, field = page.locator(".cursor[data-peak=P100]"), page.get_by_label("P100")
+        expect(cursor).to_be_visible()
+        automatic_ms = float(field.input_value())
+        cursor.hover()
+        box = cursor.bounding_box()
+        page.mouse.down()
+        page.mouse.move(box["x"] + 20, box["y"] + 20, steps=2)
+        page.mouse.up()
+        expect(steps.nth(1)).to_contain_text("✎")
+        corrected_ms = float(field.input_value())
+        assert (automatic_ms, corrected_ms) == (
+            pytest.approx(102, abs=6),
+            pytest.approx(automatic_ms + 10, abs=4),
+        )
+
+        with (
+            Controller(exam.said("Control: ")) as controller,
+            pytest.raises(UserError, match="Repeat the step"),
+        ):
+            controller.send("reset")
+        others = children(exam.process)
+        exam.process.send_signal(signal.SIGINT)
+        exam.finish(130)
+    assert (len(others), list(filter(is_alive, others)), watched.errors) == (2, [], [])
+    report = Page(tmp_path / "visit")
+    ((_, left, right),) = report.tables["P100 by eye and check size"]
+    assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in left and "16 trials" in left
+    assert right == "Not recorded"
+    assert "1 step to go" in report.text and "lost once" in report.text
+    # Had the pattern gone on while the amplifier was away, its stimuli would have been refused.
+    assert sum(row["reason"] in ("no_data", "gap") for row in rows(tmp_path / "visit" / "trials.csv")) <= 12
+
+
+@pytest.mark.parametrize("victim", ["stimulus", "examination"])
+def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
+    words = (protocol_file(tmp_path, runs=1, trials=2), "--simulate", "--auto", 0.1, "--out", "visit")
+    with examine(screen, tmp_path, *words, "--dashboard-port", 0) as exam:
+        exam.expect("Left eye, 1° checks: ")
+        wait_for(lambda: read_visit(tmp_path / "visit").exam.steps[0].state == "done")
+        others = children(exam.process)
+        if victim == "stimulus":
+            os.kill(next(pid for pid, words in others.items() if "stimulus" in words), signal.SIGKILL)
+            assert "The stimulus program ended unexpectedly" in exam.finish(2).stderr
+        else:
+            exam.process.kill()
+            assert run_command("report", tmp_path / "visit").returncode == 0
+        wait_for(lambda: not any(map(is_alive, others)), "its children to end", 10)
+    assert rows(tmp_path / "visit" / "results.csv")[0]["trials"] == "2"
+    assert "1 step to go" in Page(tmp_path / "visit").text
+
+
+@pytest.mark.parametrize("display", ["", ":9876"])
+def test_without_a_display_it_points_to_the_demo(tmp_path, display):
+    if not shutil.which("Xvfb"):
+        pytest.skip("only X11 can be without a display")
+    env = os.environ | {"DISPLAY": display and f"unix{display}", "XDG_CONFIG_HOME": str(tmp_path)}
+    result = run_command("exam", "--simulate", env=env, cwd=tmp_path)
+    assert (result.returncode, "no display" in result.stderr, "vep-streamer demo" in result.stderr) == (
+        2,
+        True,
+        True,
+    )
+    assert not any(tmp_path.iterdir())

@@ -1,0 +1,135 @@
+"""Protocols, remembered rigs, and what is refused before the subject sits down."""
+
+import argparse
+import io
+import shutil
+
+import msgspec
+import pytest
+
+from streamer.cli import exam
+from streamer.cli.options import given_settings
+from streamer.errors import UserError
+from streamer.exam import rigs
+from streamer.exam.plan import make_plan
+from streamer.exam.protocol import load_protocol, shipped_protocols
+from streamer.exam.window import Opened
+from streamer.settings import build_settings
+from tests.support.display import protocol_file
+from tests.support.processes import ROOT
+
+FORMAT_1 = ROOT / "tests" / "exam" / "format-1"
+SCREEN = Opened((1920, 1080), 59.94, True)
+
+
+@pytest.fixture(autouse=True)
+def rigs_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("DISPLAY", ":9876")
+    monkeypatch.setattr(rigs, "rigs_file", lambda: tmp_path / "rigs.toml")
+    return shutil.copy(FORMAT_1 / "rigs.toml", tmp_path)
+
+
+def plan(*words):
+    exam.add_arguments(parser := argparse.ArgumentParser())
+    args = parser.parse_args(["--subject", "A17", "--rig", "Room 2", *map(str, words)])
+    return make_plan(args, given_settings(args))
+
+
+def test_a_protocol_and_a_rig_of_format_1_keep_their_meaning():
+    made, given = plan(FORMAT_1 / "protocol.toml").on(SCREEN)
+    assert (made.protocol, made.peak, made.runs, made.trials) == ("A lab's own", "C2", 3, 64)
+    assert [step.condition for step in made.steps[3:5]] == ["right/onset-0.5deg", "both/onset-2deg"]
+    large = made.patterns["onset-2deg"]
+    assert (large.check_px, large.columns, large.period_frames, large.on_frames, large.contrast) == (
+        126,
+        6,
+        40,
+        6,
+        0.9,
+    )
+    assert (given["reference"], given["delay_ms"], made.display.gamma, made.display.luminance_cd_m2) == (
+        "Fz",
+        14.5,
+        2.4,
+        50,
+    )
+    assert plan("--window", 800, 600).rig.width_cm == 22
+
+
+@pytest.mark.parametrize("name", shipped_protocols())
+def test_a_shipped_protocol_fits_a_usual_screen(name):
+    made, given = plan(name, "--distance-cm", 180 if name == "spatial-frequency" else 100).on(SCREEN)
+    settings = build_settings(given)
+    assert [each.check_deg for each in made.patterns.values()] == pytest.approx(
+        load_protocol(name).check_deg, rel=0.06
+    )
+    if name == "spatial-frequency":
+        assert (settings.frequency, settings.spatial_frequency[0]) == (("7.4925",), "onset-0.37deg=1.916")
+
+
+def test_it_stops_on_the_standing_only_where_limits_apply():
+    norms = ("--norms", FORMAT_1 / "norms.toml", "--age", 30)
+    assert (
+        plan(*norms, "--rig", "simulated", "--width-cm", 50, "--distance-cm", 90).given["goal"] == "standing"
+    )
+    assert plan("--latency-limits", 90, 115).given["goal"] == "standing"
+    foreign = plan(*norms)
+    assert "goal" not in foreign.given and "not this one (Room 2)" in foreign.limits.warning
+
+
+def test_a_new_rig_is_asked_for_once(monkeypatch):
+    with pytest.raises(UserError, match="--width-cm and --distance-cm"):
+        plan("--rig", "Room 3")
+    answers = io.StringIO("wide\n0\n52,5 cm\n90\n\n")
+    answers.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", answers)
+    rigs.remember(first := plan("--rig", "Room 3").rig)
+    assert (first.width_cm, first.distance_cm, first.delay_ms) == (52.5, 90, 0)
+    rigs.remember(plan("--rig", "Room 3", "--delay-ms", 9).rig)
+    assert plan("--rig", "Room 3").rig == msgspec.structs.replace(first, delay_ms=9)
+    assert plan().given["delay_ms"] == 14.5
+    assert "delay_ms" not in plan("--photodiode", "AUX").given
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"format": 2}, "`format` is 2.*newer release"),
+        ({"format": None}, "format = 1"),
+        ({"eyes": None}, "lacks the key `eyes`"),
+        ({"checks": [1]}, "no key `checks`"),
+        ({"check_deg": [1, 0]}, "> 0.0 - at `check_deg number 2`"),
+        ({"check_deg": [float("nan")]}, "check_deg"),
+        ({"check_deg": [1, 1.0]}, "`check_deg` has a size twice"),
+        ({"rate_hz": 15}, "`rate_hz` is at most 4"),
+        ({"rate_hz": 15, "block_s": 10}, "`rate_hz` is at most 10"),
+        ({"stimulus": "flash"}, "flash.*`stimulus`"),
+        ({"stimulus": "onset"}, "`on_ms`"),
+        ({"stimulus": "onset", "on_ms": 400}, "`on_ms` must be less than the 267 ms"),
+        ({"peak": "C2"}, "`peak` must be one of P100"),
+        ({"settings": "max_trails = 5"}, "max_trails.*max_trials"),
+        ({"settings": "band = [40, 1]"}, "band needs"),
+        ({"settings": "out = 'x'"}, "`settings` cannot hold out"),
+    ],
+)
+def test_a_wrong_protocol_is_refused_with_its_key(tmp_path, keys, said):
+    with pytest.raises(UserError, match=f"short.toml.*{said}"):
+        plan(protocol_file(tmp_path, **keys))
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["pattern-reversl"], "Did you mean 'pattern-reversal'"),
+        (["--subject", " "], "--subject"),
+        (["--no-record"], "--no-record"),
+        (["--norms", FORMAT_1 / "norms.toml"], "--age"),
+        (["spatial-frequency", "--norms", FORMAT_1 / "norms.toml"], "no `step`"),
+        (["spatial-frequency", "--trials", 20], "`trials` and `block_s`"),
+        (["--out", FORMAT_1], "exists already"),
+        (["--distance-cm", 1], "0 pixels.*distance"),
+    ],
+)
+def test_other_mistakes_are_refused(words, said):
+    with pytest.raises(UserError, match=said):
+        plan(*words).on(SCREEN)

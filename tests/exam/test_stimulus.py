@@ -1,0 +1,180 @@
+"""The real window on a virtual screen, seen through captured frames and a marker inlet."""
+
+import math
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+from unittest.mock import MagicMock
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import ImageGrab
+
+from streamer import Engine
+from streamer.exam.frames import Frames
+from streamer.exam.protocol import load_protocol
+from streamer.exam.stimulus import Screen
+from streamer.exam.window import Escaped, Open, Show, Stimulate, Window
+from streamer.session.visit import Display
+from tests.support.display import virtual_screen
+from tests.support.lab import lsl
+from tests.support.processes import unique, wait_for
+
+WIDTH_CM, DISTANCE_CM, GREY = 32.0, 60.0, 186
+DISPLAY = Display(
+    size_px=(640, 480), full_screen=True, width_cm=WIDTH_CM, distance_cm=DISTANCE_CM,
+    refresh_hz=60, synchronised=False, gamma=2.2,
+)  # fmt: skip
+
+
+def pattern(protocol, name):
+    return load_protocol(protocol).patterns(DISPLAY)[name]
+
+
+@pytest.fixture(scope="module")
+def rig():
+    name = unique("stimulus")
+    with virtual_screen() as server, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DISPLAY", server.display)
+        with Window(Open(name, True, 0, None, 2.2)) as window:
+            assert window.wait_open().size_px == (640, 480)
+            inlet = lsl.StreamInlet(lsl.resolve_byprop("name", name, timeout=60)[0])
+            inlet.open_stream(60)
+            yield SimpleNamespace(server=server, window=window, inlet=inlet)
+            inlet.close_stream()
+
+
+def grab(rig):
+    return np.array(ImageGrab.grab(xdisplay=rig.server.display))
+
+
+def film(rig, shown, markers):
+    """Each new picture once the red dot is there, with when it was first seen; and the markers."""
+    rig.window.order(Show(""))
+    wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
+    rig.inlet.flush()
+    rig.window.order(Stimulate(shown, markers))
+    frames, heard, ended = [], [], rig.window.tally.blocks_ended
+
+    def look():
+        over, frame = rig.window.tally.blocks_ended > ended, grab(rig)
+        is_new = tuple(frame[240, 320]) == (255, 0, 0) and not (
+            frames and np.array_equal(frame, frames[-1][1])
+        )
+        # A capture may catch a picture half sent.
+        if is_new and np.array_equal(frame, grab(rig)):
+            frames.append((lsl.local_clock(), frame))
+        heard.extend(zip(*rig.inlet.pull_chunk(), strict=True))
+        return over
+
+    wait_for(look, "the last stimulus")
+    return frames, [(label.removesuffix("!dropped"), stamp_s) for (label,), stamp_s in heard]
+
+
+@pytest.mark.parametrize("check_deg", [1, 0.25])
+def test_checks_have_their_size_and_reverse_once_for_each_marker(rig, check_deg):
+    name = f"reversal-{check_deg}deg"
+    frames, markers = film(rig, pattern("pattern-reversal", name), 3)
+    assert [label for label, _ in markers] == [name] * 3
+    assert len(frames) == 4
+    for (_, stamp_s), (before_s, _), (seen_s, _) in zip(markers, frames, frames[1:], strict=False):
+        assert before_s < stamp_s < seen_s + 0.1
+    for number, (_, frame) in enumerate(frames):
+        assert frame[5, 5, 1] == frames[0][1][5, 5, 1] ^ (255 * (number % 2))  # the photodiode's patch
+        board = frame[40:, 40:]
+        light, dark = (board == 255).all(axis=2), (board == 0).all(axis=2)
+        assert light.sum() == pytest.approx(dark.sum(), rel=0.0005)
+        for line in (board[150, :, 1], board[:, 200, 1]):
+            (width_px,) = set(np.diff(np.flatnonzero(np.diff(line))))
+            degrees = 2 * math.degrees(math.atan(width_px * WIDTH_CM / 640 / 2 / DISTANCE_CM))
+            assert degrees == pytest.approx(check_deg, abs=0.024)  # half a pixel
+        first = frames[0][1][40:, 40:, 1]
+        assert (first[light] == (0 if number % 2 else 255)).all()
+
+
+def test_a_pattern_appears_from_a_grey_of_its_own_mean_luminance(rig):
+    slow = msgspec.structs.replace(
+        pattern("pattern-onset", "onset-1deg"), contrast=0.8, on_frames=20, period_frames=40
+    )
+    frames, markers = film(rig, slow, 2)
+    middles = [frame[114:198, 194:278, 1] for _, frame in frames]
+    assert len(markers) == 2
+    assert [len(np.unique(middle)) for middle in middles] == [1, 2, 1, 2, 1]
+    assert [((middle / 255) ** 2.2).mean() for middle in middles] == pytest.approx([0.5] * 5, abs=0.005)
+    dark, light = (np.unique(middles[1]) / 255) ** 2.2
+    assert (light - dark) / (light + dark) == pytest.approx(0.8, abs=0.005)
+
+
+def test_a_frozen_program_counts_its_dropped_frames(rig):
+    rig.window.order(Show(""))
+    before = rig.window.tally
+    rig.window.order(Stimulate(pattern("pattern-reversal", "reversal-1deg"), 100))
+    wait_for(lambda: rig.window.tally.markers > before.markers)
+    child = rig.window._child
+    child.send_signal(signal.SIGSTOP)
+    time.sleep(0.3)
+    child.send_signal(signal.SIGCONT)
+    wait_for(lambda: rig.window.tally.dropped_frames >= before.dropped_frames + 16, "300 ms of frames", 10)
+
+
+@pytest.mark.parametrize("refresh_hz", [59.94, 144, None])
+def test_a_late_flip_is_spoiled_with_or_without_vertical_sync(monkeypatch, refresh_hz):
+    """Xvfb has no vertical sync, so here the display and its clock are made up."""
+    now = SimpleNamespace(s=0.0, stall_s=0.0)
+
+    def sleep(seconds):
+        now.s += seconds
+
+    def flip():
+        sleep(0.003 + now.stall_s)
+        now.s = math.ceil(now.s * refresh_hz) / refresh_hz if refresh_hz else now.s
+
+    monkeypatch.setitem(sys.modules, "pyglet", MagicMock())
+    monkeypatch.setattr("streamer.exam.stimulus.time", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr(
+        Screen, "_open", lambda *_: MagicMock(flip=flip, get_framebuffer_size=lambda: (640, 480))
+    )
+    screen = Screen(Open("", True, 0, None, 2.2), lambda: now.s)
+    assert (screen.synchronised, 1 / screen.frame_s) == (bool(refresh_hz), pytest.approx(refresh_hz or 60))
+    assert screen.show(None, True) == (now.s, 1, False)
+    now.stall_s = 2 * screen.frame_s
+    assert screen.show(None, False) == (now.s, 3, True)
+
+
+def test_the_service_refuses_the_trial_of_a_spoiled_onset():
+    engine = Engine(250, ["Oz"])
+    engine.push_marker("reversal", 2)
+    engine.push_marker("reversal!dropped", 3)
+    messages = engine.push_samples(np.random.default_rng(0).normal(0, 5, 1500))
+    status = (messages + engine.finish())[-1]
+    assert [(name, each.accepted, each.reasons) for name, each in status.conditions.items()] == [
+        ("reversal", 1, {"dropped_frame": 1})
+    ]
+
+
+def test_escape_closes_the_window(rig):
+    if not shutil.which("xdotool"):
+        pytest.skip("needs xdotool")
+    subprocess.run(["xdotool", "mousemove", "300", "300", "key", "space", "Escape"], check=True)
+    with pytest.raises(Escaped):
+        wait_for(rig.window.check)
+    wait_for(lambda: not grab(rig).any(), "a black screen")
+
+
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from([1, 1, 1, 2, 5]), min_size=700, max_size=700))
+def test_a_block_has_one_marker_and_keeps_its_rhythm_through_dropped_frames(passed):
+    frames = Frames(pattern("spatial-frequency", "onset-0.37deg"), 1, 60)
+    marked, now = [], 0
+    for count in passed:
+        now += count
+        marked += [now] * frames.advance(count)
+        if marked and now - marked[0] < 600:
+            assert (frames.phase == 0) == ((now - marked[0]) % 8 < 2)
+    assert (len(marked), frames.stimuli, frames.spent) == (1, 75, True)
