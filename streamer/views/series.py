@@ -6,17 +6,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamer.inputs import Floats
-from streamer.messages import Average, AverageChannel, Counts, Decision, Message, Status, Trial
+from streamer.messages import (
+    Average,
+    AverageChannel,
+    Counts,
+    Decision,
+    Message,
+    Status,
+    SteadyResponse,
+    Trial,
+)
 from streamer.views.history import RhoTrack, Thinned, TrialImage
 
 
 @dataclass
 class Condition:
-    """One condition. In steady state, everything but `counts` is of its latest block."""
+    """One condition. In steady state, everything but `counts` and `response` is of its latest block."""
 
     name: str
     number: int
     counts: Counts = field(default_factory=Counts)
+    response: SteadyResponse | None = None
     block: int | None = None
     trial: Trial | None = None
     average: Average | None = None
@@ -77,6 +87,8 @@ class Series:
             condition = self._condition(name)
             if condition.trial is None or condition.trial.seq <= status.seq:
                 condition.counts = Counts(counts.accepted, counts.rejected, dict(counts.reasons))
+        for response in status.steady_responses:
+            self._condition(response.condition).response = response
 
     @staticmethod
     def _enter_block(condition: Condition, block: int | None) -> bool:

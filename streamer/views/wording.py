@@ -1,12 +1,14 @@
 """Results in words. A latency that no detection backs never appears without saying so."""
 
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 import msgspec
 
 from streamer.errors import counted
 from streamer.messages import (
+    Average,
     AverageChannel,
     Counts,
     Decision,
@@ -14,7 +16,9 @@ from streamer.messages import (
     Harmonic,
     Interval,
     Peak,
+    SpatialLimit,
     Standing,
+    SteadyResponse,
 )
 from streamer.views.series import Condition
 
@@ -83,6 +87,11 @@ def span(interval: Interval | None, *, signed: bool = False) -> str:
 
 def probability(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def p_figure(p_value: float) -> str:
+    """For a column that is headed p."""
+    return probability(p_value).removeprefix("p ").removeprefix("= ")
 
 
 def reason(code: str | None) -> str:
@@ -157,6 +166,38 @@ def clearest(channel: AverageChannel) -> Harmonic | None:
     return max(channel.conventional.harmonics or [], key=lambda item: item.snr or 0.0, default=None)
 
 
+def amplitude(response: SteadyResponse) -> tuple[str, str]:
+    """The noise-corrected amplitude and its interval, in µV."""
+    return f"{response.amplitude_uv:.2f}", "{:.2f} to {:.2f}".format(*response.interval_uv)
+
+
+def spatial_limit(limit: SpatialLimit) -> str:
+    if limit.cpd is not None:
+        return f"{decimal(limit.cpd)} cycles a degree (95%: {span(limit.interval_cpd)})"
+    return (
+        f"no limit found, at least {limit.at_least_cpd:g} cycles a degree"
+        if limit.at_least_cpd
+        else "no limit found"
+    )
+
+
+def limit_title(limit: SpatialLimit) -> str:
+    return "Spatial-frequency limit" + (f" of {visible(limit.label)}" if limit.label else "")
+
+
+def mixtures(averages: Iterable[Average]) -> list[str]:
+    """What the channel of `--combine` was in the end. Each steady-state frequency has its own."""
+    latest = {item.frequency_hz: item.channels[-1] for item in sorted(averages, key=lambda item: item.seq)}
+    texts = []
+    for hz, channel in latest.items():
+        if count := sum(map(bool, (channel.weights or {}).values())):
+            scale = visible(channel.scale_channel or "")
+            what = f"mixes {count} channels, and has the response's size at {scale}"
+            what = what if count > 1 else f"is {scale} alone, as no mixture promised much less noise"
+            texts.append(f"The channel {channel.name}{f' at {hz:g} Hz' if hz else ''} {what}.")
+    return texts
+
+
 def summarise(condition: Condition) -> Summary:
     """The decision's figures if there is one, with the running average's beneath them."""
     channel, decision = condition.channel(), condition.decision
@@ -223,6 +264,8 @@ def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summa
     else:
         summary = Summary("Response detected" if channel.detected else "No response detected so far", "open")
     where = "All blocks" if condition.block is None else f"Block {condition.block}"
+    if condition.response:
+        return _all_blocks(condition.response, f"{where}, {trials}: {summary.verdict.lower()}")
     summary.basis = f"{where}, average of {trials} on {visible(channel.name)}"
     if channel.detected and (harmonic := clearest(channel)) is not None:
         summary.value, summary.unit = decimal(harmonic.amplitude_uv), "µV"
@@ -233,3 +276,13 @@ def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summa
         blocks = counted(condition.earlier_blocks, "earlier block")
         summary.now = f"A response in {condition.earlier_detections} of {blocks}"
     return summary
+
+
+def _all_blocks(response: SteadyResponse, latest: str) -> Summary:
+    blocks = f"{counted(response.blocks, 'block')} on {visible(response.channel)}"
+    value, interval = amplitude(response)
+    if not response.detected:
+        basis = f"At most {response.interval_uv[1]:.2f} µV in {blocks}"
+        return Summary("No response detected", "absent", basis=basis, now=latest)
+    basis = f"Noise-corrected, {blocks}, {probability(response.p_value)}"
+    return Summary("Response detected", "good", value, "µV", f"95%: {interval}", basis, latest)

@@ -12,6 +12,10 @@ Table = tuple[Sequence[str], Rows]
 _TRIAL = ("series", "condition", "block", "trial")
 _AVERAGE = ("series", "condition", "block", "trials", "channel", "detected", "average")
 _PEAK = ("latency_ms", "low_ms", "high_ms", "amplitude_uv")
+_BLOCKS = ("blocks", "detected_blocks", "trials", "detected", "p_value")
+_AMPLITUDE = ("amplitude_uv", "low_uv", "high_uv", "noise_uv")
+_CONDITION = ("series", "condition", "channel", "frequency_hz", "cpd", *_BLOCKS, *_AMPLITUDE)
+_LIMIT = ("series", "label", "cpd", "low_cpd", "high_cpd", "at_least_cpd", "detail")
 WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
 
 
@@ -111,6 +115,21 @@ def _decision_rows(results: Results) -> Rows:
             )
 
 
+def _condition_rows(results: Results) -> Rows:
+    for status in filter(None, (part.series.status for part in results.parts)):
+        for item in status.steady_responses:
+            start = (status.series, item.condition, item.channel, item.frequency_hz, item.cpd, item.blocks)
+            found = (item.detected_blocks, item.k, item.detected, item.p_value)
+            yield (*start, *found, item.amplitude_uv, *item.interval_uv, item.noise_uv)
+
+
+def _limit_rows(results: Results) -> Rows:
+    for status in filter(None, (part.series.status for part in results.parts)):
+        for item in status.spatial_limits:
+            interval = item.interval_cpd or (None, None)
+            yield (status.series, item.label, item.cpd, *interval, item.at_least_cpd, item.detail)
+
+
 def result_tables(results: Results) -> dict[str, Table]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
@@ -130,6 +149,9 @@ def result_tables(results: Results) -> dict[str, Table]:
     }
     if results.manifest.settings.frequency:
         tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(results))
+        tables["conditions.csv"] = (_CONDITION, _condition_rows(results))
+        if results.manifest.settings.spatial_frequency:
+            tables["spatial_limits.csv"] = (_LIMIT, _limit_rows(results))
     else:
         tables["peaks.csv"] = ((*_AVERAGE, "peak", *_PEAK), _peak_rows(results))
     return tables

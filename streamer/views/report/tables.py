@@ -104,6 +104,7 @@ def peaks(part: Part) -> Table:
     table.notes.append(
         "Amplitudes are from baseline. Beneath a latency is its 95% interval, where it has one."
     )
+    table.notes += wording.mixtures(part.averages.values())
     for average in part.averages.values():
         for channel in average.channels:
             names = [visible(average.condition), visible(channel.name)]
@@ -152,7 +153,7 @@ def convergence(part: Part) -> Table:
     for average in part.averages.values():
         for channel in average.channels:
             row = [visible(average.condition), visible(channel.name)]
-            row += ["detected" if channel.detected else "not detected", _p(channel)]
+            row += ["detected" if channel.detected else "not detected", wording.p_figure(channel.p_value)]
             row += [_figure(channel.residual_noise_uv), _figure(channel.replicate_correlation)]
             row.append(decimal(channel.snr_db if channel.detected else None))
             table.add([*row, decimal(channel.conventional.rho_steady), decimal(channel.subspace.rho_steady)])
@@ -160,10 +161,6 @@ def convergence(part: Part) -> Table:
         "With a response, ρ settles at a trial's ratio of noise to signal. Without, it grows like k."
     )
     return table
-
-
-def _p(channel: AverageChannel) -> str:
-    return wording.probability(channel.p_value).removeprefix("p ").removeprefix("= ")
 
 
 def _figure(value: float | None) -> str:
@@ -180,7 +177,44 @@ def counts(part: Part) -> Table:
     return table
 
 
+def spatial_limits(part: Part) -> Table:
+    header = ["Label", "Limit\ncycles a degree", "95% interval", "Remarks"]
+    table = Table("Spatial-frequency limit", header, "tbnt")
+    for item in part.series.status.spatial_limits if part.series.status else []:
+        table.add([visible(item.label or NOTHING), decimal(item.cpd), span(item.interval_cpd), item.detail])
+    table.notes.append(
+        "This is where the response falls to zero. It is not an acuity as a chart measures it."
+    )
+    return table
+
+
 def steady_summary(part: Part) -> Table:
+    responses = part.series.status.steady_responses if part.series.status else []
+    if not responses:
+        return _median_blocks(part)
+    header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse", "Cycles\na degree", "p"]
+    header += ["Amplitude\nµV", "95% interval\nµV", "Noise\nµV"]
+    table = Table("Steady-state responses", header, "ttnnnnnbnn")
+    for item in responses:
+        row = [visible(item.condition), visible(item.channel), f"{item.frequency_hz:g}", str(item.blocks)]
+        row += [
+            str(item.detected_blocks),
+            f"{item.cpd:g}" if item.cpd else NOTHING,
+            wording.p_figure(item.p_value),
+        ]
+        value, interval = wording.amplitude(item)
+        table.add(
+            [*row, _marked(value, item.detected), interval, _figure(item.noise_uv)], backed=item.detected
+        )
+    table.notes.append(
+        "p is of all blocks together. The amplitude is of all harmonics, with the noise taken out."
+    )
+    table.notes += wording.mixtures(part.averages.values())
+    return table
+
+
+def _median_blocks(part: Part) -> Table:
+    """Sessions of the first release have no summary of their own."""
     header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse"]
     table = Table("Steady-state responses", [*header, "Amplitude\nµV", "SNR"], "ttnnbnn")
     for name in part.series.conditions:
@@ -220,7 +254,12 @@ def blocks(part: Part) -> Table:
         verdict = _verdict(part, average)
         if verdict == "Undecided":
             verdict = "Detected, undecided" if channel.detected else "None detected"
-        row += [f"{average.k:,}", verdict, _p(channel), decimal(channel.conventional.rho_steady)]
+        row += [
+            f"{average.k:,}",
+            verdict,
+            wording.p_figure(channel.p_value),
+            decimal(channel.conventional.rho_steady),
+        ]
         cells = [
             f"{_marked(decimal(item.amplitude_uv), channel.detected)} ({decimal(item.snr)})"
             for item in channel.conventional.harmonics or []

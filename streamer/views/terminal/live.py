@@ -75,9 +75,11 @@ def _progress(condition: Condition) -> Iterator[str]:
     yield from _findings(condition)
 
 
-def _differences(status: Status) -> Iterator[str]:
+def _comparisons(status: Status) -> Iterator[str]:
     for item in status.differences:
         yield f"{visible(item.condition)} minus {visible(item.other)}: {wording.comparison(item)}"
+    for limit in status.spatial_limits:
+        yield f"{wording.limit_title(limit)}: {wording.spatial_limit(limit)}"
 
 
 def _signal(status: Status) -> str:
@@ -191,7 +193,7 @@ class LiveView:
             notes += _findings(item)
             if item.counts.rejected:
                 notes.append(f"{visible(item.name)} rejected: {wording.reasons(item.counts)}")
-        notes += _differences(live.status)
+        notes += _comparisons(live.status)
         return Group(*parts, Text(), table, Text(), *(Text(note, "dim" if old else "") for note in notes))
 
     def _changes(self) -> list[str]:
@@ -208,7 +210,7 @@ class LiveView:
         self._events = events
         if time.monotonic() >= self._figures_due_s and live.status and live.series.conditions:
             figures = [line for item in live.series.conditions.values() for line in _progress(item)]
-            figures += _differences(live.status)
+            figures += _comparisons(live.status)
             changed += [line for line in figures if line not in self._figures]
             self._figures, self._figures_due_s = figures, time.monotonic() + _LOG_FIGURES_S
         return changed

@@ -52,11 +52,12 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     words = ("Condition", "Channel", "Response")
     transient = [row for item in averages if item.frequency_hz is None for row in _transient_rows(item)]
     steady = [row for item in averages if item.frequency_hz is not None for row in _steady_rows(item)]
-    parts: list[RenderableType] = []
+    parts = _by_condition(status)
     for figures, rows in ((_TRANSIENT, transient), (_STEADY, steady)):
         if rows:
             parts += [plain_table(words, ("Trials", *figures), rows), Text()]
     notes = [note for item in averages for note in _caveats(item)]
+    notes += wording.mixtures(averages)
     if any(not channel.detected for item in averages for channel in item.channels):
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not averages:
@@ -64,6 +65,35 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     notes += [decision_in_words(item) for item in snapshot.decisions if item.block is None]
     notes += _session_notes(status)
     return Group(*parts, *(Text(visible(note)) for note in notes))
+
+
+def _by_condition(status: Status) -> list[RenderableType]:
+    """What the steady-state blocks add up to."""
+    if not status.steady_responses:
+        return []
+    figures = ("Blocks\ndetected", "Hz", "Cycles\na degree", "Noise-\ncorrected µV", "95%\ninterval", "p")
+    rows = []
+    for item in status.steady_responses:
+        row = [item.condition, item.channel, "detected" if item.detected else "not detected"]
+        row += [
+            f"{item.detected_blocks} of {item.blocks}",
+            f"{item.frequency_hz:g}",
+            f"{item.cpd:g}" if item.cpd else NOTHING,
+        ]
+        value, interval = wording.amplitude(item)
+        rows.append(
+            [*row, value if item.detected else f"({value})", interval, wording.p_figure(item.p_value)]
+        )
+    limits = [
+        Text(f"{wording.limit_title(each)}: {wording.spatial_limit(each)}. {each.detail}")
+        for each in status.spatial_limits
+    ]
+    return [
+        plain_table(("Condition", "Channel", "Response"), figures, rows),
+        Text(),
+        *limits,
+        *[Text()] * bool(limits),
+    ]
 
 
 def _name(item: Average | Decision) -> str:
@@ -97,7 +127,9 @@ def _transient_rows(average: Average) -> Iterator[list[str]]:
 
 
 def _steady_rows(average: Average) -> Iterator[list[str]]:
-    for channel in average.channels:
+    """A mixture that decides stands for its channels, which would fill many screens."""
+    last = average.channels[-1]
+    for channel in [last] if last.weights and last.name == average.decide_channel else average.channels:
         head = _head(average, channel)
         for harmonic in channel.conventional.harmonics or []:
             figures = f"{harmonic.amplitude_uv:.2f}", decimal(harmonic.phase_deg), decimal(harmonic.snr)
