@@ -14,11 +14,27 @@ if TYPE_CHECKING:
     from streamer.analysis.engine.api import Engine
     from streamer.client import Controller, NoReply, RigClient, Subscriber
     from streamer.errors import UserError
+    from streamer.research.api import analyze
     from streamer.settings import Settings
 
-__all__ = ["Controller", "Engine", "NoReply", "RigClient", "Settings", "Subscriber", "UserError", "messages"]
+__all__ = [
+    "Controller",
+    "Engine",
+    "NoReply",
+    "RigClient",
+    "Settings",
+    "Subscriber",
+    "UserError",
+    "analyze",
+    "messages",
+]
 
-_HOMES = {"Engine": "analysis.engine.api", "Settings": "settings", "UserError": "errors"}
+_HOMES = {
+    "Engine": "analysis.engine.api",
+    "Settings": "settings",
+    "UserError": "errors",
+    "analyze": "research.api",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -201,6 +201,15 @@ def setting_names(*groups: str) -> list[str]:
     return [field.name for field in fields if field.type.__metadata__[0].extra["group"] in groups]
 
 
+def given_in(settings: Settings | None) -> dict[str, Any]:
+    """The fields that differ from their defaults, so that a profile or a session's own may go beneath."""
+    if not isinstance(settings, Settings | None):
+        raise UserError(f"settings must be a streamer.Settings, not {type(settings).__name__}.")
+    defaults = Settings()
+    values = msgspec.structs.asdict(settings or defaults)
+    return {name: value for name, value in values.items() if value != getattr(defaults, name)}
+
+
 def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Two layers of settings as one. The upper also wins where it contradicts another setting below."""
     merged = {**under, **over}

@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+from glob import glob
 from pathlib import Path
+from typing import Any
 
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import UserError
@@ -13,9 +15,10 @@ from streamer.views.terminal.console import drop_stdout, reader_has_gone, say
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
+        "files",
         metavar="FILE",
-        help="a recording (XDF, BrainVision, EDF, FIF, CSV and more), cut sweeps, or a session folder",
+        nargs="+",
+        help="a recording, cut sweeps or a session folder; several, or a BIDS folder, give a summary",
     )
     parser.add_argument(
         "--jsonl", action="store_true", help="print every message, one a line, and nothing else"
@@ -27,9 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    given, path = given_settings(args), Path(args.file).expanduser()
-    if not path.is_dir():
+    given, paths = given_settings(args), [path for word in args.files for path in _expanded(word)]
+    if not (path := paths[0]).is_dir():
         Settings(**given)  # refuses before the slow imports; a folder's settings are not yet complete
+    if len(paths) > 1:
+        return _study(paths, given, args)
 
     from streamer.session.offline import analyze
     from streamer.views.terminal.results import progress, results_table, show
@@ -51,6 +56,54 @@ def main(args: argparse.Namespace) -> int:
         snapshot = engine.snapshot()
         averages = [item for item in snapshot.averages if item.block is None] + list(output.blocks.values())
         show(results_table(Snapshot(snapshot.status, averages, snapshot.decisions)))
+    return 0
+
+
+def _expanded(word: str) -> list[Path]:
+    """A BIDS data set stands for its recordings. Windows' shells leave wildcards to the program."""
+    path = Path(word).expanduser()
+    if (path / "dataset_description.json").is_file():
+        found = sorted(path.glob("sub-*/**/eeg/*_eeg.*"))
+        return [each for each in found if each.suffix in (".vhdr", ".edf", ".bdf", ".set", ".fif")] or [path]
+    return [path] if path.exists() else [Path(each) for each in sorted(glob(str(path)))] or [path]  # noqa: PTH207
+
+
+def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -> int:
+    if args.jsonl or given.get("events_file"):
+        raise UserError(
+            f"--{'jsonl' if args.jsonl else 'events-file'} is for one recording, and {len(paths)} are given."
+        )
+
+    from streamer.research.study import SUMMARY, analyze_study
+    from streamer.views.terminal.results import plain_table, progress, show
+    from streamer.views.wording import decimal
+
+    rows, failed = [], 0
+    with progress(f"{len(paths)} files", hidden=False) as advance:
+        for done, outcome in enumerate(analyze_study(paths, given, resets=not args.ignore_resets), 1):
+            for text in (
+                [outcome.error] if outcome.error else [f"Warning: {each}" for each in outcome.warnings]
+            ):
+                say(f"{outcome.path}: {text}")
+            failed += outcome.error is not None
+            for row in outcome.rows:
+                found = (
+                    f"in doubt: {row['doubt']}"
+                    if row["doubt"]
+                    else "detected"
+                    if row["detected"]
+                    else "not detected"
+                )
+                figures = row["p100_latency_ms"], row["p100_amplitude_uv"] or row["amplitude_uv"]
+                rows.append(
+                    [str(outcome.path), row["condition"], found, str(row["accepted"]), *map(decimal, figures)]
+                )
+            advance(done / len(paths))
+    show(plain_table(["File", "Condition", "Response"], ["Trials", "P100 ms", "µV"], rows))
+    if given.get("out"):
+        say(f"Saved in {given['out']}, with {SUMMARY}")
+    if failed:
+        raise UserError(f"{failed} of {len(paths)} files could not be analysed.")
     return 0
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from streamer.errors import UserError
+from streamer.errors import UserError, listing
 from streamer.inputs import Action, Chunk, Input
 from streamer.messages import Message
+from streamer.session.bids_input import read_with_bids
 from streamer.session.folder import check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.schema import MANIFEST, Warned
 from streamer.session.sweep_window import fit_window
-from streamer.settings import Settings, overlay, setting_names
+from streamer.settings import overlay, setting_names
 from streamer.sources.files.formats.mne_formats import FOLDER_SUFFIXES
-from streamer.sources.files.read import read_recording
 from streamer.sources.files.recording import Recording
 
 _FLUSH_BYTES = 4 << 20
@@ -35,8 +35,8 @@ class _Source:
 def analyze(
     path: Path | Recording,
     given: dict[str, Any],
-    send: Callable[[Message, bytes], None],
-    advance: Callable[[float], None],
+    send: Callable[[Message, bytes], None] | None,
+    advance: Callable[[float], None] = lambda _: None,
     *,
     resets: bool = True,
 ) -> RecordedEngine:
@@ -48,8 +48,8 @@ def analyze(
     elif is_session(path):
         name, source = path.resolve().name, _session(path, given)
     else:
-        name, source = path.resolve().name, _recording(read_recording(path, Settings(**given)), given)
-    engine = RecordedEngine(source.given, send, live=source.live)
+        name, source = path.resolve().name, _recording(*read_with_bids(path, given))
+    engine = RecordedEngine(source.given, send or (lambda *_: None), live=source.live)
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:
@@ -93,6 +93,8 @@ def _recording(recording: Recording, given: dict[str, Any]) -> _Source:
             yield item, done / total
 
     warnings = list(recording.warnings)
+    if bad := [channel.label for channel in recording.eeg.stream.channels if channel.kind == "bad"]:
+        warnings.append(f"Marked as bad, and so not among --channel all: {listing(bad)}.")
     return _Source(given | fit_window(recording, given, warnings), False, inputs(), warnings)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +9,7 @@ from streamer.analysis.engine.core import Core
 from streamer.errors import UserError
 from streamer.inputs import Channel, Chunk, Connected, Floats, Input, Stream, marker_stream
 from streamer.messages import Message
-from streamer.settings import Settings
+from streamer.settings import Settings, given_in
 
 
 class Engine:
@@ -23,14 +22,13 @@ class Engine:
     def __init__(
         self, rate_hz: float, channel_names: Sequence[str], settings: Settings | None = None
     ) -> None:
-        settings, defaults = settings or Settings(), Settings()
+        given, settings = given_in(settings), settings or Settings()
         if isinstance(channel_names, str) or not len(channel_names):
             raise UserError("channel_names must be a list with a name for each channel.")
         if settings.photodiode_stream is not None:
             raise UserError(
                 "The engine takes one stream of samples: put the light sensor among its channels."
             )
-        given = {k: v for k, v in msgspec.structs.asdict(settings).items() if v != getattr(defaults, k)}
         self._messages: list[Message] = []
         self._core = Core({"device": "none", **given}, self._messages.append)
         self._rate_hz, self._width = float(settings.rate or rate_hz), len(channel_names)

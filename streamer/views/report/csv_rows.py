@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from streamer.messages import Average, AverageChannel, Curve, Peak, Trial
+from streamer.messages import Average, AverageChannel, Curve, Decision, Peak, Trial
 from streamer.views.report.results import Results
 from streamer.views.report.spreadsheet import Cell
 
@@ -16,6 +16,8 @@ _BLOCKS = ("blocks", "detected_blocks", "trials", "detected", "p_value")
 _AMPLITUDE = ("amplitude_uv", "low_uv", "high_uv", "noise_uv")
 _CONDITION = ("series", "condition", "channel", "frequency_hz", "cpd", *_BLOCKS, *_AMPLITUDE)
 _LIMIT = ("series", "label", "cpd", "low_cpd", "high_cpd", "at_least_cpd", "detail")
+_DECISION = ("verdict", "p_value", *(f"p100_{part}" for part in _PEAK), "second_peak_ms", "standing", "doubt")
+DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION)
 WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
 
 
@@ -99,20 +101,10 @@ def _detection_rows(results: Results) -> Rows:
         yield (*start, *own, channel.p_value, *noise)
 
 
-def _decision_rows(results: Results) -> Rows:
-    for part in results.parts:
-        for item in part.decisions.values():
-            start = (item.series, item.condition, item.block, item.k, item.channel, item.detected)
-            second_ms = item.second_peak.latency_ms if item.second_peak else None
-            yield (
-                *start,
-                item.verdict,
-                item.p_value,
-                *_peak(item.p100),
-                second_ms,
-                item.standing,
-                item.doubt,
-            )
+def decision_row(item: Decision) -> tuple[Cell, ...]:
+    start = (item.series, item.condition, item.block, item.k, item.channel, item.detected)
+    second_ms = item.second_peak.latency_ms if item.second_peak else None
+    return (*start, item.verdict, item.p_value, *_peak(item.p100), second_ms, item.standing, item.doubt)
 
 
 def _condition_rows(results: Results) -> Rows:
@@ -133,19 +125,12 @@ def _limit_rows(results: Results) -> Rows:
 def result_tables(results: Results) -> dict[str, Table]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
-    decision = (
-        "verdict",
-        "p_value",
-        *(f"p100_{part}" for part in _PEAK),
-        "second_peak_ms",
-        "standing",
-        "doubt",
-    )
+    decisions = (decision_row(item) for part in results.parts for item in part.decisions.values())
     harmonic = ("harmonic", "frequency_hz", "amplitude_uv", "phase_deg", "snr")
     tables: dict[str, Table] = {
         "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(results)),
         "measures.csv": ((*_AVERAGE, *measures, "snr_db"), _detection_rows(results)),
-        "decisions.csv": ((*_AVERAGE[:-1], *decision), _decision_rows(results)),
+        "decisions.csv": (DECISION_HEADER, decisions),
     }
     if results.manifest.settings.frequency:
         tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(results))

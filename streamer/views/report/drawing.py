@@ -40,13 +40,14 @@ def data_uri(chart: Chart, width_mm: float, height_mm: float) -> str:
         figure = Figure(figsize=(width_mm / _MM_PER_INCH, height_mm / _MM_PER_INCH))
         left, bottom = 13 / width_mm, 9.5 / height_mm
         axes = figure.add_axes((left, bottom, 1 - left - 3 / width_mm, 1 - bottom - 2 / height_mm))
-        _draw(axes, chart)
+        draw(axes, chart)
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode("ascii")
 
 
-def _draw(axes: Axes, chart: Chart) -> None:
+def draw(axes: Axes, chart: Chart) -> None:
+    """All but its title and legend."""
     if picture := chart.picture:
         cells = np.frombuffer(picture.cells, np.uint8).reshape(-1, picture.columns)
         scale = LinearSegmentedColormap.from_list("", picture.scale)

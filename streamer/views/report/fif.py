@@ -23,20 +23,22 @@ def write_averages(averages: Iterable[Average], folder: Path) -> None:
     for average in averages:
         names = tuple(channel.name for channel in average.channels)
         groups.setdefault((average.dt_ms, names), []).append(average)
-    for number, ((dt_ms, names), group) in enumerate(groups.items(), 1):
-        info = mne.create_info(_ascii_names(names), 1000 / dt_ms, "eeg", verbose="error")
-        info["description"] = f"vep-streamer {__version__}, session {group[0].session}"
+    for number, group in enumerate(groups.values(), 1):
         for stem, kind in (("averages", "conventional"), ("subspace", "subspace")):
             path = folder / f"{stem}{f'-{number}' if number > 1 else ''}-ave.fif"
-            mne.write_evokeds(path, [_evoked(average, kind, info) for average in group], verbose="error")
+            mne.write_evokeds(path, [evoked(average, kind) for average in group], verbose="error")
 
 
-def _evoked(average: Average, kind: str, info: mne.Info) -> mne.Evoked:
+def evoked(average: Average, kind: str) -> mne.Evoked:
+    """The conventional or the subspace average, in volts."""
+    names = _ascii_names([channel.name for channel in average.channels])
+    info = mne.create_info(names, 1000 / average.dt_ms, "eeg", verbose="error")
+    info["description"] = f"vep-streamer {__version__}, session {average.session}"
     data_uv = np.array([getattr(channel, kind).waveform for channel in average.channels])
     comment = visible(average.condition) + ("" if average.block is None else f"/block {average.block}")
-    evoked = mne.EvokedArray(data_uv * _VOLTS_PER_UV, info, 0.0, comment, average.k, verbose="error")
+    made = mne.EvokedArray(data_uv * _VOLTS_PER_UV, info, 0.0, comment, average.k, verbose="error")
     # The constructor would round the first time to a whole sample.
-    return evoked.shift_time(average.t0_ms / 1000, relative=False)
+    return made.shift_time(average.t0_ms / 1000, relative=False)
 
 
 def _ascii_names(names: Sequence[str]) -> list[str]:

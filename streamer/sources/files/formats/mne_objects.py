@@ -62,9 +62,9 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
         raise UserError(f"{name!r} has no samples, or no valid sample rate.")
     in_volts = (each["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for each in instance.info["chs"])
     units = known.units or [("V" * volts, 1.0) for volts in in_volts]
-    channels = tuple(
-        map(Channel, instance.ch_names, (unit for unit, _ in units), instance.get_channel_types())
-    )
+    typed = zip(instance.ch_names, instance.get_channel_types(), strict=True)
+    kinds = ("bad" if label in instance.info["bads"] else kind for label, kind in typed)
+    channels = tuple(map(Channel, instance.ch_names, (unit for unit, _ in units), kinds))
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
     factors = np.array([factor for _, factor in units])
     if is_raw:

@@ -1,0 +1,80 @@
+"""A session's stimuli and other markers as rows of BIDS's events.tsv, and the settings to go with them."""
+
+import glob
+from typing import Any
+
+import numpy as np
+
+from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.markers import marker_labels
+from streamer.amplifiers.profiles import Profile
+from streamer.analysis.engine.event_rules import EventRules, loose
+from streamer.messages import Trial
+from streamer.session.bids_input import analysis_names
+from streamer.settings import Settings, given_in
+from streamer.sources.files.recording import Track
+
+COLUMNS = {
+    "trial_type": "The condition, after its label if it has one; or a marker that is no stimulus",
+    "label": "The label in force, such as the eye",
+    "marker": "The marker as it was sent",
+    "refused": "Why the trial was left out of the average",
+}
+_BLOCK_END = "block_end"
+# A marker further than this from where its trial expects it is another's.
+_REACH_S = 0.15
+
+Row = dict[str, Any]
+
+
+def event_rows(
+    trials: list[Trial], markers: Track | None, settings: Settings, profile: Profile | None
+) -> list[Row]:
+    """With the true onsets, on the service's clock. A steady-state block is a row, and its end another."""
+    sent: list[tuple[float, str]] = []
+    if markers:
+        for values, time_s in zip(
+            markers.values, (markers.stamps - declared_lag_s(markers.stream)).tolist(), strict=True
+        ):
+            sent += [(time_s, label) for label in marker_labels(values, markers.stream, profile)]
+    rules = EventRules(settings.event)
+    stimuli = sorted(each for each in sent if rules.condition(each[1]))
+    times_s = np.array([time_s for time_s, _ in stimuli])
+    rows = [_row(time_s, label, marker=label) for time_s, label in sent if not rules.condition(label)]
+    blocks: dict[int, Row] = {}
+    for trial in trials:
+        if trial.onset is None:
+            continue
+        refused = "reset" if trial.series < trials[-1].series else trial.reason
+        length_s = max((len(each.raw) for each in trial.channels), default=0) * trial.dt_ms / 1000
+        if trial.block is None or trial.block not in blocks:
+            rows.append(_row(trial.onset, trial.condition, label=trial.label, refused=refused))
+            apart_s = np.abs(times_s - trial.onset + (trial.marker_lag_ms or settings.delay_ms) / 1000)
+            if apart_s.min(initial=np.inf) < _REACH_S:
+                rows[-1]["marker"] = stimuli[apart_s.argmin()][1]
+        if trial.block is not None:
+            block = blocks.setdefault(trial.block, rows[-1])
+            block["duration"] = max(block["duration"], trial.onset + length_s - block["onset"])
+            block["refused"] = block["refused"] and refused
+    ends = [
+        _row(block["onset"] + block["duration"], _BLOCK_END) for block in blocks.values() if block["duration"]
+    ]
+    return sorted(rows + ends, key=lambda row: row["onset"])
+
+
+def _row(onset_s: float, trial_type: str, **others: str | None) -> Row:
+    return {"onset": onset_s, "duration": 0.0} | dict.fromkeys(COLUMNS) | {"trial_type": trial_type} | others
+
+
+def kept_settings(trials: list[Trial], settings: Settings) -> dict[str, Any]:
+    """Those that repeat the session on the export, where a condition's name holds its label."""
+    names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
+    kept = {name: value for name, value in given_in(settings).items() if name in analysis_names()}
+    kept["event"] = [glob.escape(condition).replace("=", "?") for condition in names]
+    for field in ("frequency", "spatial_frequency", "condition_limits"):
+        for name, _, value in (str(entry).rpartition("=") for entry in kept.get(field, ())):
+            labelled = (
+                f"{full}={value}" for full, own in names.items() if full != own and loose(own) == loose(name)
+            )
+            kept[field] = (*kept[field], *labelled)
+    return kept

@@ -1,0 +1,38 @@
+"""A finished analysis as one row for each condition: what a study's table holds."""
+
+from typing import Any
+
+from streamer.messages import Snapshot
+
+_PEAK = ("p100_latency_ms", "p100_low_ms", "p100_high_ms", "p100_amplitude_uv")
+_STEADY = ("frequency_hz", "amplitude_uv", "amplitude_low_uv", "amplitude_high_uv", "cpd")
+COLUMNS = (
+    *("condition", "channel", "accepted", "rejected", "detected", "p_value"),
+    *(*_PEAK, "n75_p100_uv", "doubt", "standing", "verdict", "decided_at", *_STEADY),
+)
+
+
+def summary_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Of the deciding channel. P100 is from all the trials, and is missing unless a response was detected."""
+    rows = {
+        name: dict.fromkeys(COLUMNS)
+        | {"condition": name, "accepted": counts.accepted, "rejected": counts.rejected}
+        for name, counts in snapshot.status.conditions.items()
+    }
+    for average in snapshot.averages:
+        channel = next(each for each in average.channels if each.name == average.decide_channel)
+        row, curve = rows[average.condition], channel.conventional
+        row.update(channel=channel.name, detected=channel.detected, p_value=channel.p_value)
+        row.update(doubt=channel.doubt, standing=channel.standing)
+        if channel.detected and (peak := curve.p100):
+            figures = peak.latency_ms, *(peak.interval_ms or (None, None)), peak.amplitude_uv
+            row.update(zip(_PEAK, figures, strict=True), n75_p100_uv=curve.n75_p100_uv)
+    for decision in snapshot.decisions:
+        if decision.block is None:
+            rows[decision.condition].update(verdict=decision.verdict, decided_at=decision.k)
+    for item in snapshot.status.steady_responses:
+        figures_uv = item.frequency_hz, item.amplitude_uv, *item.interval_uv, item.cpd
+        rows[item.condition].update(
+            zip(_STEADY, figures_uv, strict=True), detected=item.detected, p_value=item.p_value
+        )
+    return list(rows.values())
