@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
@@ -44,7 +45,10 @@ class TransientMode:
         self._window = TransientWindow(settings, eeg.rate_hz)
         self.dt_ms, self.before_s = self._window.dt_ms, self._window.before_s
         self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
-        self._names, self._deciding = eeg.derivation.names, eeg.derivation.deciding
+        self._names, self._deciding = eeg.derivation.published, eeg.derivation.published_deciding
+        self._combination = None
+        if settings.combine:
+            self._combination = TransientCombination(eeg.derivation, self._window.grid, settings.peak_window)
         self._bumps = Bumps(settings, self._window.grid, self._window.matrix)
         self._further = named_peaks(settings)
         self._conditions: dict[str, _Condition] = {}
@@ -92,6 +96,7 @@ class TransientMode:
             samples, onset = yield from eeg.onsets.samples(line, onset, window)
             waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))  # derivation
             epoch = window.cut(waves, onset, line.period_s)  # window and filters
+            epoch = self._combination.join(epoch) if self._combination else epoch
             eeg.screening.check_swing(epoch.filtered)  # screening
         except Refusal as refusal:
             raws = listed(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
@@ -102,12 +107,16 @@ class TransientMode:
             condition.average.add(epoch, condition.stimuli)  # averaging
             averaged = self._decide(stimulus, condition, epoch)  # decision
             condition.estimator.learn(epoch, averaged)
+            if self._combination:
+                self._combination.learn_trial(stimulus.condition, epoch)
         condition.stimuli += 1
 
     def _decide(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[AverageChannel]:
         findings, average, index = condition.findings, condition.average, self._deciding
         findings.slack_ms = max(findings.slack_ms, stimulus.slack_ms)
         channels = findings.update(epoch, average)
+        if self._combination:
+            self._combination.describe(channels[-1])
         message = Average(
             condition=stimulus.condition,
             label=stimulus.label,
