@@ -404,6 +404,9 @@ def _check(settings: Settings) -> None:
     needs_channel = settings.photodiode_stream is None or settings.photodiode is not None
     _require(needs_channel, "photodiode_stream", "needs --photodiode to name the channel")
     _require(not (settings.out and settings.no_record), "out", "and --no-record contradict each other")
+    _require(
+        bool(settings.frequency or not settings.spatial_frequency), "spatial_frequency", "needs --frequency"
+    )
     frequencies_hz(settings)
     spatial_frequencies_cpd(settings)
     named_peaks(settings)

@@ -27,6 +27,7 @@ COMMANDS = {
     "dashboard": "follow a running service in a browser",
     "control": "send a command to a running service",
     "report": "write a session's report and exports, or compare several visits",
+    "export": "add a session to a BIDS data set",
     "norms": "make reference limits from your lab's healthy sessions",
     "keys": "make the keys that protect a service on a network",
 }

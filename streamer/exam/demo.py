@@ -12,9 +12,8 @@ from rich.text import Text
 
 from streamer.client import RigClient
 from streamer.errors import UserError
+from streamer.exam.sitting import open_service
 from streamer.inputs import marker_stream
-from streamer.messages import encode
-from streamer.server.service import Service
 from streamer.settings import Settings
 from streamer.simulation.amplifier import amplify, eeg_stream
 from streamer.simulation.demo_rig import DemoRig, Eye, flicker_hz, three_eyes
@@ -33,7 +32,6 @@ from streamer.views.terminal.results import plain_table
 
 _LOOK_S = 120
 _DISPLAY_LAG_MS = 40.0
-_ANY_PORT = "tcp://127.0.0.1:*"
 
 
 def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings) -> int:
@@ -55,7 +53,7 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
     with ExitStack() as stack:
         if lines:
             stack.callback(lines.drain)
-        service = stack.enter_context(_service(given, lines))
+        service = stack.enter_context(open_service(given, lines))
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}  Control: {endpoints[1]}")
         address = None
@@ -104,15 +102,6 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
     if service.folder:
         say(f"The session is in {service.folder}. `vep-streamer report` makes a report of it.")
     return 0
-
-
-def _service(given: dict[str, Any], lines: QueuedOutput | None) -> Service:
-    """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
-    on_message = (lambda message: lines.put(encode(message) + b"\n")) if lines else None
-    try:
-        return Service(given, on_message)
-    except UserError:
-        return Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, on_message)
 
 
 def _raise_failure(jobs: list[Future[None]]) -> None:

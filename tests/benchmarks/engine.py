@@ -4,9 +4,10 @@ python -m tests.benchmarks.engine [PART ...]
 """
 
 import io
+import os
 import tempfile
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from streamer.cli.main import main
 from streamer.inputs import Chunk, Connected
 from streamer.session.recorded_engine import RecordedEngine
 from tests.benchmarks.common import run_parts, table
+from tests.support import recorded
+from tests.support.processes import ROOT, start
 from tests.support.signals import MARKERS, eeg_stream, evoked
 
 
@@ -81,7 +84,7 @@ def day():
 
 def _best_s(*calls):
     """The calls take turns. Each one's first run, with its imports, does not count."""
-    times_s = np.zeros((6, len(calls)))
+    times_s = np.zeros((4, len(calls)))
     for row in times_s:
         for index, call in enumerate(calls):
             began_s = time.perf_counter()
@@ -95,35 +98,103 @@ def _analyze(*words):
         assert main(["analyze", *map(str, words)]) == 0
 
 
+def _with_mne(path, known):
+    import mne
+
+    raw = mne.io.read_raw(path).pick([*known.channel.split("+"), *known.reference.split("+")])
+    raw.load_data().set_eeg_reference(known.reference.split("+")).filter(1, 40, method="iir")
+    events = mne.events_from_annotations(raw, regexp="Stimulus")[0]
+    mne.Epochs(raw, events, tmin=-0.333, tmax=0.333, reject={"eeg": 150e-6}).average()
+
+
+def _hour(folder, dense):
+    """`a2` again and again: with its pauses, or with a stimulus every half second."""
+    import mne
+
+    raw = mne.io.read_raw(recorded.reversal_options("a2")[0], preload=True)
+    hour = mne.io.RawArray(np.tile(raw.get_data(), 8)[:, : 3600 * 250], raw.info)
+    onsets_s = recorded.reversals("a2")[1] + raw.n_times / 250 * np.arange(8)[:, None]
+    onsets_s = onsets_s[onsets_s < 3599]
+    if dense:
+        starts = np.round(250 * onsets_s[:420]).astype(int)
+        hour._data[:] = hour._data[:, np.resize(starts[:, None] + np.arange(125), 3600 * 250)]
+        onsets_s = np.arange(0.5, 3599, 0.5)
+    hour.set_annotations(mne.Annotations(onsets_s, 0, "Stimulus/S  1")).export(Path(folder, f"{dense}.vhdr"))
+    return Path(folder, f"{dense}.vhdr"), len(onsets_s)
+
+
 def offline():
     import mne
 
-    from tests.support import recorded
-
-    def with_mne(path, known):
-        raw = mne.io.read_raw(path).pick([*known.channel.split("+"), *known.reference.split("+")])
-        raw.load_data().set_eeg_reference(known.reference.split("+")).filter(1, 40, method="iir")
-        events = mne.events_from_annotations(raw, regexp="Stimulus")[0]
-        mne.Epochs(raw, events, tmin=-0.333, tmax=0.333, reject={"eeg": 150e-6}).average()
-
     mne.set_log_level("error")
-    rows = []
-    for name, known in recorded.REVERSALS.items():
-        words, length_s = recorded.reversal_options(name), len(recorded.reversals(name)[0]) / 250
-        times_s = _best_s(partial(_analyze, *words), partial(with_mne, words[0], known))
-        rows.append([name, f"{length_s:.0f}", *(f"{each:.2f} ({length_s / each:.0f}×)" for each in times_s)])
-    table("Seconds, and times real time", ["recording", "length, s", "`analyze`", "MNE"], rows)
+    rows, options = [], recorded.reversal_options("a2")[1:]
+    with tempfile.TemporaryDirectory() as folder:
+        for path, stimuli in (_hour(folder, False), _hour(folder, True)):
+            ours_s, theirs_s = _best_s(
+                partial(_analyze, path, *options), partial(_with_mne, path, recorded.REVERSALS["a2"])
+            )
+            rows.append([stimuli, f"{ours_s:.2f}", f"{theirs_s:.2f}", f"{ours_s / theirs_s:.1f}"])
+    table("An hour of EEG", ["stimuli", "`analyze`, s", "MNE, s", "ratio"], rows)
+
+
+def study():
+    """Start-up is what two files take, less the work of one."""
+    import psutil
+
+    def batch(count):
+        began_s, peak = time.perf_counter(), 0
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            start("analyze", *[path] * count, *options, "--out", folder) as child,
+        ):
+            while child.process.poll() is None:
+                with suppress(psutil.Error):
+                    family = psutil.Process(child.process.pid)
+                    peak = max(peak, sum(each.memory_info().rss for each in (family, *family.children())))
+                time.sleep(0.1)
+            child.finish()
+        return time.perf_counter() - began_s, peak / 1e6
+
+    def single():
+        with tempfile.TemporaryDirectory() as folder:
+            _analyze(path, *options, "--out", folder)
 
     path, *options = recorded.reversal_options("a2")
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {count: Path(folder, f"{count}_raw.fif") for count in (1, 10)}
-        for count, each in paths.items():
-            mne.concatenate_raws([mne.io.read_raw(path) for _ in range(count)]).save(each)
-        once_s, tenfold_s = _best_s(*(partial(_analyze, each, *options) for each in paths.values()))
-    row = [f"{once_s:.2f}", f"{tenfold_s:.2f}", f"{tenfold_s / once_s:.1f}"]
-    table("a2 as FIF", ["once, s", "ten times over, s", "ratio"], [row])
+    (one_s,), (two_s, two_mb), (thirty_s, thirty_mb) = _best_s(single), batch(2), batch(30)
+    work_s = thirty_s - (two_s - one_s)
+    row = [
+        f"{30 * one_s:.1f}",
+        f"{work_s:.1f}",
+        f"{work_s / (30 * one_s):.2f}",
+        f"{two_mb:.0f}",
+        f"{thirty_mb:.0f}",
+    ]
+    table("Thirty files", ["one by one, s", "together, s", "ratio", "MB for 2 files", "for 30"], [row])
+
+
+def first_start():
+    """With an empty cache. VEP_OTHER names the checkout of another version, to take turns with."""
+
+    def until(words, pattern, checkout):
+        with tempfile.TemporaryDirectory() as cache:
+            began_s, env = (
+                time.perf_counter(),
+                os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(checkout)},
+            )
+            with start(*words, env=env, cwd=checkout) as child:
+                child.expect(pattern)
+                return time.perf_counter() - began_s
+
+    cases = {
+        "`analyze`, to its table": (["analyze", *recorded.reversal_options("a2")], "Converged"),
+        "`demo`, to its first average": (["demo", "--jsonl", "--no-dashboard"], '"type":"average"'),
+    }
+    checkouts = [ROOT, *filter(None, [os.environ.get("VEP_OTHER")])]
+    rows = [[title, *(f"{until(*case, each):.1f}" for each in checkouts)] for title, case in cases.items()]
+    table("First start, s", ["command", "this version", "the other"][: 1 + len(checkouts)], rows)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_parts(__doc__, {"trial": trial, "day": day, "offline": offline}, needs_recordings=("offline",))
+        parts = {"trial": trial, "day": day, "offline": offline, "study": study, "first-start": first_start}
+        run_parts(__doc__, parts, needs_recordings=("offline", "study", "first-start"))

@@ -77,7 +77,11 @@ def results(source, **settings):
 
 
 def assert_alike(found, expected):
-    assert found == {name: (k, pytest.approx(value, abs=0.5)) for name, (k, value) in expected.items()}
+    """Where stamps jitter, a trial at the very edge of a gap may be judged differently."""
+    assert found == {
+        name: (pytest.approx(k, abs=1), pytest.approx(value, abs=0.5))
+        for name, (k, value) in expected.items()
+    }
 
 
 @pytest.mark.parametrize("stamped", [transport.exact, transport.scattered, transport.bursts])
