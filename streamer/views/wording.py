@@ -172,13 +172,9 @@ def amplitude(response: SteadyResponse) -> tuple[str, str]:
 
 
 def spatial_limit(limit: SpatialLimit) -> str:
-    if limit.cpd is not None:
-        return f"{decimal(limit.cpd)} cycles a degree (95%: {span(limit.interval_cpd)})"
-    return (
-        f"no limit found, at least {limit.at_least_cpd:g} cycles a degree"
-        if limit.at_least_cpd
-        else "no limit found"
-    )
+    if limit.cpd is None:
+        return f"at least {limit.at_least_cpd:g} cpd" if limit.at_least_cpd else "not found"
+    return f"{decimal(limit.cpd)} cpd (95%: {span(limit.interval_cpd)})"
 
 
 def limit_title(limit: SpatialLimit) -> str:
@@ -284,5 +280,5 @@ def _all_blocks(response: SteadyResponse, latest: str) -> Summary:
     if not response.detected:
         basis = f"At most {response.interval_uv[1]:.2f} µV in {blocks}"
         return Summary("No response detected", "absent", basis=basis, now=latest)
-    basis = f"Noise-corrected, {blocks}, {probability(response.p_value)}"
+    basis = f"Noise-corrected, {blocks}"
     return Summary("Response detected", "good", value, "µV", f"95%: {interval}", basis, latest)

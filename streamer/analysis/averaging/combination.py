@@ -33,8 +33,6 @@ _MOST_SWING, _LEAST_SHARE = 5.0, 0.1
 # Weights are used once the noise has this many observations a channel, this share of their direction is
 # expected to be right, and the scale's channel has this power ratio. Sooner would be noisier.
 _OBSERVATIONS_A_CHANNEL, _LEAST_TRUST, _LEAST_SCALE_SNR = 3, 0.6, 4.0
-# And only if they promise less than this share of that channel's noise power: tests.benchmarks.steady.
-_MOST_NOISE = 0.6
 _RIDGE = 1e-5
 # Beyond this many channels the weights are renewed less often than every trial.
 _CHEAP_CHANNELS = 32

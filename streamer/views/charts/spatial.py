@@ -12,7 +12,7 @@ def spatial_chart(status: Status | None) -> Chart | None:
     """Each label's amplitudes, its fit and its limit. None if no condition has a spatial frequency."""
     if status is None or not status.spatial_limits:
         return None
-    chart = Chart("Amplitude by spatial frequency", "Cycles a degree", "Noise-corrected µV", log_x=True)
+    chart = Chart("Amplitude by spatial frequency", "Cycles a degree (cpd)", "Noise-corrected µV", log_x=True)
     chart.caption = "Bars and bands: 95% intervals"
     shown = [item for item in status.steady_responses if item.cpd]
     top_uv = round_up(1.05 * max(item.interval_uv[1] for item in shown))
@@ -40,4 +40,5 @@ def spatial_chart(status: Status | None) -> Chart | None:
 
 
 def _key(limit: SpatialLimit) -> str:
-    return (f"{wording.visible(limit.label)}: " if limit.label else "") + wording.spatial_limit(limit)
+    found = wording.spatial_limit(limit) if limit.cpd is None else f"{wording.decimal(limit.cpd)} cpd"
+    return f"{wording.visible(limit.label or 'limit')}: {found}"
