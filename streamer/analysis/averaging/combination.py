@@ -43,16 +43,19 @@ _BEFORE_PEAK_MS, _HIGHEST_HZ, _MOST_WAVES = 20.0, 30.0, 16
 class Combination:
     """Until a mixture promises to do better, it is the channel that sets the scale.
 
-    `direction` is the best mixture so far in no particular scale, or None while no response shows.
+    `direction` is the best mixture so far in no particular scale; while no response shows, it is the first
+    choice of channel. `scale_error` is the relative standard error of the scale.
     """
 
+    # The share of that channel's noise power which a mixture must promise to stay under.
+    _MOST_NOISE = 0.9
+
     def __init__(self, derivation: Derivation) -> None:
-        self.direction: Floats | None = None
         self._names = names = derivation.names
         preferred = _PREFERRED if derivation.all_first else ()
         ranks = [(*preferred, name).index(name) for name in map(str.casefold, names)]
         self._order = np.argsort(ranks, kind="stable")
-        self._learned: tuple[Floats, int] | None = None
+        self._forget()
         self._used = np.zeros(len(names)), 0
         # For each feature, channels by channels: the scatter of the averages, and of the trials about them.
         self._signal = self._noise = np.zeros(())
@@ -91,8 +94,13 @@ class Combination:
         self._averages += average.k == 1
         self._trials += 1
         if self._trials % math.ceil((len(features) / _CHEAP_CHANNELS) ** 2) == 0:
-            self.direction = self._learned = None
+            self._forget()
             self._fit(np.asarray(features.any(axis=1)))
+
+    def _forget(self) -> None:
+        self.direction: Floats = np.eye(1, len(self._names), self._order[0])[0]
+        self.scale_error = 0.0
+        self._learned: tuple[Floats, int] | None = None
 
     def _fit(self, alive: NDArray[np.bool_]) -> None:
         variances = np.einsum("fcc->fc", self._noise)
@@ -116,11 +124,12 @@ class Combination:
         self.direction[live], pattern[live] = vectors[:, 0], noise @ vectors[:, 0]
         shares[live] = pattern[live] ** 2 / np.diag(noise)
         scale = self._first(shares >= _LEAST_SHARE * shares.max())
-        if (
-            shares[scale] * (optimism / trust) ** 2 < _MOST_NOISE
-            and shares[scale] * strength >= _LEAST_SCALE_SNR
-        ):
-            self._learned = self.direction * pattern[scale] / trust, scale
+        noise_share, scale_snr = shares[scale] * (optimism / trust) ** 2, shares[scale] * strength
+        if noise_share < self._MOST_NOISE and scale_snr >= _LEAST_SCALE_SNR:
+            self._learned, self.scale_error = (
+                (self.direction * pattern[scale] / trust, scale),
+                scale_snr**-0.5,
+            )
 
     def _first(self, fit: NDArray[np.bool_]) -> int:
         return int(self._order[np.argmax(fit[self._order])])
@@ -144,6 +153,9 @@ def _spike(eigenvalue: float, rows: int, columns: int) -> tuple[float, float]:
 
 class TransientCombination(Combination):
     """Learns from the slow waves around P100. All conditions share the weights, so they can be compared."""
+
+    # Waves of several sources mix less well than promised: at 1, tests.benchmarks.steady loses up to 0.5 dB.
+    _MOST_NOISE = 0.6
 
     def __init__(self, derivation: Derivation, grid: Grid, window_ms: tuple[float, float]) -> None:
         super().__init__(derivation)

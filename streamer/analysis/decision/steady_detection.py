@@ -45,8 +45,8 @@ def all_channels(lines: Lines, amplitudes: Complexes, learned: Floats | None) ->
     others = np.delete(amplitudes, np.argmax(np.abs(learned) * np.linalg.norm(amplitudes, axis=1)), axis=0)
     others = others - np.outer((others[:, 1:] @ first[1:].conj()).real / power, first)
     others[:, 0] /= np.sqrt(1 + abs(first[0]) ** 2 / power / 2)
-    p_values = [_wilks(lines, each) for each in (first[None], _principal(others)) if len(each)]
-    return float(joined(p_values))
+    own = _wilks(lines, first[None])
+    return float(joined([own, _wilks(lines, others, 1)])) if len(others := _principal(others)) else own
 
 
 def _principal(amplitudes: Complexes) -> Complexes:
@@ -65,7 +65,7 @@ def _principal(amplitudes: Complexes) -> Complexes:
     return rows[:, :size] + 1j * rows[:, size:]
 
 
-def _wilks(lines: Lines, amplitudes: Complexes) -> float:
+def _wilks(lines: Lines, amplitudes: Complexes, regressed: int = 0) -> float:
     """A line's real and imaginary parts are two observations, for the head conducts without delay."""
     dimensions, own, beside = len(amplitudes), amplitudes[:, 0], amplitudes[:, 1:]
     if not dimensions:
@@ -80,4 +80,5 @@ def _wilks(lines: Lines, amplitudes: Complexes) -> float:
     likely = chances > 1e-9
     ratios = np.maximum(np.linalg.eigvalsh(parts.T @ best), 0)[:, None] / levels[likely]
     root = (1 + ratios).prod(axis=0) ** -0.5
-    return float(chances[likely] @ special.betainc(2 * beside.shape[1] - dimensions + 1, dimensions, root))
+    freedom = 2 * beside.shape[1] - regressed - dimensions + 1
+    return float(chances[likely] @ special.betainc(freedom, dimensions, root))

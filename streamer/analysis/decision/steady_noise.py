@@ -38,7 +38,7 @@ def noise_levels(lines: Lines, powers: Floats) -> tuple[Floats, Floats]:
     return chances / chances.sum(axis=1, keepdims=True), levels
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _shapes(frequencies: bytes, span_s: float) -> tuple[Floats, Floats]:
     """The part of each shape's log posterior that needs no data, and its inverse power at the neighbours."""
     hz = np.frombuffer(frequencies)

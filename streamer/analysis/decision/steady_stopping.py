@@ -38,7 +38,7 @@ class SteadyTest(Evidence):
     """A p value is the smallest so far of a look's own over its share. The last look has what is left.
 
     With `--combine` the last channel is the mixture, and its p value is that of all the others together.
-    `learned` are weights for them that come from earlier blocks.
+    `learned` are weights for them that owe nothing to this block.
     """
 
     def __init__(

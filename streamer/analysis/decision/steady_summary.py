@@ -1,20 +1,30 @@
 """What the finished blocks of each condition add up to. Only powers and p values are added, never phases."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from streamer.analysis.decision.spatial_limit import Point, spatial_limit
-from streamer.analysis.decision.steady_stopping import Powers
-from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.timing.stimulus import Stimulus
+from streamer.inputs import Floats
 from streamer.messages import SpatialLimit, SteadyResponse
 from streamer.settings import Settings, spatial_frequencies_cpd
 
 # A little beyond 1.96, since the noise's size is itself an estimate.
 _REACH = 2.1
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """One block. Powers are µV² by harmonic: of its line, and of the noise in that. The error is relative."""
+
+    k: int
+    p_value: float
+    power: Floats
+    noise: Floats
+    scale_error: float
 
 
 @dataclass(slots=True)
@@ -42,35 +52,24 @@ class _Condition:
 class SteadySummary:
     """Of one series, on the deciding channel."""
 
-    def __init__(self, settings: Settings, derivation: Derivation) -> None:
-        self._settings, self._deciding = settings, derivation.published_deciding
-        self._channel = derivation.published[self._deciding]
+    def __init__(self, settings: Settings, channel: str) -> None:
+        self._settings, self._channel = settings, channel
         self._planned_cpd = set(spatial_frequencies_cpd(settings).values())
         self._conditions: dict[str, _Condition] = {}
         self._responses: dict[str, SteadyResponse] = {}
         self._limits: dict[str | None, SpatialLimit] = {}
 
-    def add(
-        self,
-        stimulus: Stimulus,
-        frequency_hz: float,
-        cpd: float | None,
-        k: int,
-        p_value: float,
-        powers: Powers,
-    ) -> None:
-        """Take in a finished block."""
+    def add(self, stimulus: Stimulus, frequency_hz: float, cpd: float | None, block: Finished) -> None:
         name, label, alpha = stimulus.condition, stimulus.label, self._settings.alpha
         sums = self._conditions.setdefault(name, _Condition(label, frequency_hz, cpd))
-        measured, noise = powers.measured[:, self._deciding], powers.noise[:, self._deciding]
         sums.blocks += 1
-        sums.detected_blocks += p_value <= alpha
-        sums.k += k
-        sums.surprise -= math.log(p_value)
-        sums.power += k * measured.sum()
-        sums.noise += k * noise.sum()
-        sums.variance += k**2 * float(measured @ noise / max(measured.sum(), 1e-30))
-        self._responses[name] = self._response(name, sums)
+        sums.detected_blocks += block.p_value <= alpha
+        sums.k += block.k
+        sums.surprise -= math.log(block.p_value)
+        sums.power += block.k * block.power.sum()
+        sums.noise += block.k * block.noise.sum()
+        sums.variance += block.k**2 * float(block.power @ block.noise / max(block.power.sum(), 1e-30))
+        self._responses[name] = self._response(name, sums, block.scale_error)
         if cpd:
             points = [each.point() for each in self._conditions.values() if each.cpd and each.label == label]
             self._limits[label] = limit = spatial_limit(label, points, alpha)
@@ -85,9 +84,11 @@ class SteadySummary:
     def limits(self) -> list[SpatialLimit]:
         return list(self._limits.values())
 
-    def _response(self, name: str, sums: _Condition) -> SteadyResponse:
+    def _response(self, name: str, sums: _Condition, scale_error: float) -> SteadyResponse:
         point = sums.point()
-        low_uv, high_uv = (point.corrected_uv(reach) for reach in (-_REACH, _REACH))
+        # An error of the scale is the same in every block, and does not change the curve's shape.
+        scaled = replace(point, error_uv=math.hypot(point.error_uv, scale_error * point.corrected_uv()))
+        low_uv, high_uv = (scaled.corrected_uv(reach) for reach in (-_REACH, _REACH))
         return SteadyResponse(
             condition=name,
             label=sums.label,

@@ -78,7 +78,10 @@ class SteadyMode:
         self._patterns_cpd: dict[str | None, float] = {
             loose(name): cpd for name, cpd in spatial_frequencies_cpd(settings).items()
         }
-        self._summary, self._summarise = SteadySummary(settings, eeg.derivation), summarise
+        self._summary, self._summarise = (
+            SteadySummary(settings, self._names[eeg.derivation.published_deciding]),
+            summarise,
+        )
         self._pooled: dict[str, SteadySums] = {}
         self._latest: _Block | None = None
         self._warn_of_harmonics()
@@ -166,7 +169,7 @@ class SteadyMode:
             text += "stimulus, pool them with --event NAME=PATTERN."
             yield from self._refuse(stimulus, timeline.closed or Refusal("incomplete", text), block.number)
         elif found := sums.close(stimulus, block.number):
-            self._summary.add(stimulus, window.frequency_hz, _given_for(stimulus, self._patterns_cpd), *found)
+            self._summary.add(stimulus, window.frequency_hz, _given_for(stimulus, self._patterns_cpd), found)
             self._summarise(self._summary.responses(), self._summary.limits())
 
     def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:

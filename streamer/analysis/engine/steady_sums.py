@@ -7,7 +7,8 @@ from streamer.analysis.averaging.combination import Combination
 from streamer.analysis.averaging.moments import Moments, signal_to_noise
 from streamer.analysis.averaging.steady import SteadyAverage
 from streamer.analysis.decision import steady_stopping, stopping
-from streamer.analysis.decision.steady_stopping import Powers, SteadyTest
+from streamer.analysis.decision.steady_stopping import SteadyTest
+from streamer.analysis.decision.steady_summary import Finished
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.rounding import decibels, listed
 from streamer.analysis.signal.derivation import Derivation
@@ -97,8 +98,8 @@ class SteadySums:
             harmonics = epoch.harmonics[:-1, self._window.usable][:, :_LEARNED_HARMONICS]
             self._combination.learn(self._features, np.hstack([harmonics.real, harmonics.imag]))
 
-    def close(self, stimulus: Stimulus, block: int) -> tuple[int, float, Powers] | None:
-        """The block is over. Gives its own trials, p value and powers, if it had two trials or more."""
+    def close(self, stimulus: Stimulus, block: int) -> Finished | None:
+        """The block is over. Gives what it adds to its condition, if it had two trials or more."""
         before, powers = self._own.detected, self._own.last_look()
         if self._test is self._own and self._latest:
             final = replace(self._latest, channels=[replace(each) for each in self._latest.channels])
@@ -121,7 +122,16 @@ class SteadySums:
                 detail="Every trial of the block was refused.",
             )
             self._log.send(empty)
-        return (self._own.spectrum.k, float(self._own.p_values[self._deciding]), powers) if powers else None
+        if powers is None:
+            return None
+        channel = self._deciding
+        scale_error = (
+            self._combination.scale_error if self._combination and channel == len(self._names) - 1 else 0.0
+        )
+        p_value = float(self._own.p_values[channel])
+        return Finished(
+            self._own.spectrum.k, p_value, powers.measured[:, channel], powers.noise[:, channel], scale_error
+        )
 
     def _new_test(self, *, early: bool) -> SteadyTest:
         learned = self._combination.direction if self._combination else None

@@ -20,7 +20,7 @@ def weak(seconds, size_uv, hz=17.0, seed=0):
 
 
 def test_a_known_end_is_looked_at_with_the_last_average():
-    messages = analyse(250, weak(7, 1.0), [1.0], frequency=17, duration=5, harmonics=1)
+    messages = analyse(250, weak(7, 0.5), [1.0], frequency=17, duration=5, harmonics=1)
     averages, (decision,) = of(messages, "average"), of(messages, "decision")
     assert [(a.k, a.channels[0].detected) for a in averages] == [(k, k == 10) for k in range(1, 11)]
     assert (decision.verdict, decision.p_value) == ("converged", averages[-1].channels[0].p_value)
@@ -28,7 +28,7 @@ def test_a_known_end_is_looked_at_with_the_last_average():
 
 
 def test_an_unannounced_end_repeats_the_average_that_it_changes():
-    messages = analyse(250, weak(7, 1.0), [1.0, 6.0], ["on", "off"], frequency=17, harmonics=1, event="on")
+    messages = analyse(250, weak(7, 0.5), [1.0, 6.0], ["on", "off"], frequency=17, harmonics=1, event="on")
     assert [(a.k, a.channels[0].detected) for a in of(messages, "average")[-2:]] == [(10, False), (10, True)]
     assert of(messages, "decision")[0].verdict == "converged"
 

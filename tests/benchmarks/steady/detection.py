@@ -89,17 +89,15 @@ _HEADER = ["blocks", "at α = 0.01", "at α = 0.05"]
 
 def rest():
     rows = []
-    for low_hz, high_hz, seconds in ((5, 8, 5), (8, 13, 5), (13, 30.1, 5), (5, 30.1, 0)):
-        frequencies_hz = np.arange(
-            low_hz, high_hz, 0.25 if high_hz < 14 else 1.0 if seconds else 0.5
-        ).tolist()
+    for low_hz, high_hz, seconds in ((5, 8, 5), (8, 13, 5), (13, 30, 5), (5, 30, 3), (5, 30, 0)):
+        frequencies_hz = np.linspace(low_hz, high_hz, 14 if seconds else 40).round(2).tolist()
         for combine in (False, True):
             cases = [
                 (name, hz, seconds, n, combine) for name in eeg.RESTS for n, hz in enumerate(frequencies_hz)
             ]
             length = f"{seconds} s" if seconds else "20 s, unannounced"
             way = "8 combined" if combine else "Oz"
-            rows.append([f"{low_hz} to {high_hz:.0f}", length, way, *_rates(each(rest_run, cases))])
+            rows.append([f"{low_hz} to {high_hz}", length, way, *_rates(each(rest_run, cases))])
     table("False alarms in resting EEG", ["Hz", "block", "channels", *_HEADER], rows)
 
 
@@ -120,7 +118,7 @@ def noise_run(channels, hz, width_hz, seed, blocks=10):
 
 def noise():
     rows = []
-    for channels, runs in ((1, 100), (8, 60), (64, 30)):
+    for channels, runs in ((1, 100), (8, 50), (64, 20)):
         for hz, width_hz in ((10, 0.5), (10, 2.0), (17, 0.5)):
             cases = [(channels, hz, width_hz, seed) for seed in range(runs)]
             rows.append([channels, hz, width_hz, *_rates(each(noise_run, cases))])
