@@ -55,7 +55,8 @@ def main(args: argparse.Namespace) -> int:
     check_sending(args)
     traits = Traits(**{trait.name: getattr(args, trait.name) for trait in fields(Traits)})
     _check_stimuli(args, traits)
-    patterns_cpd = spatial_frequencies_cpd(Settings(frequency=(1,), spatial_frequency=args.spatial_frequency))
+    patterns = Settings(frequency=args.frequency or (), spatial_frequency=args.spatial_frequency)
+    patterns_cpd = spatial_frequencies_cpd(patterns)
 
     from streamer.inputs import Role, marker_stream
     from streamer.simulation import amplifier, outlets
@@ -114,7 +115,5 @@ def _check_stimuli(args: argparse.Namespace, traits: Traits) -> None:
             f"--frequency must be above 0 and below half of --rate ({traits.rate / 2:g}), "
             f"not {args.frequency:g}."
         )
-    if args.spatial_frequency and not args.frequency:
-        raise UserError("--spatial-frequency is for steady-state blocks, so it needs --frequency.")
     if args.respond_to and args.speed != 1:
         raise UserError("--respond-to follows a stimulus program in real time, so it cannot take --speed.")

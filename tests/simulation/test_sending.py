@@ -12,6 +12,7 @@ import pytest
 
 from streamer.cli.main import main
 from streamer.inputs import Channel, Stream
+from streamer.simulation.amplifier import Schedule
 from streamer.simulation.outlets import Outlet, Pace
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
@@ -64,6 +65,16 @@ def test_simulate_sends_every_sample_of_its_subject_and_none_early():
     subject.stimulate(1)
     subject.stimulate(1.5)
     np.testing.assert_allclose(eeg.rows, subject.read(640), atol=1e-4)
+
+
+def test_blocks_take_the_patterns_in_turn_and_fade_at_the_limit():
+    subject = Subject(Traits(rate=250, noise_uv=0, alpha_uv=0, mains_uv=0, blinks_per_minute=0, limit_cpd=16))
+    marks, patterns_cpd = [], {"coarse": 2.0, "fine": 8.0, "unseen": 20.0}
+    markers = SimpleNamespace(mark=lambda label, stamp_s: marks.append(label))
+    Schedule(subject, markers, SimpleNamespace(origin_s=0), "r", 2, 9, 10, 1, patterns_cpd)(9)
+    assert marks == ["coarse", "fine", "unseen", "coarse"]
+    blocks = subject.read(9 * 250)[:, 0].reshape(9, 250)[1::2]
+    assert np.abs(np.fft.rfft(blocks))[:, 10] / 125 == pytest.approx([10, 5, 0, 10], abs=0.1)
 
 
 def test_late_wake_ups_do_not_add_up():
@@ -170,6 +181,7 @@ def test_scaled_integers_go_out_in_their_unit():
         (["simulate", "--speed=0"], "--speed must be"),
         (["simulate", "--seconds=nan"], "--seconds must be"),
         (["simulate", "--frequency=600"], "half of --rate"),
+        (["simulate", "--spatial-frequency=a=2"], "needs --frequency"),
         (["simulate", "--name="], "needs a name"),
         (["simulate", "--respond-to=x", "--speed=2"], "real time"),
         (["replay", "absent.xdf"], "absent.xdf"),

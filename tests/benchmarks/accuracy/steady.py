@@ -80,20 +80,6 @@ def recordings():
         ours, fitted = shown[:, :2].mean(axis=0)
         worst = np.abs(shown[:, 0] / shown[:, 1] - 1).max()
         cells = f"{ours:.2f}", f"{fitted:.2f}", f"{100 * worst:.1f}%", f"{rest[:, 0].mean():.2f}"
-        detected = (f"{run[:, 3].sum():.0f} of {len(run)}" for run in (shown, rest))
-        rows.append(
-            [name, f"{hz:g}", *cells, *(f"{np.median(run[:, 2]):.1f}" for run in (shown, rest)), *detected]
-        )
-    header = [
-        "recording",
-        "Hz",
-        "µV",
-        "fit, µV",
-        "worst block",
-        "µV at rest",
-        "SNR",
-        "at rest",
-        "detected",
-        "at rest",
-    ]
+        rows.append([name, f"{hz:g}", *cells, *(f"{np.median(run[:, 2]):.1f}" for run in (shown, rest))])
+    header = ["recording", "Hz", "µV", "fit, µV", "worst block", "µV at rest", "SNR", "at rest"]
     table("The fundamental in recorded blocks", header, rows)

@@ -9,6 +9,7 @@ from tests.benchmarks.steady import combining, detection, limits
 if __name__ == "__main__":
     parts = {
         "flicker": detection.flicker,
+        "muse": detection.muse,
         "rest": detection.rest,
         "noise": detection.noise,
         "amplitudes": limits.amplitudes,

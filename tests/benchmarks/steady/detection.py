@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from tests.benchmarks.accuracy.steady import recorded_blocks
 from tests.benchmarks.common import each, table
 from tests.benchmarks.steady import eeg
 from tests.support.recorded import LED_HZ, LED_REST, RATE_HZ
@@ -69,6 +70,12 @@ def flicker():
         ["", "block", "of 96", "by person, of 24", "of 96 at rest"],
         rows,
     )
+
+
+def muse():
+    found = [(hz, *runs) for name, hz, *runs in recorded_blocks() if name == "muse"]
+    rows = [[hz, *(f"{run[:, 3].sum():.0f} of {len(run)}" for run in runs)] for hz, *runs in found]
+    table("A Muse's blocks of 3 s", ["Hz", "detected", "in the other frequency's blocks"], rows)
 
 
 def rest_run(name, hz, seconds, seed, combine):
