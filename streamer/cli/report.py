@@ -3,8 +3,12 @@
 import argparse
 from pathlib import Path
 
+from streamer.cli.options import add_settings, given_settings
 from streamer.errors import UserError
+from streamer.settings import setting_names
 from streamer.views.terminal.console import printable, say
+
+_OF_SUBJECT = setting_names("Subject")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,13 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--waveforms", action="store_true", help="also export every trial's samples")
     add("--decimal-comma", action="store_true", help="write 1,5 and separate cells with semicolons")
+    add_settings(parser, _OF_SUBJECT)
 
 
 def main(args: argparse.Namespace) -> int:
     from streamer.session.schema import read_manifest
 
-    if len(args.folders) > 1 and (args.channel or args.waveforms):
-        raise UserError("--channel and --waveforms are for the report of one folder.")
+    given = {name: value for name, value in given_settings(args).items() if name in _OF_SUBJECT}
+    if len(args.folders) > 1 and (args.channel or args.waveforms or given):
+        raise UserError("--channel, --waveforms and the subject's options are for the report of one folder.")
     for folder in args.folders:
         read_manifest(folder)  # a wrong folder need not wait for Matplotlib and MNE to load
 
@@ -44,7 +50,7 @@ def main(args: argparse.Namespace) -> int:
         report, *exports = write_visits(args.folders, **shared)
     else:
         report, *exports = write_report(
-            args.folders[0], channels=args.channel, waveforms=args.waveforms, **shared
+            args.folders[0], channels=args.channel, waveforms=args.waveforms, given=given, **shared
         )
     print(printable(str(report)))
     say(f"Exports beside it: {', '.join(path.name for path in exports)}")

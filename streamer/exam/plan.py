@@ -18,7 +18,7 @@ from streamer.session.visit import Display, Exam
 from streamer.settings import build_settings, option, setting_names
 from streamer.views.terminal.console import say
 
-# Far enough for the finest pattern to have whole pixels on any screen.
+# Far enough for the finest shipped pattern to have a whole pixel in a small window.
 _SIMULATED_RIG = {"width_cm": 40.0, "distance_cm": 100.0}
 
 
@@ -67,7 +67,6 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     protocol = load_protocol(args.protocol)
     if args.trials is not None:
         protocol = msgspec.structs.replace(protocol, trials=args.trials)
-        protocol.__post_init__()
     given = _settings(protocol, given, args.simulate)
     settings = build_settings({"goal": "precision"} | given)
     norms = read_norms(settings.norms) if settings.norms else None
@@ -92,7 +91,7 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     else:
         assumed = {}
         facts |= {"delay_ms": given["delay_ms"]} if "delay_ms" in given else {}
-    assumed |= _SIMULATED_RIG if args.simulate else {}
+    assumed |= _SIMULATED_RIG if name == "simulated" else {}
     rig = rigs.recall(name, args.window and tuple(args.window), facts, assumed)
     given["rig"] = name
     if settings.photodiode is None and rig.delay_ms:

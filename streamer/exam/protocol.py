@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
@@ -21,7 +21,7 @@ _MAX_STEADY_HZ = 10.0
 # The examination sets these itself, from its own stimulus.
 OWN_SETTINGS = ("event", "trigger", "events_file", "frequency", "duration", "spatial_frequency")
 
-_Name = Annotated[str, Meta(pattern=r"^\S(.{0,58}\S)?\Z")]
+_Name = Annotated[str, Meta(min_length=1, max_length=60)]
 
 
 class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
@@ -34,7 +34,7 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     runs: Annotated[int, Meta(ge=1, le=4)] = 2
     trials: Annotated[int, Meta(ge=2, le=10_000)] | None = None
     block_s: Annotated[float, Meta(ge=1, le=120)] | None = None
-    stimulus: Literal["reversal", "onset"] = "reversal"
+    stimulus: str = "reversal"
     rate_hz: Annotated[float, Meta(ge=0.2)] = 2.0
     on_ms: Annotated[float, Meta(gt=0)] | None = None
     contrast: Annotated[float, Meta(gt=0, le=1)] = 1.0
@@ -44,6 +44,7 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         self.settings = typed_values(self.settings)
+        self.stimulus, self.eyes = self.stimulus.strip().lower(), [eye.strip() for eye in self.eyes]
         most_hz = _MAX_STEADY_HZ if self.block_s else MAX_REVERSALS_HZ
         # Whether the goal is possible depends on the options too.
         peaks = [
@@ -53,7 +54,9 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         foreign = sorted({*OWN_SETTINGS, *setting_names("Subject", "Service")} & self.settings.keys())
         mistakes = {
             f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
-            "`eyes` names one twice": len(set(self.eyes)) < len(self.eyes),
+            f"`stimulus` is reversal or onset, not {self.stimulus!r}": self.stimulus
+            not in ("reversal", "onset"),
+            "`eyes` needs a different name for each": len(set(self.eyes) - {""}) < len(self.eyes),
             "`check_deg` has a size twice": len({f"{size:g}" for size in self.check_deg})
             < len(self.check_deg),
             '`on_ms` goes with stimulus = "onset", which needs it': (self.on_ms is None)
@@ -91,7 +94,7 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             width, height = (math.degrees(2 * math.atan(n * half_check)) for n in (board.columns, board.rows))
             found[name] = Pattern(
                 name=name,
-                kind=self.stimulus,
+                kind="onset" if on else "reversal",
                 wanted_deg=wanted_deg,
                 field_deg=(width, height),
                 contrast=self.contrast,

@@ -75,6 +75,8 @@ class Screen:
         self._boards = [self._pyglet.sprite.Sprite(image, *corner) for image in images]
         self._dot.radius = max(2, FIXATION_RADIUS_DEG / pattern.check_deg * pattern.check_px)
         self._drawn = None
+        # After a click in the dashboard, Escape must reach this window again.
+        self._window.activate()
 
     def show(self, content: str | int | None, lit: bool) -> Flip:
         """One frame of a text, a board or grey."""

@@ -67,6 +67,8 @@ class Limits(msgspec.Struct):
 
     title: str | None = None
     obstacle: str | None = None
+    # Whether they were chosen after the session, so that the service's standings are not against them.
+    afterwards: bool = False
     entries: list[Limit] = []
     latency_ms: Span | None = None
     difference_ms: float | None = None

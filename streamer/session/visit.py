@@ -1,9 +1,10 @@
 """Who was tested, when and with what: session.json, and the exam.json that an examination adds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -125,12 +126,17 @@ class _Version(msgspec.Struct):
     format: int
 
 
-def read_visit(folder: schema.Folder) -> Visit:
-    """The subject, the date, the stimulus and the limits of any session folder."""
+def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) -> Visit:
+    """The subject, the date, the stimulus and the limits of any session folder.
+
+    `given` may name another subject, age, norms file or rig than the session had.
+    """
     manifest, norms = schema.read_manifest(folder), Path(folder) / schema.NORMS
-    settings = manifest.settings
-    if norms.exists():
-        limits = limits_for(build_settings(manifest.given), read_norms(norms))
+    given = dict(given or {})
+    settings = msgspec.structs.replace(manifest.settings, **given)
+    if path := given.get("norms") or (norms.exists() and norms):
+        limits = limits_for(build_settings(manifest.given | given), read_norms(path))
+        limits.afterwards = bool(given.keys() - {"subject"})
     else:
         limits = limits_for(settings, None)
     return Visit(settings.subject, settings.age, manifest.started, _exam(Path(folder) / schema.EXAM), limits)

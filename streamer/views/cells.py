@@ -82,9 +82,9 @@ class Cell:
             return None
         if self.is_corrected():
             return comparison.standing((peak.latency_ms, peak.latency_ms), self.limits_ms)
-        if self.peak_name == P100:
+        if self.peak_name == P100 and not self.limits.afterwards:
             return self.channel.standing
-        return comparison.standing(peak.interval_ms, self.limits_ms)
+        return None if self.doubts() else comparison.standing(peak.interval_ms, self.limits_ms)
 
     def runs(self) -> list[tuple[int, Floats]]:
         """The trials and the wave of each replicate: the runs or, without two, alternate trials."""
@@ -164,7 +164,7 @@ def gap(one: Cell, other: Cell, limit_ms: float | None = None) -> Gap | None:
     found = gap_of_peaks(first, second)
     found.corrected = one.is_corrected() or other.is_corrected()
     found.doubted = any(cell.doubts() and not cell.is_corrected() for cell in (one, other))
-    if limit_ms is not None and not found.doubted:
+    if limit_ms is not None and not found.doubted and one.channel and one.channel.name != "combined":
         interval_ms = found.interval_ms or (found.difference_ms, found.difference_ms)
         found.standing = comparison.standing(interval_ms, (-limit_ms, limit_ms))
     return found

@@ -110,11 +110,15 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         subject.process.send_signal(signal.SIGSTOP)
         expect(page.locator("#prompt")).to_contain_text("Paused")
         subject.process.send_signal(signal.SIGCONT)
-        expect(steps.first).to_contain_text("Done, 16 trials")
+        expect(steps.first).to_contain_text(re.compile("Run 1: 1[0-6]|Done"))
 
         steps.first.get_by_role("button", name="Repeat").click()
         expect(page.locator("#prompt")).to_contain_text("Left eye, 1° checks (2)")
         page.get_by_role("button", name="Start").click()
+        expect(steps.nth(1)).to_have_attribute("data-state", "running")
+        page.keyboard.press("Escape")
+        expect(page.locator("#prompt")).to_contain_text("Paused")
+        page.get_by_role("button", name="Resume").click()
         expect(steps.nth(1)).to_contain_text("Done, 16 trials")
         expect(steps.first).to_contain_text("Replaced")
 

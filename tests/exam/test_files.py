@@ -103,7 +103,7 @@ def test_a_new_rig_is_asked_for_once(monkeypatch):
         ({"check_deg": [1, 1.0]}, "`check_deg` has a size twice"),
         ({"rate_hz": 15}, "`rate_hz` is at most 4"),
         ({"rate_hz": 15, "block_s": 10}, "`rate_hz` is at most 10"),
-        ({"stimulus": "flash"}, "flash.*`stimulus`"),
+        ({"stimulus": "flash"}, "`stimulus` is reversal or onset"),
         ({"stimulus": "onset"}, "`on_ms`"),
         ({"stimulus": "onset", "on_ms": 400}, "`on_ms` must be less than the 267 ms"),
         ({"peak": "C2"}, "`peak` must be one of P100"),

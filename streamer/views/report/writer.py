@@ -2,9 +2,10 @@
 
 import shutil
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from streamer.errors import UserError
 from streamer.messages import Trial
@@ -26,9 +27,13 @@ def write_report(
     channels: Sequence[str] = (),
     waveforms: bool = False,
     decimal_comma: bool = False,
+    given: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
-    visit, further = read_visit(folder), [peak.name for peak in named_peaks(read_manifest(folder).settings)]
+    visit, further = (
+        read_visit(folder, given),
+        [peak.name for peak in named_peaks(read_manifest(folder).settings)],
+    )
 
     def write(staging: Path) -> None:
         with ExitStack() as stack:

@@ -120,3 +120,14 @@ def test_the_first_printed_page_answers_the_question(tmp_path):
     )
     assert [each for each in wanted if each not in first] == []
     assert "subspace" not in first and second.startswith("Details")
+
+
+def test_a_subject_and_limits_can_be_given_afterwards(tmp_path):
+    norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
+    (tmp_path / "late.toml").write_text(
+        norms.read_text(encoding="utf-8").replace("[90, 125]", "[120, 140]"), encoding="utf-8"
+    )
+    words = ["--subject", "007", "--age", "70", "--norms", str(tmp_path / "late.toml")]
+    assert main(["report", str(EXAM_1), "--out", str(tmp_path), *words]) == 0
+    found = [(row["subject"], row["standing"]) for row in rows(tmp_path / "results.csv")]
+    assert found == [("'007", "outside"), ("'007", "within")]

@@ -126,6 +126,10 @@ byId("start").onclick = () => {
   choose({ condition: null });
   press("start");
 };
+// Whichever window has the keys, Escape must stop the pattern.
+addEventListener("keydown", (event) => {
+  if (event.key === "Escape" && document.querySelector("#exam:not([hidden]) [data-state=running]")) press("pause");
+});
 byId("steps").onclick = (event) => {
   const step = event.target.closest(".step");
   const action = event.target.dataset.action;
