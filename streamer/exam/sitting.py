@@ -24,7 +24,7 @@ from streamer.session.schema import EXAM
 from streamer.session.visit import Progress
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
-from streamer.views.cells import Cell, step_title
+from streamer.views.cells import Cell, concerns, step_title
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
 from streamer.views.monitor import Monitor
 from streamer.views.subscription import Subscription
@@ -167,7 +167,11 @@ class Sitting:
         """Each result and warning once, and what is being waited for."""
         with self._subscription.lock:
             live = self._subscription.live
-            texts = [f"WARNING: {text}" for text in live.status.warnings] if live.status else []
+            texts = [
+                f"WARNING: {text}"
+                for text in (live.status.warnings if live.status else [])
+                if concerns(self._exam, text)
+            ]
             if (
                 live.status
                 and live.status.detail

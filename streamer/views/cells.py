@@ -214,6 +214,11 @@ def session_cells(series: Series, limits: Limits) -> list[Cell]:
     return cells
 
 
+def concerns(exam: Exam | None, warning: str) -> bool:
+    """Where another peak is filed, the service's advice about a doubted P100 would mislead."""
+    return exam is None or exam.peak == P100 or not warning.startswith("The P100 of ")
+
+
 def eye_title(eye: str) -> str:
     return f"{eye.capitalize()} eye" if eye.lower() in ("left", "right") else visible(eye)
 

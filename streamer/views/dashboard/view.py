@@ -6,6 +6,7 @@ import msgspec
 
 from streamer.messages import Quality, Status
 from streamer.views import wording
+from streamer.views.cells import concerns
 from streamer.views.charts import trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
@@ -71,6 +72,9 @@ def parts(
         "cursors": None,
     }
     if progress:
+        found["head"]["warnings"] = [
+            text for text in found["head"]["warnings"] if concerns(progress.exam, text)
+        ]
         found |= {"cards": []} | exam.parts(progress, series, choice.condition, channel)
     if "chart0" in found:
         return found

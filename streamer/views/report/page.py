@@ -8,7 +8,9 @@ import jinja2
 
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, unknown
+from streamer.session.norms import P100
 from streamer.session.visit import Exam, Visit
+from streamer.views.cells import concerns
 from streamer.views.charts import trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
@@ -54,11 +56,9 @@ def render(results: Results, visit: Visit, title: str | None, channels: Sequence
     """The whole page, which refers to no other file."""
     part = results.parts[-1] if results.parts else None
     steady = bool(results.manifest.settings.frequency)
-    head, tail = _tables(part, steady) if part else ([], [])
     cells, exam = first_page.filed_cells(results, visit), visit.exam
-    if exam and not steady:
-        # The service compares every two conditions, and the first page has those that mean something.
-        head = [table for table in head if table.title != tables.differences(Part(Series())).title]
+    head, tail = _tables(part, steady, exam) if part else ([], [])
+    results.warnings = {key: text for key, text in results.warnings.items() if concerns(exam, text)}
     setting = [
         f"protocol {exam.protocol}" if exam else "",
         f"rig {rig}" if (rig := results.manifest.settings.rig) else "",
@@ -119,17 +119,14 @@ def _notices(results: Results) -> list[str]:
     return notices
 
 
-def _tables(part: Part, steady: bool) -> tuple[list[tables.Table], list[tables.Table]]:
+def _tables(part: Part, steady: bool, exam: Exam | None) -> tuple[list[tables.Table], list[tables.Table]]:
     """Those before the traces, and those after."""
     if steady:
         head, tail = [tables.steady_summary(part)], [tables.blocks(part)]
     else:
-        head = [
-            tables.decisions(part),
-            tables.peaks(part),
-            tables.further_peaks(part),
-            tables.differences(part),
-        ]
+        head = [] if exam and exam.peak != P100 else [tables.decisions(part), tables.peaks(part)]
+        # The service compares every two conditions. An examination's first page has the pairs that matter.
+        head += [tables.further_peaks(part), *([] if exam else [tables.differences(part)])]
         tail = [tables.convergence(part)]
     return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
 
