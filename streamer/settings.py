@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -291,7 +292,7 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
 
 def typed_values(values: Mapping[str, Any]) -> dict[str, Any]:
     """Check names and types one by one. Keys may be in any letter case, with hyphens or underscores."""
-    fields = {field.name: field for field in msgspec.structs.fields(Settings)}
+    fields = _fields()
     typed: dict[str, Any] = {}
     for key, value in values.items():
         name = key.strip().lower().replace("-", "_")
@@ -303,9 +304,19 @@ def typed_values(values: Mapping[str, Any]) -> dict[str, Any]:
     return typed
 
 
+@cache
+def _fields() -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.name: field for field in msgspec.structs.fields(Settings)}
+
+
+@cache
+def _type_info(name: str) -> msgspec.inspect.Type:
+    return msgspec.inspect.type_info(_fields()[name].type.__origin__)
+
+
 def _typed(name: str, value: Any, annotation: Any, *, repeatable: bool) -> Any:
     value = _plain(value)
-    info = msgspec.inspect.type_info(annotation.__origin__)
+    info = _type_info(name)
     kinds = info.types if isinstance(info, msgspec.inspect.UnionType) else (info,)
     if name in _MAY_BE_NONE and str(value).strip().casefold() in ("", "none"):
         return None

@@ -42,7 +42,9 @@ def main(args: argparse.Namespace) -> int:
     output, mistake = _Output(jsonl=args.jsonl, has_folder=bool(given.get("out"))), None
     try:
         with progress(path.name, hidden=args.jsonl and sys.stdout.isatty()) as advance:
-            engine = analyze(path, given, output.send, advance, resets=not args.ignore_resets)
+            engine = analyze(
+                path, given, output.send, advance, resets=not args.ignore_resets, encodes=args.jsonl
+            )
     except UserError as error:
         mistake = str(error)
         raise

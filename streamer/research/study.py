@@ -84,7 +84,7 @@ def _analyze_one(job: tuple[Path, dict[str, Any], bool]) -> Outcome:
 
     path, given, resets = job
     try:
-        engine = analyze(path, given, None, resets=resets)
+        engine = analyze(path, given, lambda *_: None, resets=resets)
     except Exception as error:  # whatever one file causes, the others go on
         return Outcome(path, None, [], [], str(error) if isinstance(error, UserError) else repr(error))
     snapshot, folder = engine.snapshot(), engine.recorder.path.name if engine.recorder else None

@@ -35,10 +35,11 @@ class _Source:
 def analyze(
     path: Path | Recording,
     given: dict[str, Any],
-    send: Callable[[Message, bytes], None] | None,
+    send: Callable[[Message, bytes], None],
     advance: Callable[[float], None] = lambda _: None,
     *,
     resets: bool = True,
+    encodes: bool = False,
 ) -> RecordedEngine:
     """Gives the finished engine. It writes a session folder if `given` names one, and none after an error."""
     if out := given.get("out"):
@@ -49,7 +50,7 @@ def analyze(
         name, source = path.resolve().name, _session(path, given)
     else:
         name, source = path.resolve().name, _recording(*read_with_bids(path, given))
-    engine = RecordedEngine(source.given, send or (lambda *_: None), live=source.live)
+    engine = RecordedEngine(source.given, send, live=source.live, encodes=encodes)
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:

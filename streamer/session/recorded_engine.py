@@ -17,14 +17,23 @@ from streamer.settings import Settings, build_settings
 
 
 class RecordedEngine:
-    """Any thread may call it. `send` gets each message and its JSON, in order, with the lock held."""
+    """Any thread may call it. `send` gets each message and its JSON, in order, with the lock held.
+
+    Unless it `encodes` or records, the JSON is left empty.
+    """
 
     def __init__(
-        self, given: Mapping[str, Any], send: Callable[[Message, bytes], None], *, live: bool
+        self,
+        given: Mapping[str, Any],
+        send: Callable[[Message, bytes], None],
+        *,
+        live: bool,
+        encodes: bool = True,
     ) -> None:
         self.lock = threading.RLock()
         self.recorder: Recorder | None = None
         self._given, self._send, self._live = dict(given), send, live
+        self._encodes = encodes
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._limits = limits_for(build_settings(given), self._norms)
@@ -102,7 +111,7 @@ class RecordedEngine:
             self.warn("steps", f"{text} Name one with --event NAME=PATTERN.", of_input=False)
 
     def _emit(self, message: Message) -> None:
-        payload = encode(message)
+        payload = encode(message) if self._encodes or self.recorder else b""
         if self.recorder:
             self.recorder.add_message(payload)
         self._send(message, payload)

@@ -29,7 +29,7 @@ class Moments:
         self.innovation = change = values - self.mean
         self.mean += change / self.k
         change *= ((self.k - 1) / self.k) ** 0.5
-        self.scatter += (change * change.conj()).real if np.iscomplexobj(change) else change * change
+        self.scatter += (change * change.conj()).real if change.dtype.kind == "c" else change * change
 
     def variance_of_mean(self) -> Floats:
         """NaN until there are two values."""
@@ -71,8 +71,8 @@ def average_channels(
     first: int,
 ) -> list[AverageChannel]:
     """Both averages of each channel, as yet untested. Noise and correlation are from sample `first` on."""
-    waves = listed(filtered.mean), listed(subspace)
-    noise_uv = np.sqrt(filtered.variance_of_mean()[:, first:].mean(axis=1)).tolist()
+    waves, variance = listed(np.array((filtered.mean, subspace))), filtered.variance_of_mean()[:, first:]
+    noise_uv = np.sqrt(np.add.reduce(variance, 1) / variance.shape[1]).tolist()
     channels = []
     for i, name in enumerate(names):
         plain, shrunk = (Curve(waves[n][i], figure(rho[n][i]), figure(rho_steady[n][i])) for n in (0, 1))
@@ -86,8 +86,9 @@ def average_channels(
 
 def _correlation(pair: Floats) -> Floats:
     """Pearson's r between two arrays of channels by samples, for each channel."""
-    first, second = pair - pair.mean(axis=2, keepdims=True)
-    return ratio((first * second).sum(axis=1), np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1)))
+    pair = (pair - np.add.reduce(pair, 2, keepdims=True) / pair.shape[2]).transpose(1, 0, 2)
+    products = pair @ pair.transpose(0, 2, 1)
+    return ratio(products[:, 0, 1], np.sqrt(products[:, 0, 0] * products[:, 1, 1]))
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

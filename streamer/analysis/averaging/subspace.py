@@ -48,7 +48,12 @@ class Bumps:
         kept = np.flatnonzero(passed[1:] & (frequencies_hz[1:] < _HIGHEST_HZ)) + 1
         kept = kept if len(kept) else np.array([1])
         self.to_spectrum, self.frequencies_hz = np.ascontiguousarray(rows[kept].T), frequencies_hz[kept]
-        self.spectra = np.ascontiguousarray((self.waves @ self.to_spectrum).T)
+        # Column by column, as LAPACK has its matrices.
+        self.spectra = np.asfortranarray(self.waves @ self.to_spectrum)
+        self.covariance = np.asfortranarray((self.spectra.T * self.prior) @ self.spectra)
+        self.expected = self.covariance.diagonal().copy()
+        self.smoothing = convolve1d(np.eye(len(kept)), (0.25, 0.5, 0.25), mode="nearest")
+        self.mean_row = np.full((len(kept), 1), 1 / len(kept))
 
 
 class SubspaceAverage:
@@ -68,28 +73,30 @@ class SubspaceAverage:
             return waves, np.zeros_like(waves)
         moments = self.spectra
         variance = moments.variance_of_mean()
-        floor = (1e-8 * moments.mean**2 + 1e-4 * variance).mean(axis=1, keepdims=True)
-        self.noise = convolve1d(variance, (0.25, 0.5, 0.25), mode="nearest") + floor / _MU
-        rows = zip(moments.mean, moments.innovation, self.noise, strict=True)
-        weights = np.array([_weights(bumps, *row) for row in rows])
-        return weights[:, 0] @ bumps.waves, weights[:, 1] @ bumps.waves
+        floor = (1e-8 * moments.mean**2 + 1e-4 * variance) @ bumps.mean_row
+        self.noise = variance @ bumps.smoothing + floor / _MU
+        weights = np.zeros((2, len(waves), len(bumps.prior)))
+        for channel, noise in enumerate(self.noise):
+            if 0 < noise[0] < np.inf:
+                weights[:, channel] = _weights(
+                    bumps, moments.mean[channel], moments.innovation[channel], _MU * noise
+                )
+        mean, change = weights @ bumps.waves
+        return mean, change
 
 
-def _weights(bumps: Bumps, mean: Floats, innovation: Floats, variance: Floats) -> Floats:
+def _weights(bumps: Bumps, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
     """How much of each bump H leaves of one channel's mean, and of its innovation."""
-    size, count = bumps.spectra.shape
-    if not 0 < variance[0] < np.inf:
-        return np.zeros((2, count))
-    # The bumps, and in two more rows the mean and the innovation, all over the noise's deviation.
-    scaled = np.vstack((bumps.spectra.T, mean, innovation)) / np.sqrt(_MU * variance)
-    shapes, signal = scaled[:count], max(scaled[count] @ scaled[count] - size, _LEAST_SIGNAL_SHARE * size)
-    power = bumps.prior * signal / (bumps.prior @ (shapes * shapes).sum(axis=1))
+    size, spectra = len(mean), bumps.spectra
+    gain = max(mean @ (mean / noise) - size, _LEAST_SIGNAL_SHARE * size) / (bumps.expected @ (1 / noise))
+    power, covariance = gain * bumps.prior, gain * bumps.covariance
     for turn in range(_ROUNDS + 1):
-        covariance = (shapes.T * power) @ shapes
-        covariance.flat[:: size + 1] += 1
-        solved = blas.dtrsm(1.0, lapack.dpotrf(covariance.T, lower=True)[0], scaled.T, lower=True)
-        fits = solved[:, count:].T @ solved[:, :count]
+        covariance.ravel("K")[:: size + 1] += noise
+        lower, _ = lapack.dpotrf(covariance, lower=True, overwrite_a=True, clean=False)
         if turn < _ROUNDS:
             # MacKay's update toward the weights of the highest marginal likelihood.
-            power *= fits[0] ** 2 / np.maximum(np.einsum("ij,ij->j", solved, solved)[:count], 1e-300)
-    return power * fits
+            white = blas.dtrsm(1.0, lower, spectra, side=True, lower=True, trans_a=True)
+            fit = white @ blas.dtrsv(lower, mean, lower=True)
+            power = power * fit * fit / np.einsum("ij,ij->i", white, white)
+            covariance = blas.dsyrk(1.0, (spectra.T * np.sqrt(power)).T, trans=True, lower=True)
+    return power * (spectra @ lapack.dpotrs(lower, np.array((mean, innovation)).T, lower=True)[0]).T

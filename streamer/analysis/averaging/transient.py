@@ -40,16 +40,16 @@ class TransientAverage:
         self.earlier = self.estimate
         self.estimate, change = self.subspace.add(epoch.filtered)
         taps, n_pre = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
-        self._signal[:] = [_white_power(mean, taps, n_pre) for mean in (self.wide.mean, self.estimate)]
-        self._change[:] = [_white_power(each, taps, n_pre) for each in (self.wide.innovation, change)]
+        waves = np.array((self.wide.mean, self.estimate, self.wide.innovation, change))
+        self._signal, self._change = _white_power(waves, taps, n_pre).reshape(2, 2, -1)
         # Trial k weighs k - 1, so that the rough filters of the first trials fade out.
         self._pooled += (self._change - self._pooled) * min(1.0, 2 / self.k)
 
     def channels(self) -> list[AverageChannel]:
         """The `channels` of an `average` message. ρ(k) is the innovation's power over the mean's."""
-        rho, self.rho_steady = (
-            ratio(each, self._signal * (self.k > 1)).tolist() for each in (self._change, self._pooled)
-        )
+        rho, self.rho_steady = ratio(
+            np.array((self._change, self._pooled)), self._signal * (self.k > 1)
+        ).tolist()
         return average_channels(
             self._names,
             self.filtered,
@@ -63,8 +63,9 @@ class TransientAverage:
 
 @kernel
 def _white_power(waves: Floats, coefficients: Floats, first: int) -> Floats:
-    power = np.zeros(len(waves))
-    for channel in range(len(waves)):
-        for value in whiten(waves[channel], coefficients[channel], first):
-            power[channel] += value * value
+    power = np.zeros((len(waves), len(coefficients)))
+    for kind in range(len(waves)):
+        for channel in range(len(coefficients)):
+            for value in whiten(waves[kind, channel], coefficients[channel], first):
+                power[kind, channel] += value * value
     return power

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.noise import noise_order, whiten
@@ -47,7 +47,7 @@ class Evidence:
         self._alpha = alpha
 
     def weigh(self, log_evidence: Floats) -> None:
-        self.p_values = np.fmin(self.p_values, np.exp(-np.clip(log_evidence, 0.0, _MOST_LOG)))
+        self.p_values = np.fmin(self.p_values, np.exp(-np.minimum(log_evidence, _MOST_LOG)))
         self.detected = self.p_values <= self._alpha
 
     def mark(self, channels: list[AverageChannel]) -> None:
@@ -136,7 +136,7 @@ def _bet(
     return evidence
 
 
-@kernel
+@inner
 def _projection(trial: Floats, shape: Floats, taper: Floats, blind: Floats) -> float:
     """Of the trial on the tapered shape, at unit length and without the rows of `blind`."""
     for i in range(len(shape)):

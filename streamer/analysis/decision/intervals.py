@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
@@ -116,7 +116,7 @@ def _peaks(
     return found
 
 
-@kernel
+@inner
 def _measure(
     wave: Floats,
     dt_ms: float,
@@ -157,7 +157,7 @@ def _measure(
     out[HIGH] = max(high * dt_ms, at_ms + _LEAST_HALF_WIDTH_MS)
 
 
-@kernel
+@inner
 def _flat_span(wave: Floats, sign: float, level: Floats, top: int) -> tuple[float, float]:
     """From where the rise toward a peak was last certain to where the fall from it first is, in samples."""
     low, high = 0.0, len(wave) - 1.0

@@ -11,6 +11,7 @@ from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
+from streamer.analysis.jit import helped_by
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.errors import UserError
@@ -32,10 +33,11 @@ class Core:
         self._has_run = self._ready = False
         self._silent_reports = 0
         if rehearsal := warmup.rehearsal(self.streams.settings):
-            other = Core(rehearsal[0], lambda _: None)
-            for item in rehearsal[1]:
-                other.feed(item)
-            other.finish()
+            with helped_by(warmup.__name__):
+                other = Core(rehearsal[0], lambda _: None)
+                for item in rehearsal[1]:
+                    other.feed(item)
+                other.finish()
 
     def feed(self, item: Input) -> None:
         """Take one input, and emit the messages that it completes."""

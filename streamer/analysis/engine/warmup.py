@@ -1,34 +1,62 @@
 """Compile every kernel, or load it from the cache, before any real trial waits for it."""
 
+import gc
 from typing import Any
 
 import numpy as np
 
+from streamer.analysis.averaging.subspace import Bumps
+from streamer.analysis.averaging.transient import TransientAverage
+from streamer.analysis.decision.transient import TransientFindings
+from streamer.analysis.estimation.adaptive import FEW_CHANNELS
+from streamer.analysis.estimation.matching import make_patterns
+from streamer.analysis.estimation.prior import SHIFTS_MS
+from streamer.analysis.estimation.template import Template
+from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
 from streamer.settings import Settings
 
 _RATE_HZ = 250.0
-# Enough for a response to be detected, after which the adaptive estimator has kernels of its own.
-_TRIALS = 24
-_done: set[tuple[str, bool]] = set()
+# Enough for the stamps to show their jitter. Every trial runs every kernel.
+_TRIALS = 4
+_done: set[tuple[str, bool, bool]] = set()
 
 
 def rehearsal(settings: Settings) -> tuple[dict[str, Any], list[Input]] | None:
     """The settings and inputs of a short made-up session with the same method and mode, once in a process."""
     steady = bool(settings.frequency)
-    if (settings.method, steady) in _done:
+    many = len(settings.channel) > FEW_CHANNELS or "all" in map(str.casefold, settings.channel)
+    channels = tuple(Channel(str(n)) for n in range(1, 2 + FEW_CHANNELS * many))
+    if (settings.method, steady, many) in _done:
         return None
-    _done.add((settings.method, steady))
+    _done.add((settings.method, steady, many))
     given = {"method": settings.method, "device": "none", "channel": "all", "peak": "N:-:50:90"}
     random = np.random.default_rng(0)
     times_s = np.arange(round((_TRIALS / 2 + 1) * _RATE_HZ)) / _RATE_HZ
     values = (
-        random.normal(size=(len(times_s), 2)) + 10 * np.exp(-(((times_s % 0.5 - 0.1) / 0.02) ** 2))[:, None]
+        random.normal(size=(len(times_s), len(channels)))
+        + 10 * np.exp(-(((times_s % 0.5 - 0.1) / 0.02) ** 2))[:, None]
     )
     onsets_s = 0.5 + np.arange(1 if steady else _TRIALS) / 2
     return given | ({"frequency": 8.0} if steady else {}), [
-        Connected("eeg", Stream(name="", rate_hz=_RATE_HZ, channels=(Channel("1"), Channel("2")))),
+        Connected("eeg", Stream(name="", rate_hz=_RATE_HZ, channels=channels)),
         Connected("markers", Stream(name="", channels=(Channel(),))),
         Chunk("markers", np.ones((len(onsets_s), 1)), onsets_s),
         Chunk("eeg", values, times_s + random.normal(0, 1e-4, len(times_s))),
     ]
+
+
+def _rehearse_last_stages() -> None:
+    """The kernels that a session needs last, while the process that started this one compiles the first."""
+    settings, grid, waves = Settings(), Grid(_RATE_HZ, 80, 80), np.random.default_rng(0).normal(size=(1, 160))
+    average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""])
+    average.add(Epoch(waves, waves), 0)
+    TransientFindings(settings, grid, 1, None).update(Epoch(waves, waves), average)
+    template = Template(settings, grid, 1)
+    template.add(waves, np.ones((1, len(SHIFTS_MS))), np.ones(1))
+    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms)
+
+
+if __name__ == "__main__":
+    gc.disable()
+    _rehearse_last_stages()

@@ -29,6 +29,8 @@ _MOST_LOUDNESS = 4.0
 # Later trials are aligned even before a detection, so that the template is sharp when it is first used.
 _UNALIGNED_TRIALS = 6
 _CLEAR_OF_NOISE = 2.0
+# For so few, the fallback's kernels would save under a millisecond a trial, and double the first start.
+FEW_CHANNELS = 4
 _NO_SHIFT = 1.0 * (SHIFTS_MS == 0)
 
 
@@ -37,7 +39,9 @@ class Adaptive(Estimator):
 
     def __init__(self, settings: Settings, grid: Grid, n_channels: int, order: int) -> None:
         self._fallback = (
-            Subspace(settings, grid, "kltm", order) if grid.has_baseline else Estimator(settings, grid)
+            Subspace(settings, grid, "kltm", order, compiled=n_channels > FEW_CHANNELS)
+            if grid.has_baseline
+            else Estimator(settings, grid)
         )
         super().__init__(settings, grid)
         self._template, self._prior = Template(settings, grid, n_channels), Prior(n_channels)
@@ -118,7 +122,7 @@ class Adaptive(Estimator):
         self._count += 1
         share = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS)
         residuals = self._coarse(residuals)
-        residuals -= residuals.mean(axis=1, keepdims=True)
+        residuals -= np.add.reduce(residuals, 1, keepdims=True) / residuals.shape[1]
         residuals *= np.sqrt(share * np.minimum(1.0, _MOST_LOUDNESS / loudness))[:, None]
         self._products *= 1 - share
         refit(residuals, residuals.shape[1], self._products, self._patterns.shape[1], self._taps)

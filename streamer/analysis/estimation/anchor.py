@@ -5,6 +5,8 @@ aligned mean, whose top wanders. The average is made of the same trials, so its 
 shift belongs. That P100 moves as trials come in, so what earlier answers owe it is slowly made good.
 """
 
+import math
+
 import numpy as np
 
 from streamer.analysis.estimation.prior import SHIFTS_MS
@@ -27,13 +29,15 @@ class Anchor:
 
     def __init__(self, n_channels: int) -> None:
         self.latencies_ms, self.reaches_ms = np.full((2, n_channels), np.nan)
-        self._answers, self._total_ms = np.zeros((2, n_channels))
+        self._answers, self._totals_ms = [0] * n_channels, [0.0] * n_channels
         self._shifts = np.zeros((n_channels, len(SHIFTS_MS)))
 
     def add(self, posterior: Floats, answers_ms: Floats) -> None:
         """Take in the chance of each shift of one more trial, and the latency that it was given."""
-        self._answers += np.isfinite(answers_ms)
-        self._total_ms += np.where(np.isfinite(answers_ms), answers_ms, 0.0)
+        for i, answer_ms in enumerate(answers_ms.tolist()):
+            if math.isfinite(answer_ms):
+                self._answers[i] += 1
+                self._totals_ms[i] += answer_ms
         self._shifts += posterior
 
     def delay(self, channel: int, delay_ms: float) -> None:
@@ -42,17 +46,17 @@ class Anchor:
 
     def place(self, crests_ms: Floats, centres_ms: Floats, averages: list[AverageChannel]) -> None:
         """`crests_ms` are the template's own peaks; `centres_ms` the next trial's likely shifts."""
-        peaks = [each.conventional.p100 for each in averages]
-        rows = [
-            (peak.latency_ms, *peak.interval_ms) if peak and peak.interval_ms else (np.nan,) * 3
-            for peak in peaks
-        ]
-        p100_ms, low_ms, high_ms = np.array(rows).T
-        apart_ms = SHIFTS_MS - (p100_ms - crests_ms)[:, None]
-        weights = self._shifts * np.exp(-0.5 * (apart_ms / _PULL_MS) ** 2)
-        self.latencies_ms = crests_ms - (weights * apart_ms).sum(axis=1) / (weights.sum(axis=1) + 1e-3)
-        owed_ms = np.clip(
-            REPAID * (self._answers * p100_ms - self._total_ms), -_MOST_REPAID_MS, _MOST_REPAID_MS
-        )
-        self.latencies_ms += owed_ms * np.exp(-(((self.latencies_ms + centres_ms - p100_ms) / _STEP_MS) ** 2))
-        self.reaches_ms = _SHARE * (high_ms - low_ms) / 2
+        for i, (crest_ms, centre_ms, average) in enumerate(
+            zip(crests_ms.tolist(), centres_ms.tolist(), averages, strict=True)
+        ):
+            p100 = average.conventional.p100
+            if not (p100 and p100.interval_ms):
+                self.latencies_ms[i] = math.nan
+                continue
+            apart_ms = SHIFTS_MS - (p100.latency_ms - crest_ms)
+            weights = self._shifts[i] * np.exp(apart_ms * apart_ms * (-0.5 / _PULL_MS**2))
+            latency_ms = crest_ms - float(weights @ apart_ms / (np.add.reduce(weights) + 1e-3))
+            owed_ms = REPAID * (self._answers[i] * p100.latency_ms - self._totals_ms[i])
+            in_step = math.exp(-(((latency_ms + centre_ms - p100.latency_ms) / _STEP_MS) ** 2))
+            self.latencies_ms[i] = latency_ms + in_step * min(max(owed_ms, -_MOST_REPAID_MS), _MOST_REPAID_MS)
+            self.reaches_ms[i] = _SHARE * (p100.interval_ms[1] - p100.interval_ms[0]) / 2

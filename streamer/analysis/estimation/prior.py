@@ -65,7 +65,7 @@ class Prior:
         self.presence = _RETURN + presence * (1 - _VANISH - _RETURN)
         self.centre_ms = state.sum(axis=1) @ _CENTRES_MS
         delays_ms = {}
-        for channel in np.flatnonzero(np.abs(self.centre_ms) > _MOST_OFFSET_MS).tolist():
+        for channel in [i for i, at_ms in enumerate(self.centre_ms.tolist()) if abs(at_ms) > _MOST_OFFSET_MS]:
             steps = round(self.centre_ms[channel] / _CENTRE_STEP_MS)
             state[channel] = np.roll(state[channel], -steps, axis=1)
             delays_ms[channel] = steps * _CENTRE_STEP_MS

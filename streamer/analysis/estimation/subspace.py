@@ -4,6 +4,7 @@ They differ only in the basis and the gains, so they share one kernel. docs/meth
 """
 
 import numpy as np
+from scipy import linalg
 
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.toeplitz import (
@@ -17,7 +18,7 @@ from streamer.analysis.estimation.toeplitz import (
     largest,
     unfold,
 )
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
 from streamer.settings import Settings
@@ -51,7 +52,7 @@ def filter_trials(
     return estimates
 
 
-@kernel
+@inner
 def _half_filter(signal: Floats, noise: Floats, mu: float, variant: int, lapack: bool | None) -> Floats:
     """One parity's part of H, as the sum over directions of gain · synthesis · analysisᵀ."""
     size = len(signal)
@@ -90,7 +91,7 @@ def _half_filter(signal: Floats, noise: Floats, mu: float, variant: int, lapack:
     return np.dot(weighted, analysis)
 
 
-@kernel
+@inner
 def _filter_frames(even: Floats, odd: Floats, trial: Floats, estimate: Floats) -> None:
     """Apply H to every frame of the trial, and average where frames overlap.
 
@@ -123,14 +124,38 @@ def _filter_frames(even: Floats, odd: Floats, trial: Floats, estimate: Floats) -
         estimate[t] = total / (stop - first)
 
 
+def kltm_in_numpy(trials: Floats, n_pre: int, order: int, mu: float) -> Floats:
+    """What `filter_trials` gives for KLTM. It takes five times as long, and no time to compile."""
+    estimates, lags = np.zeros((len(trials), trials.shape[1] - n_pre)), np.arange(order)
+    for trial, estimate in zip(trials, estimates, strict=True):
+        if not 0 < (scale := np.abs(trial).max()) < np.inf:
+            continue
+        noise, total = (
+            np.correlate(np.append(x, np.zeros(order - 1)), x) / max(len(x), 1)
+            for x in np.split(trial / scale, [n_pre])
+        )
+        noise[0] += RIDGE * 0.5 * (noise[0] + total[0])
+        apart = np.abs(lags - lags[:, None])
+        values, vectors = linalg.eigh((total - noise)[apart], noise[apart], check_finite=False)
+        values, vectors = values[values > 0], vectors[:, values > 0]
+        places = lags + np.arange(len(estimate) - order + 1)[:, None]
+        frames = (trial[n_pre + places] @ vectors * (values / (values + mu))) @ (vectors.T @ noise[apart])
+        estimate[:] = np.bincount(places.ravel(), frames.ravel()) / np.bincount(places.ravel())
+    return estimates
+
+
 class Subspace(Estimator):
     """One of the four filters. Each trial stands alone: nothing is learned."""
 
-    def __init__(self, settings: Settings, grid: Grid, method: str, order: int) -> None:
+    def __init__(
+        self, settings: Settings, grid: Grid, method: str, order: int, *, compiled: bool = True
+    ) -> None:
         super().__init__(settings, grid)
-        self._method = method
+        self._method, self._compiled = method, compiled
         self._arguments = (grid.n_pre, order, settings.mu, VARIANTS[method], lapack_for(order))
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         trials = np.ascontiguousarray(epoch.filtered)
+        if not self._compiled:
+            return self.measured(kltm_in_numpy(trials, *self._arguments[:3]), self._method)
         return self.measured(filter_trials(trials, *self._arguments), self._method)

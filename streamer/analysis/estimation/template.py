@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
 from streamer.analysis.estimation.toeplitz import largest
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
@@ -62,7 +62,7 @@ class Template:
             )
 
 
-@kernel
+@inner
 def value_at(wave: Floats, position: float) -> float:
     """Cubic (Catmull-Rom) interpolation. Beyond its ends the wave keeps its last value."""
     last = len(wave) - 1
@@ -81,7 +81,7 @@ def _sampled(wave: Floats, positions: Floats) -> Floats:
     return values
 
 
-@kernel
+@inner
 def _correlated(wave: Floats, taps: Floats) -> Floats:
     """Each sample becomes the sum of its neighbours times the taps, whose middle one is its own."""
     n, reach = len(wave), len(taps) // 2

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from scipy.linalg.lapack import dsygvd
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.inputs import Floats
 
 # Filtered or flat data make a covariance singular. This share of the mean power is added to its diagonal.
@@ -26,7 +26,7 @@ def lapack_for(order: int) -> bool | None:
     return True if order > _MOST_ORDER_WITHOUT_LAPACK else None
 
 
-@kernel
+@inner
 def largest(values: Floats) -> float:
     """The largest magnitude, or NaN if any value is not finite."""
     found = 0.0
@@ -37,7 +37,7 @@ def largest(values: Floats) -> float:
     return found
 
 
-@kernel
+@inner
 def autocorrelation(values: Floats, scale: float, order: int) -> Floats:
     """The biased autocorrelation of `values / scale`, at lags 0 to order − 1."""
     n = len(values)
@@ -53,7 +53,7 @@ def autocorrelation(values: Floats, scale: float, order: int) -> Floats:
     return lags
 
 
-@kernel
+@inner
 def half_matrix(lags: Floats, parity: int) -> Floats:
     """The Toeplitz matrix of `lags` in the basis of one parity."""
     order = len(lags)
@@ -69,7 +69,7 @@ def half_matrix(lags: Floats, parity: int) -> Floats:
     return half
 
 
-@kernel
+@inner
 def unfold(index: int, order: int, parity: int) -> tuple[int, float]:
     """For an element of a full vector: its index in the half vector, and the factor that it takes."""
     mirror = order - 1 - index
@@ -90,7 +90,7 @@ def eigen(matrix: Floats, lapack: bool | None) -> tuple[Floats, Floats]:
         return values, columns.T
 
 
-@kernel
+@inner
 def generalised_eigen(a: Floats, b: Floats, lapack: bool | None) -> tuple[Floats, Floats]:
     """Solve a v = λ b v for a positive definite b, with vᵀ b v = 1."""
     if lapack is None:
@@ -114,7 +114,7 @@ def _sygvd(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     return (np.zeros(len(a)), np.eye(len(a))) if failed else (values, np.ascontiguousarray(columns.T))
 
 
-@kernel
+@inner
 def _inverse_cholesky(matrix: Floats) -> Floats:
     """The lower triangular W for which W · matrix · Wᵀ = I, by elimination."""
     size = len(matrix)
@@ -140,7 +140,7 @@ def _inverse_cholesky(matrix: Floats) -> Floats:
     return inverse
 
 
-@kernel
+@inner
 def _tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
     """Householder reduction: the diagonal and subdiagonal of Q a Qᵀ, and Q."""
     size = len(a)
@@ -184,7 +184,7 @@ def _tridiagonalise(a: Floats) -> tuple[Floats, Floats, Floats]:
     return diagonal, beside, q
 
 
-@kernel
+@inner
 def _diagonalise(d: Floats, e: Floats, vectors: Floats) -> None:
     """QL sweeps with implicit shifts turn the diagonal `d` into the eigenvalues, and rotate `vectors`."""
     size = len(d)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
 
@@ -46,15 +46,14 @@ class NoiseModel:
         refit(waves, size, self._products, self._count, self.coefficients)
 
 
-@kernel
+@inner
 def whiten(wave: Floats, taps: Floats, first: int) -> Floats:
     """The prediction errors of `wave` from sample `first` on. Earlier samples start the filter."""
     white = np.zeros(len(wave) - first)
-    for i in range(len(white)):
-        total = 0.0
-        for lag in range(len(taps)):
-            total += taps[lag] * wave[first + i - lag]
-        white[i] = total
+    for lag in range(len(taps)):
+        tap, earlier = taps[lag], wave[first - lag :]
+        for i in range(len(white)):
+            white[i] += tap * earlier[i]
     return white
 
 
@@ -67,11 +66,14 @@ def refit(wide: Floats, n_pre: int, products: Floats, count: int, coefficients: 
     for channel in range(len(wide)):
         x, sums, taps = wide[channel], products[channel], coefficients[channel]
         for i in range(size):
-            for j in range(i + 1):
-                total = 0.0
-                for t in range(n_pre - order):
-                    total += x[t + i] * x[t + j]
-                sums[i, j] += total
+            # Down a diagonal, each sum is the last with one product dropped and one added.
+            later, total, span = x[i:], 0.0, n_pre - order
+            for t in range(span):
+                total += later[t] * x[t]
+            sums[i, 0] += total
+            for j in range(1, size - i):
+                total += later[span + j - 1] * x[span + j - 1] - later[j - 1] * x[j - 1]
+                sums[i + j, j] += total
         floor = FLOOR * sums[0, 0] / count
         taps[:] = 0.0
         if not 0 < floor < np.inf:

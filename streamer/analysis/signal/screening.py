@@ -7,7 +7,7 @@ from statistics import median, median_low
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.refusal import Refusal, Warn
 from streamer.analysis.signal.derivation import Derivation
 from streamer.errors import listing
@@ -42,15 +42,15 @@ class Screening:
 
     def sound_waves(self, electrodes: Floats) -> Floats:
         """The analysed channels by samples, unless an electrode that they need is faulty."""
-        faults = screen(electrodes, self._rate_hz)
-        if faults.any():
-            return self._despite(faults.tolist(), electrodes)
+        faults = screen(electrodes, self._rate_hz).tolist()
+        if any(faults):
+            return self._despite(faults, electrodes)
         self._warn("electrodes", None)
         return self._derivation.derive(electrodes)
 
     def check_swing(self, filtered: Floats) -> None:
         """Refuse a trial that swings too far. A mixture that decides may make do with half its channels."""
-        swings_uv = np.ptp(filtered, axis=1).tolist()
+        swings_uv = (np.maximum.reduce(filtered, 1) - np.minimum.reduce(filtered, 1)).tolist()
         self._swings_uv.append(swings_uv[self._derivation.published_deciding])
         largest_uv, limit_uv = max(swings_uv), self._reject_uv
         if self._derivation.mixture_decides:
@@ -134,7 +134,7 @@ def screen(electrodes: Floats, rate_hz: float) -> NDArray[np.int64]:
     return faults
 
 
-@kernel
+@inner
 def _held_fault(wave: Floats, low: float, high: float, rate_hz: float) -> int:
     run, longest, at_rail, turns, direction = 1, 1, 0, 0, 0.0
     for i in range(1, len(wave)):

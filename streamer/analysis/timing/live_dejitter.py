@@ -6,7 +6,7 @@ Stamps that fall can only be jitter, so the falls tell how much of a rise to tol
 
 import numpy as np
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.analysis.timing.ring_buffer import CELL_END, CELL_INDEX, CELL_LONG, CELL_SHORT, CELL_STAMP
 from streamer.inputs import Floats
 
@@ -45,7 +45,7 @@ def are_computed(cells: Floats) -> bool:
     return short <= long / 8 or (short <= 2 and len(cells) > 100 and short >= long + 1)
 
 
-@kernel
+@inner
 def _quantile(values: Floats, share: float) -> float:
     """By insertion sort: the arrays are short, and this compiles in a moment."""
     ordered = values.copy()
@@ -61,7 +61,7 @@ def _quantile(values: Floats, share: float) -> float:
     return ordered[below] + (place - below) * (ordered[above] - ordered[below])
 
 
-@kernel
+@inner
 def _level(x: Floats, delay: Floats, low: float, high: float) -> float:
     """The median delay of the cells from `low` to `high`, or that of the nearest cell."""
     begin = 0
@@ -73,7 +73,7 @@ def _level(x: Floats, delay: Floats, low: float, high: float) -> float:
     return _quantile(delay[begin:end], 0.5)
 
 
-@kernel
+@inner
 def _groups(x: Floats, delay: Floats) -> tuple[Floats, Floats]:
     """Medians over short spans, which a single late chunk does not move."""
     group_x, group_delay = np.empty(len(x)), np.empty(len(x))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.jit import kernel
+from streamer.analysis.jit import inner, kernel
 from streamer.inputs import Floats
 
 # Stamps that step back further than this come from a clock that was set, not from jitter.
@@ -80,7 +80,8 @@ def take(
                     before + (stamp - before) * missing / advance, period_s, cell_size, marks, cells, state
                 )
                 marks[slot, FINGERPRINT], marks[slot, MISSING] = np.nan, 1.0
-                samples[slot] = samples[last]
+                for column in range(len(columns)):
+                    samples[slot, column] = samples[last, column]
         slot = _mark(stamp, period_s, cell_size, marks, cells, state)
         marks[slot, FINGERPRINT], marks[slot, MISSING] = fingerprint, 0.0
         for column in range(len(columns)):
@@ -101,7 +102,7 @@ def flaws(marks: Floats, first: int, last: int, period_s: float) -> tuple[int, f
     return int(missing), step_s
 
 
-@kernel
+@inner
 def _advance(counter: float, state: Floats) -> int:
     """How many samples on the counter is: 1 if all is well or there is none, below 1 for an old sample."""
     before, highest = state[_COUNTER], state[_HIGHEST]
@@ -120,7 +121,7 @@ def _advance(counter: float, state: Floats) -> int:
     return round(change / step)
 
 
-@kernel
+@inner
 def _is_repeat(stamp: float, fingerprint: float, advance: int, marks: Floats, state: Floats) -> bool:
     """Whether these very values came before, under the same count or the same stamp."""
     size, count = len(marks), int(state[COUNT])
@@ -139,7 +140,7 @@ def _is_repeat(stamp: float, fingerprint: float, advance: int, marks: Floats, st
     return False
 
 
-@kernel
+@inner
 def _mark(stamp: float, period_s: float, cell_size: int, marks: Floats, cells: Floats, state: Floats) -> int:
     """Give the next sample its place in the ring, and add the one before it to its cell."""
     count = int(state[COUNT])
