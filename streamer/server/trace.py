@@ -25,7 +25,7 @@ def latest_samples(eeg: EegStream) -> Floats | None:
     """A copy of what the trace shows, once there is a second of it. This alone needs the engine's lock."""
     line = eeg.timeline
     first = max(line.oldest, line.count - round(SECONDS * eeg.rate_hz))
-    return line.read(first, line.count - 1) if line.count - first >= eeg.rate_hz else None
+    return line.read(first, line.count - 1).copy() if line.count - first >= eeg.rate_hz else None
 
 
 def trace(eeg: EegStream, samples: Floats) -> Trace:

@@ -12,7 +12,7 @@ from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.matching import LOUDNESS, PRESENCE, SHIFT_MS, make_patterns, match, read_out
 from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
 from streamer.analysis.estimation.subspace import Subspace
-from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template
+from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template, delayed
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.noise import noise_room, refit
 from streamer.inputs import Floats
@@ -66,17 +66,9 @@ class Adaptive(Estimator):
             trials, self._taps, self._patterns, use, prior.shifts, prior.presence, self._dt_ms
         )
         template, anchor = self._template, self._anchor
-        fitted, placed, p100 = read_out(
-            fits,
-            template.waves,
-            template.peaks,
-            anchor.latencies_ms,
-            anchor.reaches_ms,
-            self._grid.dt_ms,
-            *self._window_ms,
-        )
-        self._latest = fits, likelihood, fitted, np.where(detected, p100[:, 0], np.nan)
-        waveforms = placed[:, self._grid.n_pre :].copy()
+        moves, p100 = read_out(fits, template.peaks, anchor.latencies_ms, anchor.reaches_ms, *self._window_ms)
+        self._latest = fits, likelihood, moves, p100, detected
+        waveforms = delayed(template.waves, moves[0], moves[2], self._grid.dt_ms, self._grid.n_pre)
         unfitted = np.isnan(fits[:, SHIFT_MS]) | ~detected
         falls_back = unfitted.tolist()
         if any(falls_back):
@@ -98,7 +90,8 @@ class Adaptive(Estimator):
 
     def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
         template, prior, anchor = self._template, self._prior, self._anchor
-        fits, likelihood, fitted, answers_ms = self._latest
+        fits, likelihood, moves, p100, detected = self._latest
+        fitted = delayed(template.waves, moves[0], moves[1], self._grid.dt_ms, 0)
         sound = np.abs(epoch.wide).max(axis=1) < HUGE_UV
         loudness = np.where(sound, fits[:, LOUDNESS], np.inf)
         self._learn_noise(np.where(sound[:, None], epoch.wide - fitted, 0.0), loudness)
@@ -108,7 +101,7 @@ class Adaptive(Estimator):
         posterior[np.isnan(fits[:, SHIFT_MS])] = _NO_SHIFT
         # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
         template.add(np.ascontiguousarray(epoch.filtered), posterior, prior.presence / loudness)
-        anchor.add(posterior, answers_ms)
+        anchor.add(posterior, np.where(detected & np.isfinite(fits[:, SHIFT_MS]), p100[:, 0], np.nan))
         for channel, delay_ms in prior.update(likelihood, fits[:, PRESENCE]).items():
             template.delay(channel, delay_ms)
             anchor.delay(channel, delay_ms)

@@ -112,32 +112,21 @@ def match(
 
 @kernel
 def read_out(
-    fits: Floats,
-    waves: Floats,
-    peaks: Floats,
-    anchors_ms: Floats,
-    reaches_ms: Floats,
-    dt_ms: float,
-    low_ms: float,
-    high_ms: float,
-) -> tuple[Floats, Floats, Floats]:
-    """The templates as they were fitted; the same, moved to their P100; and that, as in `Estimates`."""
-    fitted, placed, p100 = np.zeros(waves.shape), np.zeros(waves.shape), np.zeros((len(fits), 4))
+    fits: Floats, peaks: Floats, anchors_ms: Floats, reaches_ms: Floats, low_ms: float, high_ms: float
+) -> tuple[Floats, Floats]:
+    """Rows of the templates' gains, fitted shifts and shifts to their P100; and that, as in `Estimates`."""
+    moves, p100 = np.zeros((3, len(fits))), np.zeros((len(fits), 4))
     for channel in range(len(fits)):
-        fit, peak, wave = fits[channel], peaks[channel], waves[channel]
+        fit, peak = fits[channel], peaks[channel]
         latency_ms, present = anchors_ms[channel] + fit[SHIFT_MS], fit[PRESENCE] >= _LEAST_PRESENCE
-        gain, shift = 1.0, 0.0
+        gain, shift_ms = 1.0, 0.0
         if math.isfinite(fit[SHIFT_MS]):
-            gain, shift = fit[GAIN] if present else fit[GAIN] * fit[PRESENCE], fit[SHIFT_MS] / dt_ms
-        move = (latency_ms - peak[LATENCY_MS]) / dt_ms if math.isfinite(latency_ms) else shift
-        for i in range(len(wave)):
-            fitted[channel, i], placed[channel, i] = (
-                gain * value_at(wave, i - shift),
-                gain * value_at(wave, i - move),
-            )
+            gain, shift_ms = fit[GAIN] if present else fit[GAIN] * fit[PRESENCE], fit[SHIFT_MS]
+        moves[0, channel], moves[1, channel] = gain, shift_ms
+        moves[2, channel] = latency_ms - peak[LATENCY_MS] if math.isfinite(latency_ms) else shift_ms
         if not (present and gain > 0.0 and low_ms < latency_ms < high_ms):
             latency_ms = gain = math.nan
         p100[channel, 0], p100[channel, 1] = latency_ms, gain * peak[HEIGHT_UV]
         p100[channel, 2] = latency_ms - math.hypot(fit[SHIFT_MS] - fit[LOW_MS], reaches_ms[channel])
         p100[channel, 3] = latency_ms + math.hypot(fit[HIGH_MS] - fit[SHIFT_MS], reaches_ms[channel])
-    return fitted, placed, p100
+    return moves, p100

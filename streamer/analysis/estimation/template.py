@@ -33,9 +33,9 @@ class Template:
         self._weights = np.zeros(n_channels)
         self._count = 0
         reach = math.ceil(REACH_MS / grid.dt_ms) + 1
-        spike = np.array([0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
-        lags = np.subtract.outer(SHIFTS_MS / grid.dt_ms, np.arange(-reach, reach + 1.0))
-        self._taps_of_shift = _sampled(spike, (3 + lags).ravel()).reshape(lags.shape)
+        spikes = np.zeros((len(SHIFTS_MS), 2 * reach + 1))
+        spikes[:, reach] = 1.0
+        self._taps_of_shift = delayed(spikes, np.ones(len(spikes)), SHIFTS_MS, grid.dt_ms, 0)
         self._smoothing = np.ones(1)
         if settings.no_filter or settings.band[1] > _TOP_HZ:
             half = round(_SMOOTHING_SPAN_MS / grid.dt_ms)
@@ -50,8 +50,9 @@ class Template:
         _add(self.waves, self._weights, trials, taps, weights, kept, self._smoothing)
 
     def delay(self, channel: int, delay_ms: float) -> None:
-        positions = np.arange(self._grid.size, dtype=np.float64) - delay_ms / self._grid.dt_ms
-        self.waves[channel] = _sampled(self.waves[channel], positions)
+        self.waves[channel] = delayed(
+            self.waves[[channel]], np.ones(1), np.array([delay_ms]), self._grid.dt_ms, 0
+        )
 
     def measure(self, centre_ms: Floats) -> None:
         """Find each P100, such that it lies in the window once it is shifted by `centre_ms`."""
@@ -74,11 +75,14 @@ def value_at(wave: Floats, position: float) -> float:
 
 
 @kernel
-def _sampled(wave: Floats, positions: Floats) -> Floats:
-    values = np.zeros(len(positions))
-    for i in range(len(positions)):
-        values[i] = value_at(wave, positions[i])
-    return values
+def delayed(waves: Floats, gains: Floats, delays_ms: Floats, dt_ms: float, first: int) -> Floats:
+    """Each row, scaled and delayed, from sample `first` on."""
+    moved = np.zeros((len(waves), waves.shape[1] - first))
+    for row in range(len(waves)):
+        wave, start = waves[row], first - delays_ms[row] / dt_ms
+        for i in range(moved.shape[1]):
+            moved[row, i] = gains[row] * value_at(wave, start + i)
+    return moved
 
 
 @inner

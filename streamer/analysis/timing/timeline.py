@@ -106,8 +106,8 @@ class Timeline:
         return self._marks.item(index % len(self._marks), ring_buffer.KEY)
 
     def read(self, first: int, last: int) -> Floats:
-        """A copy of samples `first` to `last`, both included, as samples by columns."""
-        return _rows(self._samples, first, last).copy()
+        """Samples `first` to `last`, both included, by columns. Later samples may overwrite them."""
+        return _rows(self._samples, first, last)
 
     def wait_for(self, index: int) -> Waiting[None]:
         """Until a sample has arrived."""
