@@ -21,9 +21,9 @@ _KNOWN, _UNKNOWN, _POOLED = 0.12, 0.5, 0.8
 _GROWTH = (1.6, 1.25)
 # The second harmonic is often as clear as the first. Later ones count less, for they mostly add noise.
 _LATER_HARMONICS = 0.5
-# Real noise comes in bursts and bumps, so p is raised to this power. Without it, tests.benchmarks.steady
-# counts about a third more false alarms at rest than alpha allows.
-_DISCOUNT = 0.95
+# Real noise comes in bursts, so p is raised to these powers: a channel's, and the mixture's. They bring the
+# false alarms at rest down to alpha, as tests.benchmarks.steady counts them.
+_DISCOUNT, _MIXTURE_DISCOUNT = 0.95, 0.85
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +55,9 @@ class SteadyTest(Evidence):
         self._settings, self._learned = settings, learned
         self._weights = _LATER_HARMONICS ** np.maximum(np.flatnonzero(window.usable) - 1, 0)
         self._shares = _shares(settings, window.after_s) if early else {}
+        self._discounts = np.r_[
+            np.full(n_channels - 1, _DISCOUNT), _MIXTURE_DISCOUNT if settings.combine else _DISCOUNT
+        ]
         self._left = 1.0
         self._powers: tuple[int, Powers] | None = None
 
@@ -83,7 +86,7 @@ class SteadyTest(Evidence):
                 for lines in harmonics
             ]
         if share:
-            self.weigh(np.log(share / steady_detection.joined(p_values, self._weights) ** _DISCOUNT))
+            self.weigh(np.log(share / steady_detection.joined(p_values, self._weights) ** self._discounts))
             self._left -= share
 
 

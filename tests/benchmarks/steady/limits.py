@@ -107,8 +107,8 @@ def limit_run(shape, top_uv, combine, seed):
 
 def known_limits():
     rows = []
-    cases = [(shape, 8, False) for shape in ("straight", "notch", "linear")]
-    for case in (*cases, ("straight", 4, False), ("straight", 4, True), ("none", 0, False)):
+    cases = [(shape, top_uv, False) for top_uv in (12, 8) for shape in ("straight", "notch", "linear")]
+    for case in (*cases, ("straight", 4, False), ("straight", 8, True), ("none", 0, False)):
         runs = 100 if case[1] else 300
         errors, holds = np.array(each(limit_run, [(*case, seed) for seed in range(runs)])).T
         given = np.isfinite(errors)
