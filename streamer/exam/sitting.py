@@ -24,6 +24,7 @@ from streamer.session.schema import EXAM
 from streamer.session.visit import Progress
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
+from streamer.views import wording
 from streamer.views.cells import Cell, concerns, step_title
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
 from streamer.views.monitor import Monitor
@@ -178,6 +179,12 @@ class Sitting:
                 and not live.status.detail.startswith(("Looking", "Connecting"))
             ):
                 texts += [] if self._exam.simulated else [live.status.detail]
+            if live.status and all(step.state not in ("waiting", "running") for step in self._exam.steps):
+                limits = live.status.spatial_limits
+                texts += [
+                    f"{wording.limit_title(each)}: {wording.spatial_limit(each)}. {each.detail}"
+                    for each in limits
+                ]
             for step in self._exam.steps:
                 if step.state == "done" and step.series == live.series.number:
                     condition = live.series.conditions.get(step.condition)

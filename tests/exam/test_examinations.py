@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -153,6 +154,33 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
     assert "1 step to go" in report.text and "lost once" in report.text
     # Had the pattern gone on while the amplifier was away, its stimuli would have been refused.
     assert sum(row["reason"] in ("no_data", "gap") for row in rows(tmp_path / "visit" / "trials.csv")) <= 12
+
+
+def test_a_steady_state_shows_each_block_to_its_end_and_escape_keeps_them(screen, tmp_path):
+    if not shutil.which("xdotool"):
+        pytest.skip("needs xdotool")
+    keys = {
+        "stimulus": "onset",
+        "rate_hz": 7.5,
+        "on_ms": 33,
+        "block_s": 3,
+        "runs": 1,
+        "check_deg": [0.5, 0.25],
+    }
+    words = (protocol_file(tmp_path, **keys), "--simulate", "--auto", 0.1, "--out", "visit", "--no-dashboard")
+    with examine(screen, tmp_path, *words) as exam:
+        exam.expect("Left eye, 0.25° checks: ")
+        subprocess.run(
+            ["xdotool", "key", "Escape"], env={**os.environ, "DISPLAY": screen.display}, check=True
+        )
+        exam.finish(1)
+    blocks = rows(tmp_path / "visit" / "conditions.csv")[:2]
+    assert [(row["condition"], row["blocks"]) for row in blocks] == [
+        ("left/onset-0.5deg", "1"),
+        ("left/onset-0.25deg", "1"),
+    ]
+    assert [float(row["cpd"]) for row in blocks] == pytest.approx([2**0.5, 2 * 2**0.5], rel=0.01)
+    assert [float(row["amplitude_uv"]) for row in blocks] == pytest.approx([5.4, 5.4], abs=3)
 
 
 @pytest.mark.parametrize("victim", ["stimulus", "examination"])

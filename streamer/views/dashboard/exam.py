@@ -66,7 +66,7 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
             "steps": [_step(cell, progress, cell is focus, name == chosen, filed) for cell in cells.values()],
         },
         "cursors": None,
-    }
+    } | {f"chart{place}": None for place in range(2, 6)}
     if exam.patterns[focus.stimulus].block_cycles:
         return found
     assert focus.step
@@ -88,7 +88,7 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
         for one, other, gap in between_eyes(filed)
         if gap
     ]
-    return found | {"chart0": chart, "chart1": compared} | {f"chart{place}": None for place in range(2, 6)}
+    return found | {"chart0": chart, "chart1": compared}
 
 
 def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: list[Cell]) -> dict[str, Any]:
@@ -130,7 +130,7 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: li
         "focused": focused,
         "pinned": focused and pinned,
         "can_skip": step.state in ("waiting", "running"),
-        "can_repeat": step is attempts[-1] and step.state != "waiting",
+        "can_repeat": step is attempts[-1] and step.state not in ("waiting", "running" if steady else None),
     }
 
 

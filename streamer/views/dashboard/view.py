@@ -7,7 +7,7 @@ import msgspec
 from streamer.messages import Quality, Status
 from streamer.views import wording
 from streamer.views.cells import concerns
-from streamer.views.charts import trends, waveforms
+from streamer.views.charts import spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
 from streamer.views.live_state import LiveState
@@ -61,7 +61,7 @@ def parts(
         "head": _head(live, now_s, link),
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
-        "differences": _differences(series.status, focus),
+        "differences": _differences(series.status, focus) or _limits(series.status),
         "channels": {"names": [(name, visible(name)) for name in series.channels], "chosen": channel},
     }
     progress = monitor.progress if monitor else None
@@ -79,7 +79,7 @@ def parts(
     if "chart0" in found:
         return found
     charts = _charts(live, focus or Condition("", 0), channel or "")
-    return found | {f"chart{place}": chart for place, chart in enumerate(charts)}
+    return {f"chart{place}": chart for place, chart in enumerate(charts)} | found
 
 
 def _ago(seconds: float) -> str:
@@ -194,6 +194,19 @@ def _differences(status: Status | None, focus: Condition | None) -> list[dict[st
     ]
 
 
+def _limits(status: Status | None) -> list[dict[str, Any]]:
+    return [
+        {
+            "heading": "Spatial-frequency limit",
+            "names": visible(item.label or ""),
+            "value": wording.spatial_limit(item),
+            "standing": item.detail,
+            "flagged": item.cpd is None,
+        }
+        for item in (status.spatial_limits if status else [])
+    ]
+
+
 def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:
     series = live.series
     index = series.channels.index(channel) if channel in series.channels else 0
@@ -216,6 +229,8 @@ def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:
         own[0].title += f" on {visible(channel)}"
     if len(overlaid) < len(series.conditions):
         shared[0].title += f" ({len(overlaid)} of {len(series.conditions)})"
+    if curves := spatial.spatial_chart(series.status):
+        return [curves, *own[:3], shared[0], own[3]]
     return [*own[:3], *shared, own[3]]
 
 

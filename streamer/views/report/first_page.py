@@ -183,7 +183,7 @@ def facts(results: Results, visit: Visit) -> list[tuple[str, str]]:
             "Recording",
             f"{methods.derivation(settings, part)}; {methods.filters(settings)}{fixed}" if exam else "",
         ),
-        ("Limits", _limits(visit)),
+        ("Limits", "" if settings.frequency else _limits(visit)),
         ("Departures from usual practice", "; ".join(_departures(exam, settings)) or "none" if exam else ""),
     ]
     entries[-1] = entries[-1][0], entries[-1][1][:1].upper() + entries[-1][1][1:]

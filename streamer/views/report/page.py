@@ -11,7 +11,7 @@ from streamer.errors import counted, unknown
 from streamer.session.norms import P100
 from streamer.session.visit import Exam, Visit
 from streamer.views.cells import concerns
-from streamer.views.charts import trends, waveforms
+from streamer.views.charts import spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
@@ -59,6 +59,7 @@ def render(results: Results, visit: Visit, title: str | None, channels: Sequence
     cells, exam = first_page.filed_cells(results, visit), visit.exam
     head, tail = _tables(part, steady, exam) if part else ([], [])
     results.warnings = {key: text for key, text in results.warnings.items() if concerns(exam, text)}
+    curves = spatial.spatial_chart(part.series.status if part else None)
     setting = [
         f"protocol {exam.protocol}" if exam else "",
         f"rig {rig}" if (rig := results.manifest.settings.rig) else "",
@@ -77,6 +78,7 @@ def render(results: Results, visit: Visit, title: str | None, channels: Sequence
         replicates=halves(first_page.charts(cells, exam)),
         facts=first_page.facts(results, visit),
         head=head,
+        curves=curves and Drawing(curves, data_uri(curves, _WIDE_MM + _NARROW_MM, 1.3 * _HEIGHT_MM)),
         figures=_figures(part.series, _drawn(part.series, channels), steady) if part else [],
         tail=tail,
         warnings=[visible(text) for text in results.warnings.values()],
@@ -122,7 +124,7 @@ def _notices(results: Results) -> list[str]:
 def _tables(part: Part, steady: bool, exam: Exam | None) -> tuple[list[tables.Table], list[tables.Table]]:
     """Those before the traces, and those after."""
     if steady:
-        head, tail = [tables.steady_summary(part)], [tables.blocks(part)]
+        head, tail = [tables.spatial_limits(part), tables.steady_summary(part)], [tables.blocks(part)]
     else:
         head = [] if exam and exam.peak != P100 else [tables.decisions(part), tables.peaks(part)]
         # The service compares every two conditions. An examination's first page has the pairs that matter.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamer.errors import UserError, listing
-from streamer.messages import Peak, SpatialLimit
+from streamer.messages import Peak
 from streamer.session.norms import delay_measured, recording
 from streamer.session.visit import Visit, read_visit
 from streamer.views import wording
@@ -69,10 +69,10 @@ def render(pasts: list[Past], title: str | None) -> str:
     notices += [f"{past.title} was cut short." for past in pasts if not past.results.complete]
     charts = []
     for key, name in _row_names(pasts).items():
-        drawn = {past.title: past.cells[key] for past in pasts if key in past.cells}
+        drawn = {past.title: past.cells.get(key) or Cell("", "", None) for past in pasts}
         charts.append(chart := waveforms.cells_chart(drawn, None))
         chart.title = name
-    grids = [_latencies(pasts), _between_eyes(pasts), _limits(pasts)]
+    grids = [_latencies(pasts), _between_eyes(pasts), _descriptions(pasts)]
     return page.template("visits.html.jinja").render(
         title=visible(title) if title else None,
         subject=visible(", ".join(filter(None, subjects))),
@@ -146,24 +146,18 @@ def _between_eyes(pasts: list[Past]) -> Grid:
     return Grid("Between the eyes", [past.title for past in pasts], list(rows.items()), [])
 
 
-def _limits(pasts: list[Past]) -> Grid:
+def _descriptions(pasts: list[Past]) -> Grid:
     """How each visit was made, and for a steady state its result."""
     rows: dict[str, list[Entry | None]] = {}
     for place, past in enumerate(pasts):
         status = past.results.status
         found = [
-            (f"Spatial-frequency limit, {eye_title(each.label or 'all')}", _spatial_limit(each))
+            (f"Spatial-frequency limit, {eye_title(each.label or 'all')}", wording.spatial_limit(each))
             for each in (status.spatial_limits if status else [])
         ]
         for heading, text in [*found, *first_page.facts(past.results, past.visit)[:3]]:
             rows.setdefault(heading, [None] * len(pasts))[place] = Entry("", False, [text], [])
     return Grid("The visits", [past.title for past in pasts], list(rows.items()), [])
-
-
-def _spatial_limit(limit: SpatialLimit) -> str:
-    if limit.cpd is None:
-        return limit.detail
-    return f"{wording.decimal(limit.cpd)} cycles a degree (95%: {wording.span(limit.interval_cpd)})"
 
 
 def _add_change(each: Entry, change: Gap | None, first: Past) -> None:
