@@ -22,7 +22,7 @@ from streamer.views.subscription import Subscription
 
 _TICK_S = 0.02
 _REST_S = 1.5
-# Longer than a trial takes to arrive, at the least rate of stimuli that a protocol may have.
+# After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
 _STALL_S = 8.0
 # A run is given up once this many stimuli, and as many again as it may need, have brought no trial.
 _SPARE_STIMULI = 40
@@ -155,10 +155,8 @@ class Conductor:
             elif self._presses() > presses or time.monotonic() - since_s >= (self._auto_s or math.inf):
                 progress.start = None
                 return True
-            progress.prompt, progress.start = (
-                f"{text}\n\n{obstacle or ''}".strip(),
-                None if obstacle else button,
-            )
+            progress.prompt = f"{text}\n\n{obstacle or ''}".strip()
+            progress.start = None if obstacle else button
             faults = [f"{each.name}: {each.fault}" for each in self._monitor.trace.electrodes if each.fault]
             check = f"Check the electrodes. {', '.join(faults)}.\n\n" if faults and needs_service else ""
             self._window.order(Show(f"{text}\n\n{check}{obstacle or 'Press the space bar to go on.'}"))
@@ -239,8 +237,9 @@ class Conductor:
             if steady and not ended:
                 # A change of label ends the service's block, which would otherwise go on without a stimulus.
                 self._set_label("")
-            self._window.order(Show("Rest a moment."))
-            self._wait(_REST_S)
+            if steady or not ended or len(step.runs) + 1 < exam.runs:
+                self._window.order(Show("Rest a moment."))
+                self._wait(_REST_S)
         condition = self._condition(step)
         if steady:
             step.runs += [Run(0, [])] * ended
@@ -271,10 +270,8 @@ class Conductor:
             self._tick()
             if window.tally.markers - start.markers > sent:
                 sent, moved_s = window.tally.markers - start.markers, time.monotonic()
-            step.stimuli, step.dropped_frames = (
-                stimuli + sent,
-                dropped + window.tally.dropped_frames - start.dropped_frames,
-            )
+            step.stimuli = stimuli + sent
+            step.dropped_frames = dropped + window.tally.dropped_frames - start.dropped_frames
             still_s = time.monotonic() - moved_s
             if most == 0 and still_s > self._settings.post_ms / 1000 + STILL_S / 2:
                 return True

@@ -14,6 +14,8 @@ from streamer.simulation.traits import Traits
 from streamer.sources.lsl import load_lsl
 
 _LATENCY_MS, _DELAY_MS, _AMPLITUDE_UV = 102.0, 26.0, 10.0
+# A marker must have reached the subject before the samples that hold its light are made.
+_LIGHT_LAG_MS = 80.0
 _STEADY_UV, _LIMITS_CPD = 5.0, (16.0, 8.0)
 
 
@@ -34,7 +36,10 @@ def truth(exam: Exam) -> str:
 def simulate(exam: Exam, settings: Settings, seed: int, step: Callable[[], Step | None], stop: Stop) -> None:
     """Send EEG until `stop`. The protocol's last eye is the impaired one."""
     lsl, lit = load_lsl(True), settings.photodiode is not None
-    subject = Subject(Traits(seed=seed, rate=500, photodiode=lit, display_lag_ms=max(settings.delay_ms, 0)))
+    lag_ms = _LIGHT_LAG_MS if lit else max(settings.delay_ms, 0)
+    subject = Subject(
+        Traits(seed=seed, rate=500, noise_uv=5, alpha_uv=2, photodiode=lit, display_lag_ms=lag_ms)
+    )
 
     def respond(time_s: float, _marker: str) -> None:
         if (now := step()) is None:

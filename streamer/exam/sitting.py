@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 import webbrowser
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
@@ -25,8 +26,9 @@ from streamer.session.visit import Progress
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
 from streamer.views import wording
-from streamer.views.cells import Cell, concerns, step_title
+from streamer.views.cells import concerns, step_cell, step_title
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+from streamer.views.live_state import LiveState
 from streamer.views.monitor import Monitor
 from streamer.views.subscription import Subscription
 from streamer.views.terminal.console import on_signals, printable, say
@@ -71,9 +73,7 @@ class Sitting:
                     conductor = self._start(stack, signals)
                     conductor.run()
             except (Escaped, _Stopped):
-                if self._service is None or any(
-                    step.state in ("waiting", "running") for step in self._exam.steps
-                ):
+                if self._service is None or self._exam.steps_left:
                     say("Stopped by the operator.")
                     return 130 if self._stop.requested else 1
             finally:
@@ -103,10 +103,8 @@ class Sitting:
             say(ANNOUNCEMENT + address)
             self._browse(address)
         signals.enter_context(on_signals(self._stop.request))
-        self._service, self._progress = (
-            service,
-            Progress(exam=self._exam, subject=settings.subject, limits=plan.limits),
-        )
+        self._service = service
+        self._progress = Progress(exam=self._exam, subject=settings.subject, limits=plan.limits)
         self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         monitor = stack.enter_context(Monitor(subscription))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
@@ -165,46 +163,36 @@ class Sitting:
             self._service.store(EXAM, msgspec.json.format(saved, indent=0) + b"\n")
 
     def _narrate(self) -> None:
-        """Each result and warning once, and what is being waited for."""
         with self._subscription.lock:
-            live = self._subscription.live
-            texts = [
-                f"WARNING: {text}"
-                for text in (live.status.warnings if live.status else [])
-                if concerns(self._exam, text)
-            ]
-            if (
-                live.status
-                and live.status.detail
-                and not live.status.detail.startswith(("Looking", "Connecting"))
-            ):
-                texts += [] if self._exam.simulated else [live.status.detail]
-            if live.status and all(step.state not in ("waiting", "running") for step in self._exam.steps):
-                limits = live.status.spatial_limits
-                texts += [
-                    f"{wording.limit_title(each)}: {wording.spatial_limit(each)}. {each.detail}"
-                    for each in limits
-                ]
-            for step in self._exam.steps:
-                if step.state == "done" and step.series == live.series.number:
-                    condition = live.series.conditions.get(step.condition)
-                    cell = Cell(step.eye, step.pattern, condition, step, self._exam.peak, self._plan.limits)
-                    texts.append(f"{step_title(step, self._exam)}: {cell.in_words()}")
+            texts = list(self._news(self._subscription.live))
         for text in texts:
             if text not in self._said:
                 self._said.add(text)
                 say(text)
 
+    def _news(self, live: LiveState) -> Iterator[str]:
+        """For the terminal: warnings, what is being waited for, and results."""
+        exam, status = self._exam, live.status
+        if status is None:
+            return
+        yield from (f"WARNING: {text}" for text in status.warnings if concerns(exam, text))
+        if status.detail and not (exam.simulated or status.detail.startswith(("Looking", "Connecting"))):
+            yield status.detail
+        for step in exam.steps:
+            cell = step_cell(step, exam, {live.series.number: live.series}, self._plan.limits)
+            if step.state == "done" and cell.condition:
+                yield f"{step_title(step, exam)}: {cell.in_words()}"
+        for limit in [] if exam.steps_left else status.spatial_limits:
+            yield f"{wording.limit_title(limit)}: {wording.spatial_limit(limit)}. {limit.detail}"
+
     def _wind_up(self) -> None:
         assert self._service
         self._service.on_request = lambda _: False
-        self._progress.prompt, self._progress.start = (
-            "The examination has ended. Its report is in the session folder.",
-            None,
-        )
-        self._progress.current = None
+        self._progress.prompt = "The examination has ended. Its report is in the session folder."
+        self._progress.start = self._progress.current = None
         self._window.order(Show(""))
         self._save()
+        self._narrate()
 
     def _report(self) -> None:
         if self._service is None or (folder := self._service.folder) is None:

@@ -52,8 +52,8 @@ class Screen:
         self._patch = pyglet.shapes.Rectangle(0, height - side, side, side)
         self._dot = pyglet.shapes.Circle(width // 2, height // 2, 1, segments=32, color=(255, 0, 0))
         self._label = pyglet.text.Label(
-            "", width // 2, height // 2, width=min(height, 3 * width // 4), multiline=True, align="center",
-            anchor_x="center", anchor_y="center", font_size=height / 40, color=(0, 0, 0, 255),
+            "", x=width // 2, y=height // 2, width=min(height, 3 * width // 4), multiline=True,
+            align="center", anchor_x="center", anchor_y="center", font_size=height / 40, color=(0, 0, 0, 255),
         )  # fmt: skip
         self._boards: list[Any] = []
         self._drawn: object = None

@@ -97,6 +97,10 @@ class Exam(msgspec.Struct, kw_only=True):
     patterns: dict[str, Pattern]
     steps: list[Step]
 
+    @property
+    def steps_left(self) -> int:
+        return sum(step.state in ("waiting", "running") for step in self.steps)
+
 
 class Progress(msgspec.Struct, kw_only=True):
     """The `exam` topic. `start` names what the start action would do now, if anything."""

@@ -13,6 +13,7 @@ import zmq
 
 from streamer import Controller, UserError, messages
 from streamer.session.visit import read_visit
+from streamer.views.report.writer import write_report
 from tests.support.browser import Watched, chromium_or_skip
 from tests.support.display import children, examine, is_alive, protocol_file, virtual_screen
 from tests.support.processes import ROOT, run_command, start, unique, wait_for
@@ -39,6 +40,7 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
         heard = [messages.decode(plain.recv_multipart()[1]) for _ in iter(lambda: plain.poll(100), 0)]
     (folder,) = (tmp_path / "sessions").iterdir()
     assert re.fullmatch(r"[\d_-]+_A_17", folder.name)
+    assert re.search(r"Right eye, 1° checks: P100 1\d\d.*Outside your lab's limits", exam.stderr)
     assert exam.stdout.strip() == f"Report: sessions/{folder.name}/report.html"
 
     # The trace was being published all along, and neither a subscriber nor the folder got any of it.
@@ -195,7 +197,7 @@ def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
             assert "The stimulus program ended unexpectedly" in exam.finish(2).stderr
         else:
             exam.process.kill()
-            assert run_command("report", tmp_path / "visit").returncode == 0
+            write_report(tmp_path / "visit")
         wait_for(lambda: not any(map(is_alive, others)), "its children to end", 10)
     assert rows(tmp_path / "visit" / "results.csv")[0]["trials"] == "2"
     assert "1 step to go" in Page(tmp_path / "visit").text

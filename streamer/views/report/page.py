@@ -88,12 +88,10 @@ def render(results: Results, visit: Visit, title: str | None, channels: Sequence
 
 
 def _exam_notices(exam: Exam | None) -> list[str]:
-    if exam is None:
-        return []
-    left = [step for step in exam.steps if step.state in ("waiting", "running")]
-    return [SIMULATED] * exam.simulated + [
-        f"The examination was stopped with {counted(len(left), 'step')} to go."
-    ] * bool(left)
+    notices = [SIMULATED] if exam and exam.simulated else []
+    if exam and exam.steps_left:
+        notices.append(f"The examination was stopped with {counted(exam.steps_left, 'step')} to go.")
+    return notices
 
 
 def _notices(results: Results) -> list[str]:
