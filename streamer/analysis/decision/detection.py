@@ -19,6 +19,7 @@ from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.noise import noise_order, whiten
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
+from streamer.settings import Settings
 
 # The constants trade trials to a detection against false alarms, as tests.benchmarks.stopping counts them.
 _LAMBDAS = (0.25, 0.5, 1.0, 2.0)
@@ -29,6 +30,8 @@ _DISCOUNT = 0.85
 # The test spares the first moments, where triggers leak.
 _EARLIEST_MS = 35.0
 _TAPER_MS = 20.0
+# Resampling mirrors the window's end. Mains that is left in is no sinusoid there, and would count.
+_EDGE_SAMPLES = 6
 _MOST_LOG = 600.0
 # The usual shapes of P100: a broad wave, and a narrow one between N75 and N135.
 _BROAD_MS, _NARROW_MS, _FLANK_SHARE = 20.0, 12.0, 0.5
@@ -58,16 +61,20 @@ class Evidence:
 class ResponseTest(Evidence):
     """The sequential test of one condition."""
 
-    def __init__(self, grid: Grid, n_channels: int, window_ms: tuple[float, float], alpha: float) -> None:
-        super().__init__(n_channels, alpha)
-        low_ms, high_ms = min(_EARLIEST_MS, window_ms[0]), grid.n_post * grid.dt_ms
+    def __init__(self, settings: Settings, grid: Grid, n_channels: int) -> None:
+        super().__init__(n_channels, settings.alpha)
+        window_ms, may_hum = settings.peak_window, settings.mains != "auto" or settings.no_filter
+        spared = min(_EDGE_SAMPLES, grid.n_post // 4) if may_hum else 0
+        low_ms, high_ms = min(_EARLIEST_MS, window_ms[0]), (grid.n_post - spared) * grid.dt_ms
         self._first = max(grid.n_pre + int(low_ms / grid.dt_ms), noise_order(grid))
-        times_ms = grid.times_ms[self._first :]
+        times_ms = grid.times_ms[self._first : grid.size - spared]
         edge = np.clip(np.minimum(times_ms - low_ms, high_ms - times_ms) / _TAPER_MS, 0, 1)
         self._taper = np.sin(np.pi / 2 * edge) ** 2
         # Mains is locked to the usual stimulus rates, so the test is blind to it, whatever the filters.
         # It is blind to a trend too, which mains leaves behind when a window is detrended.
-        lines = [(hz, 0) for hz in (50.0, 60.0, 100.0, 120.0) if hz < 0.49 * grid.rate_hz]
+        # And to the swell that fitting the wrong one of the two frequencies leaves.
+        degree = filters.mains_degree(1, grid.size / grid.rate_hz) if settings.mains in ("50", "60") else 0
+        lines = [(hz, degree) for hz in (50.0, 60.0, 100.0, 120.0) if hz < 0.49 * grid.rate_hz]
         hum = filters.sinusoid_rows(len(times_ms), grid.rate_hz, lines)
         blind = np.vstack([hum, filters.trend_basis(len(times_ms))])
         self._blind = np.ascontiguousarray(np.linalg.qr(blind.T)[0].T)
@@ -139,16 +146,16 @@ def _bet(
 @inner
 def _projection(trial: Floats, shape: Floats, taper: Floats, blind: Floats) -> float:
     """Of the trial on the tapered shape, at unit length and without the rows of `blind`."""
-    for i in range(len(shape)):
+    for i in range(len(taper)):
         shape[i] *= taper[i]
     for row in blind:
         share = 0.0
-        for i in range(len(shape)):
+        for i in range(len(taper)):
             share += row[i] * shape[i]
-        for i in range(len(shape)):
+        for i in range(len(taper)):
             shape[i] -= share * row[i]
     product, power = 0.0, 0.0
-    for i in range(len(shape)):
+    for i in range(len(taper)):
         product += shape[i] * trial[i]
         power += shape[i] ** 2
     return product / math.sqrt(power) if 0 < power < np.inf else 0.0

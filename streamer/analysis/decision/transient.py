@@ -21,7 +21,7 @@ class TransientFindings:
     """Follows one condition's average, trial by trial."""
 
     def __init__(self, settings: Settings, grid: Grid, n_channels: int, absence: Absence | None) -> None:
-        self.test = ResponseTest(grid, n_channels, settings.peak_window, settings.alpha)
+        self.test = ResponseTest(settings, grid, n_channels)
         self.rule = stopping.Rule(settings, -grid.n_pre * grid.dt_ms, grid.dt_ms)
         # Trials that hold a neighbour's response too, and how far the onsets may all be off.
         self.overlapped, self.slack_ms = 0, 0.0

@@ -169,7 +169,11 @@ class SteadyMode:
             text += "stimulus, pool them with --event NAME=PATTERN."
             yield from self._refuse(stimulus, timeline.closed or Refusal("incomplete", text), block.number)
         elif found := sums.close(stimulus, block.number):
-            self._summary.add(stimulus, window.frequency_hz, _given_for(stimulus, self._patterns_cpd), found)
+            cpd = _given_for(stimulus, self._patterns_cpd)
+            if self._patterns_cpd and cpd is None:
+                text = f"No --spatial-frequency is given for {stimulus.name!r}, so it is in no limit."
+                self._warn("spatial_frequency", text)
+            self._summary.add(stimulus, window.frequency_hz, cpd, found)
             self._summarise(self._summary.responses(), self._summary.limits())
 
     def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:

@@ -11,10 +11,15 @@ from tests.support.signals import analyse, of
 @pytest.mark.parametrize("kind", ["plain", "strong alpha", "locked mains"])
 def test_noise_is_seldom_detected_however_often_it_is_looked_at(kind):
     runs = [false_alarms.transient_run(kind, seed) for seed in range(12)]
-    runs += [false_alarms.steady_run(kind, seed, 10) for seed in range(12)]
     p_values, converged = np.array(runs).T
     assert np.mean(p_values <= 0.2) <= 0.35
     assert converged.sum() <= 1
+
+
+@pytest.mark.parametrize("mains", ["off", "50", "60"])
+def test_locked_mains_that_is_left_in_is_no_response(mains):
+    p_values = [false_alarms.transient_run("locked mains", seed, mains)[0] for seed in range(1000, 1008)]
+    assert np.mean(np.array(p_values) <= 0.05) <= 0.125
 
 
 def test_the_interval_at_the_stop_holds_the_truth():

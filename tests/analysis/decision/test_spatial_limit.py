@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from streamer.analysis.decision.spatial_limit import Point, spatial_limit
+from tests.support.signals import analyse, of
 
 CPDS = (1, 2, 4, 8, 16, 32)
 
@@ -57,3 +58,10 @@ def test_without_a_limit_it_says_why_and_gives_the_bound(amplitudes_uv, words, a
     found = limit_of(amplitudes_uv)
     assert (found.cpd, found.interval_cpd, found.fit, found.at_least_cpd) == (None, None, [], at_least_cpd)
     assert words in found.detail
+
+
+def test_a_condition_without_a_spatial_frequency_is_named():
+    wave = np.random.default_rng(0).normal(size=1500)
+    messages = analyse(250, wave, [0.5], ["coarse"], frequency=7.5, duration=4, spatial_frequency="corse=2")
+    (warning,) = of(messages, "status")[-1].warnings
+    assert "--spatial-frequency" in warning and "'coarse'" in warning

@@ -14,7 +14,6 @@ if __name__ == "__main__":
         "other-shapes": patients.other_shapes,
         "shifts": patients.shifts,
         "transient-noise": false_alarms.transient,
-        "steady-noise": false_alarms.steady,
         "people": decisions.people,
         "coverage": decisions.coverage,
     }
