@@ -17,9 +17,11 @@ from streamer.messages import AverageChannel
 _PULL_MS = 16.0
 # The average's interval allows for stopping on it. This share of it is a plain 95% one.
 _SHARE = 0.7
-# Each answer makes good this share of what is owed, up to a limit. More holds the mean closer to the average
+# The next answer is moved by this many times what the mean lacks, up to a limit. More holds the mean closer
 # and costs each trial some accuracy, as the parts `wander` and `left-out` of tests.benchmarks.accuracy show.
-REPAID, _MOST_REPAID_MS = 1 / 40, 3.0
+GAIN, _MOST_REPAID_MS = 2.0, 6.0
+# The mean of fewer answers is mostly noise, and counts for less.
+_FULL_ANSWERS = 80
 # After a step of more than this the mean is not where the peak is, and nothing is owed.
 _STEP_MS = 7.0
 
@@ -56,7 +58,8 @@ class Anchor:
             apart_ms = SHIFTS_MS - (p100.latency_ms - crest_ms)
             weights = self._shifts[i] * np.exp(apart_ms * apart_ms * (-0.5 / _PULL_MS**2))
             latency_ms = crest_ms - float(weights @ apart_ms / (np.add.reduce(weights) + 1e-3))
-            owed_ms = REPAID * (self._answers[i] * p100.latency_ms - self._totals_ms[i])
+            count = self._answers[i]
+            owed_ms = GAIN * (count * p100.latency_ms - self._totals_ms[i]) / max(count, _FULL_ANSWERS)
             in_step = math.exp(-(((latency_ms + centre_ms - p100.latency_ms) / _STEP_MS) ** 2))
             self.latencies_ms[i] = latency_ms + in_step * min(max(owed_ms, -_MOST_REPAID_MS), _MOST_REPAID_MS)
             self.reaches_ms[i] = _SHARE * (p100.interval_ms[1] - p100.interval_ms[0]) / 2

@@ -97,45 +97,42 @@ def wander():
     rows = []
     for name, known in REVERSALS.items():
         gaps_ms = np.array(each(wander_ms, [(name, first) for first in range(0, known.stimuli, 15)]))
-        rows.append([name, len(gaps_ms), f"{gaps_ms.mean():+.2f}", f"{np.abs(gaps_ms).max():.2f}"])
+        mean_ms, sizes_ms = gaps_ms.mean(), np.abs(gaps_ms)
+        rows.append([name, len(gaps_ms), f"{mean_ms:+.2f}", f"{sizes_ms.max():.2f}", sum(sizes_ms > 1.5)])
     table(
         "Mean single-trial latency less the average's P100",
-        ["recording", "runs of 150", "mean, ms", "worst, ms"],
+        ["recording", "runs of 150", "mean, ms", "worst, ms", "beyond 1.5 ms"],
         rows,
     )
 
 
-def _with_repayment(share, function, *arguments):
-    with mock.patch.object(anchor, "REPAID", share):
+def _with_repayment(gain, function, *arguments):
+    with mock.patch.object(anchor, "GAIN", gain):
         return function(*arguments)
 
 
 def left_out():
     """The anchor's repayment is chosen on two recordings, and scored on the third."""
-    shares, seeds, found = (0, 1 / 100, 1 / 40, 1 / 15), range(5), {}
+    gains, seeds, found = (0, 1, 2, 4, 8), range(5), {}
     ignoring = {
         name: figures(each(shifted, [(AVERAGE, name, seed, 8) for seed in seeds]))[0] for name in REVERSALS
     }
-    for share, (name, known) in product(shares, REVERSALS.items()):
-        runs = each(_with_repayment, [(share, shifted, "adaptive", name, seed, 8) for seed in seeds])
+    for gain, (name, known) in product(gains, REVERSALS.items()):
+        runs = each(_with_repayment, [(gain, shifted, "adaptive", name, seed, 8) for seed in seeds])
         gaps_ms = each(
-            _with_repayment, [(share, wander_ms, name, first) for first in range(0, known.stimuli, 30)]
+            _with_repayment, [(gain, wander_ms, name, first) for first in range(0, known.stimuli, 30)]
         )
-        found[share, name] = figures(runs)[0], np.abs(gaps_ms).max()
+        found[gain, name] = figures(runs)[0], np.abs(gaps_ms).max()
     rows = []
     for name in REVERSALS:
-        # The least wander among the choices that keep, on the other two, a gain of 12%.
+        # The least wander among the choices that cost, on the other two, at most 3% of error.
         others = [other for other in REVERSALS if other != name]
-        kept = [
-            s for s in shares if np.mean([found[s, other][0] / ignoring[other] for other in others]) <= 0.88
-        ]
-        share = min(kept or shares[:1], key=lambda s: max(found[s, other][1] for other in others))
-        error_ms, worst_ms = found[share, name]
-        gain = f"{100 * (1 - error_ms / ignoring[name]):.0f}%"
-        rows.append(
-            [name, f"{share:.3f}", f"{error_ms:.2f}", f"{ignoring[name]:.2f}", gain, f"{worst_ms:.1f}"]
-        )
-    header = ["left out", "share repaid", "error, ms", "ignoring the trial", "better by", "worst wander, ms"]
+        kept = [s for s in gains if np.mean([found[s, o][0] / found[0, o][0] for o in others]) <= 1.03]
+        gain = min(kept, key=lambda s: max(found[s, other][1] for other in others))
+        error_ms, worst_ms = found[gain, name]
+        better = f"{100 * (1 - error_ms / ignoring[name]):.0f}%"
+        rows.append([name, gain, f"{error_ms:.2f}", f"{ignoring[name]:.2f}", better, f"{worst_ms:.1f}"])
+    header = ["left out", "gain chosen", "error, ms", "ignoring the trial", "better by", "worst wander, ms"]
     table("Marker shifts of SD 8 ms on the recording that was left out", header, rows)
 
 
