@@ -130,7 +130,7 @@ def left_out():
         kept = [s for s in gains if np.mean([found[s, o][0] / found[0, o][0] for o in others]) <= 1.03]
         gain = min(kept, key=lambda s: max(found[s, other][1] for other in others))
         error_ms, worst_ms = found[gain, name]
-        better = f"{100 * (1 - error_ms / ignoring[name]):.0f}%"
+        better = f"{100 * (1 - error_ms / ignoring[name]):.1f}%"
         rows.append([name, gain, f"{error_ms:.2f}", f"{ignoring[name]:.2f}", better, f"{worst_ms:.1f}"])
     header = ["left out", "gain chosen", "error, ms", "ignoring the trial", "better by", "worst wander, ms"]
     table("Marker shifts of SD 8 ms on the recording that was left out", header, rows)
