@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from streamer.analysis.estimation.methods import make_estimator
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel
 from streamer.settings import Settings
 from tests.support import paper_methods
+from tests.support.results import average
 
 ROUNDS = 15
 ROUND_S = 0.02
@@ -49,13 +49,14 @@ def best_times_us(*calls):
 def trained(method, grid, order, n_channels):
     """An estimator that has seen some trials; its `estimate` and `learn` for one more; and all the trials."""
     estimator = make_estimator(Settings(method=method, order=order), grid, n_channels)
-    noise, detected = NoiseModel(grid, n_channels), np.ones(n_channels, bool)
+    averages, detected = average(latency_ms=110, names="x" * n_channels).channels, np.ones(n_channels, bool)
     seen = epochs(grid, n_channels, 20)
     for epoch in seen[:-1]:
-        noise.update(epoch)
-        estimator.learn(epoch, noise, detected)
+        estimator.estimate(epoch, detected)
+        estimator.learn(epoch, averages)
     estimate = partial(estimator.estimate, seen[-1], detected)
-    return estimate, partial(estimator.learn, seen[-1], noise, detected), seen
+    estimate()
+    return estimate, partial(estimator.learn, seen[-1], averages), seen
 
 
 def rival(method, grid, order, seen):

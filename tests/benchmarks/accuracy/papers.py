@@ -5,10 +5,10 @@ from scipy import signal
 
 from streamer.analysis.estimation.methods import make_estimator
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel
 from streamer.settings import Settings
 from tests.benchmarks.accuracy.latency import AVERAGE, peak_ms
 from tests.benchmarks.common import each, table
+from tests.support.results import average
 
 GRID = Grid(1537.5, 512, 512)
 POLES = [1, -1.5084, 0.1587, 0.3109, 0.0510]
@@ -40,11 +40,11 @@ def estimates(row, snr_db):
         return np.cumsum(noisy, axis=0)[:-1, GRID.n_pre :]
     order = 512 if row in ("ssm", "ssa1", "kltm") else None
     estimator = make_estimator(Settings(method=row, order=order, no_filter=True), GRID, 1)
-    noise, found = NoiseModel(GRID, 1), []
+    found, sums = [], np.cumsum(noisy, axis=0)[:, GRID.n_pre :]
     for k, trial in enumerate(noisy):
         epoch, detected = Epoch(trial[None], trial[None]), np.array([k >= 20])
         found.append(estimator.estimate(epoch, detected).waveforms[0])
-        estimator.learn(epoch, noise, detected)
+        estimator.learn(epoch, average(latency_ms=peak_ms(sums[k], GRID.dt_ms, 50, 150)).channels)
     return found
 
 
