@@ -54,6 +54,13 @@ def dense():
     compare("64 channels at 2048 Hz, all analysed", Load(64, 2048, 20, ("--channel", "all")), ["floor", OURS])
 
 
+def combined():
+    mixed = ("--channel", "all", "--combine")
+    compare("8 channels at 1 kHz, combined", Load(8, 1000, 10, mixed), ["floor", OURS])
+    steady = Load(8, 1000, 10, (*mixed, "--frequency", "6", "--cycles", "2", "--duration", "0.334"))
+    compare("The same in steady state, with a block for each trial", steady, [OURS])
+
+
 def densest():
     compare(
         "256 channels at 4096 Hz, all analysed", Load(256, 4096, 40, ("--channel", "all")), ["floor", OURS]
@@ -105,4 +112,4 @@ def start():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {each.__name__: each for each in (usual, dense, densest, soak, start)})
+    run_parts(__doc__, {each.__name__: each for each in (usual, combined, dense, densest, soak, start)})
