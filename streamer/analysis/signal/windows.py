@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas
 
 from streamer import limits
 from streamer.analysis.signal import filters
@@ -77,12 +76,12 @@ class TransientWindow:
             _mains_fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
 
     def cut(self, waves: Floats, onset: float, period_s: float) -> Epoch:
-        """The trial in channels by samples whose onset lies at position `onset`. They are overwritten."""
+        """The trial in channels by samples whose onset lies at position `onset` among them."""
         if self._terms:
             weights, rows = _mains_fit(
                 waves.shape[1], _rounded_rate_hz(period_s, self._native_hz), self._terms
             )
-            waves = blas.dgemm(-1.0, rows.T, (waves @ weights).T, 1.0, waves.T, overwrite_c=True).T
+            waves = waves - (waves @ weights) @ rows
         step = 1 / (self.grid.rate_hz * period_s)
         plain = resample(waves, onset - self.grid.n_pre * step, step, self.grid.size)
         return Epoch(plain @ self.matrix, plain - (plain @ self._trend.T) @ self._trend)
