@@ -13,6 +13,7 @@ from streamer.analysis.estimation.matching import make_patterns
 from streamer.analysis.estimation.prior import SHIFTS_MS
 from streamer.analysis.estimation.template import Template
 from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.analysis.signal.screening import screen
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
 from streamer.settings import Settings
 
@@ -30,7 +31,8 @@ def rehearsal(settings: Settings) -> tuple[dict[str, Any], list[Input]] | None:
     if (settings.method, steady, many) in _done:
         return None
     _done.add((settings.method, steady, many))
-    given = {"method": settings.method, "device": "none", "channel": "all", "peak": "N:-:50:90"}
+    labels = [channel.label for channel in channels]
+    given = {"method": settings.method, "device": "none", "channel": labels, "peak": "N:-:50:90"}
     random = np.random.default_rng(0)
     times_s = np.arange(round((_TRIALS / 2 + 1) * _RATE_HZ)) / _RATE_HZ
     values = (
@@ -55,6 +57,7 @@ def _rehearse_last_stages() -> None:
     template = Template(settings, grid, 1)
     template.add(waves, np.ones((1, len(SHIFTS_MS))), np.ones(1))
     make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms)
+    screen(waves, _RATE_HZ)
 
 
 if __name__ == "__main__":
