@@ -263,7 +263,7 @@ def encode(message: object) -> bytes:
     try:
         return _encoder.encode(message)
     except UnicodeEncodeError:
-        return _encoder.encode(_valid_text(msgspec.to_builtins(message)))
+        return _encoder.encode(_valid_text(msgspec.to_builtins(message, builtin_types=(msgspec.Raw,))))
 
 
 def _valid_text(value: Any) -> Any:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import UserError
-from streamer.messages import Decision, Message, Status, encode
+from streamer.messages import Decision, Message, Status
 from streamer.settings import Settings
 from streamer.views.terminal.console import on_signals, reader_has_gone, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
@@ -103,7 +103,9 @@ class _Run:
         from streamer.views.terminal import results
 
         self._results = results
-        return Service(self._given, self._on_message)
+        service = Service(self._given)
+        service.on_payload = self._on_message
+        return service
 
     def _unless_stopped(self, work: Callable[[], T]) -> T:
         """Do slow work on another thread, since signals are heard only between this one's steps."""
@@ -122,9 +124,9 @@ class _Run:
             raise _Abandoned
         return future.result()
 
-    def _on_message(self, message: Message) -> None:
+    def _on_message(self, message: Message, payload: bytes) -> None:
         if self._jsonl:
-            self._jsonl.put(encode(message) + b"\n")
+            self._jsonl.put(payload + b"\n")
         if isinstance(message, Status):
             self._log_status(message)
         elif isinstance(message, Decision):

@@ -44,11 +44,13 @@ class _Stopped(Exception):
 
 def open_service(given: dict[str, Any], lines: QueuedOutput | None) -> Service:
     """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
-    on_message = (lambda message: lines.put(encode(message) + b"\n")) if lines else None
     try:
-        return Service(given, on_message)
+        service = Service(given)
     except UserError:
-        return Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, on_message)
+        service = Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given)
+    if lines:
+        service.on_payload = lambda _, payload: lines.put(payload + b"\n")
+    return service
 
 
 class Sitting:

@@ -20,7 +20,7 @@ from streamer.client.sockets import Closing
 from streamer.client.trace import Trace
 from streamer.errors import UserError
 from streamer.inputs import Action
-from streamer.messages import Message, Snapshot, Trial, encode
+from streamer.messages import Average, Message, Snapshot, Trial, decode, encode
 from streamer.server.binding import Sockets, exposure
 from streamer.server.control import EXAM_ACTIONS, ControlServer, Request
 from streamer.server.publisher import Publisher, TracePublisher
@@ -46,7 +46,8 @@ class Service(Closing):
     """Binds its sockets and makes its folder in the constructor, which raises UserError if it cannot.
 
     `on_message` is called on the data path, so it must be quick. An examination sets `on_request`, which
-    sees each control request first, and gives whether it has dealt with it.
+    sees each control request first, and gives whether it has dealt with it. The commands set `on_payload`,
+    which gets what `RecordedEngine` sends, and so spares the decoding of waveforms.
     """
 
     def __init__(self, given: Mapping[str, Any], on_message: Callable[[Message], None] | None = None) -> None:
@@ -55,6 +56,7 @@ class Service(Closing):
         exposed = _check(settings)
         self._on_message = on_message
         self.on_request: Callable[[Request], bool] = lambda request: False
+        self.on_payload: Callable[[Message, bytes], None] = lambda message, payload: None
         self._stopping = self._has_run = False
         self._failure: BaseException | None = None
         self._closing = threading.Event()
@@ -174,8 +176,9 @@ class Service(Closing):
 
     def _send(self, message: Message, payload: bytes) -> None:
         self._publisher.send(message.type, payload)
+        self.on_payload(message, payload)
         if self._on_message:
-            self._on_message(message)
+            self._on_message(decode(payload) if isinstance(message, Trial | Average) else message)
         if isinstance(message, Trial) and message.accepted:
             # With few cores, the work on the averages would keep ZeroMQ's thread from sending the trial.
             time.sleep(_GIVE_WAY_S)

@@ -40,6 +40,7 @@ def analyze(
     *,
     resets: bool = True,
     encodes: bool = False,
+    lists: bool = False,
 ) -> RecordedEngine:
     """Gives the finished engine. It writes a session folder if `given` names one, and none after an error."""
     if out := given.get("out"):
@@ -50,7 +51,7 @@ def analyze(
         name, source = path.resolve().name, _session(path, given)
     else:
         name, source = path.resolve().name, _recording(*read_with_bids(path, given))
-    engine = RecordedEngine(source.given, send, live=source.live, encodes=encodes)
+    engine = RecordedEngine(source.given, send, live=source.live, encodes=encodes, lists=lists)
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 
 from streamer.analysis.engine.core import Core
+from streamer.analysis.rounding import as_json, listed
 from streamer.errors import listing
 from streamer.inputs import Action, Chunk, Connected, Input, Role
-from streamer.messages import Message, Snapshot, encode
+from streamer.messages import Message, Snapshot, decode, encode
 from streamer.session.norms import limits_for, read_norms
 from streamer.session.recorder import Recorder
 from streamer.session.schema import NORMS
@@ -19,7 +20,8 @@ from streamer.settings import Settings, build_settings
 class RecordedEngine:
     """Any thread may call it. `send` gets each message and its JSON, in order, with the lock held.
 
-    Unless it `encodes` or records, the JSON is left empty.
+    Unless it `encodes` or records, the JSON is left empty. Unless it `lists` them, the waveforms in those
+    messages are JSON text already.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class RecordedEngine:
         *,
         live: bool,
         encodes: bool = True,
+        lists: bool = False,
     ) -> None:
         self.lock = threading.RLock()
         self.recorder: Recorder | None = None
@@ -37,7 +40,9 @@ class RecordedEngine:
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._limits = limits_for(build_settings(given), self._norms)
-        self.core = Core(self._limits.as_settings() | self._given, self._emit, live=live)
+        self.core = Core(
+            self._limits.as_settings() | self._given, self._emit, live, listed if lists else as_json
+        )
 
     def record(self, out: str | None, source: str) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
@@ -91,9 +96,10 @@ class RecordedEngine:
             self.core.report()
 
     def snapshot(self) -> Snapshot:
-        """The state now."""
+        """The state now, with its waveforms as lists."""
         with self.lock:
-            return self.core.snapshot()
+            now = self.core.snapshot()
+        return msgspec.structs.replace(now, averages=[decode(encode(each)) for each in now.averages])
 
     def finish(self) -> None:
         """End of input."""

@@ -1,11 +1,13 @@
 """Running means and variances, and Davila's convergence ratio."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.rounding import figure, listed
+from streamer.analysis.jit import kernel
+from streamer.analysis.rounding import Waves, figure
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel, Curve
 
@@ -24,16 +26,24 @@ class Moments:
         self.k += 1
         if self.k == 1:
             self.mean, self.scatter = values.copy(), np.zeros(values.shape)
-            self.innovation = np.zeros_like(values)
-            return
-        self.innovation = change = values - self.mean
-        self.mean += change / self.k
-        change *= ((self.k - 1) / self.k) ** 0.5
-        self.scatter += (change * change.conj()).real if change.dtype.kind == "c" else change * change
+            self.innovation = self.mean.copy()
+        _welford(values.ravel(), self.k, self.mean.ravel(), self.scatter.ravel(), self.innovation.ravel())
 
     def variance_of_mean(self) -> Floats:
         """NaN until there are two values."""
         return self.scatter * (1 / (self.k * (self.k - 1)) if self.k > 1 else np.nan)
+
+
+@kernel
+def _welford(
+    values: NDArray[Any], k: int, mean: NDArray[Any], scatter: Floats, innovation: NDArray[Any]
+) -> None:
+    share = math.sqrt((k - 1) / k)
+    for i in range(len(values)):
+        change = values[i] - mean[i]
+        mean[i] += change / k
+        innovation[i] = change = change * share
+        scatter[i] += (change * change.conjugate()).real
 
 
 class Replicates:
@@ -44,7 +54,7 @@ class Replicates:
     """
 
     def __init__(self) -> None:
-        self._sums: list[Floats | float] = [0.0, 0.0]
+        self._sums: list[Floats] = [np.zeros(1), np.zeros(1)]
         self._counts = [0, 0]
         self._turns = [0, 1]
 
@@ -54,11 +64,9 @@ class Replicates:
         self._sums[half] = self._sums[half] + waves
         self._counts[half] += 1
 
-    def means(self) -> Floats | None:
-        """Two by channels by samples, once both halves have a trial."""
-        if not all(self._counts):
-            return None
-        return np.array([total / count for total, count in zip(self._sums, self._counts, strict=True)])
+    def means(self) -> list[Floats]:
+        """Both, once each has a trial."""
+        return [self._sums[half] / self._counts[half] for half in (0, 1) if all(self._counts)]
 
 
 def average_channels(
@@ -69,31 +77,37 @@ def average_channels(
     rho_steady: list[list[float]],
     replicates: Replicates,
     first: int,
+    as_waves: Waves,
 ) -> list[AverageChannel]:
     """Both averages of each channel, as yet untested. Noise and correlation are from sample `first` on."""
-    waves, variance = listed(np.array((filtered.mean, subspace))), filtered.variance_of_mean()[:, first:]
-    noise_uv = np.sqrt(np.add.reduce(variance, 1) / variance.shape[1]).tolist()
-    channels = []
-    for i, name in enumerate(names):
-        plain, shrunk = (Curve(waves[n][i], figure(rho[n][i]), figure(rho_steady[n][i])) for n in (0, 1))
-        channels.append(AverageChannel(name, plain, shrunk, False, 1.0, figure(noise_uv[i])))
-    if (halves := replicates.means()) is not None:
-        alike = _correlation(halves[:, :, first:]).tolist()
-        for channel, one, other, r in zip(channels, *listed(halves), alike, strict=True):
-            channel.replicates, channel.replicate_correlation = (one, other), figure(r)
+    k, count, halves = filtered.k, len(names), replicates.means()
+    curves, figures = np.concatenate((filtered.mean, subspace, *halves)), np.empty((count, 2))
+    _compare(filtered.scatter, curves, first, figures)
+    waves, channels = as_waves(curves), []
+    for i, (scatter, alike) in enumerate(figures.tolist()):
+        plain = Curve(waves[i], figure(rho[0][i]), figure(rho_steady[0][i]))
+        shrunk = Curve(waves[count + i], figure(rho[1][i]), figure(rho_steady[1][i]))
+        noise_uv = figure(math.sqrt(scatter / (k * (k - 1)))) if k > 1 else None
+        channels.append(channel := AverageChannel(names[i], plain, shrunk, False, 1.0, noise_uv))
+        if halves:
+            channel.replicates = waves[2 * count + i], waves[3 * count + i]
+            channel.replicate_correlation = figure(alike)
     return channels
 
 
-def _correlation(pair: Floats) -> Floats:
-    """Pearson's r between two arrays of channels by samples, for each channel."""
-    pair = (pair - np.add.reduce(pair, 2, keepdims=True) / pair.shape[2]).transpose(1, 0, 2)
-    products = pair @ pair.transpose(0, 2, 1)
-    return ratio(products[:, 0, 1], np.sqrt(products[:, 0, 0] * products[:, 1, 1]))
-
-
-def ratio(above: Floats, below: Floats) -> Floats:
-    """NaN where the denominator is zero."""
-    return above / np.where(below > 0, below, np.nan)
+@kernel
+def _compare(scatter: Floats, curves: Floats, first: int, figures: Floats) -> None:
+    """Each channel's mean scatter, and Pearson's r between the last two sets of curves."""
+    count, size = len(scatter), scatter.shape[1] - first
+    for channel in range(count):
+        a, b = curves[len(curves) - 2 * count + channel], curves[len(curves) - count + channel]
+        total = mean_a = mean_b = aa = ab = bb = 0.0
+        for i in range(first, len(a)):
+            total, mean_a, mean_b = total + scatter[channel, i], mean_a + a[i] / size, mean_b + b[i] / size
+        for i in range(first, len(a)):
+            x, y = a[i] - mean_a, b[i] - mean_b
+            aa, ab, bb = aa + x * x, ab + x * y, bb + y * y
+        figures[channel, 0], figures[channel, 1] = total / size, ab / math.sqrt(aa * bb)
 
 
 def signal_to_noise(rho: float, k: int) -> float:

@@ -7,8 +7,8 @@ whitening shows in ρ, where it weighs each frequency by the inverse of its nois
 
 import numpy as np
 
-from streamer.analysis.averaging.moments import Moments, Replicates, average_channels, ratio
-from streamer.analysis.rounding import figure, listed
+from streamer.analysis.averaging.moments import Moments, Replicates, average_channels
+from streamer.analysis.rounding import Waves, figure, listed
 from streamer.analysis.signal.noise import FLOOR
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.inputs import Floats
@@ -20,9 +20,9 @@ _ORDER = 20
 class SteadyAverage:
     """Sums are kept of unwhitened trials, and the latest noise model is applied on read-out."""
 
-    def __init__(self, window: SteadyWindow, names: list[str]) -> None:
+    def __init__(self, window: SteadyWindow, names: list[str], as_waves: Waves) -> None:
         self.k = 0
-        self._window, self._names = window, names
+        self._window, self._names, self._as_waves = window, names, as_waves
         self._filtered, self._spectrum, self._harmonics = Moments(), Moments(), Moments()
         self._replicates = Replicates()
         self._bins = window.cycles * np.arange(1, len(window.frequencies_hz) + 1)
@@ -38,9 +38,8 @@ class SteadyAverage:
         """The `channels` of an `average` message."""
         window, mean = self._window, self._harmonics.mean
         rho, self.rho_steady = self._convergence()
-        channels = average_channels(
-            self._names, self._filtered, window.synthesize(mean), rho, self.rho_steady, self._replicates, 0
-        )
+        curves = self._filtered, window.synthesize(mean), rho, self.rho_steady, self._replicates
+        channels = average_channels(self._names, *curves, 0, self._as_waves)
         snr = ratio(np.abs(mean) ** 2, self._harmonics.variance_of_mean() * window.usable).tolist()
         rows = zip(channels, listed(np.abs(mean)), listed(np.angle(mean, deg=True)), snr, strict=True)
         for channel, amplitudes_uv, phases_deg, ratios in rows:
@@ -64,6 +63,11 @@ class SteadyAverage:
             rho.append(ratio((weight * np.abs(moments.innovation) ** 2).sum(axis=1), signal).tolist())
             steady.append(ratio((weight * moments.scatter).sum(axis=1) / max(self.k - 1, 1), signal).tolist())
         return rho, steady
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """NaN where the denominator is zero."""
+    return above / np.where(below > 0, below, np.nan)
 
 
 def _prediction_error_filters(autocorrelation: Floats) -> Floats:

@@ -5,11 +5,13 @@ no latency. Sparse Bayesian learning raises the weights of the bumps that the me
 rest. Rn is the trials' variance at each frequency, over k.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.ndimage import convolve1d
 
 from streamer.analysis.averaging.moments import Moments
+from streamer.analysis.jit import kernel
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
@@ -52,8 +54,6 @@ class Bumps:
         self.spectra = np.asfortranarray(self.waves @ self.to_spectrum)
         self.covariance = np.asfortranarray((self.spectra.T * self.prior) @ self.spectra)
         self.expected = self.covariance.diagonal().copy()
-        self.smoothing = convolve1d(np.eye(len(kept)), (0.25, 0.5, 0.25), mode="nearest")
-        self.mean_row = np.full((len(kept), 1), 1 / len(kept))
 
 
 class SubspaceAverage:
@@ -67,36 +67,65 @@ class SubspaceAverage:
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""
-        bumps = self.bumps
-        self.spectra.add(waves @ bumps.to_spectrum)
-        if self.spectra.k == 1:
+        bumps, moments = self.bumps, self.spectra
+        moments.add(waves.dot(bumps.to_spectrum))
+        if moments.k == 1:
             return waves, np.zeros_like(waves)
-        moments = self.spectra
-        variance = moments.variance_of_mean()
-        floor = (1e-8 * moments.mean**2 + 1e-4 * variance) @ bumps.mean_row
-        self.noise = variance @ bumps.smoothing + floor / _MU
-        weights = np.zeros((2, len(waves), len(bumps.prior)))
-        for channel, noise in enumerate(self.noise):
-            if 0 < noise[0] < np.inf:
-                weights[:, channel] = _weights(
-                    bumps, moments.mean[channel], moments.innovation[channel], _MU * noise
+        self.noise, gains = np.empty(moments.mean.shape), np.zeros(len(waves))
+        _first_guess(moments.mean, moments.variance_of_mean(), bumps.expected, self.noise, gains)
+        weights = np.zeros((2 * len(waves), len(bumps.prior)))
+        for channel, gain in enumerate(gains.tolist()):
+            if gain:
+                weights[channel :: len(waves)] = _weights(
+                    bumps, gain, moments.mean[channel], moments.innovation[channel], _MU * self.noise[channel]
                 )
-        mean, change = weights @ bumps.waves
-        return mean, change
+        both = weights.dot(bumps.waves)
+        return both[: len(waves)], both[len(waves) :]
 
 
-def _weights(bumps: Bumps, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
+@kernel
+def _first_guess(means: Floats, variances: Floats, expected: Floats, noises: Floats, gains: Floats) -> None:
+    """Each channel's noise, and the gain at which the bumps' prior has the power that the mean shows."""
+    size = len(expected)
+    for channel in range(len(means)):
+        mean, variance, floor, shown, prior = means[channel], variances[channel], 0.0, 0.0, 0.0
+        for i in range(size):
+            floor += (1e-8 * mean[i] * mean[i] + 1e-4 * variance[i]) / size / _MU
+        for i in range(size):
+            beside = variance[max(i - 1, 0)] + variance[min(i + 1, size - 1)]
+            noises[channel, i] = noise = 0.5 * variance[i] + 0.25 * beside + floor
+            shown += mean[i] * mean[i] / (_MU * noise)
+            prior += expected[i] / (_MU * noise)
+        if 0 < floor < np.inf:
+            gains[channel] = max(shown - size, _LEAST_SIGNAL_SHARE * size) / prior
+
+
+def _weights(bumps: Bumps, gain: float, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
     """How much of each bump H leaves of one channel's mean, and of its innovation."""
-    size, spectra = len(mean), bumps.spectra
-    gain = max(mean @ (mean / noise) - size, _LEAST_SIGNAL_SHARE * size) / (bumps.expected @ (1 / noise))
-    power, covariance = gain * bumps.prior, gain * bumps.covariance
-    for turn in range(_ROUNDS + 1):
-        covariance.ravel("K")[:: size + 1] += noise
-        lower, _ = lapack.dpotrf(covariance, lower=True, overwrite_a=True, clean=False)
-        if turn < _ROUNDS:
-            # MacKay's update toward the weights of the highest marginal likelihood.
-            white = blas.dtrsm(1.0, lower, spectra, side=True, lower=True, trans_a=True)
-            fit = white @ blas.dtrsv(lower, mean, lower=True)
-            power = power * fit * fit / np.einsum("ij,ij->i", white, white)
-            covariance = blas.dsyrk(1.0, (spectra.T * np.sqrt(power)).T, trans=True, lower=True)
-    return power * (spectra @ lapack.dpotrs(lower, np.array((mean, innovation)).T, lower=True)[0]).T
+    spectra, power, matrix = bumps.spectra, gain * bumps.prior, gain * bumps.covariance
+    diagonal = matrix.ravel("K")[:: len(mean) + 1]
+    for _ in range(_ROUNDS):
+        diagonal += noise
+        lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+        white = blas.dtrsm(1.0, matrix, spectra, side=True, lower=True, trans_a=True)
+        _renew(power, white.T, blas.dtrsv(matrix, mean, lower=True), spectra.T)
+        blas.dsyrk(1.0, white, c=matrix, trans=True, lower=True, overwrite_c=True)
+    diagonal += noise
+    solved = lapack.dposv(matrix, np.array((mean, innovation)).T, lower=True, overwrite_a=True)[1]
+    return power * spectra.dot(solved).T
+
+
+@kernel
+def _renew(power: Floats, white: Floats, white_mean: Floats, spectra: Floats) -> None:
+    """MacKay's update toward the powers of the highest marginal likelihood. `white` becomes a root of Rx."""
+    fits, norms = np.zeros(len(power)), np.zeros(len(power))
+    for row in range(len(white)):
+        for i in range(len(power)):
+            fits[i] += white_mean[row] * white[row, i]
+            norms[i] += white[row, i] * white[row, i]
+    for i in range(len(power)):
+        power[i] *= fits[i] * fits[i] / norms[i]
+        fits[i] = math.sqrt(power[i])
+    for row in range(len(white)):
+        for i in range(len(power)):
+            white[row, i] = fits[i] * spectra[row, i]

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from streamer.analysis.averaging.moments import Moments, Replicates, average_channels, ratio
+from streamer.analysis.averaging.moments import Moments, Replicates, average_channels
 from streamer.analysis.averaging.subspace import Bumps, SubspaceAverage
 from streamer.analysis.jit import kernel
+from streamer.analysis.loops import convolve, dot
+from streamer.analysis.rounding import Waves
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import NoiseModel, whiten
+from streamer.analysis.signal.noise import NoiseModel
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
@@ -14,17 +16,17 @@ from streamer.messages import AverageChannel
 class TransientAverage:
     """Work and memory do not grow with k: only sums are kept."""
 
-    def __init__(self, grid: Grid, bumps: Bumps, names: list[str]) -> None:
+    def __init__(self, grid: Grid, bumps: Bumps, names: list[str], as_waves: Waves) -> None:
         self.k = 0
         self.noise = NoiseModel(grid, len(names))
         self.filtered, self.wide = Moments(), Moments()
         # The subspace average, now and before the latest trial.
         self.estimate = self.earlier = np.zeros((len(names), grid.size))
-        self._grid, self._names = grid, names
+        self._grid, self._names, self._as_waves = grid, names, as_waves
         self._replicates = Replicates()
         self.subspace = SubspaceAverage(bumps)
-        # For the conventional and the subspace average: whitened powers of the mean and of the innovation.
-        self._signal, self._change, self._pooled = np.zeros((3, 2, len(names)))
+        # For the conventional and the subspace average: the innovation's pooled power, ρ(k), and ρ from that.
+        self._pooled, self._rho, self._rho_steady = np.zeros((3, 2, len(names)))
 
     def add(self, epoch: Epoch, stimulus: int) -> None:
         """Take in an accepted trial. `stimulus` counts the condition's stimuli, refused ones too."""
@@ -39,33 +41,30 @@ class TransientAverage:
         self._replicates.add(epoch.filtered, stimulus)
         self.earlier = self.estimate
         self.estimate, change = self.subspace.add(epoch.filtered)
-        taps, n_pre = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
+        taps, first = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
         waves = np.array((self.wide.mean, self.estimate, self.wide.innovation, change))
-        self._signal, self._change = _white_power(waves, taps, n_pre).reshape(2, 2, -1)
-        # Trial k weighs k - 1, so that the rough filters of the first trials fade out.
-        self._pooled += (self._change - self._pooled) * min(1.0, 2 / self.k)
+        _converge(waves, taps, first, self.k, self._pooled, self._rho, self._rho_steady)
 
     def channels(self) -> list[AverageChannel]:
-        """The `channels` of an `average` message. ρ(k) is the innovation's power over the mean's."""
-        rho, self.rho_steady = ratio(
-            np.array((self._change, self._pooled)), self._signal * (self.k > 1)
-        ).tolist()
-        return average_channels(
-            self._names,
-            self.filtered,
-            self.estimate,
-            rho,
-            self.rho_steady,
-            self._replicates,
-            self._grid.n_pre,
-        )
+        """The `channels` of an `average` message."""
+        self.rho_steady = self._rho_steady.tolist()
+        curves = self.filtered, self.estimate, self._rho.tolist(), self.rho_steady, self._replicates
+        return average_channels(self._names, *curves, self._grid.n_pre, self._as_waves)
 
 
 @kernel
-def _white_power(waves: Floats, coefficients: Floats, first: int) -> Floats:
-    power = np.zeros((len(waves), len(coefficients)))
-    for kind in range(len(waves)):
-        for channel in range(len(coefficients)):
-            for value in whiten(waves[kind, channel], coefficients[channel], first):
-                power[kind, channel] += value * value
-    return power
+def _converge(
+    waves: Floats, taps: Floats, first: int, k: int, pooled: Floats, rho: Floats, rho_steady: Floats
+) -> None:
+    """ρ(k) is the innovation's power over the mean's, both whitened. `waves` has two of each."""
+    white = np.zeros(waves.shape[2] - first)
+    for channel in range(len(taps)):
+        for kind in range(2):
+            convolve(white, taps[channel], waves[kind, channel], first, -1)
+            signal = dot(white, 0, white, 0, len(white))
+            convolve(white, taps[channel], waves[2 + kind, channel], first, -1)
+            change = dot(white, 0, white, 0, len(white))
+            # Trial k weighs k - 1, so that the rough filters of the first trials fade out.
+            pooled[kind, channel] += (change - pooled[kind, channel]) * min(1.0, 2 / k)
+            signal = signal if k > 1 and signal > 0 else np.nan
+            rho[kind, channel], rho_steady[kind, channel] = change / signal, pooled[kind, channel] / signal

@@ -13,10 +13,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.jit import inner, kernel
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import add_scaled, convolve, dot
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.epochs import Grid
-from streamer.analysis.signal.noise import noise_order, whiten
+from streamer.analysis.signal.noise import noise_order
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 from streamer.settings import Settings
@@ -87,13 +88,14 @@ class ResponseTest(Evidence):
         # The log of each product. Those of the last shapes come again, for the opposite sign.
         counts = np.array([1, len(usual), 2 * len(anywhere)])
         stakes = np.repeat(_SHARES / counts, counts) / len(_LAMBDAS)
-        self._logs = np.tile(np.log(stakes)[:, None], (n_channels, 1, len(_LAMBDAS)))
+        self._logs = np.tile(np.log(stakes).repeat(len(_LAMBDAS)), (n_channels, 1))
 
     def add(self, wide: Floats, template: Floats, coefficients: Floats) -> None:
         """`template` is from earlier trials alone; the noise model has not seen this one's response."""
         window = self._first, self._taper, self._blind
-        logs = _bet(wide, template, self._shapes, self.detected, coefficients, *window, self._logs)
-        self.weigh(_DISCOUNT * logs)
+        evidence = np.empty(len(wide))
+        _bet(wide, template, self._shapes, self.detected, coefficients, *window, self._logs, evidence)
+        self.weigh(evidence)
 
 
 def _latencies(grid: Grid, low_ms: float, high_ms: float, steps: float) -> Floats:
@@ -119,43 +121,31 @@ def _bet(
     taper: Floats,
     blind: Floats,
     logs: Floats,
-) -> Floats:
-    evidence = np.empty(len(wide))
-    mirrored = logs.shape[1] - 1 - len(shapes)
+    evidence: Floats,
+) -> None:
+    size, bets = len(taper), len(_LAMBDAS)
+    trial, shape = np.zeros(size), np.zeros(size)
+    mirrored = logs.shape[1] // bets - 1 - len(shapes)
     for channel in range(len(wide)):
         taps, own = coefficients[channel], logs[channel]
-        trial = whiten(wide[channel], taps, first)
+        convolve(trial, taps, wide[channel], first, -1)
         # After a detection the usual shapes stake nothing more, which saves their time.
         for row in range(1 if detected[channel] else 1 + len(shapes)):
-            shape = shapes[row - 1] if row else template[channel]
-            z = _projection(trial, whiten(shape, taps, first), taper, blind)
-            for j in range(len(_LAMBDAS)):
+            convolve(shape, taps, shapes[row - 1] if row else template[channel], first, -1)
+            for i in range(size):
+                shape[i] *= taper[i]
+            for i in range(len(blind)):
+                add_scaled(shape, -dot(blind[i], 0, shape, 0, size), blind[i], 0)
+            power = dot(shape, 0, shape, 0, size)
+            z = dot(shape, 0, trial, 0, size) / math.sqrt(power) if 0 < power < np.inf else 0.0
+            for j in range(bets):
                 gain = _STAKE * math.tanh(_LAMBDAS[j] * z)
-                own[row, j] += math.log1p(gain)
+                own[row * bets + j] += math.log1p(gain)
                 if row > len(shapes) - mirrored:
-                    own[row + mirrored, j] += math.log1p(-gain)
+                    own[(row + mirrored) * bets + j] += math.log1p(-gain)
         top, total = -np.inf, 0.0
-        for log in own.flat:
-            top = max(top, log)
-        for log in own.flat:
-            total += math.exp(log - top) if log > top - 40 else 0.0
-        evidence[channel] = top + math.log(total)
-    return evidence
-
-
-@inner
-def _projection(trial: Floats, shape: Floats, taper: Floats, blind: Floats) -> float:
-    """Of the trial on the tapered shape, at unit length and without the rows of `blind`."""
-    for i in range(len(taper)):
-        shape[i] *= taper[i]
-    for row in blind:
-        share = 0.0
-        for i in range(len(taper)):
-            share += row[i] * shape[i]
-        for i in range(len(taper)):
-            shape[i] -= share * row[i]
-    product, power = 0.0, 0.0
-    for i in range(len(taper)):
-        product += shape[i] * trial[i]
-        power += shape[i] ** 2
-    return product / math.sqrt(power) if 0 < power < np.inf else 0.0
+        for i in range(len(own)):
+            top = max(top, own[i])
+        for i in range(len(own)):
+            total += math.exp(own[i] - top) if own[i] > top - 40 else 0.0
+        evidence[channel] = _DISCOUNT * (top + math.log(total))

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
@@ -35,85 +36,89 @@ class PeakSpread:
         self._further = further
         self._slopes = np.zeros((n_channels, grid.n_post - 1))
         self._lags = np.zeros((n_channels, min(math.ceil(_MOST_LAG_MS / grid.dt_ms), grid.n_post // 2)))
+        self._level, self._unknown = np.full((2, grid.n_post - 1), np.nan)
+        self._slack = np.empty(self._lags.shape[1])
 
-    def add(self, innovation: Floats) -> None:
-        first = int(self._window_ms[0] / self._grid.dt_ms)
-        last = int(self._window_ms[1] / self._grid.dt_ms)
-        _accumulate(innovation, self._grid.n_pre, first, last, self._slopes, self._lags)
+    def add(self, moments: Moments, estimate: Floats, critical: float) -> Floats:
+        """Take in the latest trial, and give the peaks of the mean and of its estimate.
 
-    def peaks(self, means: Floats, k: int, critical: float) -> Floats:
-        """Channels by N75, P100, N135, a second P100 and the further peaks, by latency, amplitude, low, high.
-
-        NaN stands for what is absent. With `k` below 3 there are no intervals.
+        Channels by those two, by N75, P100, N135, a second P100 and the further peaks, by latency, amplitude,
+        low and high. NaN stands for what is absent. Only the mean has intervals, from the third trial on.
         """
-        if k < 3:
-            critical = np.nan
-        else:
-            # Student's t, to first order. Pooling over time about doubles the degrees of freedom.
-            critical = critical * (1 + (critical**2 + 1) / (8 * (k - 1))) / math.sqrt(k * (k - 1))
-        grid = self._grid
-        return _peaks(
-            means, grid.n_pre, grid.dt_ms, *self._window_ms, self._further, self._slopes, self._lags, critical
-        )
+        k, n_pre, dt_ms, (low_ms, high_ms) = moments.k, self._grid.n_pre, self._grid.dt_ms, self._window_ms
+        # Student's t, to first order. Pooling over time about doubles the degrees of freedom.
+        critical *= (1 + (critical**2 + 1) / (8 * (k - 1))) / math.sqrt(k * (k - 1)) if k > 2 else math.nan
+        found = np.empty((len(estimate), 2, FURTHER + len(self._further), 4))
+        found.fill(math.nan)
+        window, level, slack = (int(low_ms / dt_ms), int(high_ms / dt_ms)), self._level, self._slack
+        pool = max(1, round(_POOL_MS / dt_ms))
+        for i in range(len(estimate)):
+            change, sums = moments.innovation[i, n_pre:], (self._slopes[i], self._lags[i])
+            _accumulate(change, *window, pool, critical, *sums, level, slack)
+            _peaks(moments.mean[i, n_pre:], dt_ms, low_ms, high_ms, self._further, level, slack, found[i, 0])
+            _peaks(
+                estimate[i, n_pre:], dt_ms, low_ms, high_ms, self._further, self._unknown, slack, found[i, 1]
+            )
+        return found
 
 
 @kernel
-def _accumulate(innovation: Floats, n_pre: int, first: int, last: int, slopes: Floats, lags: Floats) -> None:
-    for channel in range(len(innovation)):
-        wave = innovation[channel, n_pre:]
-        for i in range(len(wave) - 1):
-            slopes[channel, i] += (wave[i + 1] - wave[i]) ** 2
-        for lag in range(1, lags.shape[1]):
-            begin = min(max(first - lag // 2, 0), len(wave) - lag - 1)
-            end = min(max(last - lag // 2, begin) + 1, len(wave) - lag)
-            total = 0.0
-            for i in range(begin, end):
-                total += (wave[i + lag] - wave[i]) ** 2
-            lags[channel, lag] += total / (end - begin)
+def _accumulate(
+    change: Floats,
+    first: int,
+    last: int,
+    pool: int,
+    critical: float,
+    slopes: Floats,
+    lags: Floats,
+    level: Floats,
+    slack: Floats,
+) -> None:
+    """`level[i]` is the largest slope after sample i that may be noise; `slack` likewise for differences."""
+    for i in range(len(slopes)):
+        step = change[i + 1] - change[i]
+        slopes[i] += step * step
+    for i in range(len(level)):
+        begin, end, total = max(i - pool, 0), min(i + pool + 1, len(level)), 0.0
+        for j in range(begin, end):
+            total += slopes[j]
+        level[i] = critical * math.sqrt(total / (end - begin))
+    for lag in range(len(lags)):
+        begin = min(max(first - lag // 2, 0), len(change) - lag - 1)
+        end, total = min(max(last - lag // 2, begin) + 1, len(change) - lag), 0.0
+        for i in range(begin, end):
+            step = change[i + lag] - change[i]
+            total += step * step
+        lags[lag] += total / (end - begin)
+        slack[lag] = critical * math.sqrt(lags[lag])
 
 
 @kernel
 def _peaks(
-    means: Floats,
-    n_pre: int,
+    wave: Floats,
     dt_ms: float,
     low_ms: float,
     high_ms: float,
     further: Floats,
-    slopes: Floats,
-    lags: Floats,
-    critical: float,
-) -> Floats:
-    found = np.full((len(means), FURTHER + len(further), 4), np.nan)
-    level, slack = np.empty(slopes.shape[1]), np.empty(lags.shape[1])
-    pool = max(1, round(_POOL_MS / dt_ms))
-    for channel in range(len(means)):
-        wave, rows = means[channel, n_pre:], found[channel]
-        for i in range(len(level)):
-            begin, end, total = max(i - pool, 0), min(i + pool + 1, len(level)), 0.0
-            for j in range(begin, end):
-                total += slopes[channel, j]
-            level[i] = critical * math.sqrt(total / (end - begin))
-        for lag in range(len(slack)):
-            slack[lag] = critical * math.sqrt(lags[channel, lag])
-        _measure(wave, dt_ms, low_ms, high_ms, 1.0, level, slack, rows[P100])
-        at_ms = rows[P100, LATENCY]
-        _measure(wave, dt_ms, at_ms - _N75_REACH_MS, at_ms, -1.0, level, slack, rows[N75])
-        _measure(wave, dt_ms, at_ms, at_ms + _N135_REACH_MS, -1.0, level, slack, rows[N135])
-        for index in range(len(further)):
-            sign, from_ms, to_ms = further[index, 0], further[index, 1], further[index, 2]
-            _measure(wave, dt_ms, from_ms, to_ms, sign, level, slack, rows[FURTHER + index])
-        for from_ms, to_ms in ((low_ms, at_ms - dt_ms), (at_ms + dt_ms, high_ms)):
-            rival_ms, height = find_peak(wave, 0.0, dt_ms, from_ms, to_ms, 1.0)
-            tall = height >= _RIVAL_SHARE * rows[P100, AMPLITUDE] > 0
-            if (tall or rows[P100, LOW] <= rival_ms <= rows[P100, HIGH]) and not height < rows[
-                SECOND, AMPLITUDE
-            ]:
-                # Noise puts notches into any broad top. Only a sure valley makes two peaks of it.
-                dip_ms, dip = find_peak(wave, 0.0, dt_ms, min(at_ms, rival_ms), max(at_ms, rival_ms), -1.0)
-                if not height - dip < slack[min(round(abs(dip_ms - rival_ms) / dt_ms), len(slack) - 1)]:
-                    rows[SECOND, LATENCY], rows[SECOND, AMPLITUDE] = rival_ms, height
-    return found
+    level: Floats,
+    slack: Floats,
+    rows: Floats,
+) -> None:
+    _measure(wave, dt_ms, low_ms, high_ms, 1.0, level, slack, rows[P100])
+    at_ms = rows[P100, LATENCY]
+    _measure(wave, dt_ms, at_ms - _N75_REACH_MS, at_ms, -1.0, level, slack, rows[N75])
+    _measure(wave, dt_ms, at_ms, at_ms + _N135_REACH_MS, -1.0, level, slack, rows[N135])
+    for index in range(len(further)):
+        sign, from_ms, to_ms = further[index, 0], further[index, 1], further[index, 2]
+        _measure(wave, dt_ms, from_ms, to_ms, sign, level, slack, rows[FURTHER + index])
+    for from_ms, to_ms in ((low_ms, at_ms - dt_ms), (at_ms + dt_ms, high_ms)):
+        rival_ms, height = find_peak(wave, 0.0, dt_ms, from_ms, to_ms, 1.0)
+        tall = height >= _RIVAL_SHARE * rows[P100, AMPLITUDE] > 0
+        if (tall or rows[P100, LOW] <= rival_ms <= rows[P100, HIGH]) and not height < rows[SECOND, AMPLITUDE]:
+            # Noise puts notches into any broad top. Only a sure valley makes two peaks of it.
+            dip_ms, dip = find_peak(wave, 0.0, dt_ms, min(at_ms, rival_ms), max(at_ms, rival_ms), -1.0)
+            if not height - dip < slack[min(round(abs(dip_ms - rival_ms) / dt_ms), len(slack) - 1)]:
+                rows[SECOND, LATENCY], rows[SECOND, AMPLITUDE] = rival_ms, height
 
 
 @inner
@@ -127,7 +132,6 @@ def _measure(
     slack: Floats,
     out: Floats,
 ) -> None:
-    """`level[i]` is the largest slope after sample i that may be noise; `slack` likewise for differences."""
     at_ms, amplitude = find_peak(wave, 0.0, dt_ms, low_ms, high_ms, sign)
     out[LATENCY], out[AMPLITUDE] = at_ms, amplitude
     if math.isnan(at_ms) or math.isnan(level[0]):
@@ -137,8 +141,9 @@ def _measure(
     first = min(max(1, math.ceil(low_ms / dt_ms)), top)
     last = max(min(int(high_ms / dt_ms), len(wave) - 2), top)
     # Where this is positive, some other point is surely higher.
-    beaten = np.full(len(wave), -np.inf)
+    beaten = np.zeros(len(wave))
     for i in range(first, last + 1):
+        beaten[i] = -np.inf
         for j in range(first, last + 1):
             if abs(i - j) > 1 and sign * wave[j] <= sign * amplitude:
                 excess = sign * (wave[j] - wave[i]) - slack[min(abs(i - j), len(slack) - 1)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.analysis.decision.comparison import standing
+from streamer.analysis.loops import largest
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel, Curve, Doubt, Peak, Verdict
@@ -62,7 +63,7 @@ class Rule:
         # Two trials say little of their scatter, and one nothing. The time before the onset must do.
         onset = round(-self.t0_ms / self.dt_ms)
         error_uv = (channel.residual_noise_uv or 0.0) if k > 2 else float(wave[: onset + 1].std())
-        largest_uv = float(np.abs(wave[onset + round(_LEAK_MS / self.dt_ms) :]).max())
+        largest_uv = largest(wave[onset + round(_LEAK_MS / self.dt_ms) :])
         least_uv = max((_BACKED if channel.detected else _BACKED_UNDETECTED) * error_uv, _RIPPLE * largest_uv)
         if not _is_backed(channel.conventional, error_uv, least_uv):
             for curve in (channel.conventional, channel.subspace):
@@ -75,7 +76,7 @@ class Rule:
             channel.trials_needed = self._trials_needed(p100, k)
 
     def verdict(
-        self, channel: AverageChannel, k: int, overlapped: int, *, absent: bool
+        self, channel: AverageChannel, wave: Floats, k: int, overlapped: int, *, absent: bool
     ) -> tuple[Verdict, str] | None:
         """After `k` accepted trials: the verdict and why, or None to go on. `absent` is as in `absence`."""
         settings, p100 = self.settings, channel.conventional.p100
@@ -85,7 +86,7 @@ class Rule:
             if absent:
                 return "no_response", f"A P100 of {settings.smallest_uv:g} µV is ruled out."
             return ("no_response", "None was detected by --max-trials.") if k >= settings.max_trials else None
-        if not (objection := self._objection(channel, k, overlapped)):
+        if not (objection := self._objection(channel, wave, k, overlapped)):
             if settings.goal == "standing" and channel.standing in ("within", "outside"):
                 return "converged", f"P100 is known to lie {channel.standing} the limits."
             if settings.goal == "precision" and half_width_ms(p100) <= settings.precision_ms:
@@ -97,21 +98,21 @@ class Rule:
         lacking = "too near a limit to tell" if settings.goal == "standing" else "not yet precise enough"
         return "limit", f"P100 was {lacking} at --max-trials."
 
-    def warning(self, channel: AverageChannel, k: int, overlapped: int) -> str | None:
+    def warning(self, channel: AverageChannel, wave: Floats, k: int, overlapped: int) -> str | None:
         """A doubt for the operator. Early ones come and go with the noise, so those have to wait."""
         settings, p100 = self.settings, channel.conventional.p100
         settled = p100 is None or half_width_ms(p100) <= settings.precision_ms
         is_plain = channel.doubt in ("inverted", "late_peak") and settled and k >= settings.min_trials
         is_due = is_plain or 2 * k >= settings.max_trials or _is_overlapped(k, overlapped)
-        return self._objection(channel, k, overlapped) if is_due else None
+        return self._objection(channel, wave, k, overlapped) if is_due else None
 
-    def _objection(self, channel: AverageChannel, k: int, overlapped: int) -> str | None:
+    def _objection(self, channel: AverageChannel, wave: Floats, k: int, overlapped: int) -> str | None:
         """What speaks against a detected response's P100, and what to do about it."""
         if _is_overlapped(k, overlapped):
             return _OVERLAP
         if channel.doubt is None:
             return None
-        late_ms, _ = self._late(np.array(channel.conventional.waveform))
+        late_ms, _ = self._late(wave)
         return _ADVICE[channel.doubt].format(late_ms=5 * round(np.nan_to_num(late_ms) / 5))
 
     def _late(self, wave: Floats) -> tuple[float, float]:

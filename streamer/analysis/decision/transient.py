@@ -35,20 +35,14 @@ class TransientFindings:
         """The channels of an average that has just taken in this trial."""
         k, settings, channels = average.k, self._settings, average.channels()
         self.test.add(epoch.wide, average.earlier, average.noise.coefficients)
-        self._spread.add(average.filtered.innovation)
-        found, shrunk = (
-            self._spread.peaks(average.filtered.mean, k, self.rule.critical(k)),
-            self._spread.peaks(average.estimate, 0, 0.0),
-        )
+        found = self._spread.add(average.filtered, average.estimate, self.rule.critical(k))
         if self.slack_ms:
-            found[:, :, intervals.LOW :] += (-self.slack_ms, self.slack_ms)
-        # The conventional interval holds the truth, whichever average names the latency.
-        for end, outer in ((intervals.LOW, np.minimum), (intervals.HIGH, np.maximum)):
-            shrunk[:, :, end] = outer(found[:, :, end], shrunk[:, :, intervals.LATENCY])
+            found[:, 0, :, intervals.LOW :] += (-self.slack_ms, self.slack_ms)
         self.test.mark(channels)
-        for i, (channel, rows, shrunk_rows) in enumerate(
-            zip(channels, listed(found), listed(shrunk), strict=True)
-        ):
+        for i, (channel, (rows, shrunk_rows)) in enumerate(zip(channels, listed(found), strict=True)):
+            # The conventional interval holds the truth, whichever average names the latency.
+            for (_, _, low_ms, high_ms), row in zip(rows, shrunk_rows, strict=True):
+                row[intervals.LOW :] = min(low_ms, row[0]), max(high_ms, row[0])
             self._set_peaks(channel.conventional, rows)
             self._set_peaks(channel.subspace, shrunk_rows)
             channel.second_peak = peak(rows[intervals.SECOND])
@@ -68,7 +62,9 @@ class TransientFindings:
         absent, smallest_uv = False, self._settings.smallest_uv
         if self._absence and smallest_uv and average.k > 2 and not channel.detected:
             absent = self._absence.rules_out(average.subspace, index, smallest_uv)
-        return self.rule.verdict(channel, average.k, self.overlapped, absent=absent)
+        return self.rule.verdict(
+            channel, average.filtered.mean[index], average.k, self.overlapped, absent=absent
+        )
 
     def response(self, channel: AverageChannel, index: int, average: TransientAverage) -> Response | None:
         """What other conditions are compared with, if that channel has a P100."""
@@ -84,4 +80,5 @@ class TransientFindings:
         curve.n75, curve.p100, curve.n135 = map(peak, rows[: intervals.SECOND])
         if curve.p100 and curve.n75:
             curve.n75_p100_uv = round(curve.p100.amplitude_uv - curve.n75.amplitude_uv, 4)
-        curve.peaks = dict(zip(self._further, map(peak, rows[intervals.FURTHER :]), strict=True))
+        if self._further:
+            curve.peaks = dict(zip(self._further, map(peak, rows[intervals.FURTHER :]), strict=True))

@@ -13,6 +13,7 @@ from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
 from streamer.analysis.jit import helped_by
 from streamer.analysis.refusal import Refusal
+from streamer.analysis.rounding import Waves, listed
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.errors import UserError
 from streamer.inputs import Action, Chunk, Input
@@ -23,18 +24,27 @@ _ENDED = Refusal("incomplete", "The data ended before the window did.")
 
 
 class Core:
-    """`live` says that inputs come as they happen, so that their order says something about the clocks."""
+    """`live` says that inputs come as they happen, so that their order says something about the clocks.
 
-    def __init__(self, given: Mapping[str, Any], emit: Callable[[Message], None], live: bool = False) -> None:
-        self.log = MessageLog(uuid.uuid4().hex[:12], emit)
+    With `as_waves=as_json` the messages hold their waveforms as text, for a reader who only encodes them.
+    """
+
+    def __init__(
+        self,
+        given: Mapping[str, Any],
+        emit: Callable[[Message], None],
+        live: bool = False,
+        as_waves: Waves = listed,
+    ) -> None:
+        self.log = MessageLog(uuid.uuid4().hex[:12], emit, as_waves)
         self.status = StatusReporter(self.log)
         self.streams = Connections(given, self.log, self.status, live=live)
         self.stimuli = Stimuli(self.streams, self.log, self.status, live=live)
         self._has_run = self._ready = False
         self._silent_reports = 0
-        if rehearsal := warmup.rehearsal(self.streams.settings):
+        if rehearsal := warmup.rehearsal(self.streams.settings, as_waves):
             with helped_by(warmup.__name__):
-                other = Core(rehearsal[0], lambda _: None)
+                other = Core(rehearsal[0], lambda _: None, as_waves=as_waves)
                 for item in rehearsal[1]:
                     other.feed(item)
                 other.finish()

@@ -7,6 +7,7 @@ from itertools import combinations
 from streamer import limits
 from streamer.analysis.decision.differences import Response, difference
 from streamer.analysis.refusal import Refusal
+from streamer.analysis.rounding import Waves
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.messages import (
     Average,
@@ -26,8 +27,8 @@ _MOST_PAIRED = 12
 
 
 class MessageLog:
-    def __init__(self, session: str, emit: Callable[[Message], None]) -> None:
-        self.session = session
+    def __init__(self, session: str, emit: Callable[[Message], None], as_waves: Waves) -> None:
+        self.session, self.as_waves = session, as_waves
         self.seq = 0
         self.series = -1
         self._emit = emit

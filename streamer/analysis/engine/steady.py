@@ -14,7 +14,6 @@ from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.steady_sums import SteadySums
 from streamer.analysis.engine.transient import PAUSED
 from streamer.analysis.refusal import Refusal, Waiting, Warn
-from streamer.analysis.rounding import listed
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
@@ -229,7 +228,7 @@ class SteadyMode:
         except Refusal as refusal:
             if since_s and refusal.reason == "incomplete":
                 return False
-            raws = listed(epoch.filtered) if epoch else []
+            raws = self._log.as_waves(epoch.filtered) if epoch else []
             self._log.refused(
                 trial, refusal, window.dt_ms, zip(self._names, raws, strict=False), block.number
             )
@@ -248,12 +247,8 @@ class SteadyMode:
     def _epoch(
         self, line: Line, stamp_s: float, window: SteadyWindow, eeg: EegStream
     ) -> Waiting[SteadyEpoch]:
-        samples, onset = yield from eeg.onsets.samples(line, line.position(stamp_s), window)
-        waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))
-        epoch, combination = (
-            window.cut(waves, onset, line.period_s),
-            self._combinations.get(window.frequency_hz),
-        )
+        epoch = yield from eeg.epoch(window, line, line.position(stamp_s))
+        combination = self._combinations.get(window.frequency_hz)
         return combination.join(epoch) if combination else epoch
 
     def _remainder(

@@ -10,7 +10,7 @@ from streamer.analysis.decision import steady_stopping, stopping
 from streamer.analysis.decision.steady_stopping import SteadyTest
 from streamer.analysis.decision.steady_summary import Finished
 from streamer.analysis.engine.message_log import MessageLog
-from streamer.analysis.rounding import decibels, listed
+from streamer.analysis.rounding import decibels
 from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Stimulus
@@ -37,7 +37,7 @@ class SteadySums:
     ) -> None:
         self._settings, self._window, self._combination, self._log = settings, window, combination, log
         self._names, self._deciding = derivation.published, derivation.published_deciding
-        self._average = SteadyAverage(window, self._names)
+        self._average = SteadyAverage(window, self._names, log.as_waves)
         self._test = self._own = self._new_test(early=True)
         self._features = Moments()
         self._latest: Average | None = None
@@ -56,9 +56,9 @@ class SteadySums:
 
     def add(self, trial: Stimulus, block: int, epoch: SteadyEpoch) -> None:
         """Publish an accepted trial, and take it in."""
-        raws = listed(epoch.filtered)
+        raws = self._log.as_waves(epoch.filtered)
         method = "none" if self._settings.method == "none" else "harmonics"
-        estimates = raws if method == "none" else listed(self._window.synthesize(epoch.harmonics))
+        estimates = raws if method == "none" else self._log.as_waves(self._window.synthesize(epoch.harmonics))
         rows = zip(self._names, raws, estimates, self._test.detected.tolist(), strict=True)
         channels = [
             TrialChannel(name, raw, estimate, None, method, found) for name, raw, estimate, found in rows

@@ -72,7 +72,7 @@ class TransientMode:
 
     def _new_condition(self, name: str) -> _Condition:
         settings, grid, count = for_condition(self._settings, name), self._window.grid, len(self._names)
-        average = TransientAverage(grid, self._bumps, self._names)
+        average = TransientAverage(grid, self._bumps, self._names, self._log.as_waves)
         return _Condition(
             make_estimator(settings, grid, count),
             average,
@@ -93,13 +93,11 @@ class TransientMode:
                 raise PAUSED.again()
             self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
-            samples, onset = yield from eeg.onsets.samples(line, onset, window)
-            waves = eeg.screening.sound_waves(eeg.derivation.in_microvolts(samples))  # derivation
-            epoch = window.cut(waves, onset, line.period_s)  # window and filters
+            epoch = yield from eeg.epoch(window, line, onset)  # derivation, window and filters
             epoch = self._combination.join(epoch) if self._combination else epoch
             eeg.screening.check_swing(epoch.filtered)  # screening
         except Refusal as refusal:
-            raws = listed(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
+            raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
         else:
             channels = self._estimate(condition, epoch)  # estimation
@@ -142,7 +140,9 @@ class TransientMode:
             message.channels,
         )
         verdict = findings.verdict(channels[index], index, average)
-        objection = findings.rule.warning(channels[index], average.k, findings.overlapped)
+        objection = findings.rule.warning(
+            channels[index], average.filtered.mean[index], average.k, findings.overlapped
+        )
         if objection or self._doubted == message.condition:
             self._doubted = message.condition
             self._warn(
@@ -163,10 +163,12 @@ class TransientMode:
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
         detected = condition.findings.test.detected
         waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
-        raws, peaks = listed(epoch.filtered[:, self._window.grid.n_pre :]), map(peak, listed(p100))
-        channels = list(
-            map(TrialChannel, self._names, raws, listed(waveforms), peaks, methods, detected.tolist())
+        raws, peaks = (
+            self._log.as_waves(epoch.filtered[:, self._window.grid.n_pre :]),
+            map(peak, listed(p100)),
         )
+        estimates = self._log.as_waves(waveforms)
+        channels = list(map(TrialChannel, self._names, raws, estimates, peaks, methods, detected.tolist()))
         for further in self._further:
             found = find_peaks(waveforms, self.dt_ms, *further.window_ms, float(further.sign))
             for channel, row in zip(channels, listed(found), strict=True):

@@ -12,6 +12,7 @@ from streamer.analysis.estimation.adaptive import FEW_CHANNELS
 from streamer.analysis.estimation.matching import make_patterns
 from streamer.analysis.estimation.prior import SHIFTS_MS
 from streamer.analysis.estimation.template import Template
+from streamer.analysis.rounding import Waves, as_json
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.screening import screen
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
@@ -20,17 +21,17 @@ from streamer.settings import Settings
 _RATE_HZ = 250.0
 # Enough for the stamps to show their jitter. Every trial runs every kernel.
 _TRIALS = 4
-_done: set[tuple[str, bool, bool]] = set()
+_done: set[tuple[str, bool, bool, Waves]] = set()
 
 
-def rehearsal(settings: Settings) -> tuple[dict[str, Any], list[Input]] | None:
+def rehearsal(settings: Settings, as_waves: Waves) -> tuple[dict[str, Any], list[Input]] | None:
     """The settings and inputs of a short made-up session with the same method and mode, once in a process."""
     steady = bool(settings.frequency)
     many = len(settings.channel) > FEW_CHANNELS or "all" in map(str.casefold, settings.channel)
     channels = tuple(Channel(str(n)) for n in range(1, 2 + FEW_CHANNELS * many))
-    if (settings.method, steady, many) in _done:
+    if (settings.method, steady, many, as_waves) in _done:
         return None
-    _done.add((settings.method, steady, many))
+    _done.add((settings.method, steady, many, as_waves))
     labels = [channel.label for channel in channels]
     given = {"method": settings.method, "device": "none", "channel": labels, "peak": "N:-:50:90"}
     random = np.random.default_rng(0)
@@ -51,12 +52,12 @@ def rehearsal(settings: Settings) -> tuple[dict[str, Any], list[Input]] | None:
 def _rehearse_last_stages() -> None:
     """The kernels that a session needs last, while the process that started this one compiles the first."""
     settings, grid, waves = Settings(), Grid(_RATE_HZ, 80, 80), np.random.default_rng(0).normal(size=(1, 160))
-    average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""])
+    average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""], as_json)
     average.add(Epoch(waves, waves), 0)
     TransientFindings(settings, grid, 1, None).update(Epoch(waves, waves), average)
     template = Template(settings, grid, 1)
     template.add(waves, np.ones((1, len(SHIFTS_MS))), np.ones(1))
-    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms)
+    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms, np.zeros((1, 9)))
     screen(waves, _RATE_HZ)
 
 

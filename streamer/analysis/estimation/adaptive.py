@@ -9,10 +9,19 @@ import numpy as np
 
 from streamer.analysis.estimation.anchor import Anchor
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
-from streamer.analysis.estimation.matching import LOUDNESS, PRESENCE, SHIFT_MS, make_patterns, match, read_out
+from streamer.analysis.estimation.matching import (
+    COLUMNS,
+    LOUDNESS,
+    PRESENCE,
+    SHIFT_MS,
+    make_patterns,
+    match,
+    read_out,
+    subtract_fits,
+)
 from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
 from streamer.analysis.estimation.subspace import Subspace
-from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template, delayed
+from streamer.analysis.estimation.template import LATENCY_MS, Template
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.noise import noise_room, refit
 from streamer.inputs import Floats
@@ -24,14 +33,11 @@ _MATCHING_HZ = 250.0
 # The noise model spans a whole cycle of alpha, and follows the last few dozen trials.
 _NOISE_SPAN_MS = 120.0
 _NOISE_MEMORY_TRIALS = 32
-# One wild trial enters the noise model with no more than this many times the usual power.
-_MOST_LOUDNESS = 4.0
 # Later trials are aligned even before a detection, so that the template is sharp when it is first used.
 _UNALIGNED_TRIALS = 6
 _CLEAR_OF_NOISE = 2.0
 # For so few, the fallback's kernels would save under a millisecond a trial, and double the first start.
 FEW_CHANNELS = 4
-_NO_SHIFT = 1.0 * (SHIFTS_MS == 0)
 
 
 class Adaptive(Estimator):
@@ -57,68 +63,58 @@ class Adaptive(Estimator):
         self._taps, self._products = np.zeros((n_channels, n_taps)), np.zeros((n_channels, n_taps, n_taps))
         self._patterns = np.zeros((n_channels, size - n_taps + 1))
         self._count = 0
+        self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
+        # Of the latest trial.
+        self._fits = np.zeros((n_channels, len(COLUMNS)))
+        self._likelihood, self._posterior = np.zeros((2, n_channels, len(SHIFTS_MS)))
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
-        prior = self._prior
-        use = detected | (self._count >= _UNALIGNED_TRIALS)
-        trials = self._coarse(epoch.wide)
-        fits, likelihood = match(
-            trials, self._taps, self._patterns, use, prior.shifts, prior.presence, self._dt_ms
-        )
-        template, anchor = self._template, self._anchor
-        moves, p100 = read_out(fits, template.peaks, anchor.latencies_ms, anchor.reaches_ms, *self._window_ms)
-        self._latest = fits, likelihood, moves, p100, detected
-        waveforms = delayed(template.waves, moves[0], moves[2], self._grid.dt_ms, self._grid.n_pre)
-        unfitted = np.isnan(fits[:, SHIFT_MS]) | ~detected
-        falls_back = unfitted.tolist()
-        if any(falls_back):
-            fallback = self._fallback.estimate(
-                Epoch(epoch.filtered * unfitted[:, None], epoch.wide), detected
-            )
-            # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
-            with np.errstate(over="ignore", invalid="ignore"):
-                noise_uv = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(
-                    axis=1
-                )
-            fallback.p100[~(fallback.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
-            if all(falls_back):
-                return fallback
-            waveforms[unfitted], p100[unfitted] = fallback.waveforms[unfitted], fallback.p100[unfitted]
+        prior, template, fits = self._prior, self._template, self._fits
+        use = self._all if self._count >= _UNALIGNED_TRIALS else detected
+        model = self._taps, self._patterns, use, prior.shifts, prior.presence, self._dt_ms
+        match(self._coarse(epoch.wide), *model, fits, self._likelihood, self._posterior)
+        waveforms, p100 = np.empty((len(fits), self._grid.n_post)), np.empty((len(fits), 4))
+        shape = template.waves, template.peaks, self._anchor.places_ms, self._window_ms, self._grid.dt_ms
+        self._latencies_ms = p100[:, 0]
+        if not read_out(fits, detected, *shape, waveforms, p100):
+            return Estimates(waveforms, p100, self._methods)
+        self._latencies_ms, unfitted = p100[:, 0].copy(), np.isnan(fits[:, SHIFT_MS]) | ~detected
+        fallback = self._fallback.estimate(Epoch(epoch.filtered * unfitted[:, None], epoch.wide), detected)
+        # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
+        with np.errstate(over="ignore", invalid="ignore"):
+            noise_uv = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(axis=1)
+        fallback.p100[~(fallback.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
+        waveforms[unfitted], p100[unfitted] = fallback.waveforms[unfitted], fallback.p100[unfitted]
         return Estimates(
-            waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in falls_back]
+            waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in unfitted.tolist()]
         )
 
     def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
-        template, prior, anchor = self._template, self._prior, self._anchor
-        fits, likelihood, moves, p100, detected = self._latest
-        fitted = delayed(template.waves, moves[0], moves[1], self._grid.dt_ms, 0)
-        sound = np.abs(epoch.wide).max(axis=1) < HUGE_UV
-        loudness = np.where(sound, fits[:, LOUDNESS], np.inf)
-        self._learn_noise(np.where(sound[:, None], epoch.wide - fitted, 0.0), loudness)
-
-        posterior = prior.shifts * likelihood
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        posterior[np.isnan(fits[:, SHIFT_MS])] = _NO_SHIFT
+        template, prior, anchor, fits = self._template, self._prior, self._anchor, self._fits
+        self._learn_noise(np.ascontiguousarray(epoch.wide))
         # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
-        template.add(np.ascontiguousarray(epoch.filtered), posterior, prior.presence / loudness)
-        anchor.add(posterior, np.where(detected & np.isfinite(fits[:, SHIFT_MS]), p100[:, 0], np.nan))
-        for channel, delay_ms in prior.update(likelihood, fits[:, PRESENCE]).items():
+        template.add(
+            np.ascontiguousarray(epoch.filtered), self._posterior, prior.presence / fits[:, LOUDNESS]
+        )
+        anchor.add(self._posterior, self._latencies_ms)
+        for channel, delay_ms in prior.update(self._likelihood, fits[:, PRESENCE]).items():
             template.delay(channel, delay_ms)
             anchor.delay(channel, delay_ms)
         template.measure(prior.centre_ms)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, averages)
         waves = self._coarse(template.waves)
-        self._patterns = make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms)
+        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, self._patterns)
 
-    def _learn_noise(self, residuals: Floats, loudness: Floats) -> None:
+    def _learn_noise(self, trials: Floats) -> None:
         """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""
         self._count += 1
-        share = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS)
-        residuals = self._coarse(residuals)
-        residuals -= np.add.reduce(residuals, 1, keepdims=True) / residuals.shape[1]
-        residuals *= np.sqrt(share * np.minimum(1.0, _MOST_LOUDNESS / loudness))[:, None]
+        share, size = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS), trials.shape[1] // self._stride
+        residuals = np.zeros(trials.shape)
+        subtract_fits(
+            trials, self._template.waves, self._fits, self._grid.dt_ms, share, size * self._stride, residuals
+        )
         self._products *= 1 - share
-        refit(residuals, residuals.shape[1], self._products, self._patterns.shape[1], self._taps)
+        refit(self._coarse(residuals), size, self._products, self._patterns.shape[1], self._taps)
 
     def _coarse(self, waves: Floats) -> Floats:
         if self._stride == 1:

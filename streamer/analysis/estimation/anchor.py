@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from streamer.analysis.estimation.prior import SHIFTS_MS
+from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
+from streamer.analysis.jit import kernel
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
@@ -27,10 +28,10 @@ _STEP_MS = 7.0
 
 
 class Anchor:
-    """For each channel: the latency of a trial without shift, or NaN, and its interval's half-width."""
+    """A row of `places_ms` is a channel's latency without shift, or NaN, and its interval's half-width."""
 
     def __init__(self, n_channels: int) -> None:
-        self.latencies_ms, self.reaches_ms = np.full((2, n_channels), np.nan)
+        self.places_ms = np.full((n_channels, 2), np.nan)
         self._answers, self._totals_ms = [0] * n_channels, [0.0] * n_channels
         self._shifts = np.zeros((n_channels, len(SHIFTS_MS)))
 
@@ -53,13 +54,22 @@ class Anchor:
         ):
             p100 = average.conventional.p100
             if not (p100 and p100.interval_ms):
-                self.latencies_ms[i] = math.nan
+                self.places_ms[i, 0] = math.nan
                 continue
-            apart_ms = SHIFTS_MS - (p100.latency_ms - crest_ms)
-            weights = self._shifts[i] * np.exp(apart_ms * apart_ms * (-0.5 / _PULL_MS**2))
-            latency_ms = crest_ms - float(weights @ apart_ms / (np.add.reduce(weights) + 1e-3))
+            latency_ms = crest_ms - _pull_ms(self._shifts[i], p100.latency_ms - crest_ms)
             count = self._answers[i]
             owed_ms = GAIN * (count * p100.latency_ms - self._totals_ms[i]) / max(count, _FULL_ANSWERS)
             in_step = math.exp(-(((latency_ms + centre_ms - p100.latency_ms) / _STEP_MS) ** 2))
-            self.latencies_ms[i] = latency_ms + in_step * min(max(owed_ms, -_MOST_REPAID_MS), _MOST_REPAID_MS)
-            self.reaches_ms[i] = _SHARE * (p100.interval_ms[1] - p100.interval_ms[0]) / 2
+            self.places_ms[i, 0] = latency_ms + in_step * min(max(owed_ms, -_MOST_REPAID_MS), _MOST_REPAID_MS)
+            self.places_ms[i, 1] = _SHARE * (p100.interval_ms[1] - p100.interval_ms[0]) / 2
+
+
+@kernel
+def _pull_ms(shifts: Floats, centre_ms: float) -> float:
+    """How far the shifts near a centre lie from it, on average."""
+    total, moment = 1e-3, 0.0
+    for j in range(len(shifts)):
+        apart_ms = j - REACH_MS - centre_ms
+        weight = shifts[j] * math.exp(apart_ms * apart_ms * (-0.5 / _PULL_MS / _PULL_MS))
+        total, moment = total + weight, moment + weight * apart_ms
+    return moment / total

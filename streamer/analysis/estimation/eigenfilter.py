@@ -9,10 +9,10 @@ from streamer.analysis.estimation.toeplitz import (
     generalised_eigen,
     half_matrix,
     lapack_for,
-    largest,
     unfold,
 )
 from streamer.analysis.jit import kernel
+from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel

@@ -10,15 +10,15 @@ from streamer.analysis.estimation.template import (
     HEIGHT_UV,
     HUGE_UV,
     LATENCY_MS,
-    value_at,
+    interpolate,
 )
 from streamer.analysis.jit import kernel
-from streamer.analysis.signal.noise import whiten
+from streamer.analysis.loops import convolve, dot, largest
 from streamer.inputs import Floats
 
 # Columns of a fit. Shifts are the posterior's 2.5% point, mean and 97.5% point. GAIN scales the template.
-# LOUDNESS is the trial's noise power over the usual one: NaN for a trial that is not finite.
-LOW_MS, SHIFT_MS, HIGH_MS, GAIN, PRESENCE, LOUDNESS = range(6)
+# LOUDNESS is the trial's noise power over the usual one.
+COLUMNS = LOW_MS, SHIFT_MS, HIGH_MS, GAIN, PRESENCE, LOUDNESS = range(6)
 # The gain's prior is Gaussian about 1.
 _GAIN_PRECISION = 1 / 0.3**2
 # The usual noise power counts as this many samples beside the trial's own.
@@ -29,13 +29,15 @@ _SHARPEST_MS = 0.6
 _BEFORE_MS, _AFTER_MS, _FADE_MS = 40.0, 60.0, 40.0
 # With a smaller chance that it holds a response, a trial gets no P100.
 _LEAST_PRESENCE = 0.25
+# One wild trial enters the noise model with no more than this many times the usual power.
+_MOST_LOUDNESS = 4.0
 
 
 @kernel
-def make_patterns(waves: Floats, peaks: Floats, taps: Floats, t0_ms: float, dt_ms: float) -> Floats:
+def make_patterns(
+    waves: Floats, peaks: Floats, taps: Floats, t0_ms: float, dt_ms: float, patterns: Floats
+) -> None:
     """The templates, tapered about P100 and whitened. `t0_ms` is the time of their first sample."""
-    order = taps.shape[1] - 1
-    patterns = np.zeros((len(waves), waves.shape[1] - order))
     for channel in range(len(waves)):
         tapered = np.zeros(waves.shape[1])
         for i in range(len(tapered)):
@@ -43,90 +45,121 @@ def make_patterns(waves: Floats, peaks: Floats, taps: Floats, t0_ms: float, dt_m
             inside = 1.0 + min(after_ms + _BEFORE_MS, _AFTER_MS - after_ms) / _FADE_MS
             if inside > 0.0:
                 tapered[i] = waves[channel, i] * (0.5 - 0.5 * math.cos(math.pi * min(inside, 1.0)))
-        white = whiten(tapered, taps[channel], order)
-        for i in range(len(white)):
-            patterns[channel, i] = white[i]
-    return patterns
+        convolve(patterns[channel], taps[channel], tapered, taps.shape[1] - 1, -1)
 
 
 @kernel
 def match(
-    trials: Floats, taps: Floats, patterns: Floats, use: Flags, prior: Floats, presence: Floats, dt_ms: float
-) -> tuple[Floats, Floats]:
-    """Each channel's fit, and its likelihood of each shift. A channel that is not fitted has a NaN shift."""
-    n_shifts, size = prior.shape[1], patterns.shape[1]
-    fits, likelihoods = np.zeros((len(trials), 6)), np.zeros((len(trials), n_shifts))
-    reach = int(REACH_MS / dt_ms) + 2
-    products, energies, gains = np.zeros(2 * reach + 1), np.zeros(2 * reach + 1), np.zeros(n_shifts)
+    trials: Floats,
+    taps: Floats,
+    patterns: Floats,
+    use: Flags,
+    prior: Floats,
+    presence: Floats,
+    dt_ms: float,
+    fits: Floats,
+    likelihoods: Floats,
+    posteriors: Floats,
+) -> None:
+    """Each channel's fit, and its likelihood and chance of each shift. Without a fit, the shift is NaN."""
+    n_shifts, size, reach = prior.shape[1], patterns.shape[1], int(REACH_MS / dt_ms) + 2
+    white, products, energies = np.zeros(size), np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)
+    gains = np.zeros(n_shifts)
     for channel in range(len(trials)):
         fit, likelihood, pattern = fits[channel], likelihoods[channel], patterns[channel]
-        white = whiten(trials[channel], taps[channel], taps.shape[1] - 1)
-        power, curvature, explained = 0.0, 0.0, 0.0
-        for i in range(size):
-            power += white[i] * white[i]
+        convolve(white, taps[channel], trials[channel], taps.shape[1] - 1, -1)
+        power, curvature, explained = dot(white, 0, white, 0, size), 0.0, 0.0
         for i in range(size - 1):
             slope = (pattern[i + 1] - pattern[i]) / dt_ms
             curvature += slope * slope
         usable = use[channel] and 0.0 < power < HUGE_UV and 0.0 < curvature < HUGE_UV
         for j in range(len(products) if usable else 0):
-            moved, fixed = pattern[max(0, reach - j) :], white[max(0, j - reach) :]
-            product, energy = 0.0, 0.0
-            for i in range(size - abs(j - reach)):
-                product += moved[i] * fixed[i]
-                energy += moved[i] * moved[i]
-            products[j], energies[j] = product, energy
-            explained = max(explained, 2.0 * product - energy)
+            moved, count = max(0, reach - j), size - abs(j - reach)
+            products[j] = dot(pattern, moved, white, moved + j - reach, count)
+            energies[j] = dot(pattern, moved, pattern, moved, count)
+            explained = max(explained, 2.0 * products[j] - energies[j])
         fit[LOUDNESS] = (_LOUDNESS_SAMPLES + power - explained) / (_LOUDNESS_SAMPLES + size)
-        fit[SHIFT_MS], fit[PRESENCE] = math.nan, presence[channel]
+        fit[SHIFT_MS], fit[GAIN], fit[PRESENCE] = math.nan, 1.0, presence[channel]
         if not usable:
             for j in range(n_shifts):
-                likelihood[j] = 1.0
+                likelihood[j], posteriors[channel, j] = 1.0, j == REACH_MS
             continue
 
         # The gain is integrated out. Each log likelihood is relative to that of noise alone.
         noise, top = max(fit[LOUDNESS], curvature * _SHARPEST_MS * _SHARPEST_MS), -math.inf
+        interpolate(likelihood, 1.0 / noise, products, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
+        interpolate(gains, 1.0 / noise, energies, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
         for j in range(n_shifts):
-            position = reach + (j - REACH_MS) / dt_ms
-            pull = value_at(products, position) / noise + _GAIN_PRECISION
-            precision = max(0.0, value_at(energies, position)) / noise + _GAIN_PRECISION
-            gains[j] = max(0.0, pull) / precision
+            pull = likelihood[j] + _GAIN_PRECISION
+            gains[j] = max(0.0, pull) / (max(0.0, gains[j]) + _GAIN_PRECISION)
             likelihood[j] = 0.5 * (gains[j] * pull - _GAIN_PRECISION)
             top = max(top, likelihood[j])
-        total = 0.0
+        total = below = gain = shift_ms = 0.0
         for j in range(n_shifts):
-            likelihood[j] = math.exp(likelihood[j] - top)
+            likelihood[j] = math.exp(likelihood[j] - top) if likelihood[j] > top - 50.0 else 0.0
             total += prior[channel, j] * likelihood[j]
-        below, fit[SHIFT_MS] = 0.0, 0.0
         for j in range(n_shifts):
-            chance = prior[channel, j] * likelihood[j] / total
-            fit[GAIN] += chance * gains[j]
-            fit[SHIFT_MS] += chance * (j - REACH_MS)
-            for column, share in ((LOW_MS, 0.025), (HIGH_MS, 0.975)):
-                if below < share <= below + chance:
-                    fit[column] = j - REACH_MS - 0.5 + (share - below) / chance
+            posteriors[channel, j] = chance = prior[channel, j] * likelihood[j] / total
+            gain += chance * gains[j]
+            shift_ms += chance * (j - REACH_MS)
+            if below < 0.025 <= below + chance:
+                fit[LOW_MS] = j - REACH_MS - 0.5 + (0.025 - below) / chance
+            if below < 0.975 <= below + chance:
+                fit[HIGH_MS] = j - REACH_MS - 0.5 + (0.975 - below) / chance
             below += chance
         ratio = total * math.exp(min(top, 500.0)) / math.sqrt(1.0 + energies[reach] / noise / _GAIN_PRECISION)
-        fit[PRESENCE] *= ratio / (presence[channel] * ratio + 1.0 - presence[channel])
-    return fits, likelihoods
+        present = fit[PRESENCE] * ratio / (fit[PRESENCE] * ratio + 1.0 - fit[PRESENCE])
+        fit[SHIFT_MS], fit[PRESENCE] = shift_ms, present
+        fit[GAIN] = gain if present >= _LEAST_PRESENCE else gain * present
 
 
 @kernel
 def read_out(
-    fits: Floats, peaks: Floats, anchors_ms: Floats, reaches_ms: Floats, low_ms: float, high_ms: float
-) -> tuple[Floats, Floats]:
-    """Rows of the templates' gains, fitted shifts and shifts to their P100; and that, as in `Estimates`."""
-    moves, p100 = np.zeros((3, len(fits))), np.zeros((len(fits), 4))
+    fits: Floats,
+    detected: Flags,
+    waves: Floats,
+    peaks: Floats,
+    anchors: Floats,
+    window_ms: tuple[float, float],
+    dt_ms: float,
+    waveforms: Floats,
+    p100: Floats,
+) -> int:
+    """The arrays of `Estimates`. Gives how many channels have no fit or no response: their P100 is NaN."""
+    unfitted, first = 0, waves.shape[1] - waveforms.shape[1]
     for channel in range(len(fits)):
-        fit, peak = fits[channel], peaks[channel]
-        latency_ms, present = anchors_ms[channel] + fit[SHIFT_MS], fit[PRESENCE] >= _LEAST_PRESENCE
-        gain, shift_ms = 1.0, 0.0
-        if math.isfinite(fit[SHIFT_MS]):
-            gain, shift_ms = fit[GAIN] if present else fit[GAIN] * fit[PRESENCE], fit[SHIFT_MS]
-        moves[0, channel], moves[1, channel] = gain, shift_ms
-        moves[2, channel] = latency_ms - peak[LATENCY_MS] if math.isfinite(latency_ms) else shift_ms
-        if not (present and gain > 0.0 and low_ms < latency_ms < high_ms):
+        fit, reach_ms = fits[channel], anchors[channel, 1]
+        gain, shift_ms, latency_ms = fit[GAIN], fit[SHIFT_MS], anchors[channel, 0] + fit[SHIFT_MS]
+        if math.isnan(shift_ms) or not detected[channel]:
+            unfitted, latency_ms = unfitted + 1, math.nan
+        else:
+            delay_ms = shift_ms if math.isnan(latency_ms) else latency_ms - peaks[channel, LATENCY_MS]
+            interpolate(waveforms[channel], gain, waves[channel], first - delay_ms / dt_ms, 1.0)
+        if not (fit[PRESENCE] >= _LEAST_PRESENCE and gain > 0.0 and window_ms[0] < latency_ms < window_ms[1]):
             latency_ms = gain = math.nan
-        p100[channel, 0], p100[channel, 1] = latency_ms, gain * peak[HEIGHT_UV]
-        p100[channel, 2] = latency_ms - math.hypot(fit[SHIFT_MS] - fit[LOW_MS], reaches_ms[channel])
-        p100[channel, 3] = latency_ms + math.hypot(fit[HIGH_MS] - fit[SHIFT_MS], reaches_ms[channel])
-    return moves, p100
+        p100[channel, 0], p100[channel, 1] = latency_ms, gain * peaks[channel, HEIGHT_UV]
+        p100[channel, 2] = latency_ms - math.hypot(shift_ms - fit[LOW_MS], reach_ms)
+        p100[channel, 3] = latency_ms + math.hypot(fit[HIGH_MS] - shift_ms, reach_ms)
+    return unfitted
+
+
+@kernel
+def subtract_fits(
+    trials: Floats, waves: Floats, fits: Floats, dt_ms: float, share: float, size: int, residuals: Floats
+) -> None:
+    """The first `size` samples of each trial, less its fit and its mean, at this share of its power.
+
+    A trial that is not finite leaves zeros, and its loudness becomes infinite.
+    """
+    for channel in range(len(trials)):
+        trial, fit, residual, mean = trials[channel], fits[channel], residuals[channel], 0.0
+        if not largest(trial) < HUGE_UV:
+            fit[LOUDNESS] = math.inf
+            continue
+        start = 0.0 if math.isnan(fit[SHIFT_MS]) else -fit[SHIFT_MS] / dt_ms
+        interpolate(residual, fit[GAIN], waves[channel], start, 1.0)
+        for i in range(size):
+            mean += (trial[i] - residual[i]) / size
+        scale = math.sqrt(share * min(1.0, _MOST_LOUDNESS / fit[LOUDNESS]))
+        for i in range(size):
+            residual[i] = scale * (trial[i] - residual[i] - mean)

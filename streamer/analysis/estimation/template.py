@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from numba import uintp
 
 from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
-from streamer.analysis.estimation.toeplitz import largest
-from streamer.analysis.jit import inner, kernel
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import convolve, largest
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
@@ -33,9 +34,10 @@ class Template:
         self._weights = np.zeros(n_channels)
         self._count = 0
         reach = math.ceil(REACH_MS / grid.dt_ms) + 1
-        spikes = np.zeros((len(SHIFTS_MS), 2 * reach + 1))
-        spikes[:, reach] = 1.0
-        self._taps_of_shift = delayed(spikes, np.ones(len(spikes)), SHIFTS_MS, grid.dt_ms, 0)
+        spike = np.eye(1, 2 * reach + 1, reach)[0]
+        self._taps_of_shift = np.empty((len(SHIFTS_MS), len(spike)))
+        for taps, shift_ms in zip(self._taps_of_shift, SHIFTS_MS.tolist(), strict=True):
+            interpolate(taps, 1.0, spike, -shift_ms / grid.dt_ms, 1.0)
         self._smoothing = np.ones(1)
         if settings.no_filter or settings.band[1] > _TOP_HZ:
             half = round(_SMOOTHING_SPAN_MS / grid.dt_ms)
@@ -45,58 +47,40 @@ class Template:
     def add(self, trials: Floats, shifts: Floats, weights: Floats) -> None:
         """Take in a trial, given the chance of each shift. Later, better aligned trials weigh more."""
         self._count += 1
-        taps = shifts @ self._taps_of_shift
+        taps = shifts.dot(self._taps_of_shift)
         kept = min((1 - 1 / self._count) ** 0.5, 1 - 1 / _MEMORY_TRIALS)
         _add(self.waves, self._weights, trials, taps, weights, kept, self._smoothing)
 
     def delay(self, channel: int, delay_ms: float) -> None:
-        self.waves[channel] = delayed(
-            self.waves[[channel]], np.ones(1), np.array([delay_ms]), self._grid.dt_ms, 0
-        )
+        interpolate(self.waves[channel], 1.0, self.waves[channel].copy(), -delay_ms / self._grid.dt_ms, 1.0)
 
     def measure(self, centre_ms: Floats) -> None:
         """Find each P100, such that it lies in the window once it is shifted by `centre_ms`."""
         (low_ms, high_ms), dt_ms = self._window_ms, self._grid.dt_ms
-        for wave, peak, shift_ms in zip(self.waves, self.peaks, centre_ms.tolist(), strict=True):
-            peak[:] = find_peak(
-                wave, -self._grid.n_pre * dt_ms, dt_ms, low_ms - shift_ms, high_ms - shift_ms, 1.0
+        for channel, shift_ms in enumerate(centre_ms.tolist()):
+            self.peaks[channel] = find_peak(
+                self.waves[channel],
+                -self._grid.n_pre * dt_ms,
+                dt_ms,
+                low_ms - shift_ms,
+                high_ms - shift_ms,
+                1.0,
             )
 
 
-@inner
-def value_at(wave: Floats, position: float) -> float:
-    """Cubic (Catmull-Rom) interpolation. Beyond its ends the wave keeps its last value."""
-    last = len(wave) - 1
-    position = min(max(position, 0.0), float(last))
-    i = int(position)
-    x = position - i
-    a, b, c, d = wave[max(i - 1, 0)], wave[i], wave[min(i + 1, last)], wave[min(i + 2, last)]
-    return b + 0.5 * x * (c - a + x * (2.0 * a - 5.0 * b + 4.0 * c - d + x * (3.0 * (b - c) + d - a)))
-
-
 @kernel
-def delayed(waves: Floats, gains: Floats, delays_ms: Floats, dt_ms: float, first: int) -> Floats:
-    """Each row, scaled and delayed, from sample `first` on."""
-    moved = np.zeros((len(waves), waves.shape[1] - first))
-    for row in range(len(waves)):
-        wave, start = waves[row], first - delays_ms[row] / dt_ms
-        for i in range(moved.shape[1]):
-            moved[row, i] = gains[row] * value_at(wave, start + i)
-    return moved
-
-
-@inner
-def _correlated(wave: Floats, taps: Floats) -> Floats:
-    """Each sample becomes the sum of its neighbours times the taps, whose middle one is its own."""
-    n, reach = len(wave), len(taps) // 2
-    padded, result = np.zeros(n + 2 * reach), np.zeros(n)
-    for i in range(len(padded)):
-        padded[i] = wave[min(max(i - reach, 0), n - 1)]
-    for lag in range(len(taps)):
-        later, tap = padded[lag:], taps[lag]
-        for i in range(n):
-            result[i] += tap * later[i]
-    return result
+def interpolate(out: Floats, gain: float, wave: Floats, start: float, step: float) -> None:
+    """The wave at `start + i * step`, by Catmull-Rom's cubic. Beyond its ends it keeps its last value."""
+    last = len(wave) - 1
+    for n in range(len(out)):
+        position = min(max(start + n * step, 0.0), float(last))
+        i = int(position)
+        x = position - i
+        a, b = wave[uintp(max(i - 1, 0))], wave[uintp(i)]
+        c, d = wave[uintp(min(i + 1, last))], wave[uintp(min(i + 2, last))]
+        out[n] = gain * (
+            b + 0.5 * x * (c - a + x * (2.0 * a - 5.0 * b + 4.0 * c - d + x * (3.0 * (b - c) + d - a)))
+        )
 
 
 @kernel
@@ -109,12 +93,18 @@ def _add(
     kept: float,
     smoothing: Floats,
 ) -> None:
+    size = waves.shape[1]
+    aligned = np.zeros(size)
     for channel in range(len(waves)):
-        weight = weights[channel]
-        if not (weight > 0.0 and largest(trials[channel]) < HUGE_UV):
+        weight, source = weights[channel], trials[channel]
+        if not (weight > 0.0 and largest(source) < HUGE_UV):
             continue
+        for these in (smoothing, taps[channel]):
+            padded = np.zeros(size + len(these) - 1)
+            interpolate(padded, 1.0, source, -0.5 * (len(these) - 1), 1.0)
+            convolve(aligned, these, padded, 0, 1)
+            source = aligned
         totals[channel] = kept * totals[channel] + weight
-        aligned = _correlated(_correlated(trials[channel], smoothing), taps[channel])
         share = weight / totals[channel]
-        for i in range(len(aligned)):
+        for i in range(size):
             waves[channel, i] += share * (aligned[i] - waves[channel, i])

@@ -27,17 +27,6 @@ def lapack_for(order: int) -> bool | None:
 
 
 @inner
-def largest(values: Floats) -> float:
-    """The largest magnitude, or NaN if any value is not finite."""
-    found = 0.0
-    for value in values:
-        if not math.isfinite(value):
-            return math.nan
-        found = max(found, abs(value))
-    return found
-
-
-@inner
 def autocorrelation(values: Floats, scale: float, order: int) -> Floats:
     """The biased autocorrelation of `values / scale`, at lags 0 to order − 1."""
     n = len(values)

@@ -3,10 +3,12 @@
 from contextlib import suppress
 
 import numpy as np
+from numba import uintp
 from numpy.typing import NDArray
 
 from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
 from streamer.analysis.jit import kernel
+from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
 from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
@@ -70,19 +72,24 @@ class Derivation:
         per_unit = [microvolts_per_unit(settings.unit or channel.unit) for channel in used]
         self.unknown_units = sorted({c.unit for c, uv in zip(used, per_unit, strict=True) if uv is None})
         self._to_uv = np.array([c.scale * (uv or 1.0) for c, uv in zip(used, per_unit, strict=True)])
-        self._members = np.full((len(chosen), max(map(len, chosen))), -1, dtype=np.int64)
-        for row, parts in zip(self._members, self.members, strict=True):
+        # A row for each channel, and a last one for the reference. -1 fills them up.
+        rows = [*self.members, self.reference]
+        self._members = np.full((len(rows), max(map(len, rows)) + 1), -1, dtype=np.int64)
+        for row, parts in zip(self._members, rows, strict=True):
             row[: len(parts)] = parts
-        self._reference = np.array(self.reference, dtype=np.int64)
         self._sign = -1.0 if settings.invert else 1.0
 
-    def in_microvolts(self, samples: Floats) -> Floats:
-        """Electrodes by samples, from a timeline's samples by columns."""
-        return np.multiply(samples[:, : len(self._to_uv)].T, self._to_uv[:, None], order="C")
+    def in_microvolts(self, samples: Floats, electrodes: Floats | None = None) -> Floats:
+        """Electrodes by samples, from a timeline's samples by columns. If given, they end `electrodes`."""
+        electrodes = np.empty((len(self._to_uv), len(samples))) if electrodes is None else electrodes
+        _scale(samples, self._to_uv, electrodes)
+        return electrodes
 
-    def derive(self, electrodes: Floats) -> Floats:
-        """Channels by samples, each without its mean."""
-        return _derive(electrodes, self._members, self._reference, self._sign)
+    def derive(self, electrodes: Floats, first: int = 0) -> Floats:
+        """Channels by samples from `first` on. An offset would cost digits, so each is 0 at sample 0."""
+        waves = np.zeros((len(self._members), electrodes.shape[1] - first))
+        _derive(electrodes, self._members, self._sign, first, waves)
+        return waves[:-1]
 
 
 def _parts(labels: list[str], entry: str) -> list[int]:
@@ -119,29 +126,24 @@ def _deciding(wanted: str | None, labels: list[str], chosen: list[list[int]], na
 
 
 @kernel
-def _derive(
-    electrodes: Floats, members: NDArray[np.int64], reference: NDArray[np.int64], sign: float
-) -> Floats:
-    n = electrodes.shape[1]
-    common = np.zeros(n)
-    for electrode in reference:
-        for i in range(n):
-            common[i] -= sign * electrodes[electrode, i] / len(reference)
-    out = np.empty((len(members), n))
-    for channel in range(len(members)):
-        wave = out[channel]
-        count = 0
-        for electrode in members[channel]:
-            count += electrode >= 0
-        for i in range(n):
-            wave[i] = common[i]
-        for electrode in members[channel, :count]:
-            source, weight = electrodes[electrode], sign / count
-            for i in range(n):
-                wave[i] += weight * source[i]
-        total = 0.0
-        for i in range(n):
-            total += wave[i]
-        for i in range(n):
-            wave[i] -= total / n
-    return out
+def _scale(samples: Floats, to_uv: Floats, electrodes: Floats) -> None:
+    first = electrodes.shape[1] - len(samples)
+    for i in range(len(samples)):
+        for row in range(len(to_uv)):
+            electrodes[row, first + i] = samples[i, row] * to_uv[row]
+
+
+@kernel
+def _derive(electrodes: Floats, members: NDArray[np.int64], sign: float, first: int, waves: Floats) -> None:
+    last = len(members) - 1
+    for channel in range(last, -1, -1):
+        wave, count = waves[channel], 0
+        while members[channel, count] >= 0:
+            count += 1
+        for place in range(count):
+            source = electrodes[members[channel, place]]
+            weight, offset = sign / count, source[0]
+            for i in range(len(wave)):
+                wave[i] += weight * (source[uintp(first + i)] - offset)
+        if channel < last:
+            add_scaled(wave, -1.0, waves[last], 0)

@@ -1,15 +1,19 @@
 """A connected amplifier: which of its channels are kept, and the stages that work on them."""
 
+import numpy as np
+
 from streamer import limits
 from streamer.amplifiers.labels import find_channel, label_key
 from streamer.amplifiers.triggers import TriggerDecoder
-from streamer.analysis.refusal import Warn
+from streamer.analysis.refusal import Waiting, Warn
 from streamer.analysis.signal.derivation import Derivation
+from streamer.analysis.signal.head_start import TAIL_S, Cut, Cutter, HeadStart
 from streamer.analysis.signal.quality import measure_quality
 from streamer.analysis.signal.screening import Screening
 from streamer.analysis.timing.onsets import Lags, Onsets
 from streamer.analysis.timing.photodiode import LightSensor
 from streamer.analysis.timing.sampled_stream import SampledStream, checked_rate_hz
+from streamer.analysis.timing.timeline import Line
 from streamer.errors import UserError
 from streamer.inputs import Stream
 from streamer.messages import Quality
@@ -62,6 +66,28 @@ class EegStream(SampledStream):
         self._decoded, self._events = 0, settings.event
         self.screening = Screening(self.derivation, self.rate_hz, settings.reject_uv, warn)
         self.onsets = Onsets(settings, self, lags, warn, live=live)
+        self._tail = round(TAIL_S * self.rate_hz) if live else 0
+
+    def epoch(self, window: Cutter[Cut], line: Line, onset: float) -> Waiting[Cut]:
+        """The trial at a position among the samples, once they have all come and prove sound."""
+        timeline, derivation = self.timeline, self.derivation
+        first, last = window.samples(onset, line.period_s)
+        electrodes = np.zeros((len(derivation.columns), last - first + 1))
+        done, head_start = 0, None
+        if 0 < self._tail <= last - first:
+            yield from timeline.wait_for(last - self._tail)
+            head = derivation.in_microvolts(timeline.read(first, last - self._tail))
+            electrodes[:, : (done := head.shape[1])] = head
+            head_start = HeadStart(window, derivation.derive(head), self._tail, onset - first, line.period_s)
+        yield from timeline.wait_for(last)
+        timeline.check(line, first, last)
+        derivation.in_microvolts(timeline.read(first + done, last), electrodes)
+        dead, waves = self.screening.dead_channels(electrodes), derivation.derive(electrodes, done)
+        if dead:
+            waves[dead] = 0.0
+        return (
+            head_start.finish(waves, dead) if head_start else window.cut(waves, onset - first, line.period_s)
+        )
 
     def triggers(self) -> list[tuple[int, str]]:
         """The sample number and label of each new event in the trigger channel."""

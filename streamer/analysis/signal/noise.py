@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamer.analysis.jit import inner, kernel
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import dot
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
 
@@ -46,49 +47,37 @@ class NoiseModel:
         refit(waves, size, self._products, self._count, self.coefficients)
 
 
-@inner
-def whiten(wave: Floats, taps: Floats, first: int) -> Floats:
-    """The prediction errors of `wave` from sample `first` on. Earlier samples start the filter."""
-    white = np.zeros(len(wave) - first)
-    for lag in range(len(taps)):
-        tap, earlier = taps[lag], wave[first - lag :]
-        for i in range(len(white)):
-            white[i] += tap * earlier[i]
-    return white
-
-
 @kernel
 def refit(wide: Floats, n_pre: int, products: Floats, count: int, coefficients: Floats) -> None:
     """Add each row's first `n_pre` samples to its lagged `products`, and solve for its whitening filter."""
     size = products.shape[1]
     order = size - 1
-    lower = np.zeros((size, size))
+    span, lower = n_pre - order, np.zeros(size * size)
     for channel in range(len(wide)):
         x, sums, taps = wide[channel], products[channel], coefficients[channel]
         for i in range(size):
             # Down a diagonal, each sum is the last with one product dropped and one added.
-            later, total, span = x[i:], 0.0, n_pre - order
-            for t in range(span):
-                total += later[t] * x[t]
-            sums[i, 0] += total
-            for j in range(1, size - i):
-                total += later[span + j - 1] * x[span + j - 1] - later[j - 1] * x[j - 1]
+            total = dot(x, i, x, 0, span)
+            for j in range(size - i):
                 sums[i + j, j] += total
+                if i + j < order:
+                    total += x[span + i + j] * x[span + j] - x[i + j] * x[j]
+            taps[i] = 0.0
         floor = FLOOR * sums[0, 0] / count
-        taps[:] = 0.0
         if not 0 < floor < np.inf:
             continue
         # Cholesky factor of the covariance of order + 1 successive samples, forward and backward.
         for i in range(size):
             for j in range(i + 1):
                 value = 0.5 * (sums[i, j] + sums[order - j, order - i]) / count
-                for m in range(j):
-                    value -= lower[i, m] * lower[j, m]
-                lower[i, j] = math.sqrt(max(value, 0.0) + floor) if i == j else value / lower[j, j]
+                value -= dot(lower, i * size, lower, j * size, j)
+                lower[i * size + j] = (
+                    math.sqrt(max(value, 0.0) + floor) if i == j else value / lower[j * size + j]
+                )
         # The last row of its inverse gives the newest sample's scaled prediction error.
         for lag in range(size):
             i = order - lag
             value = 1.0 if lag == 0 else 0.0
             for j in range(i + 1, size):
-                value -= lower[j, i] * taps[order - j]
-            taps[lag] = value / lower[i, i]
+                value -= lower[j * size + i] * taps[order - j]
+            taps[lag] = value / lower[i * size + i]

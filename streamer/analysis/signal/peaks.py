@@ -33,10 +33,6 @@ def find_peak(
     return latency_ms, sign * best if best > -np.inf else np.nan
 
 
-@kernel
 def find_peaks(waves: Floats, dt_ms: float, low_ms: float, high_ms: float, sign: float) -> Floats:
     """`find_peak` on each row of waves that begin at the onset: rows of latency and amplitude."""
-    peaks = np.empty((len(waves), 2))
-    for row in range(len(waves)):
-        peaks[row, 0], peaks[row, 1] = find_peak(waves[row], 0.0, dt_ms, low_ms, high_ms, sign)
-    return peaks
+    return np.array([find_peak(wave, 0.0, dt_ms, low_ms, high_ms, sign) for wave in waves])

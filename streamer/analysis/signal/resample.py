@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numba import uintp
 
 from streamer.analysis.jit import kernel
+from streamer.analysis.loops import dot
 from streamer.inputs import Floats
 
 _CROSSINGS = 10
@@ -29,47 +31,47 @@ def resample(waves: Floats, start: float, step: float, count: int) -> Floats:
 
     The ends are mirrored, so that no sample from after the window is needed.
     """
-    return _resample(waves, start, step, count, _TABLE)
+    size, stretch = waves.shape[1], step if step > 1.02 else 1.0
+    reach = math.ceil(_CROSSINGS * stretch)
+    # With a whole step, every point has the same weights. A drift of a thousandth of a sample is let pass.
+    even = abs(step - round(step)) * count < 1e-3 * stretch
+    weights, out = np.empty((1 if even else count, 2 * reach)), np.empty((len(waves), count))
+    padded = np.empty(size + 2 * (reach + 2))
+    _resample(waves, start, float(round(step)) if even else step, stretch, _TABLE, weights, padded, out)
+    return out
 
 
 @kernel
-def _resample(waves: Floats, start: float, step: float, count: int, table: Floats) -> Floats:
-    n = waves.shape[1]
-    stretch = step if step > 1.02 else 1.0
-    reach = math.ceil(_CROSSINGS * stretch)
-    taps = 2 * reach
-    # With a whole step, every point has the same weights. A drift of a thousandth of a sample is let pass.
-    even = abs(step - round(step)) * count < 1e-3 * stretch
-    weights = np.empty((1 if even else count, taps))
-    begins = np.empty(count, dtype=np.int64)
-    margin = reach + 2
-    for i in range(count):
-        position = start + i * (round(step) if even else step)
-        whole = math.floor(position)
-        begins[i] = min(max(whole - reach + 1 + margin, 0), n + 2 * margin - taps)
-        if i < len(weights):
-            total = 0.0
-            for tap in range(taps):
-                place = min(abs(whole - reach + 1 + tap - position) / stretch, _CROSSINGS) * _PHASES
-                below = int(place)
-                weights[i, tap] = table[below] + (place - below) * (table[below + 1] - table[below])
-                total += weights[i, tap]
-            for tap in range(taps):
-                weights[i, tap] /= total
-        else:
-            begins[i] = min(begins[0] + i * round(step), n + 2 * margin - taps)
-    out = np.empty((len(waves), count))
-    padded = np.empty(n + 2 * margin)
+def _resample(
+    waves: Floats,
+    start: float,
+    step: float,
+    stretch: float,
+    table: Floats,
+    weights: Floats,
+    padded: Floats,
+    out: Floats,
+) -> None:
+    size, taps = waves.shape[1], weights.shape[1]
+    margin = (len(padded) - size) // 2
+    for i in range(len(weights)):
+        total, position = 0.0, start + i * step
+        first = math.floor(position) - taps // 2 + 1 - position
+        for tap in range(taps):
+            place = min(abs(first + tap) / stretch, float(_CROSSINGS)) * _PHASES
+            below = int(place)
+            weights[i, tap] = table[below] + (place - below) * (table[below + 1] - table[below])
+            total += weights[i, tap]
+        for tap in range(taps):
+            weights[i, tap] /= total
     for row in range(len(waves)):
-        for j in range(n):
-            padded[margin + j] = waves[row, j]
+        for j in range(size):
+            padded[uintp(margin + j)] = waves[row, j]
         for j in range(margin):
-            padded[margin - 1 - j] = waves[row, min(j + 1, n - 1)]
-            padded[margin + n + j] = waves[row, max(n - 2 - j, 0)]
-        for i in range(count):
-            near, these = padded[begins[i] : begins[i] + taps], weights[0 if even else i]
-            total = 0.0
-            for tap in range(taps):
-                total += these[tap] * near[tap]
-            out[row, i] = total
-    return out
+            padded[margin - 1 - j] = waves[row, min(j + 1, size - 1)]
+            padded[margin + size + j] = waves[row, max(size - 2 - j, 0)]
+        for i in range(out.shape[1]):
+            own = i if len(weights) > 1 else 0
+            whole = math.floor(start + own * step) + (i - own) * int(step)
+            begin = min(max(whole - taps // 2 + 1 + margin, 0), len(padded) - taps)
+            out[row, i] = dot(weights[own], 0, padded, begin, taps)

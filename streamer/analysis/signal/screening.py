@@ -40,17 +40,18 @@ class Screening:
         self._derivation, self._rate_hz, self._reject_uv, self._warn = derivation, rate_hz, reject_uv, warn
         self._swings_uv: deque[float] = deque(maxlen=9)
 
-    def sound_waves(self, electrodes: Floats) -> Floats:
-        """The analysed channels by samples, unless an electrode that they need is faulty."""
+    def dead_channels(self, electrodes: Floats) -> list[int]:
+        """The analysed channels that count as zero. A fault in one that is needed refuses the trial."""
         faults = screen(electrodes, self._rate_hz).tolist()
         if any(faults):
             return self._despite(faults, electrodes)
         self._warn("electrodes", None)
-        return self._derivation.derive(electrodes)
+        return []
 
     def check_swing(self, filtered: Floats) -> None:
         """Refuse a trial that swings too far. A mixture that decides may make do with half its channels."""
-        swings_uv = (np.maximum.reduce(filtered, 1) - np.minimum.reduce(filtered, 1)).tolist()
+        _measure_swings(filtered, swings := np.empty(len(filtered)))
+        swings_uv = swings.tolist()
         self._swings_uv.append(swings_uv[self._derivation.published_deciding])
         largest_uv, limit_uv = max(swings_uv), self._reject_uv
         if self._derivation.mixture_decides:
@@ -77,7 +78,7 @@ class Screening:
             return f"{stream!r} gives {named}, so µV is assumed. If that is wrong, give --unit."
         return None
 
-    def _despite(self, faults: list[int], electrodes: Floats) -> Floats:
+    def _despite(self, faults: list[int], electrodes: Floats) -> list[int]:
         """Two faults are let pass: a constant reference, and a spare channel among `all` or in a mixture."""
         derivation = self._derivation
         needed = set(derivation.reference) | set(derivation.members[derivation.deciding])
@@ -100,24 +101,35 @@ class Screening:
                 if 0 < swing_uv < FLAT_UV:
                     self._swings_uv.append(swing_uv)
                 raise Refusal(reason, f"{derivation.electrodes[electrode]} {words}.")
-        electrodes[faulty] = 0.0
-        waves = derivation.derive(electrodes)
-        waves[[i for i, members in enumerate(derivation.members) if any(faults[m] for m in members)]] = 0.0
         names = listing(derivation.electrodes[electrode] for electrode in faulty)
         self._warn("electrodes", f"Flat, railed or without numbers, and counted as zero: {names}.")
-        return waves
+        return [i for i, members in enumerate(derivation.members) if any(faults[m] for m in members)]
 
 
 @kernel
+def _measure_swings(waves: Floats, swings: Floats) -> None:
+    for row in range(len(waves)):
+        low = high = waves[row, 0]
+        for i in range(waves.shape[1]):
+            low, high = min(low, waves[row, i]), max(high, waves[row, i])
+        swings[row] = high - low
+
+
 def screen(electrodes: Floats, rate_hz: float) -> NDArray[np.int64]:
     """For each row: NON_FINITE, FLAT (wholly, or stuck for a while), RAILED (held at an extreme) or SOUND."""
     faults = np.zeros(len(electrodes), dtype=np.int64)
+    _screen(electrodes, rate_hz, faults)
+    return faults
+
+
+@kernel
+def _screen(electrodes: Floats, rate_hz: float, faults: NDArray[np.int64]) -> None:
     for row in range(len(electrodes)):
         wave = electrodes[row]
         total, held = abs(wave[0]), 0
-        for i in range(1, len(wave)):
-            total += abs(wave[i])
-            held += wave[i] == wave[i - 1]
+        for i in range(len(wave) - 1):
+            total += abs(wave[i + 1])
+            held += wave[i + 1] == wave[i]
         if not total < _BEYOND_ANY_AMPLIFIER_UV:
             faults[row] = NON_FINITE
             continue
@@ -131,7 +143,6 @@ def screen(electrodes: Floats, rate_hz: float) -> NDArray[np.int64]:
             faults[row] = FLAT
         elif held >= 4:
             faults[row] = _held_fault(wave, low, high, rate_hz)
-    return faults
 
 
 @inner

@@ -70,21 +70,16 @@ class TransientWindow:
         first = math.floor(position - self.before_s / period_s + _SNAP)
         return first, math.ceil(position + self.after_s / period_s - _SNAP)
 
-    def prepare(self, size: int, period_s: float) -> None:
-        """Build the regressors for a window of this size, while its last samples are on their way."""
-        if self._terms:
-            _mains_fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
-
     def cut(self, waves: Floats, onset: float, period_s: float) -> Epoch:
         """The trial in channels by samples whose onset lies at position `onset` among them."""
         if self._terms:
             weights, rows = _mains_fit(
                 waves.shape[1], _rounded_rate_hz(period_s, self._native_hz), self._terms
             )
-            waves = waves - (waves @ weights) @ rows
+            waves = waves - waves.dot(weights).dot(rows)
         step = 1 / (self.grid.rate_hz * period_s)
         plain = resample(waves, onset - self.grid.n_pre * step, step, self.grid.size)
-        return Epoch(plain @ self.matrix, plain - (plain @ self._trend.T) @ self._trend)
+        return Epoch(plain.dot(self.matrix), plain - plain.dot(self._trend.T).dot(self._trend))
 
 
 @lru_cache(maxsize=12)
@@ -148,10 +143,6 @@ class SteadyWindow:
         """The first and the last sample of a trial that begins at a position among the samples."""
         return math.ceil(position - _SNAP), math.ceil(position + self.after_s / period_s - _SNAP) - 1
 
-    def prepare(self, size: int, period_s: float) -> tuple[Floats, Floats]:
-        """The regressors for a window of this size."""
-        return self._fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
-
     def noise_gain(self, frequencies_hz: Floats) -> Floats:
         """By what factor the fit of trend and mains changes the power of white noise in `wide`."""
         rate_hz, count = 1000 / self.dt_ms, 2 * len(self.frequencies_hz)
@@ -171,7 +162,7 @@ class SteadyWindow:
     def cut(self, waves: Floats, onset: float, period_s: float) -> SteadyEpoch:
         """The trial in channels by samples that begins at position `onset` among them."""
         size, count = waves.shape[1], 2 * len(self.frequencies_hz)
-        weights, rows = self.prepare(size, period_s)
+        weights, rows = self._fit(size, _rounded_rate_hz(period_s, self._native_hz), self._terms)
         fitted = waves @ weights
         middle_s = ((size - 1) / 2 - onset) * period_s
         turn = np.exp(-2j * np.pi * self.frequencies_hz * middle_s)

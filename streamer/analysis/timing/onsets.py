@@ -11,7 +11,6 @@ from streamer.analysis.timing.clock_steps import FOREIGN_S, ClockWatch, foreign_
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.timing.timeline import Line
-from streamer.inputs import Floats
 from streamer.messages import Lag
 from streamer.settings import Settings
 
@@ -30,9 +29,6 @@ class Window(Protocol):
 
     before_s: float
     after_s: float
-
-    def samples(self, position: float, period_s: float) -> tuple[int, int]: ...
-    def prepare(self, size: int, period_s: float) -> object: ...
 
 
 class Lags:
@@ -134,14 +130,6 @@ class Onsets:
         if abs(onset - index) * line.period_s > max(0.1, 5 * line.tolerance_s):
             raise Refusal("no_data" if index == timeline.first else "gap", "No samples lie near the onset.")
         return line, onset
-
-    def samples(self, line: Line, onset: float, window: Window) -> Waiting[tuple[Floats, float]]:
-        """The window's samples by columns, once it is complete, and the onset's position among them."""
-        first, last = window.samples(onset, line.period_s)
-        window.prepare(last - first + 1, line.period_s)
-        yield from self.amplifier.timeline.wait_for(last)
-        self.amplifier.timeline.check(line, first, last)
-        return self.amplifier.timeline.read(first, last), onset - first
 
     def _foreign(self, apart_s: float) -> Refusal:
         refusal = foreign_clock(apart_s)

@@ -24,9 +24,9 @@ STAMP, KEY, FINGERPRINT, MISSING = range(4)
 # the number of the last sample, and how many steps between stamps were too long or too short.
 CELL_INDEX, CELL_STAMP, CELL_END, CELL_LONG, CELL_SHORT = range(5)
 # Entries of `state`. FIRST is the number of the first sample since the clock was last set.
-COUNT, FIRST, CELLS, REPEATED, LOST = range(5)
-_COUNTER, _HIGHEST, _STEP, _ANCHORS, _SUM_INDEX, _SUM_STAMP, _LONG, _SHORT, _BASE = range(5, 14)
-STATE_SIZE = 14
+COUNT, FIRST, CELLS, REPEATED = range(4)
+_COUNTER, _HIGHEST, _STEP, _ANCHORS, _SUM_INDEX, _SUM_STAMP, _LONG, _SHORT, _BASE = range(4, 13)
+STATE_SIZE = 13
 
 
 @kernel
@@ -47,11 +47,10 @@ def take(
     That is fewer than all if the stamps jump backward. Samples that the counter shows to be lost keep
     their places, marked as missing.
     """
-    size = len(marks)
     for row in range(len(values)):
         count = int(state[COUNT])
         started = count > state[FIRST]
-        last = (count - 1) % size
+        last = (count - 1) % len(marks)
         stamp = stamps[row]
         if not math.isfinite(stamp):
             if not started:
@@ -60,10 +59,12 @@ def take(
         fingerprint = 0.0
         for column in range(values.shape[1]):
             value = values[row, column]
-            fingerprint += value * math.sqrt(column + 2.0) if math.isfinite(value) else 0.0
+            fingerprint += value / (column + math.e) if abs(value) < math.inf else 0.0
         counter = values[row, counter_column] if counter_column >= 0 else np.nan
-        advance = _advance(counter, state) if started else 1
-        if started and _is_repeat(stamp, fingerprint, advance, marks, state):
+        advance = _advance(counter, state) if started and counter_column >= 0 else 1
+        # As a rule the stamp is the highest yet, and the counter has gone on.
+        is_new = not started or (advance > 0 and stamp > marks[last, KEY] + 1e-6)
+        if not is_new and _is_repeat(stamp, fingerprint, advance, marks, state):
             state[REPEATED] += 1
             continue
         if started and stamp < marks[last, KEY] - JUMP_S:
@@ -72,34 +73,48 @@ def take(
         if counter > state[_HIGHEST]:
             state[_HIGHEST] = counter
         # A counter that leaps further than this was restarted; the stamps will show any gap.
-        if 1 < advance <= 1 / period_s:
-            state[LOST] += advance - 1
-            before = marks[last, STAMP]
-            for missing in range(1, advance):
-                slot = _mark(
-                    before + (stamp - before) * missing / advance, period_s, cell_size, marks, cells, state
-                )
-                marks[slot, FINGERPRINT], marks[slot, MISSING] = np.nan, 1.0
-                for column in range(len(columns)):
-                    samples[slot, column] = samples[last, column]
-        slot = _mark(stamp, period_s, cell_size, marks, cells, state)
-        marks[slot, FINGERPRINT], marks[slot, MISSING] = fingerprint, 0.0
-        for column in range(len(columns)):
-            samples[slot, column] = values[row, columns[column]]
+        lost = advance - 1 if 1 < advance <= 1 / period_s else 0
+        step_s = (stamp - marks[last, STAMP]) / (lost + 1)
+        for ahead in range(lost, -1, -1):
+            slot = _mark(stamp - ahead * step_s, period_s, cell_size, marks, cells, state)
+            marks[slot, FINGERPRINT], marks[slot, MISSING] = np.nan if ahead else fingerprint, ahead > 0
+            for column in range(len(columns)):
+                samples[slot, column] = samples[last, column] if ahead else values[row, columns[column]]
     return len(values)
 
 
 @kernel
 def flaws(marks: Floats, first: int, last: int, period_s: float) -> tuple[int, float]:
     """From sample `first` to `last`: how many are missing, and the largest step beyond a period."""
-    missing, step_s = marks[first % len(marks), MISSING], 0.0
-    for index in range(first + 1, last + 1):
-        slot = index % len(marks)
+    slot = first % len(marks)
+    missing, step_s = marks[slot, MISSING], 0.0
+    for _ in range(first, last):
+        slot = slot + 1 if slot + 1 < len(marks) else 0
         missing += marks[slot, MISSING]
         excess_s = marks[slot, STAMP] - marks[slot - 1, STAMP] - period_s
         if abs(excess_s) > abs(step_s):
             step_s = excess_s
     return int(missing), step_s
+
+
+@kernel
+def recent_cells(cells: Floats, total: int, first: float, upto: int) -> tuple[int, int, bool]:
+    """The first and last of the cells that end from sample `first` to before sample `upto`.
+
+    And whether the sender computes its stamps, rather than read a clock: they then never run short.
+    """
+    oldest, newest, long, short = total, total - 1, 0.0, 0.0
+    while oldest > max(total - len(cells), 0):
+        slot = (oldest - 1) % len(cells)
+        if cells[slot, CELL_END] < first:
+            break
+        oldest -= 1
+        if cells[slot, CELL_END] < upto:
+            long += cells[slot, CELL_LONG]
+            short += cells[slot, CELL_SHORT]
+        else:
+            newest -= 1
+    return oldest, newest, short <= long / 8 or (short <= 2 and newest - oldest >= 100 and short >= long + 1)
 
 
 @inner
@@ -132,10 +147,10 @@ def _is_repeat(stamp: float, fingerprint: float, advance: int, marks: Floats, st
     if stamp < marks[oldest % size, KEY] - JUMP_S:
         return False
     for index in range(count - 1, oldest - 1, -1):
-        mark = marks[index % size]
-        if mark[KEY] < stamp - 1e-6:
+        slot = index % size
+        if marks[slot, KEY] < stamp - 1e-6:
             break
-        if abs(mark[STAMP] - stamp) <= 1e-6 and mark[FINGERPRINT] == fingerprint:
+        if abs(marks[slot, STAMP] - stamp) <= 1e-6 and marks[slot, FINGERPRINT] == fingerprint:
             return True
     return False
 
@@ -144,29 +159,28 @@ def _is_repeat(stamp: float, fingerprint: float, advance: int, marks: Floats, st
 def _mark(stamp: float, period_s: float, cell_size: int, marks: Floats, cells: Floats, state: Floats) -> int:
     """Give the next sample its place in the ring, and add the one before it to its cell."""
     count = int(state[COUNT])
-    slot, key = count % len(marks), stamp
+    slot, key, closes = count % len(marks), stamp, True
     if count > state[FIRST]:
-        previous = marks[(count - 1) % len(marks)]
-        key = max(stamp, previous[KEY])
-        step_s = stamp - previous[STAMP]
+        before = marks[slot - 1, STAMP]
+        key, step_s = max(stamp, marks[slot - 1, KEY]), stamp - before
         state[_LONG] += step_s > period_s + _RAGGED_S
         state[_SHORT] += step_s < period_s - _RAGGED_S
         # Of a burst stamped on arrival, only the last sample was stamped near its true time.
         if not 0 <= step_s < 0.25 * period_s:
             if state[_ANCHORS] == 0:
-                state[_BASE] = previous[STAMP]
+                state[_BASE] = before
             state[_ANCHORS] += 1
             state[_SUM_INDEX] += count - 1
-            state[_SUM_STAMP] += previous[STAMP] - state[_BASE]
-        if count % cell_size == 0 and state[_ANCHORS] > 0:
+            state[_SUM_STAMP] += before - state[_BASE]
+        closes = count % cell_size == 0 and state[_ANCHORS] > 0
+        if closes:
             cell = cells[int(state[CELLS]) % len(cells)]
             cell[CELL_INDEX] = state[_SUM_INDEX] / state[_ANCHORS]
             cell[CELL_STAMP] = state[_SUM_STAMP] / state[_ANCHORS] + state[_BASE]
             cell[CELL_END], cell[CELL_LONG], cell[CELL_SHORT] = count - 1, state[_LONG], state[_SHORT]
             state[CELLS] += 1
-            state[_ANCHORS:] = 0.0
-    else:
-        state[_ANCHORS:] = 0.0
+    for entry in range(_ANCHORS, STATE_SIZE if closes else 0):
+        state[entry] = 0.0
     marks[slot, STAMP], marks[slot, KEY] = stamp, key
     state[COUNT] += 1
     return slot

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.timing import ring_buffer
-from streamer.analysis.timing.live_dejitter import HISTORY_S, are_computed, fit_line, recent_cells
+from streamer.analysis.timing.live_dejitter import HISTORY_S, fit_line
 from streamer.inputs import Floats
 
 _CELL_S = 0.04
@@ -43,12 +43,13 @@ class Timeline:
     """The last `span_s` seconds of some columns of a stream. Samples are numbered from 0, repeats aside.
 
     Every answer rests on a fixed range of samples, whatever else has arrived, so results do not depend
-    on chunking. `closed` says that no more samples will come; waiting then ends in a refusal.
+    on chunking. `first` is the first sample since the clock last jumped, and `oldest` the first that can
+    still be read. `closed` says that no more samples will come; waiting then ends in a refusal.
     """
 
     def __init__(self, rate_hz: float, columns: Sequence[int], span_s: float, counter: int | None = None):
         self.rate_hz = rate_hz
-        self.count = 0
+        self.count = self.first = self.oldest = 0
         self.newest_s = -math.inf
         self.closed: Refusal | None = None
         self._period_s = 1 / rate_hz
@@ -59,18 +60,9 @@ class Timeline:
         size = math.ceil(span_s * rate_hz)
         self._samples = np.zeros((size, len(columns)))
         self._marks = np.zeros((size, 4))
+        self._keys_s: Sequence[float] = self._marks[:, ring_buffer.KEY].data
         self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 1, 5))
         self._state = np.zeros(ring_buffer.STATE_SIZE)
-
-    @property
-    def first(self) -> int:
-        """The first sample since the clock last jumped."""
-        return int(self._state[ring_buffer.FIRST])
-
-    @property
-    def oldest(self) -> int:
-        """The first sample that can still be read."""
-        return max(self.first, self.count - len(self._marks))
 
     @property
     def repeated(self) -> int:
@@ -91,19 +83,20 @@ class Timeline:
             self._cells,
             self._state,
         )
-        count = int(self._state[ring_buffer.COUNT])
+        count = int(self._state.item(ring_buffer.COUNT))
         if count > self.count:
             self.count, self.newest_s = count, self.key_s(count - 1)
+            self.oldest = max(self.first, count - len(self._marks))
         return taken
 
     def restart(self) -> None:
         """Forget the samples from before a jump of the clock. Their numbering goes on."""
-        self._state[ring_buffer.FIRST] = self.count
+        self._state[ring_buffer.FIRST] = self.first = self.oldest = self.count
         self.newest_s = -math.inf
 
     def key_s(self, index: int) -> float:
         """The highest stamp up to a sample: a rough time that never runs backward."""
-        return self._marks.item(index % len(self._marks), ring_buffer.KEY)
+        return self._keys_s[index % len(self._marks)]
 
     def read(self, first: int, last: int) -> Floats:
         """Samples `first` to `last`, both included, by columns. Later samples may overwrite them."""
@@ -120,8 +113,11 @@ class Timeline:
         """The first sample stamped at or after a time."""
         while self.newest_s < time_s:
             yield from self.wait_for(self.count)
-        oldest = self.oldest
-        return oldest + bisect_left(range(oldest, self.count), time_s, key=self.key_s)
+        keys_s, size = self._keys_s, len(self._marks)
+        lap = self.oldest - self.oldest % size
+        if self.count - lap > size and keys_s[-1] < time_s:
+            lap += size
+        return lap + bisect_left(keys_s, time_s, max(self.oldest - lap, 0), min(self.count - lap, size))
 
     def line(self, index: int, before_s: float, after_s: float) -> Waiting[Line]:
         """The line that holds from `before_s` before a sample to `after_s` after it; a refusal at a gap."""
@@ -160,16 +156,17 @@ class Timeline:
         newest = self.count - 1
         keys_s = _rows(self._marks, self.oldest, newest)[:, ring_buffer.KEY]
         paused = np.flatnonzero(np.diff(keys_s) > _PAUSE_S)
-        cells = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
+        early, late, _ = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
+        cells = _rows(self._cells, early, late)[::-1]
         if len(cells) * _CELL_S < 1:
             return None
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
 
-    def _history(self, upto: int, since: int = 0) -> Floats:
+    def _history(self, upto: int, since: int = 0) -> tuple[int, int, bool]:
         first = max(self.first + 1.0, since + 1.0, upto - HISTORY_S * self.rate_hz)
-        return recent_cells(self._cells, int(self._state[ring_buffer.CELLS]), first, upto)
+        return ring_buffer.recent_cells(self._cells, int(self._state.item(ring_buffer.CELLS)), first, upto)
 
     def _fit(
         self, index: int, first: int, last: int, upto: int, spans_s: tuple[float, float, float, float]
@@ -177,17 +174,20 @@ class Timeline:
         first = max(first, self.oldest)
         if index < first:
             raise Refusal("late", "The marker came too long after its data.")
-        cells = self._history(upto)
-        if len(cells) and not are_computed(cells):
+        early, late, computed = self._history(upto)
+        if not computed:
+            cells = _rows(self._cells, early, late)[::-1]
             time_s, period_s, step_s, tolerance_s = fit_line(
                 cells, index, self._period_s, self._floor_s, spans_s
             )
             return Line(index, time_s, period_s, tolerance_s, computed=False), step_s
-        stamps = _rows(self._marks, first, last)[:, ring_buffer.STAMP]
+        first_s, own_s, last_s = (
+            self._marks.item(each % len(self._marks), ring_buffer.STAMP) for each in (first, index, last)
+        )
         _, step_s = ring_buffer.flaws(self._marks, first, last, self._period_s)
         unbroken = abs(step_s) <= self._floor_s
-        period_s = float(stamps[-1] - stamps[0]) / (last - first) if unbroken else self._period_s
-        return Line(index, float(stamps[index - first]), period_s, self._floor_s, computed=True), step_s
+        period_s = (last_s - first_s) / (last - first) if unbroken else self._period_s
+        return Line(index, own_s, period_s, self._floor_s, computed=True), step_s
 
     def _is_sound(self, line: Line, step_s: float) -> bool:
         return abs(step_s) <= line.tolerance_s and abs(line.period_s * self.rate_hz - 1) <= _MOST_RATE_ERROR
