@@ -6,22 +6,31 @@ from typing import Any
 
 import numpy as np
 from msgspec import Raw, json
+from numba import uint32, uintp
 from numpy.typing import NDArray
 
 from streamer.analysis.jit import kernel
 from streamer.inputs import Floats
 from streamer.messages import Peak
 
-_DECIMALS = 4
+_SCALE = 10_000
 _OPEN, _CLOSE, _COMMA, _MINUS, _POINT, _ZERO, _SPACE = b"[],-.0 "
-_WIDEST = len(",-10000000.0000")
+_MOST_WRITTEN, _WIDEST = 99_999.0, len(",-99999.0000")
 # What a message holds for each row of waves: `listed` or `as_json`.
 Waves = Callable[[Floats], list[Any]]
 
 
 def listed(values: Floats) -> list[Any]:
     """Nested lists, to a tenth of a nanovolt: the digits beyond would double the size of a message."""
-    return values.round(_DECIMALS).tolist()
+    rounded = values.copy()
+    _round(rounded.ravel())
+    return rounded.tolist()
+
+
+@kernel
+def _round(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = np.rint(values[i] * _SCALE) / _SCALE
 
 
 def as_json(waves: Floats) -> list[Raw]:
@@ -38,20 +47,23 @@ def _write(waves: Floats, text: NDArray[np.uint8]) -> int:
     at = 0
     for row in range(len(waves)):
         for i in range(waves.shape[1]):
-            if not abs(waves[row, i]) < 1e7:
+            if not abs(waves[row, i]) < _MOST_WRITTEN:
                 return 0
-            text[at], text[at + 1] = _COMMA if i else _OPEN, _MINUS
+            # A branch would be mispredicted, so each sign and digit is written, and perhaps overwritten.
+            digits = uint32(np.rint(abs(waves[row, i]) * _SCALE))
+            text[uintp(at)], text[uintp(at + 1)] = _COMMA if i else _OPEN, _MINUS
             at += 1 + (math.copysign(1.0, waves[row, i]) < 0)
-            digits = int(np.rint(abs(waves[row, i]) * 10_000))
-            whole, part = digits // 10_000, digits % 10_000
-            point, power = at + 1 + (whole > 9), 100
-            while whole >= power:
-                point, power = point + 1, 10 * power
-            for place in range(point - 1, at - 1, -1):
-                text[place], whole = _ZERO + whole % 10, whole // 10
-            text[point], at = _POINT, point + 5 - (part % 10 == 0) - (part % 100 == 0) - (part % 1000 == 0)
-            for place in range(4):
-                text[point + 4 - place], part = _ZERO + part % 10, part // 10
+            power = 100_000_000 if digits >= 1_000_000 else 0
+            while power >= 1_000_000:
+                text[uintp(at)] = _ZERO + digits // power % 10
+                at, power = at + (digits >= power), power // 10
+            text[uintp(at)] = _ZERO + digits // 100_000 % 10
+            at += digits >= 100_000
+            text[uintp(at)], text[uintp(at + 1)] = _ZERO + digits // 10_000 % 10, _POINT
+            early, late = digits // 100 % 100, digits % 100
+            text[uintp(at + 2)], text[uintp(at + 3)] = _ZERO + early // 10, _ZERO + early % 10
+            text[uintp(at + 4)], text[uintp(at + 5)] = _ZERO + late // 10, _ZERO + late % 10
+            at += 6 - (late % 10 == 0) - (late == 0) - (late + early % 10 == 0)
         text[at], text[at + 1] = _CLOSE, _SPACE
         at += 2
     return at

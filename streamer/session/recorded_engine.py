@@ -118,6 +118,8 @@ class RecordedEngine:
 
     def _emit(self, message: Message) -> None:
         payload = encode(message) if self._encodes or self.recorder else b""
-        if self.recorder:
-            self.recorder.add_message(payload)
-        self._send(message, payload)
+        try:
+            self._send(message, payload)
+        finally:
+            if self.recorder:
+                self.recorder.add_message(payload)

@@ -163,11 +163,8 @@ class TransientMode:
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
         detected = condition.findings.test.detected
         waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
-        raws, peaks = (
-            self._log.as_waves(epoch.filtered[:, self._window.grid.n_pre :]),
-            map(peak, listed(p100)),
-        )
-        estimates = self._log.as_waves(waveforms)
+        waves = self._log.as_waves(np.concatenate((epoch.filtered[:, self._window.grid.n_pre :], waveforms)))
+        raws, estimates, peaks = waves[: len(methods)], waves[len(methods) :], map(peak, listed(p100))
         channels = list(map(TrialChannel, self._names, raws, estimates, peaks, methods, detected.tolist()))
         for further in self._further:
             found = find_peaks(waveforms, self.dt_ms, *further.window_ms, float(further.sign))

@@ -57,7 +57,7 @@ def _rehearse_last_stages() -> None:
     TransientFindings(settings, grid, 1, None).update(Epoch(waves, waves), average)
     template = Template(settings, grid, 1)
     template.add(waves, np.ones((1, len(SHIFTS_MS))), np.ones(1))
-    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms, np.zeros((1, 9)))
+    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms, waves, waves, waves)
     screen(waves, _RATE_HZ)
 
 

@@ -14,6 +14,7 @@ from streamer.analysis.estimation.matching import (
     LOUDNESS,
     PRESENCE,
     SHIFT_MS,
+    lags,
     make_patterns,
     match,
     read_out,
@@ -61,7 +62,12 @@ class Adaptive(Estimator):
             2, min(round(_NOISE_SPAN_MS / self._dt_ms), noise_room(grid) // self._stride, size // 4)
         )
         self._taps, self._products = np.zeros((n_channels, n_taps)), np.zeros((n_channels, n_taps, n_taps))
-        self._patterns = np.zeros((n_channels, size - n_taps + 1))
+        self._n_white = size - n_taps + 1
+        self._patterns = (
+            np.zeros((n_channels, self._n_white)),
+            np.zeros((n_channels, lags(self._dt_ms))),
+            np.zeros((n_channels, len(SHIFTS_MS))),
+        )
         self._count = 0
         self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
         # Of the latest trial.
@@ -71,7 +77,7 @@ class Adaptive(Estimator):
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         prior, template, fits = self._prior, self._template, self._fits
         use = self._all if self._count >= _UNALIGNED_TRIALS else detected
-        model = self._taps, self._patterns, use, prior.shifts, prior.presence, self._dt_ms
+        model = self._taps, *self._patterns, use, prior.shifts, prior.presence, self._dt_ms
         match(self._coarse(epoch.wide), *model, fits, self._likelihood, self._posterior)
         waveforms, p100 = np.empty((len(fits), self._grid.n_post)), np.empty((len(fits), 4))
         shape = template.waves, template.peaks, self._anchor.places_ms, self._window_ms, self._grid.dt_ms
@@ -103,7 +109,7 @@ class Adaptive(Estimator):
         template.measure(prior.centre_ms)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, averages)
         waves = self._coarse(template.waves)
-        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, self._patterns)
+        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, *self._patterns)
 
     def _learn_noise(self, trials: Floats) -> None:
         """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""
@@ -114,7 +120,7 @@ class Adaptive(Estimator):
             trials, self._template.waves, self._fits, self._grid.dt_ms, share, size * self._stride, residuals
         )
         self._products *= 1 - share
-        refit(self._coarse(residuals), size, self._products, self._patterns.shape[1], self._taps)
+        refit(self._coarse(residuals), size, self._products, self._n_white, self._taps)
 
     def _coarse(self, waves: Floats) -> Floats:
         if self._stride == 1:

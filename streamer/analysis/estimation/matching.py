@@ -33,19 +33,39 @@ _LEAST_PRESENCE = 0.25
 _MOST_LOUDNESS = 4.0
 
 
+def lags(dt_ms: float) -> int:
+    """How many lags, in whole samples, it takes to cover the shifts."""
+    return 2 * (int(REACH_MS / dt_ms) + 2) + 1
+
+
 @kernel
 def make_patterns(
-    waves: Floats, peaks: Floats, taps: Floats, t0_ms: float, dt_ms: float, patterns: Floats
+    waves: Floats,
+    peaks: Floats,
+    taps: Floats,
+    t0_ms: float,
+    dt_ms: float,
+    patterns: Floats,
+    energies: Floats,
+    fine_energies: Floats,
 ) -> None:
-    """The templates, tapered about P100 and whitened. `t0_ms` is the time of their first sample."""
+    """The templates, tapered about P100 and whitened, and their energies at each lag and at each shift.
+
+    `t0_ms` is the time of their first sample.
+    """
+    size, reach = patterns.shape[1], energies.shape[1] // 2
     for channel in range(len(waves)):
-        tapered = np.zeros(waves.shape[1])
+        tapered, pattern = np.zeros(waves.shape[1]), patterns[channel]
         for i in range(len(tapered)):
             after_ms = t0_ms + i * dt_ms - peaks[channel, LATENCY_MS]
             inside = 1.0 + min(after_ms + _BEFORE_MS, _AFTER_MS - after_ms) / _FADE_MS
             if inside > 0.0:
                 tapered[i] = waves[channel, i] * (0.5 - 0.5 * math.cos(math.pi * min(inside, 1.0)))
-        convolve(patterns[channel], taps[channel], tapered, taps.shape[1] - 1, -1)
+        convolve(pattern, taps[channel], tapered, taps.shape[1] - 1, -1)
+        for j in range(energies.shape[1]):
+            moved = max(0, reach - j)
+            energies[channel, j] = dot(pattern, moved, pattern, moved, size - abs(j - reach))
+        interpolate(fine_energies[channel], 1.0, energies[channel], reach - REACH_MS / dt_ms, 1.0 / dt_ms)
 
 
 @kernel
@@ -53,6 +73,8 @@ def match(
     trials: Floats,
     taps: Floats,
     patterns: Floats,
+    energies: Floats,
+    fine_energies: Floats,
     use: Flags,
     prior: Floats,
     presence: Floats,
@@ -62,55 +84,54 @@ def match(
     posteriors: Floats,
 ) -> None:
     """Each channel's fit, and its likelihood and chance of each shift. Without a fit, the shift is NaN."""
-    n_shifts, size, reach = prior.shape[1], patterns.shape[1], int(REACH_MS / dt_ms) + 2
-    white, products, energies = np.zeros(size), np.zeros(2 * reach + 1), np.zeros(2 * reach + 1)
-    gains = np.zeros(n_shifts)
+    n_shifts, size, reach = prior.shape[1], patterns.shape[1], energies.shape[1] // 2
+    white, products, gains = np.zeros(size), np.zeros(energies.shape[1]), np.zeros(n_shifts)
     for channel in range(len(trials)):
-        fit, likelihood, pattern = fits[channel], likelihoods[channel], patterns[channel]
+        fit, pattern = fits[channel], patterns[channel]
+        likelihood, posterior = likelihoods[channel], posteriors[channel]
         convolve(white, taps[channel], trials[channel], taps.shape[1] - 1, -1)
         power, curvature, explained = dot(white, 0, white, 0, size), 0.0, 0.0
         for i in range(size - 1):
-            slope = (pattern[i + 1] - pattern[i]) / dt_ms
-            curvature += slope * slope
+            step = pattern[i + 1] - pattern[i]
+            curvature += step * step
+        curvature /= dt_ms * dt_ms
         usable = use[channel] and 0.0 < power < HUGE_UV and 0.0 < curvature < HUGE_UV
         for j in range(len(products) if usable else 0):
-            moved, count = max(0, reach - j), size - abs(j - reach)
-            products[j] = dot(pattern, moved, white, moved + j - reach, count)
-            energies[j] = dot(pattern, moved, pattern, moved, count)
-            explained = max(explained, 2.0 * products[j] - energies[j])
+            moved = max(0, reach - j)
+            products[j] = dot(pattern, moved, white, moved + j - reach, size - abs(j - reach))
+            explained = max(explained, 2.0 * products[j] - energies[channel, j])
         fit[LOUDNESS] = (_LOUDNESS_SAMPLES + power - explained) / (_LOUDNESS_SAMPLES + size)
         fit[SHIFT_MS], fit[GAIN], fit[PRESENCE] = math.nan, 1.0, presence[channel]
         if not usable:
             for j in range(n_shifts):
-                likelihood[j], posteriors[channel, j] = 1.0, j == REACH_MS
+                likelihood[j], posterior[j] = 1.0, j == REACH_MS
             continue
 
         # The gain is integrated out. Each log likelihood is relative to that of noise alone.
-        noise, top = max(fit[LOUDNESS], curvature * _SHARPEST_MS * _SHARPEST_MS), -math.inf
-        interpolate(likelihood, 1.0 / noise, products, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
-        interpolate(gains, 1.0 / noise, energies, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
+        weight, top = 1.0 / max(fit[LOUDNESS], curvature * _SHARPEST_MS * _SHARPEST_MS), -math.inf
+        interpolate(likelihood, weight, products, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
         for j in range(n_shifts):
             pull = likelihood[j] + _GAIN_PRECISION
-            gains[j] = max(0.0, pull) / (max(0.0, gains[j]) + _GAIN_PRECISION)
+            gains[j] = max(0.0, pull) / (max(0.0, fine_energies[channel, j]) * weight + _GAIN_PRECISION)
             likelihood[j] = 0.5 * (gains[j] * pull - _GAIN_PRECISION)
             top = max(top, likelihood[j])
-        total = below = gain = shift_ms = 0.0
         for j in range(n_shifts):
             likelihood[j] = math.exp(likelihood[j] - top) if likelihood[j] > top - 50.0 else 0.0
-            total += prior[channel, j] * likelihood[j]
+        total = dot(prior[channel], 0, likelihood, 0, n_shifts)
+        scale, below, shift_ms = 1.0 / total, 0.0, 0.0
         for j in range(n_shifts):
-            posteriors[channel, j] = chance = prior[channel, j] * likelihood[j] / total
-            gain += chance * gains[j]
+            posterior[j] = chance = prior[channel, j] * likelihood[j] * scale
             shift_ms += chance * (j - REACH_MS)
             if below < 0.025 <= below + chance:
                 fit[LOW_MS] = j - REACH_MS - 0.5 + (0.025 - below) / chance
             if below < 0.975 <= below + chance:
                 fit[HIGH_MS] = j - REACH_MS - 0.5 + (0.975 - below) / chance
             below += chance
-        ratio = total * math.exp(min(top, 500.0)) / math.sqrt(1.0 + energies[reach] / noise / _GAIN_PRECISION)
+        ratio = total * math.exp(min(top, 500.0))
+        ratio /= math.sqrt(1.0 + energies[channel, reach] * weight / _GAIN_PRECISION)
         present = fit[PRESENCE] * ratio / (fit[PRESENCE] * ratio + 1.0 - fit[PRESENCE])
         fit[SHIFT_MS], fit[PRESENCE] = shift_ms, present
-        fit[GAIN] = gain if present >= _LEAST_PRESENCE else gain * present
+        fit[GAIN] = dot(posterior, 0, gains, 0, n_shifts) * (1.0 if present >= _LEAST_PRESENCE else present)
 
 
 @kernel

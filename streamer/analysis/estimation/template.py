@@ -71,16 +71,16 @@ class Template:
 @kernel
 def interpolate(out: Floats, gain: float, wave: Floats, start: float, step: float) -> None:
     """The wave at `start + i * step`, by Catmull-Rom's cubic. Beyond its ends it keeps its last value."""
-    last = len(wave) - 1
+    last, i, b, slope, bend, twist = len(wave) - 1, -1, 0.0, 0.0, 0.0, 0.0
     for n in range(len(out)):
         position = min(max(start + n * step, 0.0), float(last))
-        i = int(position)
+        if int(position) != i:
+            i = int(position)
+            a, b = wave[uintp(max(i - 1, 0))], wave[uintp(i)]
+            c, d = wave[uintp(min(i + 1, last))], wave[uintp(min(i + 2, last))]
+            slope, bend, twist = c - a, 2.0 * a - 5.0 * b + 4.0 * c - d, 3.0 * (b - c) + d - a
         x = position - i
-        a, b = wave[uintp(max(i - 1, 0))], wave[uintp(i)]
-        c, d = wave[uintp(min(i + 1, last))], wave[uintp(min(i + 2, last))]
-        out[n] = gain * (
-            b + 0.5 * x * (c - a + x * (2.0 * a - 5.0 * b + 4.0 * c - d + x * (3.0 * (b - c) + d - a)))
-        )
+        out[n] = gain * (b + 0.5 * x * (slope + x * (bend + x * twist)))
 
 
 @kernel

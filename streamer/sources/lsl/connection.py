@@ -171,7 +171,7 @@ class Connection:
             values, stamps = inlet.pull(_PULL_S / 2)
             now_s = time.monotonic()
             if len(stamps):
-                self._held.append((now_s, (values.copy(), stamps)))
+                self._held.append((now_s, (values.copy(), stamps.copy())))
             while self._held and now_s - self._held[0][0] > _HOLD_S:
                 self._note_unread(len(self._held.popleft()[1][1]), "its clock could not be measured")
             self._clock.add(inlet.probe())
@@ -249,11 +249,11 @@ class Connection:
 
     def _deliver(self, values: NDArray[Any], stamps: Floats) -> None:
         low_s, high_s = self._base_s
-        if not low_s < stamps[0] < high_s:
+        if not low_s < stamps.item(0) < high_s:
             self._rebase(float(stamps[0]))
             low_s, high_s = self._base_s
         cut = 0
-        if not low_s < stamps[-1] < high_s:
+        if not low_s < stamps.item(-1) < high_s:
             # Some programs send test markers by one clock, and the real ones by another.
             cut = len(stamps) // 2
         elif (turn := self.turn) and not turn.done.is_set():
