@@ -53,6 +53,10 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
     with ExitStack() as stack:
         if lines:
             stack.callback(lines.drain)
+        # Before the service, which then finds them while it warms up.
+        eeg, markers = Outlet(lsl, eeg_stream(name, subject)), Outlet(lsl, marker_stream(f"{name}-markers"))
+        stack.callback(eeg.close)
+        stack.callback(markers.close)
         service = stack.enter_context(open_service(given, lines))
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}  Control: {endpoints[1]}")
@@ -63,12 +67,9 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
         stack.enter_context(on_signals(stop.request))
         subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
-        eeg, markers = Outlet(lsl, eeg_stream(name, subject)), Outlet(lsl, marker_stream(f"{name}-markers"))
-        stack.callback(eeg.close)
-        stack.callback(markers.close)
 
         def simulate() -> None:
-            await_consumers({"eeg": eeg}, amplifier_stop, lambda _: None)
+            await_consumers({"eeg": eeg}, amplifier_stop, lambda _: None, settle_s=0.0)
             pace = Pace(lsl, amplifier_stop, args.speed)
             rig = DemoRig(eyes, subject, markers, pace, client, settings)
             amplify(subject, eeg, pace, default_chunk(subject.traits.rate), args.seconds or math.inf, rig)

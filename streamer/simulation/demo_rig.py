@@ -86,7 +86,8 @@ class DemoRig:
                 self._next_s = 0.0
                 return
         if not self._client.ready:
-            self._next_s = max(self._next_s, now_s + _REST_S)
+            # The first eye has nothing to rest from.
+            self._next_s = max(self._next_s, now_s + _REST_S * (eye is not self._eyes[0]))
         elif now_s >= self._next_s:
             self._started_s = self._started_s or now_s
             self._next_s = now_s + self._period_s

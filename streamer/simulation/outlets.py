@@ -111,7 +111,9 @@ def names(outlets: Mapping[Role, Outlet]) -> str:
     return " and ".join(repr(outlet.stream.name) for outlet in outlets.values())
 
 
-def await_consumers(outlets: Mapping[Role, Outlet], stop: Stop, say: Say) -> None:
+def await_consumers(
+    outlets: Mapping[Role, Outlet], stop: Stop, say: Say, settle_s: float = _SETTLE_S
+) -> None:
     """Wait until the EEG has a consumer, and for a while until the other streams have."""
     say("Waiting for a consumer, such as `vep-streamer run`. With --no-wait it starts at once.")
     while not outlets["eeg"].has_consumers:
@@ -121,7 +123,7 @@ def await_consumers(outlets: Mapping[Role, Outlet], stop: Stop, say: Say) -> Non
     while unread := {role: outlet for role, outlet in outlets.items() if not outlet.has_consumers}:
         if stop.wait(_SLICE_S) or time.monotonic() > give_up_s:
             break
-    if not stop.wait(_SETTLE_S):
+    if not stop.wait(settle_s):
         say(f"Starting, although nothing reads {names(unread)}." if unread else "Starting.")
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from streamer.analysis import first_start
 from streamer.analysis.engine import actions, warmup
 from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
-from streamer.analysis.jit import helped_by
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.rounding import Waves, listed
 from streamer.analysis.timing.sampled_stream import SampledStream
@@ -43,7 +43,7 @@ class Core:
         self._has_run = self._ready = False
         self._silent_reports = 0
         if rehearsal := warmup.rehearsal(self.streams.settings, as_waves):
-            with helped_by(warmup.__name__):
+            with first_start.helped():
                 other = Core(rehearsal[0], lambda _: None, as_waves=as_waves)
                 for item in rehearsal[1]:
                     other.feed(item)

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision.transient import TransientFindings
-from streamer.analysis.estimation.adaptive import FEW_CHANNELS
-from streamer.analysis.estimation.matching import make_patterns
-from streamer.analysis.estimation.prior import SHIFTS_MS
-from streamer.analysis.estimation.template import Template
+from streamer.analysis.decision.detection import ResponseTest
+from streamer.analysis.decision.intervals import PeakSpread
+from streamer.analysis.estimation.adaptive import FEW_CHANNELS, Adaptive
 from streamer.analysis.rounding import Waves, as_json
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.screening import screen
+from streamer.analysis.timing.timeline import Timeline
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
+from streamer.messages import AverageChannel, Curve, Peak
 from streamer.settings import Settings
 
 _RATE_HZ = 250.0
@@ -50,15 +51,19 @@ def rehearsal(settings: Settings, as_waves: Waves) -> tuple[dict[str, Any], list
 
 
 def _rehearse_last_stages() -> None:
-    """The kernels that a session needs last, while the process that started this one compiles the first."""
+    """From the last stage back, while the process that started this one compiles from the first on."""
     settings, grid, waves = Settings(), Grid(_RATE_HZ, 80, 80), np.random.default_rng(0).normal(size=(1, 160))
+    epoch, curve, moments = Epoch(waves, waves), Curve([], p100=Peak(100.0, 1.0, (99.0, 101.0))), Moments()
+    Adaptive(settings, grid, 1, 2).learn(epoch, [AverageChannel("", curve, curve, True, 0.0)])
+    moments.add(waves)
+    PeakSpread(grid, 1, settings.peak_window, np.zeros((0, 3))).add(moments, waves, 1.0)
     average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""], as_json)
-    average.add(Epoch(waves, waves), 0)
-    TransientFindings(settings, grid, 1, None).update(Epoch(waves, waves), average)
-    template = Template(settings, grid, 1)
-    template.add(waves, np.ones((1, len(SHIFTS_MS))), np.ones(1))
-    make_patterns(waves, template.peaks, average.noise.coefficients, 0.0, grid.dt_ms, waves, waves, waves)
+    ResponseTest(settings, grid, 1).add(waves, waves, average.noise.coefficients)
+    for sign in (1, -1):
+        average.add(Epoch(sign * waves, waves), 0)
+    average.channels()
     screen(waves, _RATE_HZ)
+    Timeline(_RATE_HZ, [0], 1.0).add(waves, np.zeros(1))
 
 
 if __name__ == "__main__":

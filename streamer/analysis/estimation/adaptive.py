@@ -71,7 +71,7 @@ class Adaptive(Estimator):
         self._count = 0
         self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
         # Of the latest trial.
-        self._fits = np.zeros((n_channels, len(COLUMNS)))
+        self._fits, self._latencies_ms = np.ones((n_channels, len(COLUMNS))), np.full(n_channels, np.nan)
         self._likelihood, self._posterior = np.zeros((2, n_channels, len(SHIFTS_MS)))
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
