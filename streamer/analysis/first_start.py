@@ -21,8 +21,8 @@ _helpers: list[subprocess.Popen[bytes]] = []
 
 def begin() -> None:
     """For a command that is about to do its slow imports: with an empty cache, get the helper going."""
-    folder = getattr(largest, "stats").cache_path  # noqa: B009
-    if folder and not any(Path(folder).glob("*.nbc")):
+    stats = getattr(largest, "stats", None)
+    if stats and stats.cache_path and not any(Path(stats.cache_path).glob("*.nbc")):
         _start()
 
 

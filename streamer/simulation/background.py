@@ -1,7 +1,10 @@
-"""Random processes with a set spectrum, which go on from one read to the next."""
+"""Random processes with a set spectrum, which go on from one read to the next.
+
+They do without scipy.signal, whose import would be half of a simulation's start-up.
+"""
 
 import numpy as np
-from scipy import signal
+from scipy.linalg.lapack import dtbtrs
 
 from streamer.inputs import Floats
 
@@ -15,37 +18,49 @@ _SETTLING_S = 2.0
 
 
 class Process:
-    """Independent columns of filtered white noise, with an RMS of 1 within `band_hz`."""
+    """Independent columns of white noise through the filter b / a, with an RMS of 1 within `band_hz`."""
 
     def __init__(
         self,
-        sos: Floats,
+        b: Floats,
+        a: Floats,
         band_hz: tuple[float, float],
         rate_hz: float,
         columns: int,
         rng: np.random.Generator,
     ) -> None:
         grid_hz = np.geomspace(*band_hz, 4000)
-        power = np.abs(signal.sosfreqz(sos, grid_hz, fs=rate_hz)[1]) ** 2
-        self._gain = 1 / np.sqrt(np.sum(power * np.gradient(grid_hz)) * 2 / rate_hz)
-        self._sos, self._rng, self._columns = sos, rng, columns
-        self._state = np.zeros((len(sos), 2, columns))
+        z = np.exp(2j * np.pi * grid_hz / rate_hz)
+        power = np.abs(np.polyval(b, z) / np.polyval(a, z)) ** 2
+        self._b = b / np.sqrt(np.sum(power * np.gradient(grid_hz)) * 2 / rate_hz)
+        self._a, self._rng = a, rng
+        self._white, self._coloured = np.zeros((2, len(a) - 1, columns))
         self.read(round(_SETTLING_S * rate_hz))
 
     def read(self, count: int) -> Floats:
         """The next `count` rows, at least one."""
-        white = self._rng.standard_normal((count, self._columns))
-        coloured, self._state = signal.sosfilt(self._sos, white, axis=0, zi=self._state)
-        return coloured * self._gain
+        order, columns = self._white.shape
+        white = np.vstack([self._white, self._rng.standard_normal((count, columns))])
+        driven = sum(tap * white[order - lag :][:count] for lag, tap in enumerate(self._b))
+        # The recursion is a banded system, whose first rows only repeat the last outputs.
+        bands = np.tile(self._a[:, None], order + count)
+        for lag in range(1, order):
+            bands[lag, : order - lag] = 0.0
+        coloured: Floats = dtbtrs(bands, np.vstack([self._coloured, driven]), uplo="L")[0]
+        self._white, self._coloured = white[-order:], coloured[-order:].copy()
+        return coloured[order:]
 
 
 def coloured_noise(rate_hz: float, columns: int, rng: np.random.Generator) -> Process:
     """Ongoing EEG, whose spectrum is much the same at any sample rate."""
-    zeros, poles = (np.exp(-2 * np.pi * hz / rate_hz) for hz in (_NOISE_ZEROS_HZ, _NOISE_POLES_HZ))
-    return Process(signal.zpk2sos(zeros, poles, 1.0), _NOISE_BAND_HZ, rate_hz, columns, rng)
+    b, a = (
+        np.poly(np.exp(-2 * np.pi * hz / rate_hz)).astype(float) for hz in (_NOISE_ZEROS_HZ, _NOISE_POLES_HZ)
+    )
+    return Process(b, a, _NOISE_BAND_HZ, rate_hz, columns, rng)
 
 
 def alpha_rhythm(rate_hz: float, rng: np.random.Generator) -> Process:
-    """One column of waxing and waning alpha."""
-    sos = signal.tf2sos(*signal.iirpeak(_ALPHA_HZ, _ALPHA_HZ / _ALPHA_WIDTH_HZ, fs=rate_hz))
-    return Process(sos, (0.1, rate_hz / 2), rate_hz, 1, rng)
+    """One column of waxing and waning alpha, from a second-order resonator."""
+    keep = 2 / (1 + np.tan(np.pi * _ALPHA_WIDTH_HZ / rate_hz))
+    a = np.array([1.0, -keep * np.cos(2 * np.pi * _ALPHA_HZ / rate_hz), keep - 1])
+    return Process(np.array([1.0, 0.0, -1.0]), a, (0.1, rate_hz / 2), rate_hz, 1, rng)
