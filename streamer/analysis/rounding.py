@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from streamer.inputs import Floats
 from streamer.messages import Peak
 
 _SCALE = 10_000
-_OPEN, _CLOSE, _COMMA, _MINUS, _POINT, _ZERO, _SPACE = b"[],-.0 "
+_OPEN, _CLOSE, _COMMA, _MINUS, _POINT, _ZERO = b"[],-.0"
 _MOST_WRITTEN, _WIDEST = 99_999.0, len(",-99999.0000")
-# What a message holds for each row of waves: `listed` or `as_json`.
+# What a message holds for each row of waves: `listed`, `as_json` or `left_out`.
 Waves = Callable[[Floats], list[Any]]
 
 
@@ -33,22 +34,28 @@ def _round(values: Floats) -> None:
         values[i] = np.rint(values[i] * _SCALE) / _SCALE
 
 
+def left_out(waves: Floats) -> list[list[float]]:
+    """For a reader who wants only the figures."""
+    return [[] for _ in range(len(waves))]
+
+
 def as_json(waves: Floats) -> list[Raw]:
     """The JSON of each row of `listed`, in a tenth of the time that it takes by way of lists."""
-    text = np.empty(_WIDEST * waves.size + 2 * len(waves), dtype=np.uint8)
-    if size := _write(np.ascontiguousarray(waves), text):
-        return list(map(Raw, text.data[: size - 1].tobytes().split(b" ")))
-    return [Raw(json.encode(row)) for row in listed(waves)]
+    text, ends = np.empty(_WIDEST * waves.size + len(waves), np.uint8), np.zeros(len(waves) + 1, np.int64)
+    if not _write(np.ascontiguousarray(waves), text, ends):
+        return [Raw(json.encode(row)) for row in listed(waves)]
+    view = text.data
+    return [Raw(view[begin:end]) for begin, end in pairwise(ends.tolist())]
 
 
 @kernel
-def _write(waves: Floats, text: NDArray[np.uint8]) -> int:
-    """Gives the number of bytes, with a space after each row, or 0 if a value is too large or no number."""
+def _write(waves: Floats, text: NDArray[np.uint8], ends: NDArray[np.int64]) -> bool:
+    """False if a value is too large, or no number."""
     at = 0
     for row in range(len(waves)):
         for i in range(waves.shape[1]):
             if not abs(waves[row, i]) < _MOST_WRITTEN:
-                return 0
+                return False
             # A branch would be mispredicted, so each sign and digit is written, and perhaps overwritten.
             digits = uint32(np.rint(abs(waves[row, i]) * _SCALE))
             text[uintp(at)], text[uintp(at + 1)] = _COMMA if i else _OPEN, _MINUS
@@ -64,9 +71,9 @@ def _write(waves: Floats, text: NDArray[np.uint8]) -> int:
             text[uintp(at + 2)], text[uintp(at + 3)] = _ZERO + early // 10, _ZERO + early % 10
             text[uintp(at + 4)], text[uintp(at + 5)] = _ZERO + late // 10, _ZERO + late % 10
             at += 6 - (late % 10 == 0) - (late == 0) - (late + early % 10 == 0)
-        text[at], text[at + 1] = _CLOSE, _SPACE
-        at += 2
-    return at
+        text[at] = _CLOSE
+        ends[row + 1] = at = at + 1
+    return True
 
 
 def figure(value: float) -> float | None:
@@ -75,10 +82,11 @@ def figure(value: float) -> float | None:
 
 
 def peak(row: Sequence[float]) -> Peak | None:
-    """From latency, amplitude and, if there are more, the interval's ends."""
-    if math.isnan(row[0]) or math.isnan(row[1]):
+    """From latency, amplitude and the interval's ends."""
+    latency_ms, amplitude_uv, low_ms, high_ms = row
+    if math.isnan(latency_ms + amplitude_uv):
         return None
-    return Peak(row[0], row[1], (row[2], row[3]) if len(row) > 2 and math.isfinite(row[2] + row[3]) else None)
+    return Peak(latency_ms, amplitude_uv, (low_ms, high_ms) if math.isfinite(low_ms + high_ms) else None)
 
 
 def decibels(power_ratio: float) -> float | None:

@@ -39,6 +39,7 @@ def main(args: argparse.Namespace) -> int:
     from streamer.analysis import first_start
 
     first_start.begin()
+    from streamer.analysis.rounding import as_json, left_out
     from streamer.session.offline import analyze
     from streamer.views.terminal.results import progress, results_table, show
 
@@ -46,7 +47,12 @@ def main(args: argparse.Namespace) -> int:
     try:
         with progress(path.name, hidden=args.jsonl and sys.stdout.isatty()) as advance:
             engine = analyze(
-                path, given, output.send, advance, resets=not args.ignore_resets, encodes=args.jsonl
+                path,
+                given,
+                output.send,
+                advance,
+                resets=not args.ignore_resets,
+                as_waves=as_json if args.jsonl else left_out,
             )
     except UserError as error:
         mistake = str(error)

@@ -46,7 +46,7 @@ def analyze(
         opened = recording_from_mne(source, Settings(**given))
     # The matrices are small: more threads only wait for each other.
     with threadpool_limits(1):
-        engine = offline.analyze(opened, given, lambda message, _: messages.append(message), lists=True)
+        engine = offline.analyze(opened, given, lambda message, _: messages.append(message))
     return Results(messages, engine.snapshot())
 
 

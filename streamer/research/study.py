@@ -80,11 +80,12 @@ def _outcomes(jobs: list[tuple[Path, dict[str, Any], bool]]) -> Iterator[Outcome
 
 
 def _analyze_one(job: tuple[Path, dict[str, Any], bool]) -> Outcome:
+    from streamer.analysis.rounding import left_out
     from streamer.session.offline import analyze
 
     path, given, resets = job
     try:
-        engine = analyze(path, given, lambda *_: None, resets=resets)
+        engine = analyze(path, given, lambda *_: None, resets=resets, as_waves=left_out)
     except Exception as error:  # whatever one file causes, the others go on
         return Outcome(path, None, [], [], str(error) if isinstance(error, UserError) else repr(error))
     snapshot, folder = engine.snapshot(), engine.recorder.path.name if engine.recorder else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from streamer.analysis.rounding import Waves, as_json, left_out, listed
 from streamer.errors import UserError, listing
 from streamer.inputs import Action, Chunk, Input
 from streamer.messages import Message
@@ -39,10 +40,12 @@ def analyze(
     advance: Callable[[float], None] = lambda _: None,
     *,
     resets: bool = True,
-    encodes: bool = False,
-    lists: bool = False,
+    as_waves: Waves = listed,
 ) -> RecordedEngine:
-    """Gives the finished engine. It writes a session folder if `given` names one, and none after an error."""
+    """Gives the finished engine. It writes a session folder if `given` names one, and none after an error.
+
+    Waveforms are not `left_out` of messages that go into a folder.
+    """
     if out := given.get("out"):
         check_unused(out)
     if isinstance(path, Recording):
@@ -51,7 +54,8 @@ def analyze(
         name, source = path.resolve().name, _session(path, given)
     else:
         name, source = path.resolve().name, _recording(*read_with_bids(path, given))
-    engine = RecordedEngine(source.given, send, live=source.live, encodes=encodes, lists=lists)
+    as_waves = as_json if out and as_waves is left_out else as_waves
+    engine = RecordedEngine(source.given, send, live=source.live, as_waves=as_waves)
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:

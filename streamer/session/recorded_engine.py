@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from streamer.analysis.engine.core import Core
-from streamer.analysis.rounding import as_json, listed
+from streamer.analysis.rounding import Waves, as_json
 from streamer.errors import listing
 from streamer.inputs import Action, Chunk, Connected, Input, Role
 from streamer.messages import Message, Snapshot, decode, encode
@@ -20,8 +20,8 @@ from streamer.settings import Settings, build_settings
 class RecordedEngine:
     """Any thread may call it. `send` gets each message and its JSON, in order, with the lock held.
 
-    Unless it `encodes` or records, the JSON is left empty. Unless it `lists` them, the waveforms in those
-    messages are JSON text already.
+    `as_waves` gives the waveforms in those messages their form. Unless that is `as_json`, or the engine
+    records, the JSON is left empty.
     """
 
     def __init__(
@@ -30,19 +30,16 @@ class RecordedEngine:
         send: Callable[[Message, bytes], None],
         *,
         live: bool,
-        encodes: bool = True,
-        lists: bool = False,
+        as_waves: Waves = as_json,
     ) -> None:
         self.lock = threading.RLock()
         self.recorder: Recorder | None = None
         self._given, self._send, self._live = dict(given), send, live
-        self._encodes = encodes
+        self._encodes = as_waves is as_json
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._limits = limits_for(build_settings(given), self._norms)
-        self.core = Core(
-            self._limits.as_settings() | self._given, self._emit, live, listed if lists else as_json
-        )
+        self.core = Core(self._limits.as_settings() | self._given, self._emit, live, as_waves)
 
     def record(self, out: str | None, source: str) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""

@@ -190,8 +190,15 @@ def first_start():
         "`demo`, to its first average": (["demo", "--jsonl", "--no-dashboard"], '"type":"average"'),
     }
     checkouts = [ROOT, *filter(None, [os.environ.get("VEP_OTHER")])]
-    rows = [[title, *(f"{until(*case, each):.1f}" for each in checkouts)] for title, case in cases.items()]
-    table("First start, s", ["command", "this version", "the other"][: 1 + len(checkouts)], rows)
+    rows = []
+    for title, case in cases.items():
+        times_s = np.median([[until(*case, each) for each in checkouts] for _ in range(3)], axis=0)
+        rows.append([title, *(f"{each:.1f}" for each in times_s)])
+    table(
+        "First start, the median of three, s",
+        ["command", "this version", "the other"][: 1 + len(checkouts)],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ _ENDED = Refusal("incomplete", "The data ended before the window did.")
 class Core:
     """`live` says that inputs come as they happen, so that their order says something about the clocks.
 
-    With `as_waves=as_json` the messages hold their waveforms as text, for a reader who only encodes them.
+    `as_waves` gives the messages' waveforms their form. Only `listed` gives what their types declare.
     """
 
     def __init__(

@@ -42,8 +42,7 @@ class Estimator:
 
     def measured(self, waveforms: Floats, method: str) -> Estimates:
         """These waveforms, with their peaks."""
-        p100 = np.full((len(waveforms), 4), np.nan)
-        p100[:, :2] = find_peaks(waveforms, self._grid.dt_ms, *self._window_ms, 1.0)
+        p100 = find_peaks(waveforms, self._grid.dt_ms, *self._window_ms, 1.0)
         return Estimates(waveforms, p100, [method] * len(waveforms))
 
     def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:

@@ -34,5 +34,5 @@ def find_peak(
 
 
 def find_peaks(waves: Floats, dt_ms: float, low_ms: float, high_ms: float, sign: float) -> Floats:
-    """`find_peak` on each row of waves that begin at the onset: rows of latency and amplitude."""
-    return np.array([find_peak(wave, 0.0, dt_ms, low_ms, high_ms, sign) for wave in waves])
+    """`find_peak` on each row of waves that begin at the onset: latency, amplitude and an interval of NaN."""
+    return np.array([(*find_peak(wave, 0.0, dt_ms, low_ms, high_ms, sign), np.nan, np.nan) for wave in waves])

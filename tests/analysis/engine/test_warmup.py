@@ -20,3 +20,39 @@ def test_the_slowest_kernel_to_compile_is_made_ready_only_for_many_channels(chan
         [sys.executable, "-c", READY, channel], cwd=ROOT, text=True, timeout=200
     )
     assert printed.strip() == str(needed)
+
+
+SESSION = """
+import gc, json, sys
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from tests.support.signals import Live, recording
+
+def compiled():
+    kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
+    return {f"{each.__name__}{signature}" for each in kernels for signature in each.signatures}
+
+live, before = Live(500.0, ("Oz", "O1", "O2"), **json.loads(sys.argv[1])), compiled()
+times_s, wave, onsets_s = recording(trials=30)
+random = np.random.default_rng(0)
+values = np.round(wave[:, None] + random.normal(0, 2, (len(wave), 3))).astype(np.float32)
+live.play(times_s, values, onsets_s, times_s + random.normal(0, 1e-4, len(wave)))
+live.core.report()
+assert live.finish()[-1].accepted > 20
+print(sorted(compiled() - before))
+"""
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        '{"peak_window": [80, 170], "peak": "N:-:50:90", "analysis_rate": 500}',
+        '{"channel": "all", "combine": true, "pre_ms": 0}',
+        '{"channel": "all", "combine": true, "frequency": 8, "duration": 0.5}',
+    ],
+)
+def test_no_trial_waits_for_a_kernel(given):
+    printed = subprocess.check_output(
+        [sys.executable, "-c", SESSION, given], cwd=ROOT, text=True, timeout=200
+    )
+    assert printed.strip() == "[]"

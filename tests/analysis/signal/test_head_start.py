@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from tests.support.signals import Live, analyse, of, reasons, recording
+
+
+@pytest.mark.parametrize("rate_hz", [128.0, 500.0, 2048.0])
+@pytest.mark.parametrize("settings", [{}, {"no_filter": True}, {"frequency": 8.0, "duration": 0.5}])
+def test_a_window_cut_in_advance_is_the_one_cut_at_once(rate_hz, settings):
+    times_s, wave, onsets_s = recording(rate_hz, trials=6)
+    names, settings = ("Oz", "O1", "O2", "Cz"), settings | {"channel": "all", "reference": "Cz"}
+    values = wave[:, None] * [1, 0.5, 0.5, 0] + np.random.default_rng(1).normal(3e5, 4, (len(wave), 4))
+    values += 8 * np.sin(2 * np.pi * 50 * times_s)[:, None] * [1, 2, 3, 4]
+    # Spare electrodes fail early in one window and at the end of the next, and the reference in a third.
+    end_s = 0.49 if "frequency" in settings else 0.325
+    for column, at_s, value in ((1, 0.05, np.inf), (2, end_s, np.nan), (3, end_s, np.nan)):
+        values[round((onsets_s[column] + at_s) * rate_hz), column] = value
+    live = Live(rate_hz, names, **settings)
+    live.play(times_s, values, onsets_s, chunk=7)
+    ahead, at_once = live.finish(), analyse(rate_hz, values, onsets_s, names=names, **settings)
+    assert reasons(ahead) == reasons(at_once) and reasons(ahead)[1:4] == [None, None, "non_finite"]
+    for one, other in zip(of(ahead, "trial"), of(at_once, "trial"), strict=True):
+        raws = [[channel.raw for channel in trial.channels] for trial in (one, other)]
+        assert np.allclose(*raws, rtol=0, atol=1.1e-4)
+    assert [any(channel.raw) for channel in of(ahead, "trial")[2].channels] == [True, True, False]
