@@ -40,7 +40,7 @@ def left_out(waves: Floats) -> list[list[float]]:
 
 
 def as_json(waves: Floats) -> list[Raw]:
-    """The JSON of each row of `listed`, in a tenth of the time that it takes by way of lists."""
+    """The JSON of each row of `listed`, several times sooner than by way of lists."""
     text, ends = np.empty(_WIDEST * waves.size + len(waves), np.uint8), np.zeros(len(waves) + 1, np.int64)
     if not _write(np.ascontiguousarray(waves), text, ends):
         return [Raw(json.encode(row)) for row in listed(waves)]

@@ -20,7 +20,7 @@ from streamer.messages import AverageChannel, Curve, Peak
 from streamer.settings import Settings
 
 _RATE_HZ = 250.0
-# Enough for the stamps to show their jitter. Every trial runs every kernel.
+# Enough for the stamps to show their jitter, and for P100 to have an interval.
 _TRIALS = 4
 _done: set[tuple[str, bool, bool, Waves]] = set()
 

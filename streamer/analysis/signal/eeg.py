@@ -68,13 +68,16 @@ class EegStream(SampledStream):
         self.onsets = Onsets(settings, self, lags, warn, live=live)
         self._tail = round(TAIL_S * self.rate_hz) if live else 0
 
-    def epoch(self, window: Cutter[Cut], line: Line, onset: float) -> Waiting[Cut]:
-        """The trial at a position among the samples, once they have all come and prove sound."""
+    def epoch(self, window: Cutter[Cut], line: Line, onset: float, *, ahead: bool = False) -> Waiting[Cut]:
+        """The trial at a position among the samples, once they have all come and prove sound.
+
+        A caller that is `ahead` of the samples gives a live stream's window a head start.
+        """
         timeline, derivation = self.timeline, self.derivation
         first, last = window.samples(onset, line.period_s)
         electrodes = np.zeros((len(derivation.columns), last - first + 1))
         done, head_start = 0, None
-        if 0 < self._tail <= last - first:
+        if ahead and 0 < self._tail <= last - first:
             yield from timeline.wait_for(last - self._tail)
             head = derivation.in_microvolts(timeline.read(first, last - self._tail))
             electrodes[:, : (done := head.shape[1])] = head

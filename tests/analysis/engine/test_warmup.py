@@ -22,6 +22,12 @@ def test_the_slowest_kernel_to_compile_is_made_ready_only_for_many_channels(chan
     assert printed.strip() == str(needed)
 
 
+def test_the_helper_gets_through_its_stages():
+    subprocess.run(
+        [sys.executable, "-m", "streamer.analysis.engine.warmup"], cwd=ROOT, timeout=200, check=True
+    )
+
+
 SESSION = """
 import gc, json, sys
 import numpy as np

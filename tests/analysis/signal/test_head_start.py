@@ -5,15 +5,14 @@ from tests.support.signals import Live, analyse, of, reasons, recording
 
 
 @pytest.mark.parametrize("rate_hz", [128.0, 500.0, 2048.0])
-@pytest.mark.parametrize("settings", [{}, {"no_filter": True}, {"frequency": 8.0, "duration": 0.5}])
+@pytest.mark.parametrize("settings", [{}, {"no_filter": True}, {"pre_ms": 0}])
 def test_a_window_cut_in_advance_is_the_one_cut_at_once(rate_hz, settings):
     times_s, wave, onsets_s = recording(rate_hz, trials=6)
     names, settings = ("Oz", "O1", "O2", "Cz"), settings | {"channel": "all", "reference": "Cz"}
     values = wave[:, None] * [1, 0.5, 0.5, 0] + np.random.default_rng(1).normal(3e5, 4, (len(wave), 4))
     values += 8 * np.sin(2 * np.pi * 50 * times_s)[:, None] * [1, 2, 3, 4]
     # Spare electrodes fail early in one window and at the end of the next, and the reference in a third.
-    end_s = 0.49 if "frequency" in settings else 0.325
-    for column, at_s, value in ((1, 0.05, np.inf), (2, end_s, np.nan), (3, end_s, np.nan)):
+    for column, at_s, value in ((1, 0.05, np.inf), (2, 0.325, np.nan), (3, 0.325, np.nan)):
         values[round((onsets_s[column] + at_s) * rate_hz), column] = value
     live = Live(rate_hz, names, **settings)
     live.play(times_s, values, onsets_s, chunk=7)
