@@ -7,6 +7,7 @@ import io
 import os
 import tempfile
 import time
+import timeit
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
@@ -159,17 +160,20 @@ def study():
         with tempfile.TemporaryDirectory() as folder:
             _analyze(path, *options, "--out", folder)
 
+    def fifteen():
+        return timeit.timeit(single, "import gc; gc.enable()", number=15)
+
     path, *options = recorded.reversal_options("a2")
-    (one_s,), (two_s, two_mb), (thirty_s, thirty_mb) = _best_s(single), batch(2), batch(30)
-    work_s = thirty_s - (two_s - one_s)
-    row = [
-        f"{30 * one_s:.1f}",
-        f"{work_s:.1f}",
-        f"{work_s / (30 * one_s):.2f}",
-        f"{two_mb:.0f}",
-        f"{thirty_mb:.0f}",
-    ]
-    table("Thirty files", ["one by one, s", "together, s", "ratio", "MB for 2 files", "for 30"], [row])
+    single()
+    rows = []
+    for _ in range(3):
+        # Half of the single calls come before and half after, as the machine's speed drifts.
+        before_s, (two_s, two_mb), (thirty_s, thirty_mb), after_s = fifteen(), batch(2), batch(30), fifteen()
+        singles_s = before_s + after_s
+        work_s = thirty_s - (two_s - singles_s / 30)
+        times = f"{singles_s:.1f}", f"{work_s:.1f}", f"{work_s / singles_s:.2f}"
+        rows.append([*times, f"{two_mb:.0f}", f"{thirty_mb:.0f}"])
+    table("Thirty files", ["one by one, s", "together, s", "ratio", "MB for 2 files", "for 30"], rows)
 
 
 def first_start():
