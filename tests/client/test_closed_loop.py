@@ -150,7 +150,7 @@ def test_a_replayed_person_gives_the_reference_latency(recordings):
         socket.connect(service.expect(r"Messages: (\S+)")[1])
         socket.subscribe("")
         socket.recv_multipart()
-        with start("replay", file, "--local", "--name", name, "--speed=80", "--chunk=50") as replay:
+        with start("replay", file, "--local", "--name", name, "--speed=30", "--chunk=50") as replay:
             for _ in range(2000):
                 topic, payload = socket.recv_multipart()
                 latest[topic] = json.loads(payload)

@@ -88,7 +88,10 @@ def served(amplifier, markers, trials, **given):
     with serving(markers=names[0], eeg=names[1], **given) as watched:
         watched.until_state("running")
         start_s = lsl.local_clock()
-        for outlet, sent in zip(outlets, (markers, amplifier), strict=True):
-            outlet.push_chunk(sent.rows, (start_s + sent.times_s).tolist())
-        watched.trials(trials)
+        outlets[0].push_chunk(markers.rows, (start_s + markers.times_s).tolist())
+        # In halves: the service keeps less than the whole, and a busy machine may hold the markers up.
+        half = len(amplifier.rows) // 2
+        for part, count in ((slice(half), trials // 4), (slice(half, None), trials)):
+            outlets[1].push_chunk(amplifier.rows[part], (start_s + amplifier.times_s[part]).tolist())
+            watched.trials(count)
     return watched.messages
