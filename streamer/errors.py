@@ -23,10 +23,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def option(field: str) -> str:
+    """The command-line spelling of a field."""
+    return "--" + field.replace("_", "-")
+
+
 def require_range(name: str, value: float | None, low: float, high: float) -> None:
     """Refuse an option's value, if it has one, unless it is from `low` to `high`."""
     if value is not None and not low <= value <= high:
-        raise UserError(f"--{name.replace('_', '-')} must be from {low:g} to {high:g}, not {value:g}.")
+        raise UserError(f"{option(name)} must be from {low:g} to {high:g}, not {value:g}.")
 
 
 def unknown(what: str, name: str, available: Iterable[str]) -> UserError:

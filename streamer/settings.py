@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -10,6 +9,8 @@ from msgspec import Meta
 
 from streamer import limits
 from streamer.errors import UserError, require_range, unknown
+from streamer.errors import option as option
+from streamer.loose_values import matched, typed
 
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
 Span = tuple[float, float]
@@ -191,11 +192,6 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
         _check(self)
 
 
-def option(field: str) -> str:
-    """The command-line spelling of a field."""
-    return "--" + field.replace("_", "-")
-
-
 def setting_names(*groups: str) -> list[str]:
     """The fields in some groups of Settings, such as "Service"."""
     fields = msgspec.structs.fields(Settings)
@@ -292,65 +288,14 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
 
 def typed_values(values: Mapping[str, Any]) -> dict[str, Any]:
     """Check names and types one by one. Keys may be in any letter case, with hyphens or underscores."""
-    fields = _fields()
-    typed: dict[str, Any] = {}
-    for key, value in values.items():
-        name = key.strip().lower().replace("-", "_")
-        if name not in fields:
-            raise unknown("setting", key, fields)
-        if name in typed:
-            raise UserError(f"The setting {name!r} is given twice.")
-        typed[name] = _typed(name, value, fields[name].type, repeatable=fields[name].default == ())
-    return typed
+    return {
+        field.name: None if _is_off(field.name, value) else typed(field, value)
+        for field, value in matched("setting", values, Settings)
+    }
 
 
-@cache
-def _fields() -> dict[str, msgspec.structs.FieldInfo]:
-    return {field.name: field for field in msgspec.structs.fields(Settings)}
-
-
-@cache
-def _type_info(name: str) -> msgspec.inspect.Type:
-    return msgspec.inspect.type_info(_fields()[name].type.__origin__)
-
-
-def _typed(name: str, value: Any, annotation: Any, *, repeatable: bool) -> Any:
-    value = _plain(value)
-    info = _type_info(name)
-    kinds = info.types if isinstance(info, msgspec.inspect.UnionType) else (info,)
-    if name in _MAY_BE_NONE and str(value).strip().casefold() in ("", "none"):
-        return None
-    if repeatable:
-        items = value if isinstance(value, list | tuple) else [value]
-        value = [_as_text(item) for item in items]
-    elif isinstance(kinds[0], msgspec.inspect.StrType):
-        value = _as_text(value)
-    elif isinstance(kinds[0], msgspec.inspect.LiteralType) and value is not None:
-        choices = {str(choice).lower(): str(choice) for choice in kinds[0].values}
-        spelled = str(value).strip().lower().replace("µ", "u").replace("μ", "u")
-        if spelled not in choices:
-            raise unknown(f"value for {option(name)}", str(value), choices.values())
-        return choices[spelled]
-    elif isinstance(value, str) and value.lower().startswith(("0x", "0b")):
-        try:
-            value = int(value, 0)
-        except ValueError:
-            raise UserError(f"{option(name)} cannot be {value!r}: it is not a number.") from None
-    try:
-        return msgspec.convert(value, annotation, strict=False)
-    except msgspec.ValidationError as error:
-        raise UserError(f"{option(name)} cannot be {value!r}: {error}.") from None
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's, without importing NumPy."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _as_text(value: Any) -> Any:
-    """`channel = 3` means the same as `channel = "3"`."""
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+def _is_off(name: str, value: Any) -> bool:
+    return name in _MAY_BE_NONE and str(value).strip().casefold() in ("", "none")
 
 
 def _require(holds: bool, field: str, text: str) -> None:

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from streamer.amplifiers.labels import find_channel, is_trigger, label_key, microvolts_per_unit
 from streamer.errors import UserError, unknown
 from streamer.inputs import Channel, Stream
+from streamer.loose_values import matched
 from streamer.settings import build_settings, typed_values
 from streamer.text import read_toml
 
@@ -191,21 +192,16 @@ def _normalised(table: Any, shape: type[msgspec.Struct]) -> Any:
     """Allow keys in any case, and a single value where a list is expected."""
     if not isinstance(table, dict):
         return table
-    defaults = {field.name: field.default for field in msgspec.structs.fields(shape)}
     tidy: dict[str, Any] = {}
-    for spelled, value in table.items():
-        key = spelled.strip().lower().replace("-", "_")
-        if key not in defaults:
-            raise unknown("key", spelled, defaults)
-        if key in tidy:
-            raise UserError(f"The key {key!r} is given twice")
+    for field, value in matched("key", table, shape):
+        key = field.name
         if key == "match":
             value = [_normalised(each, Match) for each in _listed(value)]
         elif key == "markers":
             value = _normalised(value, MarkerForm)
         elif key == "kinds" and isinstance(value, dict):
             value = {kind.lower(): _listed(patterns) for kind, patterns in value.items()}
-        tidy[key] = _listed(value) if defaults[key] == () else value
+        tidy[key] = _listed(value) if field.default == () else value
     return tidy
 
 

@@ -35,7 +35,16 @@ def convolve(out: Floats, taps: Floats, source: Floats, start: int, stride: int)
     for i in range(len(out)):
         out[i] = 0.0
     for t in range(len(taps)):
-        add_scaled(out, taps[t], source, start + t * stride)
+        if taps[t]:
+            add_scaled(out, taps[t], source, start + t * stride)
+
+
+@inner
+def decay(x: float) -> float:
+    """exp(x) for x up to 0, to twelve digits, and 0 below -50. Unlike math.exp, it lets a loop use SIMD."""
+    y = x / 1024
+    root = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040))))))
+    return root**1024 if x > -50.0 else 0.0
 
 
 @kernel

@@ -39,7 +39,7 @@ def main(args: argparse.Namespace) -> int:
     from streamer.analysis import first_start
 
     first_start.begin()
-    from streamer.analysis.rounding import as_json, left_out
+    from streamer.analysis.waves import as_json, left_out
     from streamer.session.offline import analyze
     from streamer.views.terminal.results import progress, results_table, show
 

@@ -80,7 +80,7 @@ def _outcomes(jobs: list[tuple[Path, dict[str, Any], bool]]) -> Iterator[Outcome
 
 
 def _analyze_one(job: tuple[Path, dict[str, Any], bool]) -> Outcome:
-    from streamer.analysis.rounding import left_out
+    from streamer.analysis.waves import left_out
     from streamer.session.offline import analyze
 
     path, given, resets = job

@@ -162,7 +162,8 @@ class Service(Closing):
         if request.action == "trace":
             return {"endpoint": self.traces.endpoint()}
         if request.action == "snapshot":
-            return msgspec.structs.asdict(self.snapshot())
+            with self._engine.lock:
+                return msgspec.structs.asdict(self._engine.core.snapshot())
         label = request.label if request.action == "label" and isinstance(request.label, str) else None
         action = Action(request.action, label)
         if action.action == "stop":

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from streamer.analysis.rounding import Waves, as_json, left_out, listed
+from streamer.analysis.rounding import listed
+from streamer.analysis.waves import Waves, as_json, left_out
 from streamer.errors import UserError, listing
 from streamer.inputs import Action, Chunk, Input
 from streamer.messages import Message

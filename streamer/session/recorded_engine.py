@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from streamer.analysis.engine.core import Core
-from streamer.analysis.rounding import Waves, as_json
+from streamer.analysis.waves import Waves, as_json
 from streamer.errors import listing
 from streamer.inputs import Action, Chunk, Connected, Input, Role
 from streamer.messages import Message, Snapshot, decode, encode

@@ -2,7 +2,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from streamer.analysis.rounding import as_json, listed
+from streamer.analysis.rounding import listed
+from streamer.analysis.waves import as_json
 from streamer.messages import TrialChannel, encode
 
 EDGES = [0.0, 4e-5, 5e-5, 1e-4, 0.00015, 0.001, 0.1, 0.99995, 9.99996, 10.0, 99.99996, 100.01, 99_998.99999]

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.analysis.jit import kernel
-from streamer.analysis.rounding import Waves, figure
+from streamer.analysis.rounding import figure
+from streamer.analysis.waves import Waves
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel, Curve
 

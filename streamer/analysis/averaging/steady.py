@@ -8,9 +8,10 @@ whitening shows in ρ, where it weighs each frequency by the inverse of its nois
 import numpy as np
 
 from streamer.analysis.averaging.moments import Moments, Replicates, average_channels
-from streamer.analysis.rounding import Waves, figure, listed
+from streamer.analysis.rounding import figure, listed
 from streamer.analysis.signal.noise import FLOOR
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
+from streamer.analysis.waves import Waves
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel, Harmonic
 

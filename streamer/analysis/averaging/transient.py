@@ -6,9 +6,9 @@ from streamer.analysis.averaging.moments import Moments, Replicates, average_cha
 from streamer.analysis.averaging.subspace import Bumps, SubspaceAverage
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import convolve, dot
-from streamer.analysis.rounding import Waves
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.noise import NoiseModel
+from streamer.analysis.waves import Waves
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 

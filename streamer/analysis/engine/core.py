@@ -13,8 +13,9 @@ from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
 from streamer.analysis.refusal import Refusal
-from streamer.analysis.rounding import Waves, listed
+from streamer.analysis.rounding import listed
 from streamer.analysis.timing.sampled_stream import SampledStream
+from streamer.analysis.waves import Waves
 from streamer.errors import UserError
 from streamer.inputs import Action, Chunk, Input
 from streamer.messages import Message, Snapshot, State
@@ -42,9 +43,9 @@ class Core:
         self.stimuli = Stimuli(self.streams, self.log, self.status, live=live)
         self._has_run = self._ready = False
         self._silent_reports = 0
-        if rehearsal := warmup.rehearsal(self.streams.settings, as_waves):
+        if rehearsal := warmup.rehearsal(self.streams.settings, live, as_waves):
             with first_start.helped():
-                other = Core(rehearsal[0], lambda _: None, as_waves=as_waves)
+                other = Core(rehearsal[0], lambda _: None, live, as_waves)
                 for item in rehearsal[1]:
                     other.feed(item)
                 other.finish()

@@ -7,8 +7,8 @@ from itertools import combinations
 from streamer import limits
 from streamer.analysis.decision.differences import Response, difference
 from streamer.analysis.refusal import Refusal
-from streamer.analysis.rounding import Waves
 from streamer.analysis.timing.stimulus import Stimulus
+from streamer.analysis.waves import Waves
 from streamer.messages import (
     Average,
     Counts,

@@ -93,7 +93,7 @@ class TransientMode:
                 raise PAUSED.again()
             self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
-            epoch = yield from eeg.epoch(window, line, onset, ahead=True)  # derivation, window and filters
+            epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = self._combination.join(epoch) if self._combination else epoch
             eeg.screening.check_swing(epoch.filtered)  # screening
         except Refusal as refusal:

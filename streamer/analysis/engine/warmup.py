@@ -11,10 +11,10 @@ from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.detection import ResponseTest
 from streamer.analysis.decision.intervals import PeakSpread
 from streamer.analysis.estimation.adaptive import FEW_CHANNELS, Adaptive
-from streamer.analysis.rounding import Waves, as_json
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.screening import screen
 from streamer.analysis.timing.timeline import Timeline
+from streamer.analysis.waves import Waves, as_json
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
 from streamer.messages import AverageChannel, Curve, Peak
 from streamer.settings import Settings
@@ -22,17 +22,17 @@ from streamer.settings import Settings
 _RATE_HZ = 250.0
 # Enough for the stamps to show their jitter, and for P100 to have an interval.
 _TRIALS = 4
-_done: set[tuple[str, bool, bool, Waves]] = set()
+_done: set[tuple[str, bool, bool, bool, Waves]] = set()
 
 
-def rehearsal(settings: Settings, as_waves: Waves) -> tuple[dict[str, Any], list[Input]] | None:
+def rehearsal(settings: Settings, live: bool, as_waves: Waves) -> tuple[dict[str, Any], list[Input]] | None:
     """The settings and inputs of a short made-up session with the same method and mode, once in a process."""
     steady = bool(settings.frequency)
     many = len(settings.channel) > FEW_CHANNELS or "all" in map(str.casefold, settings.channel)
     channels = tuple(Channel(str(n)) for n in range(1, 2 + FEW_CHANNELS * many))
-    if (settings.method, steady, many, as_waves) in _done:
+    if (kind := (settings.method, steady, many, live, as_waves)) in _done:
         return None
-    _done.add((settings.method, steady, many, as_waves))
+    _done.add(kind)
     labels = [channel.label for channel in channels]
     given = {"method": settings.method, "device": "none", "channel": labels, "peak": "N:-:50:90"}
     random = np.random.default_rng(0)

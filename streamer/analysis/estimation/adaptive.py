@@ -85,12 +85,13 @@ class Adaptive(Estimator):
         if not read_out(fits, detected, *shape, waveforms, p100):
             return Estimates(waveforms, p100, self._methods)
         self._latencies_ms, unfitted = p100[:, 0].copy(), np.isnan(fits[:, SHIFT_MS]) | ~detected
-        fallback = self._fallback.estimate(Epoch(epoch.filtered * unfitted[:, None], epoch.wide), detected)
+        rest = Epoch(epoch.filtered[unfitted], epoch.wide[unfitted])
+        fallback = self._fallback.estimate(rest, detected[unfitted])
         # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
         with np.errstate(over="ignore", invalid="ignore"):
-            noise_uv = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(axis=1)
+            noise_uv = rest.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(axis=1)
         fallback.p100[~(fallback.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
-        waveforms[unfitted], p100[unfitted] = fallback.waveforms[unfitted], fallback.p100[unfitted]
+        waveforms[unfitted], p100[unfitted] = fallback.waveforms, fallback.p100
         return Estimates(
             waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in unfitted.tolist()]
         )

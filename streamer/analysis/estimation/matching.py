@@ -13,7 +13,7 @@ from streamer.analysis.estimation.template import (
     interpolate,
 )
 from streamer.analysis.jit import kernel
-from streamer.analysis.loops import convolve, dot, largest
+from streamer.analysis.loops import convolve, decay, dot, largest
 from streamer.inputs import Floats
 
 # Columns of a fit. Shifts are the posterior's 2.5% point, mean and 97.5% point. GAIN scales the template.
@@ -85,7 +85,8 @@ def match(
 ) -> None:
     """Each channel's fit, and its likelihood and chance of each shift. Without a fit, the shift is NaN."""
     n_shifts, size, reach = prior.shape[1], patterns.shape[1], energies.shape[1] // 2
-    white, products, gains = np.zeros(size), np.zeros(energies.shape[1]), np.zeros(n_shifts)
+    padded, products, gains = np.zeros(size + 2 * reach), np.zeros(energies.shape[1]), np.zeros(n_shifts)
+    white = padded[reach : reach + size]
     for channel in range(len(trials)):
         fit, pattern = fits[channel], patterns[channel]
         likelihood, posterior = likelihoods[channel], posteriors[channel]
@@ -96,9 +97,8 @@ def match(
             curvature += step * step
         curvature /= dt_ms * dt_ms
         usable = use[channel] and 0.0 < power < HUGE_UV and 0.0 < curvature < HUGE_UV
+        convolve(products, pattern, padded, 0, 1)
         for j in range(len(products) if usable else 0):
-            moved = max(0, reach - j)
-            products[j] = dot(pattern, moved, white, moved + j - reach, size - abs(j - reach))
             explained = max(explained, 2.0 * products[j] - energies[channel, j])
         fit[LOUDNESS] = (_LOUDNESS_SAMPLES + power - explained) / (_LOUDNESS_SAMPLES + size)
         fit[SHIFT_MS], fit[GAIN], fit[PRESENCE] = math.nan, 1.0, presence[channel]
@@ -116,7 +116,7 @@ def match(
             likelihood[j] = 0.5 * (gains[j] * pull - _GAIN_PRECISION)
             top = max(top, likelihood[j])
         for j in range(n_shifts):
-            likelihood[j] = math.exp(likelihood[j] - top) if likelihood[j] > top - 50.0 else 0.0
+            likelihood[j] = decay(likelihood[j] - top)
         total = dot(prior[channel], 0, likelihood, 0, n_shifts)
         scale, below, shift_ms = 1.0 / total, 0.0, 0.0
         for j in range(n_shifts):

@@ -79,15 +79,15 @@ class Derivation:
             row[: len(parts)] = parts
         self._sign = -1.0 if settings.invert else 1.0
 
-    def in_microvolts(self, samples: Floats, electrodes: Floats | None = None) -> Floats:
-        """Electrodes by samples, from a timeline's samples by columns. If given, they end `electrodes`."""
+    def in_microvolts(self, samples: Floats, electrodes: Floats | None = None, first: int = 0) -> Floats:
+        """Electrodes by samples, from a timeline's samples by columns; into `electrodes`, if given."""
         electrodes = np.empty((len(self._to_uv), len(samples))) if electrodes is None else electrodes
-        _scale(samples, self._to_uv, electrodes)
+        _scale(samples, self._to_uv, electrodes, first)
         return electrodes
 
-    def derive(self, electrodes: Floats, first: int = 0) -> Floats:
-        """Channels by samples from `first` on. An offset would cost digits, so each is 0 at sample 0."""
-        waves = np.zeros((len(self._members), electrodes.shape[1] - first))
+    def derive(self, electrodes: Floats, first: int = 0, end: int = 0) -> Floats:
+        """Channels by samples, from `first` to `end`. An offset would cost digits, so sample 0 is 0."""
+        waves = np.zeros((len(self._members), (end or electrodes.shape[1]) - first))
         _derive(electrodes, self._members, self._sign, first, waves)
         return waves[:-1]
 
@@ -126,8 +126,7 @@ def _deciding(wanted: str | None, labels: list[str], chosen: list[list[int]], na
 
 
 @kernel
-def _scale(samples: Floats, to_uv: Floats, electrodes: Floats) -> None:
-    first = electrodes.shape[1] - len(samples)
+def _scale(samples: Floats, to_uv: Floats, electrodes: Floats, first: int) -> None:
     for i in range(len(samples)):
         for row in range(len(to_uv)):
             electrodes[row, first + i] = samples[i, row] * to_uv[row]

@@ -1,5 +1,7 @@
 """A connected amplifier: which of its channels are kept, and the stages that work on them."""
 
+from typing import Protocol, TypeVar
+
 import numpy as np
 
 from streamer import limits
@@ -7,17 +9,26 @@ from streamer.amplifiers.labels import find_channel, label_key
 from streamer.amplifiers.triggers import TriggerDecoder
 from streamer.analysis.refusal import Waiting, Warn
 from streamer.analysis.signal.derivation import Derivation
-from streamer.analysis.signal.head_start import TAIL_S, Cut, Cutter, HeadStart
+from streamer.analysis.signal.epochs import Epoch
+from streamer.analysis.signal.head_start import TAIL_S, HeadStart
 from streamer.analysis.signal.quality import measure_quality
 from streamer.analysis.signal.screening import Screening
+from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.onsets import Lags, Onsets
 from streamer.analysis.timing.photodiode import LightSensor
 from streamer.analysis.timing.sampled_stream import SampledStream, checked_rate_hz
 from streamer.analysis.timing.timeline import Line
 from streamer.errors import UserError
-from streamer.inputs import Stream
+from streamer.inputs import Floats, Stream
 from streamer.messages import Quality
 from streamer.settings import Settings
+
+Cut = TypeVar("Cut", bound=Epoch, covariant=True)
+
+
+class _Window(Protocol[Cut]):
+    def samples(self, position: float, period_s: float) -> tuple[int, int]: ...
+    def cut(self, waves: Floats, onset: float, period_s: float) -> Cut: ...
 
 
 def light_stream(settings: Settings, stream: Stream) -> SampledStream:
@@ -68,29 +79,39 @@ class EegStream(SampledStream):
         self.onsets = Onsets(settings, self, lags, warn, live=live)
         self._tail = round(TAIL_S * self.rate_hz) if live else 0
 
-    def epoch(self, window: Cutter[Cut], line: Line, onset: float, *, ahead: bool = False) -> Waiting[Cut]:
-        """The trial at a position among the samples, once they have all come and prove sound.
-
-        A caller that is `ahead` of the samples gives a live stream's window a head start.
-        """
-        timeline, derivation = self.timeline, self.derivation
+    def epoch(self, window: _Window[Cut], line: Line, onset: float) -> Waiting[Cut]:
+        """The trial at a position among the samples, once they have all come and prove sound."""
         first, last = window.samples(onset, line.period_s)
-        electrodes = np.zeros((len(derivation.columns), last - first + 1))
-        done, head_start = 0, None
-        if ahead and 0 < self._tail <= last - first:
-            yield from timeline.wait_for(last - self._tail)
-            head = derivation.in_microvolts(timeline.read(first, last - self._tail))
-            electrodes[:, : (done := head.shape[1])] = head
-            head_start = HeadStart(window, derivation.derive(head), self._tail, onset - first, line.period_s)
-        yield from timeline.wait_for(last)
-        timeline.check(line, first, last)
-        derivation.in_microvolts(timeline.read(first + done, last), electrodes)
-        dead, waves = self.screening.dead_channels(electrodes), derivation.derive(electrodes, done)
+        yield from self.timeline.wait_for(last)
+        self.timeline.check(line, first, last)
+        electrodes = self.derivation.in_microvolts(self.timeline.read(first, last))
+        dead, waves = self.screening.dead_channels(electrodes), self.derivation.derive(electrodes)
         if dead:
             waves[dead] = 0.0
-        return (
-            head_start.finish(waves, dead) if head_start else window.cut(waves, onset - first, line.period_s)
-        )
+        return window.cut(waves, onset - first, line.period_s)
+
+    def epoch_ahead(self, window: TransientWindow, line: Line, onset: float) -> Waiting[Epoch]:
+        """The same. Live, it is cut as its samples come, so that the last ones leave little to do."""
+        timeline, derivation = self.timeline, self.derivation
+        first, last = window.samples(onset, line.period_s)
+        if not 0 < self._tail <= last - first:
+            return (yield from self.epoch(window, line, onset))
+        electrodes = np.zeros((len(derivation.columns), last - first + 1))
+
+        def derived(begin: int, end: int) -> Floats:
+            derivation.in_microvolts(timeline.read(begin, end - 1), electrodes, begin - first)
+            return derivation.derive(electrodes, begin - first, end - first)
+
+        yield from timeline.wait_for(last - self._tail)
+        done = last - self._tail + 1
+        ahead = HeadStart(window, derived(first, done), self._tail, onset - first, line.period_s)
+        while done <= last:
+            yield from timeline.wait_for(done)
+            ahead.add(derived(done, done := min(timeline.count, last + 1)))
+        timeline.check(line, first, last)
+        if dead := self.screening.dead_channels(electrodes):
+            ahead.epoch.filtered[dead] = ahead.epoch.wide[dead] = 0.0
+        return ahead.epoch
 
     def triggers(self) -> list[tuple[int, str]]:
         """The sample number and label of each new event in the trigger channel."""

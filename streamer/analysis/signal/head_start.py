@@ -1,44 +1,42 @@
 """Cutting is linear, so most of a live window can be cut while its last samples are on their way."""
 
-from dataclasses import fields
-from typing import Generic, Protocol, TypeVar
-
 import numpy as np
 
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import add_scaled
 from streamer.analysis.signal.epochs import Epoch
+from streamer.analysis.signal.windows import TransientWindow
 from streamer.inputs import Floats
 
 # Longer would help amplifiers with larger chunks, but each sample of it costs as much as a channel.
 TAIL_S = 0.02
 
-Cut = TypeVar("Cut", bound=Epoch, covariant=True)
 
+class HeadStart:
+    """`epoch` is the trial that the samples so far would give if zeros followed. `tail` more are due."""
 
-class Cutter(Protocol[Cut]):
-    """A transient or a steady window."""
-
-    def samples(self, position: float, period_s: float) -> tuple[int, int]: ...
-    def cut(self, waves: Floats, onset: float, period_s: float) -> Cut: ...
-
-
-class HeadStart(Generic[Cut]):
-    """The trial that `head` would give if zeros followed, and what each of the `tail` samples adds to it."""
-
-    def __init__(self, window: Cutter[Cut], head: Floats, tail: int, onset: float, period_s: float) -> None:
+    def __init__(
+        self, window: TransientWindow, head: Floats, tail: int, onset: float, period_s: float
+    ) -> None:
         count, size = head.shape
         waves = np.zeros((count + tail, size + tail))
         waves[:count, :size], waves[count:, size:] = head, np.eye(tail)
         # The samples are not screened yet.
         with np.errstate(all="ignore"):
-            epoch = window.cut(waves, onset, period_s)
-        arrays = [getattr(epoch, each.name) for each in fields(epoch)]
-        self._parts = [(rows[:count], rows[count:]) for rows in arrays]
-        self._epoch = type(epoch)(*(own for own, _ in self._parts))
+            cut = window.cut(waves, onset, period_s)
+        # Below the channels' rows, each row is what one sample of the tail adds.
+        self._rows, self._next = np.stack((cut.filtered, cut.wide)), count
+        self.epoch = Epoch(self._rows[0, :count], self._rows[1, :count])
 
-    def finish(self, tail: Floats, dead: list[int]) -> Cut:
-        """The whole trial, in which the `dead` channels are zero."""
-        for own, effects in self._parts:
-            if dead:
-                own[dead] = 0.0
-            own += tail.dot(effects)
-        return self._epoch
+    def add(self, waves: Floats) -> None:
+        """Take in the next samples. It goes one by one, so that their chunks make no difference."""
+        _add(self._rows, waves, self._next)
+        self._next += waves.shape[1]
+
+
+@kernel
+def _add(rows: Floats, waves: Floats, first: int) -> None:
+    for kind in range(len(rows)):
+        for channel in range(len(waves)):
+            for i in range(waves.shape[1]):
+                add_scaled(rows[kind, channel], waves[channel, i], rows[kind, first + i], 0)

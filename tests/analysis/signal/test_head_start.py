@@ -4,6 +4,15 @@ import pytest
 from tests.support.signals import Live, analyse, of, reasons, recording
 
 
+def test_the_chunks_make_no_difference_to_the_last_digit():
+    times_s, wave, onsets_s = recording(2048.0, trials=8)
+    values, p_values = wave + np.random.default_rng(0).normal(0, 9, len(wave)), set()
+    for chunk in (1, 7, 40, 500):
+        messages = Live(2048.0).play(times_s, values, onsets_s, chunk=chunk)
+        p_values.add(tuple(average.channels[0].p_value for average in of(messages, "average")))
+    assert [len(each) for each in p_values] == [8]
+
+
 @pytest.mark.parametrize("rate_hz", [128.0, 500.0, 2048.0])
 @pytest.mark.parametrize("settings", [{}, {"no_filter": True}, {"pre_ms": 0}])
 def test_a_window_cut_in_advance_is_the_one_cut_at_once(rate_hz, settings):
