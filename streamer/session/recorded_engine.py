@@ -101,17 +101,21 @@ class RecordedEngine:
     def finish(self) -> None:
         """End of input."""
         with self.lock:
-            self._check_norms()
+            self._check_limits()
             self.core.finish()
 
-    def _check_norms(self) -> None:
-        steps, names = (
-            {each.step for each in self._limits.entries},
-            set(self.core.stimuli.rules.seen.values()),
-        )
-        if steps and names and not steps & names:
-            text = f"--norms has limits for {listing(sorted(steps))}, and no condition has such a name."
-            self.warn("steps", f"{text} Name one with --event NAME=PATTERN.", of_input=False)
+    def _check_limits(self) -> None:
+        """Limits under a misspelt name would leave a condition to be judged by others, or by none."""
+        names = set(self.core.stimuli.rules.seen.values())
+        steps = {each.step for each in self._limits.entries}
+        own = {entry.rpartition("=")[0] for entry in build_settings(self._given).condition_limits}
+        for flag, unused in (
+            ("--norms", set() if steps & names else steps),
+            ("--condition-limits", own - names),
+        ):
+            if unused and names:
+                text = f"{flag} has limits for {listing(sorted(unused))}, and no condition has such a name."
+                self.warn(flag, f"{text} Name one with --event NAME=PATTERN.", of_input=False)
 
     def _emit(self, message: Message) -> None:
         payload = encode(message) if self._encodes or self.recorder else b""
