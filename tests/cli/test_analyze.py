@@ -78,7 +78,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_closed_pipe_no_traceback(recording
         assert json.loads(process.stdout.readline())["type"] == "status"
         process.stdout.close()
         assert process.wait(PATIENCE_S) == 0
-    shown = os.read(ours, 1 << 16).decode()
+    shown = os.read(ours, 1 << 16).decode(errors="replace")  # a read may end within a character
     os.close(ours)
     os.close(theirs)
     assert "[red]visit.csv" in shown and "%" in shown and "Error" not in shown

@@ -97,6 +97,7 @@ def test_stamps_that_jump_backward():
         # The clock is set back in the third trial's window.
         kept = times_s < onsets_s[2] + 0.1
         play(lab, eeg_uv(times_s, onsets_s)[kept], times_s[kept], onsets_s)
+        lab.watched.trials(2)
         times_s, onsets_s = script(3, start_s=times_s[0] + 1.31)
         values = eeg_uv(times_s, onsets_s, seed=1)
         push(lab.eeg, values[:500], times_s[:500])
