@@ -10,8 +10,11 @@ from streamer.simulation.outlets import Outlet, Pace
 from streamer.simulation.subject import Subject
 
 MARKER = "reversal"
-_REVERSAL_S = 0.5
+# Thirty frames of a real screen. Stimuli on the grid of the amplifier's chunks would look badly timed.
+_REVERSAL_S = 30 / 59.94
 _REST_S = 1.0
+# A stimulus that is due within the coming chunk keeps its time.
+_CHUNK_S = 0.011
 
 
 @dataclass
@@ -90,8 +93,9 @@ class DemoRig:
             self._next_s = max(self._next_s, now_s + _REST_S * (eye is not self._eyes[0]))
         elif now_s >= self._next_s:
             self._started_s = self._started_s or now_s
-            self._next_s = now_s + self._period_s
-            self._show(eye, now_s)
+            time_s = self._next_s if now_s - self._next_s < _CHUNK_S else now_s
+            self._next_s = time_s + self._period_s
+            self._show(eye, time_s)
 
     def _show(self, eye: Eye, time_s: float) -> None:
         if self._frequency_hz:
