@@ -99,6 +99,11 @@ def _analyze(*words):
         assert main(["analyze", *map(str, words)]) == 0
 
 
+def _recorded(*words):
+    with tempfile.TemporaryDirectory() as folder:
+        _analyze(*words, "--out", folder)
+
+
 def _with_mne(path, known):
     import mne
 
@@ -131,11 +136,13 @@ def offline():
     rows, options = [], recorded.reversal_options("a2")[1:]
     with tempfile.TemporaryDirectory() as folder:
         for path, stimuli in (_hour(folder, False), _hour(folder, True)):
-            ours_s, theirs_s = _best_s(
-                partial(_analyze, path, *options), partial(_with_mne, path, recorded.REVERSALS["a2"])
+            theirs_s, *ours_s = _best_s(
+                partial(_with_mne, path, recorded.REVERSALS["a2"]),
+                partial(_analyze, path, *options),
+                partial(_recorded, path, *options),
             )
-            rows.append([stimuli, f"{ours_s:.2f}", f"{theirs_s:.2f}", f"{ours_s / theirs_s:.1f}"])
-    table("An hour of EEG", ["stimuli", "`analyze`, s", "MNE, s", "ratio"], rows)
+            rows.append([stimuli, f"{theirs_s:.2f}", *(f"{s:.2f} ({s / theirs_s:.1f}×)" for s in ours_s)])
+    table("An hour of EEG", ["stimuli", "MNE, s", "`analyze`, s", "with `--out`, s"], rows)
 
 
 def study():
@@ -156,15 +163,11 @@ def study():
             child.finish()
         return time.perf_counter() - began_s, peak / 1e6
 
-    def single():
-        with tempfile.TemporaryDirectory() as folder:
-            _analyze(path, *options, "--out", folder)
-
     def fifteen():
-        return timeit.timeit(single, "import gc; gc.enable()", number=15)
+        return timeit.timeit(partial(_recorded, path, *options), "import gc; gc.enable()", number=15)
 
     path, *options = recorded.reversal_options("a2")
-    single()
+    _recorded(path, *options)
     rows = []
     for _ in range(3):
         # Half of the single calls come before and half after, as the machine's speed drifts.
