@@ -97,8 +97,8 @@ def match(
             curvature += step * step
         curvature /= dt_ms * dt_ms
         usable = use[channel] and 0.0 < power < HUGE_UV and 0.0 < curvature < HUGE_UV
-        convolve(products, pattern, padded, 0, 1)
         for j in range(len(products) if usable else 0):
+            products[j] = dot(pattern, 0, padded, j, size)
             explained = max(explained, 2.0 * products[j] - energies[channel, j])
         fit[LOUDNESS] = (_LOUDNESS_SAMPLES + power - explained) / (_LOUDNESS_SAMPLES + size)
         fit[SHIFT_MS], fit[GAIN], fit[PRESENCE] = math.nan, 1.0, presence[channel]
