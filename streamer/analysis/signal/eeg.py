@@ -12,7 +12,7 @@ from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.head_start import TAIL_S, HeadStart
 from streamer.analysis.signal.quality import measure_quality
-from streamer.analysis.signal.screening import Screening
+from streamer.analysis.signal.screening import Screening, tally
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.onsets import Lags, Onsets
 from streamer.analysis.timing.photodiode import LightSensor
@@ -105,11 +105,12 @@ class EegStream(SampledStream):
         yield from timeline.wait_for(last - self._tail)
         done = last - self._tail + 1
         ahead = HeadStart(window, derived(first, done), self._tail, onset - first, line.period_s)
+        head = tally(electrodes, done - first)
         while done <= last:
             yield from timeline.wait_for(done)
             ahead.add(derived(done, done := min(timeline.count, last + 1)))
         timeline.check(line, first, last)
-        if dead := self.screening.dead_channels(electrodes):
+        if dead := self.screening.dead_channels(electrodes, head):
             ahead.epoch.filtered[dead] = ahead.epoch.wide[dead] = 0.0
         return ahead.epoch
 

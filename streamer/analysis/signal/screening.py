@@ -5,6 +5,7 @@ from collections import deque
 from statistics import median, median_low
 
 import numpy as np
+from numba import uintp
 from numpy.typing import NDArray
 
 from streamer.analysis.jit import inner, kernel
@@ -31,6 +32,8 @@ _TEST_SIGNAL_TURNS = 10
 _TEST_SIGNAL_UV = 100.0
 # Peak to peak, scalp EEG lies well within this.
 _PLAUSIBLE_UV = (0.5, 3000.0)
+# A number of samples and, for each row, the sum of their sizes and how many repeat the one before.
+Tally = tuple[int, Floats]
 
 
 class Screening:
@@ -40,9 +43,9 @@ class Screening:
         self._derivation, self._rate_hz, self._reject_uv, self._warn = derivation, rate_hz, reject_uv, warn
         self._swings_uv: deque[float] = deque(maxlen=9)
 
-    def dead_channels(self, electrodes: Floats) -> list[int]:
+    def dead_channels(self, electrodes: Floats, head: Tally | None = None) -> list[int]:
         """The analysed channels that count as zero. A fault in one that is needed refuses the trial."""
-        faults = screen(electrodes, self._rate_hz).tolist()
+        faults = screen(electrodes, self._rate_hz, head).tolist()
         if any(faults):
             return self._despite(faults, electrodes)
         self._warn("electrodes", None)
@@ -115,21 +118,36 @@ def _measure_swings(waves: Floats, swings: Floats) -> None:
         swings[row] = high - low
 
 
-def screen(electrodes: Floats, rate_hz: float) -> NDArray[np.int64]:
+def tally(electrodes: Floats, count: int) -> Tally:
+    """Of the first samples, so that `screen` need not read them again."""
+    _tally(electrodes, 0, count, sums := np.zeros((len(electrodes), 2)))
+    return count, sums
+
+
+def screen(electrodes: Floats, rate_hz: float, head: Tally | None = None) -> NDArray[np.int64]:
     """For each row: NON_FINITE, FLAT (wholly, or stuck for a while), RAILED (held at an extreme) or SOUND."""
     faults = np.zeros(len(electrodes), dtype=np.int64)
-    _screen(electrodes, rate_hz, faults)
+    _screen(electrodes, *(head or (0, np.zeros((len(electrodes), 2)))), rate_hz, faults)
     return faults
 
 
 @kernel
-def _screen(electrodes: Floats, rate_hz: float, faults: NDArray[np.int64]) -> None:
+def _tally(electrodes: Floats, first: int, end: int, sums: Floats) -> None:
     for row in range(len(electrodes)):
         wave = electrodes[row]
-        total, held = abs(wave[0]), 0
-        for i in range(len(wave) - 1):
-            total += abs(wave[i + 1])
-            held += wave[i + 1] == wave[i]
+        total, held = 0.0 if first else abs(wave[0]), 0
+        for i in range(max(first, 1), end):
+            total += abs(wave[uintp(i)])
+            held += wave[uintp(i)] == wave[uintp(i - 1)]
+        sums[row, 0] += total
+        sums[row, 1] += held
+
+
+@kernel
+def _screen(electrodes: Floats, first: int, sums: Floats, rate_hz: float, faults: NDArray[np.int64]) -> None:
+    _tally(electrodes, first, electrodes.shape[1], sums)
+    for row in range(len(electrodes)):
+        wave, total, held = electrodes[row], sums[row, 0], sums[row, 1]
         if not total < _BEYOND_ANY_AMPLIFIER_UV:
             faults[row] = NON_FINITE
             continue

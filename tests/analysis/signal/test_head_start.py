@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from streamer.analysis.signal.screening import screen, tally
 from tests.support.signals import Live, analyse, of, reasons, recording
 
 
@@ -31,3 +32,16 @@ def test_a_window_cut_in_advance_is_the_one_cut_at_once(rate_hz, settings):
         raws = [[channel.raw for channel in trial.channels] for trial in (one, other)]
         assert np.allclose(*raws, rtol=0, atol=1.1e-4)
     assert [any(channel.raw) for channel in of(ahead, "trial")[2].channels] == [True, True, False]
+
+
+def test_samples_tallied_in_advance_are_screened_as_if_all_came_at_once():
+    random, found = np.random.default_rng(2), set()
+    for _ in range(200):
+        waves = random.normal(0, 9, (8, 60))
+        for wave in waves:
+            begin = random.integers(60)
+            wave[begin : begin + random.integers(12)] = random.choice([np.nan, 500.0, 1.0])
+        faults = screen(waves, 100.0).tolist()
+        assert screen(waves, 100.0, tally(waves, int(random.integers(1, 61)))).tolist() == faults
+        found.update(faults)
+    assert len(found) == 4
