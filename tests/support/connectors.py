@@ -89,6 +89,8 @@ def served(amplifier, markers, trials, **given):
         watched.until_state("running")
         start_s = lsl.local_clock()
         outlets[0].push_chunk(markers.rows, (start_s + markers.times_s).tolist())
+        # An action waits for the markers sent before it. Amid the samples they would seem seconds early.
+        watched.send("resume")
         # In halves: the service keeps less than the whole, and a busy machine may hold the markers up.
         half = len(amplifier.rows) // 2
         for part, count in ((slice(half), trials // 4), (slice(half, None), trials)):
