@@ -16,7 +16,10 @@ Doubt = Literal["double_peak", "inverted", "late_peak", "no_peak"]
 
 
 class Peak(msgspec.Struct):
-    """A local extremum. The amplitude is from baseline; the interval is a 95% one."""
+    """A local extremum. The amplitude is from baseline; the interval is a 95% one.
+
+    In an average, a peak without an interval has a depth, but its time was not measured.
+    """
 
     latency_ms: float
     amplitude_uv: float
@@ -57,9 +60,17 @@ class Curve(msgspec.Struct):
     peaks: dict[str, Peak | None] = {}
     harmonics: list[Harmonic] | None = None
 
+    def peak(self, name: str) -> Peak | None:
+        """N75, P100, N135 or a further peak, by its name."""
+        return (self.peaks | {"N75": self.n75, "P100": self.p100, "N135": self.n135}).get(name)
+
 
 class AverageChannel(msgspec.Struct):
-    """One channel of a running average. Unless `detected` is true, its peaks may be noise."""
+    """One channel of a running average. Unless `detected` is true, its peaks may be noise.
+
+    `doubts` are codes of what speaks against the main peak, an open set; `doubt` is the nearest of four.
+    `later_peak` is the next clear wave of the main peak's sign, such as P200.
+    """
 
     name: str
     conventional: Curve
@@ -76,10 +87,12 @@ class AverageChannel(msgspec.Struct):
     doubt: Doubt | None = None
     weights: dict[str, float] | None = None
     scale_channel: str | None = None
+    doubts: list[str] = []
+    later_peak: Peak | None = None
 
 
 class Difference(msgspec.Struct):
-    """P100 latency of `condition` minus that of `other`, on the deciding channel, both detected."""
+    """The latency of `condition` minus that of `other`, on the deciding channel, both detected."""
 
     condition: str
     other: str
@@ -198,11 +211,12 @@ class Average(Envelope, kw_only=True, tag="average"):
     t0_ms: float
     dt_ms: float
     decide_channel: str
+    main_peak: str = "P100"
     channels: list[AverageChannel]
 
 
 class Decision(Envelope, kw_only=True, tag="decision"):
-    """The stopping rule's answer. `p100` is null unless a response was detected."""
+    """The stopping rule's answer. `peak` is the main peak. Both peaks are null without a response."""
 
     condition: str
     label: str | None = None
@@ -217,6 +231,9 @@ class Decision(Envelope, kw_only=True, tag="decision"):
     standing: Standing | None = None
     doubt: Doubt | None = None
     detail: str | None = None
+    main_peak: str = "P100"
+    peak: Peak | None = None
+    doubts: list[str] = []
 
 
 class Status(Envelope, kw_only=True, tag="status"):

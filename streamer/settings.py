@@ -8,12 +8,13 @@ import msgspec
 from msgspec import Meta
 
 from streamer import limits
-from streamer.errors import UserError, require_range, unknown
+from streamer.errors import UserError, listing, require_range, unknown
 from streamer.errors import option as option
 from streamer.loose_values import matched, typed
 
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
 Span = tuple[float, float]
+P100 = "P100"
 # "none" turns these off again, where a file, a profile or a saved session has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
 
@@ -23,7 +24,7 @@ def _doc(group: str, metavar: str, text: str) -> Meta:
 
 
 class NamedPeak(msgspec.Struct, frozen=True):
-    """A further peak to measure. `sign` is +1 for a maximum and -1 for a minimum."""
+    """A peak to measure. `sign` is +1 for a maximum and -1 for a minimum."""
 
     name: str
     sign: int
@@ -110,6 +111,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     mains: Annotated[
         Literal["auto", "50", "60", "off"], _doc("Trials", "", "mains to remove; auto removes both")
     ] = "auto"
+    blank_ms: Annotated[
+        float, _doc("Trials", "X", "time after the onset that is bridged, since stimuli leak there; 0 is off")
+    ] = 30.0
     reject_uv: Annotated[float, _doc("Trials", "X", "peak-to-peak limit after filtering; 0 is off")] = 150.0
     analysis_rate: Annotated[
         float | None, _doc("Trials", "HZ", "rate that trials are resampled to (default: about 250)")
@@ -124,6 +128,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     peak: Annotated[
         tuple[str, ...], _doc("Estimation", "NAME:SIGN:LO:HI", "a further peak, such as P200:+:170:250")
     ] = ()
+    main_peak: Annotated[
+        str, _doc("Estimation", "NAME", "the --peak that is filed, judged and stopped on")
+    ] = P100
 
     frequency: Annotated[
         tuple[str | float, ...],
@@ -281,6 +288,22 @@ def named_peaks(settings: Settings) -> tuple[NamedPeak, ...]:
     return tuple(peaks.values())
 
 
+def searches(settings: Settings) -> tuple[NamedPeak, ...]:
+    """P100, and then the further peaks."""
+    return NamedPeak(P100, 1, settings.peak_window), *named_peaks(settings)
+
+
+def main_peak(settings: Settings) -> NamedPeak:
+    """The peak that is filed. Its name may be in any letter case."""
+    peaks = searches(settings)
+    for spelt in (str, str.casefold):
+        for peak in peaks:
+            if spelt(peak.name) == spelt(settings.main_peak.strip()):
+                return peak
+    names = listing(peak.name for peak in peaks)
+    raise UserError(f"--main-peak must be one of {names}, not {settings.main_peak!r}. --peak adds others.")
+
+
 def build_settings(values: Mapping[str, Any]) -> Settings:
     """Settings from loosely typed values, as options, config files and profiles give them."""
     return Settings(**typed_values(values))
@@ -318,6 +341,7 @@ _RANGES: dict[str, Span] = {
     "delay_ms": (-1000, 1000),
     "pre_ms": (0, limits.MAX_WINDOW_MS),
     "post_ms": (100, limits.MAX_WINDOW_MS),
+    "blank_ms": (0, 60),
     "reject_uv": (0, 1e12),
     "mu": (0, 1e6),
     "order": (2, limits.MAX_ORDER),
@@ -365,5 +389,5 @@ def _check(settings: Settings) -> None:
     )
     frequencies_hz(settings)
     spatial_frequencies_cpd(settings)
-    named_peaks(settings)
+    msgspec.structs.force_setattr(settings, "main_peak", main_peak(settings).name)
     _condition_limits_ms(settings)

@@ -7,6 +7,7 @@ from streamer.errors import require_range
 from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import DEFAULT, shipped_protocols
+from streamer.simulation.traits import SHAPES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("protocol", metavar="PROTOCOL", nargs="?", default=DEFAULT, help=text)
     add("--simulate", action="store_true", help="supply the amplifier and a subject; always local")
     add("--seed", type=int, default=0, metavar="N", help="of that subject (default: %(default)s)")
+    add("--shape", choices=SHAPES, default=SHAPES[0], help="of its response (default: %(default)s)")
     add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
     add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
     add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")

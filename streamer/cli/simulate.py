@@ -7,7 +7,7 @@ from dataclasses import fields
 from streamer.cli.sending import add_sending, check_sending
 from streamer.errors import UserError, require_range
 from streamer.settings import Settings, option, spatial_frequencies_cpd
-from streamer.simulation.traits import Traits
+from streamer.simulation.traits import SHAPES, Traits
 from streamer.views.terminal.console import on_signals, say
 
 _NAME = "Simulated"
@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         text = trait.metadata["help"]
         if trait.type is bool:
             group.add_argument(option(trait.name), action="store_true", help=text)
+        elif trait.name == "shape":
+            group.add_argument("--shape", choices=SHAPES, default=trait.default, help=text)
         else:
             kind, metavar = (int, "N") if trait.type is int else (float, "X")
             text += " (default: %(default)g)"
@@ -72,8 +74,12 @@ def main(args: argparse.Namespace) -> int:
 
     with on_signals(stop.request):
         names = outlets.names(opened)
-        truth = f"{args.frequency:g} Hz" if args.frequency else f"P100 at {traits.latency_ms:g} ms"
-        say(f"Sending {names}: {traits.rate:g} Hz; {truth}, {traits.amplitude_uv:g} µV. Ctrl-C stops.")
+        truth = f"{args.frequency or 0:g} Hz, {traits.amplitude_uv:g} µV."
+        if not args.frequency:
+            shape = subject.shape
+            latency_ms, amplitude_uv = traits.latency_ms + shape.delay_ms, traits.amplitude_uv * shape.gain
+            truth = f"P100 at {latency_ms:g} ms, {amplitude_uv:g} µV. {shape.remark}".strip()
+        say(f"Sending {names}: {traits.rate:g} Hz; {truth} Ctrl-C stops.")
         if args.wait:
             outlets.await_consumers(opened, stop, say)
         pace = outlets.Pace(lsl, stop, args.speed)

@@ -6,13 +6,11 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 
-from streamer.analysis.decision.stopping import half_width_ms
 from streamer.client import RigClient
 from streamer.client.checkerboard import STILL_S, WARNING
 from streamer.errors import UserError, unknown
 from streamer.exam.window import Show, Stimulate, Window
 from streamer.server.control import Request
-from streamer.session.norms import P100
 from streamer.session.visit import Correction, Progress, Run, Step
 from streamer.settings import Settings
 from streamer.views.cells import Cell, step_title
@@ -280,15 +278,10 @@ class Conductor:
         return False
 
     def _has_enough(self, step: Step) -> bool:
-        """The service decides. Its rule knows only P100, so for another peak its interval is read."""
-        settings, condition = self._settings, self._condition(step)
+        """The service decides when the first run ends, unless its length is fixed."""
+        condition = self._condition(step)
         if condition is None or condition.average is None:
             return False
         if condition.average.k >= self._progress.most_trials:
             return True
-        if self._exam.trials or step.runs:
-            return False
-        if self._exam.peak == P100 or (condition.decision and not condition.decision.detected):
-            return condition.decision is not None
-        peak = Cell(step.eye, step.pattern, condition, step).automatic(self._exam.peak)
-        return condition.average.k >= settings.min_trials and half_width_ms(peak) <= settings.precision_ms
+        return not (self._exam.trials or step.runs) and condition.decision is not None

@@ -69,6 +69,7 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
         protocol = msgspec.structs.replace(protocol, trials=args.trials)
     given = _settings(protocol, given, args.simulate)
     settings = build_settings({"goal": "precision"} | given)
+    protocol = msgspec.structs.replace(protocol, peak=settings.main_peak)
     norms = read_norms(settings.norms) if settings.norms else None
     if norms and not any(
         each.step in protocol.step_names() and each.peak == protocol.peak for each in norms.limits
@@ -98,7 +99,7 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
         given["delay_ms"] = rig.delay_ms
 
     limits = limits_for(build_settings(given), norms)
-    if protocol.peak == P100 and any(limits.of(step)[0] for step in protocol.step_names()):
+    if any(limits.of(step, protocol.peak)[0] for step in protocol.step_names()):
         given.setdefault("goal", "standing")
     return Plan(protocol, rig, given, limits, args.simulate)
 
@@ -112,7 +113,11 @@ def _settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict
     if ignored := [option(name) for name in OWN_SETTINGS if given.get(name)]:
         say(f"The examination has its own stimulus, so it ignores {', '.join(ignored)}.")
     dropped = [*OWN_SETTINGS, *(setting_names("Streams") if simulate else [])]
-    given = protocol.settings | {name: value for name, value in given.items() if name not in dropped}
+    if protocol.peak != P100 and "main_peak" not in given:
+        # One config may serve all of a lab's protocols, and these limits in it are P100's.
+        dropped += ["latency_limits", "condition_limits"]
+    own = protocol.settings | {"main_peak": protocol.peak}
+    given = own | {name: value for name, value in given.items() if name not in dropped}
     if "min_trials" not in given and protocol.trials:
         given["min_trials"] = min(protocol.trials, build_settings({}).min_trials)
     unique = secrets.token_hex(3)

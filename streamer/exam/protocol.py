@@ -51,7 +51,9 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             P100,
             *(peak.name for peak in named_peaks(build_settings(self.settings | {"goal": "precision"}))),
         ]
-        foreign = sorted({*OWN_SETTINGS, *setting_names("Subject", "Service")} & self.settings.keys())
+        foreign = sorted(
+            {*OWN_SETTINGS, "main_peak", *setting_names("Subject", "Service")} & self.settings.keys()
+        )
         mistakes = {
             f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
             f"`stimulus` is reversal or onset, not {self.stimulus!r}": self.stimulus

@@ -19,7 +19,17 @@ _LIGHT_LAG_MS = 80.0
 _STEADY_UV, _LIMITS_CPD = 5.0, (16.0, 8.0)
 
 
-def truth(exam: Exam) -> str:
+def simulated_subject(settings: Settings, seed: int, shape: str) -> Subject:
+    lit = settings.photodiode is not None
+    lag_ms = _LIGHT_LAG_MS if lit else max(settings.delay_ms, 0)
+    return Subject(
+        Traits(
+            seed=seed, shape=shape, rate=500, noise_uv=5, alpha_uv=2, photodiode=lit, display_lag_ms=lag_ms
+        )
+    )
+
+
+def truth(exam: Exam, subject: Subject) -> str:
     """What the examination should find."""
     eye = exam.steps[-1].eye
     if any(pattern.block_cycles for pattern in exam.patterns.values()):
@@ -27,19 +37,18 @@ def truth(exam: Exam) -> str:
             "The simulated subject resolves {:g} cycles a degree, and {:g} with the eye ".format(*_LIMITS_CPD)
             + f"{eye!r}."
         )
+    latency_ms = _LATENCY_MS + subject.shape.delay_ms
     return (
-        f"The simulated subject's {exam.peak} is at {_LATENCY_MS:g} ms, "
-        f"and at {_LATENCY_MS + _DELAY_MS:g} ms with the eye {eye!r}."
-    )
+        f"The simulated subject's {exam.peak} is at {latency_ms:g} ms, "
+        f"and at {latency_ms + _DELAY_MS:g} ms with the eye {eye!r}. {subject.shape.remark}"
+    ).strip()
 
 
-def simulate(exam: Exam, settings: Settings, seed: int, step: Callable[[], Step | None], stop: Stop) -> None:
+def simulate(
+    exam: Exam, settings: Settings, subject: Subject, step: Callable[[], Step | None], stop: Stop
+) -> None:
     """Send EEG until `stop`. The protocol's last eye is the impaired one."""
-    lsl, lit = load_lsl(True), settings.photodiode is not None
-    lag_ms = _LIGHT_LAG_MS if lit else max(settings.delay_ms, 0)
-    subject = Subject(
-        Traits(seed=seed, rate=500, noise_uv=5, alpha_uv=2, photodiode=lit, display_lag_ms=lag_ms)
-    )
+    lsl = load_lsl(True)
 
     def respond(time_s: float, _marker: str) -> None:
         if (now := step()) is None:

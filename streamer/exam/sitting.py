@@ -17,7 +17,7 @@ from streamer.errors import UserError
 from streamer.exam import rigs
 from streamer.exam.conductor import Conductor
 from streamer.exam.plan import Plan
-from streamer.exam.simulated import simulate, truth
+from streamer.exam.simulated import simulate, simulated_subject, truth
 from streamer.exam.window import Escaped, Open, Show, Window
 from streamer.messages import encode
 from streamer.server.service import Service
@@ -92,6 +92,10 @@ class Sitting:
         settings = build_settings(given)
         rigs.remember(rig)
         self._introduce(settings)
+        subject = simulated_subject(settings, args.seed, args.shape) if plan.simulated else None
+        if subject:
+            say(truth(self._exam, subject))
+        say("Starting. The first time, compiling the estimators takes a while. Escape in the window stops.")
         lines = QueuedOutput(write_stdout, self._stop.request) if args.jsonl else None
         if lines:
             stack.callback(lines.drain)
@@ -122,10 +126,10 @@ class Sitting:
         stack.callback(self._wind_up)
         self._save()
         self._jobs.append(threads.submit(service.run))
-        if plan.simulated:
+        if subject:
             self._jobs.append(
                 threads.submit(
-                    simulate, self._exam, settings, args.seed, lambda: conductor.step, amplifier_stop
+                    simulate, self._exam, settings, subject, lambda: conductor.step, amplifier_stop
                 )
             )
         return conductor
@@ -140,9 +144,6 @@ class Sitting:
         if warning := self._plan.limits.warning:
             say(f"WARNING: {warning}")
             self._said.add(f"WARNING: {warning}")
-        if self._exam.simulated:
-            say(truth(self._exam))
-        say("Starting. The first time, compiling the estimators takes a while. Escape in the window stops.")
 
     def _tick(self) -> None:
         self._window.check()

@@ -70,6 +70,7 @@ def kept_settings(trials: list[Trial], settings: Settings) -> dict[str, Any]:
     """Those that repeat the session on the export, where a condition's name holds its label."""
     names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
     kept = {name: value for name, value in given_in(settings).items() if name in analysis_names()}
+    kept["blank_ms"] = settings.blank_ms
     kept["event"] = [glob.escape(condition).replace("=", "?") for condition in names]
     for field in ("frequency", "spatial_frequency", "condition_limits"):
         for name, _, value in (str(entry).rpartition("=") for entry in kept.get(field, ())):

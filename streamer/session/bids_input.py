@@ -78,7 +78,8 @@ def _exported(sidecar: Path) -> tuple[dict[str, Any], float]:
             ours = json.load(file).get(SIDECAR_KEY, {})
         if ours.get("format", FORMAT) > FORMAT:
             raise UserError("it is from a newer release of vep-streamer")
-        saved = typed_values(ours.get("settings", {}))
+        # An export that does not name it is from a release that blanked nothing.
+        saved = typed_values({"blank_ms": 0} | ours["settings"]) if "settings" in ours else {}
         return {name: saved[name] for name in analysis_names() if name in saved}, float(
             ours.get("delay_ms", 0)
         )

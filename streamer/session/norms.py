@@ -10,10 +10,10 @@ from msgspec import Meta
 from streamer.amplifiers.labels import label_key
 from streamer.errors import UserError
 from streamer.session.documents import read_document
+from streamer.settings import P100 as P100
 from streamer.settings import Settings, Span
 
 FORMAT = 1
-P100 = "P100"
 # What it takes to establish limits by percentiles.
 ENOUGH_PEOPLE = 120
 
@@ -70,6 +70,8 @@ class Limits(msgspec.Struct):
     # Whether they were chosen after the session, so that the service's standings are not against them.
     afterwards: bool = False
     entries: list[Limit] = []
+    # The session's main peak, which `latency_ms` is for.
+    peak: str = P100
     latency_ms: Span | None = None
     difference_ms: float | None = None
 
@@ -82,18 +84,16 @@ class Limits(msgspec.Struct):
         own = next(
             (each for each in self.entries if (each.step, each.peak) == (step, peak)), Limit(step=step)
         )
-        return own.latency_ms or (self.latency_ms if peak == P100 else None), (
+        return own.latency_ms or (self.latency_ms if peak == self.peak else None), (
             own.difference_ms if self.difference_ms is None else self.difference_ms
         )
 
     def as_settings(self) -> dict[str, Any]:
         """Those that the engine can apply itself."""
-        of_p100 = [each for each in self.entries if each.peak == P100]
-        spans = [
-            f"{each.step}={each.latency_ms[0]}:{each.latency_ms[1]}" for each in of_p100 if each.latency_ms
-        ]
+        own = [each for each in self.entries if each.peak == self.peak]
+        spans = [f"{each.step}={each.latency_ms[0]}:{each.latency_ms[1]}" for each in own if each.latency_ms]
         found: dict[str, Any] = {"condition_limits": tuple(spans)} if spans else {}
-        if len(differences := {each.difference_ms for each in of_p100} - {None}) == 1:
+        if len(differences := {each.difference_ms for each in own} - {None}) == 1:
             found["difference_limit"] = differences.pop()
         return found
 
@@ -120,6 +120,7 @@ def recording(settings: Settings) -> dict[str, Any]:
 def limits_for(settings: Settings, norms: Norms | None) -> Limits:
     """The limits for this subject on this rig. Those between the eyes need no calibration."""
     limits = Limits(
+        peak=settings.main_peak,
         latency_ms=None if settings.combine else settings.latency_limits,
         difference_ms=settings.difference_limit,
     )

@@ -86,6 +86,7 @@ JournalEntry = Opened | Closed | Acted | Warned
 
 class _Version(msgspec.Struct):
     format: int
+    settings: dict[str, Any] = {}
 
 
 def read_manifest(folder: Folder) -> Manifest:
@@ -98,13 +99,17 @@ def read_manifest(folder: Folder) -> Manifest:
     except OSError as error:
         raise unreadable(path, error) from None
     try:
-        version = msgspec.json.decode(raw, type=_Version).format
-        if version > FORMAT:
+        stored = msgspec.json.decode(raw, type=_Version)
+        if stored.format > FORMAT:
             raise UserError(
-                f"{str(folder)!r} is a session of format {version}, and vep-streamer {__version__} "
+                f"{str(folder)!r} is a session of format {stored.format}, and vep-streamer {__version__} "
                 f"reads up to format {FORMAT}. Install a newer release."
             )
-        return msgspec.json.decode(raw, type=Manifest)
+        manifest = msgspec.json.decode(raw, type=Manifest)
+        if "blank_ms" not in stored.settings:
+            # The release that stored it blanked nothing.
+            manifest.settings = msgspec.structs.replace(manifest.settings, blank_ms=0.0)
+        return manifest
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise UserError(f"{str(path)!r} is damaged: {str(error).rstrip('.')}.") from None
 

@@ -14,11 +14,9 @@ import numpy as np
 
 from streamer.inputs import Channel, Floats
 from streamer.simulation.background import alpha_rhythm, coloured_noise
+from streamer.simulation.shapes import draw_shape
 from streamer.simulation.traits import Traits
 
-# N75, P100 and N135 as Gaussians: centre and standard deviation in ms, and height.
-_WAVES = np.array([(-27.0, 10.0, -0.45), (0.0, 11.0, 1.0), (37.0, 15.0, -0.6)])
-_RESPONSE_SPAN_S = (-0.1, 0.15)
 # The steady state's harmonics, relative to the fundamental.
 HARMONICS = (1.0, 0.4, 0.15)
 # Against spatial frequency: the octaves over which it falls to the limit, and a notch's depth and deviation.
@@ -47,26 +45,6 @@ _LIGHT_NOISE_UV = 2.0
 _LIGHT_RISE_S = 0.002
 
 
-def _waves(time_ms: Floats) -> Floats:
-    centre, width, height = _WAVES.T
-    return (height * np.exp(-0.5 * ((time_ms[..., None] - centre) / width) ** 2)).sum(axis=-1)
-
-
-def _summit() -> tuple[float, float]:
-    """The flanking waves push the sum's maximum off P100's centre; this finds where it went."""
-    grid_ms = np.linspace(-2, 2, 4001)
-    values = _waves(grid_ms)
-    return float(grid_ms[values.argmax()]), float(values.max())
-
-
-_SUMMIT_MS, _SUMMIT_HEIGHT = _summit()
-
-
-def response_uv(time_ms: Floats, latency_ms: float, amplitude_uv: float) -> Floats:
-    """N75, P100 and N135, with the maximum `amplitude_uv` at `latency_ms`."""
-    return amplitude_uv / _SUMMIT_HEIGHT * _waves(np.asarray(time_ms) - latency_ms + _SUMMIT_MS)
-
-
 def spatial_gain(cpd: float, limit_cpd: float, notch_cpd: float = 0.0) -> float:
     """The share of the steady state that a pattern evokes: level, then straight down on a log axis."""
     gain = min(max(math.log2(limit_cpd / cpd) / _FALL_OCTAVES, 0.0), 1.0)
@@ -92,6 +70,7 @@ class Subject:
 
     def __init__(self, traits: Traits | None = None) -> None:
         self.traits = traits = traits or Traits()
+        self.shape = draw_shape(traits.shape, traits.seed)
         labels = [*_SITES, *(f"E{n + 1}" for n in range(len(_SITES), traits.channels))][: traits.channels]
         channels = [Channel(label, "microvolts", "EEG") for label in labels]
         if traits.trigger:
@@ -124,13 +103,13 @@ class Subject:
         """One reversal, marked at `time_s`. Gives this trial's true latency, jitter included, in ms."""
         traits = self.traits
         latency = traits.latency_ms if latency_ms is None else latency_ms
-        latency += traits.jitter_ms * self._jitter_rng.standard_normal()
-        amplitude = traits.amplitude_uv if amplitude_uv is None else amplitude_uv
+        latency += self.shape.delay_ms + traits.jitter_ms * self._jitter_rng.standard_normal()
+        amplitude = self.shape.gain * (traits.amplitude_uv if amplitude_uv is None else amplitude_uv)
         light_s = time_s + traits.display_lag_ms / 1000
-        start_s, end_s = (light_s + latency / 1000 + span_s for span_s in _RESPONSE_SPAN_S)
+        start_s, end_s = (light_s + (latency + span_ms) / 1000 for span_ms in self.shape.span_ms)
 
         def shape(t: Floats) -> Floats:
-            return response_uv((t - light_s) * 1000, latency, amplitude)
+            return self.shape.response_uv((t - light_s) * 1000, latency, amplitude)
 
         self._events.append(_Event(start_s, end_s, shape, self._response_gains))
         self._mark(time_s, code, [light_s])

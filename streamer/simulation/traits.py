@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from streamer import limits
-from streamer.errors import require_range
+from streamer.errors import require_range, unknown
+
+SHAPES = ("plain", "tall-p200", "double-peak", "child", "broad-late")
 
 
 def _number(default: float, low: float, high: float, text: str) -> Any:
@@ -23,6 +25,7 @@ class Traits:
     channels: int = _number(8, 1, limits.MAX_CHANNELS, "EEG channels; the first is Oz")
     latency_ms: float = _number(102.0, 50, 400, "time from the light to P100")
     amplitude_uv: float = _number(10.0, 0, 1e4, "P100 from baseline, or the steady state's fundamental")
+    shape: str = field(default=SHAPES[0], metadata={"help": "kind of response; the seed sets its details"})
     jitter_ms: float = _number(4.0, 0, 50, "standard deviation of the latency across trials")
     limit_cpd: float = _number(20.0, 0.1, 100, "spatial frequency at which the steady state falls to zero")
     notch_cpd: float = _number(0.0, 0, 100, "spatial frequency at which it dips to a fifth; 0 is no notch")
@@ -38,6 +41,8 @@ class Traits:
     seed: int = _number(0, 0, 2**32 - 1, "seed of everything random")
 
     def __post_init__(self) -> None:
+        if self.shape not in SHAPES:
+            raise unknown("shape", self.shape, SHAPES)
         for trait in fields(self):
             if "range" in trait.metadata:
                 require_range(trait.name, getattr(self, trait.name), *trait.metadata["range"])

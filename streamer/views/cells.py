@@ -57,8 +57,7 @@ class Cell:
         """The service's peak, if a detection backs it."""
         if (channel := self.channel) is None or not channel.detected:
             return None
-        curve = channel.conventional
-        return (curve.peaks | {"N75": curve.n75, P100: curve.p100, "N135": curve.n135}).get(name)
+        return channel.conventional.peak(name)
 
     def is_corrected(self, name: str | None = None) -> bool:
         return bool(self.step and self.channel and (name or self.peak_name) in self.step.corrections)
@@ -74,15 +73,19 @@ class Cell:
         )
 
     def doubts(self) -> list[str]:
-        """What speaks against the automatic peak. The service's doubts are about P100 alone."""
-        return wording.doubts(self.channel) if self.channel and self.peak_name == P100 else []
+        """What speaks against the automatic peak. The service's doubts are about its main peak alone."""
+        return (
+            wording.doubts(self.channel, self.peak_name)
+            if self.channel and self.peak_name == self.limits.peak
+            else []
+        )
 
     def standing(self) -> Standing | None:
         if (peak := self.peak()) is None or self.channel is None:
             return None
         if self.is_corrected():
             return comparison.standing((peak.latency_ms, peak.latency_ms), self.limits_ms)
-        if self.peak_name == P100 and not self.limits.afterwards:
+        if self.peak_name == self.limits.peak and not self.limits.afterwards:
             return self.channel.standing
         return None if self.doubts() else comparison.standing(peak.interval_ms, self.limits_ms)
 
@@ -163,6 +166,9 @@ def gap(one: Cell, other: Cell, limit_ms: float | None = None) -> Gap | None:
         return None
     found = gap_of_peaks(first, second)
     found.corrected = one.is_corrected() or other.is_corrected()
+    assert one.channel and other.channel
+    if not (found.corrected or comparison.is_same_component(one.channel, other.channel, one.peak_name)):
+        return None
     found.doubted = any(cell.doubts() and not cell.is_corrected() for cell in (one, other))
     if limit_ms is not None and not found.doubted and one.channel and one.channel.name != "combined":
         interval_ms = found.interval_ms or (found.difference_ms, found.difference_ms)

@@ -46,7 +46,9 @@ _STANDINGS = {
 _DOUBTS = {
     "inverted": "In doubt: the trace looks upside down",
     "late_peak": "In doubt: a larger peak lies beyond the search window",
-    "no_peak": "A response, but no P100 in the search window",
+    "no_peak": "A response, but no {name} in the search window",
+    "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
+    "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
 }
 # The count that clinics usually average.
 FIXED_TRIALS = 64
@@ -126,14 +128,22 @@ def comparison(item: Difference) -> str:
     )
 
 
-def doubts(found: AverageChannel | Decision) -> list[str]:
-    """What speaks against the P100 of a detected response."""
+def doubts(found: AverageChannel | Decision, name: str = "P100") -> list[str]:
+    """What speaks against the main peak of a detected response."""
     if not found.detected:
         return []
     peak = found.p100 if isinstance(found, Decision) else found.conventional.p100
-    # Sessions of the first release have no `doubt`.
+    # Sessions of earlier releases have no `doubts`, or no `doubt` either.
+    codes = found.doubts or [found.doubt or ("" if peak or name != "P100" else "no_peak")]
     texts = [double_peak(found.second_peak)] if found.second_peak else []
-    return texts + list(filter(None, [_DOUBTS.get(found.doubt or ("" if peak else "no_peak"))]))
+    return texts + [_DOUBTS[code].format(name=visible(name)) for code in codes if code in _DOUBTS]
+
+
+def time_of(peak: Peak | None) -> str:
+    """An average's peak without an interval has a depth, and no time."""
+    if peak is None:
+        return NOTHING
+    return decimal(peak.latency_ms) if peak.interval_ms else "not measured"
 
 
 def saving(decision: Decision) -> str:

@@ -1,6 +1,7 @@
 """What the benchmarks share: tables, parallel runs and a choice of parts."""
 
 import argparse
+import importlib
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -19,6 +20,8 @@ def table(title, header, rows):
 
 
 def _one_thread():
+    """SciPy has a BLAS of its own, which is limited only once it is loaded."""
+    importlib.import_module("scipy.linalg")
     threadpool_limits(1)
 
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 
 from streamer.errors import UserError
-from streamer.simulation.subject import HARMONICS, Subject, response_uv
+from streamer.simulation.shapes import Shape
+from streamer.simulation.subject import HARMONICS, Subject
 from streamer.simulation.traits import Traits
 
 QUIET = {"noise_uv": 0, "alpha_uv": 0, "mains_uv": 0, "blinks_per_minute": 0, "jitter_ms": 0}
@@ -16,7 +17,7 @@ def quiet(**traits):
 @pytest.mark.parametrize("latency_ms", [95, 100.37, 170])
 def test_the_peak_is_at_the_latency_between_two_troughs(latency_ms):
     time_ms = np.arange(0, 333, 0.01)
-    wave = response_uv(time_ms, latency_ms, 7)
+    wave = Shape().response_uv(time_ms, latency_ms, 7)
     assert time_ms[wave.argmax()] == pytest.approx(latency_ms, abs=0.011)
     assert wave.max() == pytest.approx(7)
     troughs = time_ms[signal.find_peaks(-wave, height=1)[0]]

@@ -1,4 +1,4 @@
-"""Whether a P100 of some size is ruled out, at every latency in the window and every plausible width.
+"""Whether a main peak of some size is ruled out, at every latency in the window and every plausible width.
 
 Each shape's height is fitted to the mean by least squares, with each frequency weighted by the inverse of
 its noise. A response is ruled out when no height can be that large. Whichever shape is the true one has to
@@ -11,6 +11,7 @@ from streamer.analysis.averaging.subspace import Bumps, SubspaceAverage
 from streamer.analysis.decision.detection import usual_shape
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
+from streamer.settings import NamedPeak
 
 # Standard deviations in ms, each with the depth of the troughs beside it.
 _FORMS = ((11.0, 0.5), (10.0, 0.0), (16.0, 0.0), (26.0, 0.0))
@@ -24,12 +25,12 @@ _HINT = 3.7
 class Absence:
     """One serves every condition. `matrix` is the window's filter."""
 
-    def __init__(self, grid: Grid, matrix: Floats, bumps: Bumps, window_ms: tuple[float, float]) -> None:
-        times_ms = grid.times_ms
+    def __init__(self, grid: Grid, matrix: Floats, bumps: Bumps, sought: NamedPeak) -> None:
+        times_ms, window_ms = grid.times_ms, sought.window_ms
         centres_ms = np.arange(min(_EARLIEST_MS, window_ms[0]), times_ms[-1], _STEP_MS)
         waves = np.vstack([usual_shape(times_ms - centres_ms[:, None], *form) for form in _FORMS]) @ matrix
         # The size is that which the filtered average would show.
-        self._spectra = waves @ bumps.to_spectrum / waves.max(axis=1, keepdims=True)
+        self._spectra = sought.sign * waves @ bumps.to_spectrum / waves.max(axis=1, keepdims=True)
         self._squares = self._spectra**2
         inside = (centres_ms > window_ms[0] - _STEP_MS) & (centres_ms < window_ms[1] + _STEP_MS)
         self._inside = np.tile(inside, len(_FORMS))

@@ -2,7 +2,12 @@
 
 import math
 
-from streamer.messages import Interval, Peak, Standing
+from streamer.messages import AverageChannel, Interval, Peak, Standing
+
+# With one of these doubts the peak may be another wave altogether. A double peak's halves are one wave.
+OTHER_WAVE = frozenset({"earlier_peak", "deep_trough", "late_peak", "inverted"})
+# A peak this near to the other eye's later wave may be that wave.
+_SAME_WAVE_MS = 25.0
 
 
 def standing(interval_ms: Interval | None, limits_ms: Interval | None) -> Standing | None:
@@ -12,6 +17,17 @@ def standing(interval_ms: Interval | None, limits_ms: Interval | None) -> Standi
     if limits_ms[0] <= interval_ms[0] and interval_ms[1] <= limits_ms[1]:
         return "within"
     return "outside" if interval_ms[1] < limits_ms[0] or interval_ms[0] > limits_ms[1] else "borderline"
+
+
+def is_same_component(one: AverageChannel, other: AverageChannel, name: str) -> bool:
+    """Whether two averages' peaks of this name can be taken for the same wave of the response."""
+    for own, partner in ((one, other), (other, one)):
+        peak, later = own.conventional.peak(name), partner.later_peak
+        if OTHER_WAVE.intersection(own.doubts):
+            return False
+        if peak and later and abs(peak.latency_ms - later.latency_ms) < _SAME_WAVE_MS:
+            return False
+    return True
 
 
 def peak_difference(a: Peak, b: Peak) -> tuple[float, Interval] | None:

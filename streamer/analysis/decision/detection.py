@@ -20,7 +20,7 @@ from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.noise import noise_order
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
-from streamer.settings import Settings
+from streamer.settings import Settings, main_peak
 
 # The constants trade trials to a detection against false alarms, as tests.benchmarks.stopping counts them.
 _LAMBDAS = (0.25, 0.5, 1.0, 2.0)
@@ -64,9 +64,9 @@ class ResponseTest(Evidence):
 
     def __init__(self, settings: Settings, grid: Grid, n_channels: int) -> None:
         super().__init__(n_channels, settings.alpha)
-        window_ms, may_hum = settings.peak_window, settings.mains != "auto" or settings.no_filter
+        sought, may_hum = main_peak(settings), settings.mains != "auto" or settings.no_filter
         spared = min(_EDGE_SAMPLES, grid.n_post // 4) if may_hum else 0
-        low_ms, high_ms = min(_EARLIEST_MS, window_ms[0]), (grid.n_post - spared) * grid.dt_ms
+        low_ms, high_ms = min(_EARLIEST_MS, sought.window_ms[0]), (grid.n_post - spared) * grid.dt_ms
         self._first = max(grid.n_pre + int(low_ms / grid.dt_ms), noise_order(grid))
         times_ms = grid.times_ms[self._first : grid.size - spared]
         edge = np.clip(np.minimum(times_ms - low_ms, high_ms - times_ms) / _TAPER_MS, 0, 1)
@@ -80,11 +80,11 @@ class ResponseTest(Evidence):
         blind = np.vstack([hum, filters.trend_basis(len(times_ms))])
         self._blind = np.ascontiguousarray(np.linalg.qr(blind.T)[0].T)
         near, anywhere = (
-            _latencies(grid, *window_ms, 1),
+            _latencies(grid, *sought.window_ms, 1),
             _latencies(grid, low_ms + _TAPER_MS, high_ms - _TAPER_MS, 2.5),
         )
         usual = np.vstack([usual_shape(near, _BROAD_MS, 0.0), usual_shape(near, _NARROW_MS, _FLANK_SHARE)])
-        self._shapes = np.vstack([usual, usual_shape(anywhere, _SLOW_MS, 0.0)])
+        self._shapes = np.vstack([sought.sign * usual, usual_shape(anywhere, _SLOW_MS, 0.0)])
         # The log of each product. Those of the last shapes come again, for the opposite sign.
         counts = np.array([1, len(usual), 2 * len(anywhere)])
         stakes = np.repeat(_SHARES / counts, counts) / len(_LAMBDAS)

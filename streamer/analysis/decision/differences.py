@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.analysis.decision.comparison import peak_difference, standing
+from streamer.analysis.decision.comparison import is_same_component, peak_difference, standing
+from streamer.analysis.decision.stopping import may_be_compared
 from streamer.inputs import Floats
-from streamer.messages import Difference, Interval, Peak
+from streamer.messages import AverageChannel, Difference, Interval, Peak
+from streamer.settings import Settings
 
 # The constants trade the shift's error against its interval's coverage; see tests.benchmarks.stopping shifts.
 # The wave is N75, P100 and N135, and fades beyond them.
@@ -25,8 +27,8 @@ _MOST_MISFIT, _MISFIT_NOISES = 0.2, 1.6
 class Response(NamedTuple):
     """A condition's average. `noise` is its variance in each cosine of the window, at `frequencies_hz`."""
 
-    p100: Peak
-    trusted: bool
+    channel: AverageChannel
+    peak: Peak
     slack_ms: float
     times_ms: Floats
     wave: Floats
@@ -35,13 +37,14 @@ class Response(NamedTuple):
 
 
 def difference(
-    names: tuple[str, str], one: Response, other: Response, limit_ms: float | None
+    names: tuple[str, str], one: Response, other: Response, settings: Settings
 ) -> Difference | None:
     """The first less the second."""
-    if (gap := peak_difference(one.p100, other.p100)) is None:
+    gap, limit_ms = peak_difference(one.peak, other.peak), settings.difference_limit
+    if gap is None or not is_same_component(one.channel, other.channel, settings.main_peak):
         return None
     found = Difference(*names, *gap)
-    if not (one.trusted and other.trusted):
+    if not (may_be_compared(one.channel) and may_be_compared(other.channel)):
         found.detail = "One of these peaks is in doubt, or from a combined channel."
     elif limit_ms is not None:
         found.standing = standing(found.interval_ms, (-limit_ms, limit_ms))
@@ -54,7 +57,7 @@ def difference(
 
 def _spectrum(response: Response) -> tuple[Floats, Floats, float]:
     """The wave about its P100, the variance of that, and how many lines share one line's noise."""
-    after_ms = response.times_ms - response.p100.latency_ms
+    after_ms = response.times_ms - response.peak.latency_ms
     taper = np.interp(after_ms, _TAPER_MS, (0, 1, 1, 0))
     wave = taper * (response.wave - np.average(response.wave, weights=taper))
     noise = np.interp(_FREQUENCIES_HZ, response.frequencies_hz, response.noise) * (taper @ taper)
@@ -77,6 +80,6 @@ def _shift(one: Response, other: Response) -> tuple[float, Interval] | None:
     error_ms = 1000 / (2 * np.pi) * math.sqrt(scatter @ _FREQUENCIES_HZ**2) / curvature
     if not error_ms >= 0:
         return None
-    shift_ms = one.p100.latency_ms - other.p100.latency_ms + _SHIFTS_MS.item(best)
+    shift_ms = one.peak.latency_ms - other.peak.latency_ms + _SHIFTS_MS.item(best)
     reach_ms = max(_CRITICAL * float(error_ms), 0.5) + one.slack_ms + other.slack_ms
     return round(shift_ms, 4), (round(shift_ms - reach_ms, 4), round(shift_ms + reach_ms, 4))

@@ -123,10 +123,10 @@ class MessageLog:
 
     def differences(self, settings: Settings) -> list[Difference]:
         """Each later condition's P100 less each earlier one's, where both are detected."""
-        responses, limit_ms = self.responses, settings.difference_limit
+        responses = self.responses
         names = [name for name in self.averages if name in responses]
         pairs = combinations(names, 2) if len(names) <= _MOST_PAIRED else ((names[0], n) for n in names[1:])
-        found = (difference((b, a), responses[b], responses[a], limit_ms) for a, b in pairs)
+        found = (difference((b, a), responses[b], responses[a], settings) for a, b in pairs)
         return [each for each in found if each]
 
     def decide(self, average: Average, deciding: int, verdict: Verdict, detail: str | None = None) -> None:
@@ -147,5 +147,8 @@ class MessageLog:
                 standing=channel.standing,
                 doubt=channel.doubt,
                 detail=detail,
+                main_peak=average.main_peak,
+                peak=channel.conventional.peak(average.main_peak) if channel.detected else None,
+                doubts=channel.doubts,
             )
         )

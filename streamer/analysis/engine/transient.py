@@ -20,7 +20,7 @@ from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.messages import Average, AverageChannel, TrialChannel
-from streamer.settings import Settings, for_condition, named_peaks
+from streamer.settings import Settings, for_condition, main_peak, named_peaks
 
 PAUSED = Refusal("paused", "The session was paused.")
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
@@ -56,7 +56,7 @@ class TransientMode:
         self._latest: Stimulus | None = None
         self._absence = None
         if settings.smallest_uv:
-            self._absence = Absence(self._window.grid, self._window.matrix, self._bumps, settings.peak_window)
+            self._absence = Absence(self._window.grid, self._window.matrix, self._bumps, main_peak(settings))
         self._rehearse(eeg.rate_hz)
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
@@ -122,6 +122,7 @@ class TransientMode:
             t0_ms=-self._window.grid.n_pre * self.dt_ms,
             dt_ms=self.dt_ms,
             decide_channel=self._names[self._deciding],
+            main_peak=self._settings.main_peak,
             channels=channels,
         )
         self._log.send(message)
@@ -140,14 +141,11 @@ class TransientMode:
             message.channels,
         )
         verdict = findings.verdict(channels[index], index, average)
-        objection = findings.rule.warning(
-            channels[index], average.filtered.mean[index], average.k, findings.overlapped
-        )
+        objection = findings.rule.warning(channels[index], average.filtered.mean[index], average.k)
         if objection or self._doubted == message.condition:
             self._doubted = message.condition
-            self._warn(
-                "doubt", f"The P100 of {message.condition!r} is in doubt: {objection}" if objection else None
-            )
+            text = f"The {message.main_peak} of {message.condition!r} is in doubt: {objection}"
+            self._warn("doubt", text if objection else None)
         if verdict:
             condition.decided = True
             self._log.decide(message, index, *verdict)

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision.detection import ResponseTest
-from streamer.analysis.decision.intervals import PeakSpread
+from streamer.analysis.decision.transient import TransientFindings
 from streamer.analysis.estimation.adaptive import FEW_CHANNELS, Adaptive
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.screening import screen
@@ -53,15 +51,13 @@ def rehearsal(settings: Settings, live: bool, as_waves: Waves) -> tuple[dict[str
 def _rehearse_last_stages() -> None:
     """From the last stage back, while the process that started this one compiles from the first on."""
     settings, grid, waves = Settings(), Grid(_RATE_HZ, 80, 80), np.random.default_rng(0).normal(size=(1, 160))
-    epoch, curve, moments = Epoch(waves, waves), Curve([], p100=Peak(100.0, 1.0, (99.0, 101.0))), Moments()
+    epoch, curve = Epoch(waves, waves), Curve([], p100=Peak(100.0, 1.0, (99.0, 101.0)))
     Adaptive(settings, grid, 1, 2).learn(epoch, [AverageChannel("", curve, curve, True, 0.0)])
-    moments.add(waves)
-    PeakSpread(grid, 1, settings.peak_window, np.zeros((0, 3))).add(moments, waves, 1.0)
     average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""], as_json)
-    ResponseTest(settings, grid, 1).add(waves, waves, average.noise.coefficients)
+    findings = TransientFindings(settings, grid, 1, None)
     for sign in (1, -1):
         average.add(Epoch(sign * waves, waves), 0)
-    average.channels()
+        findings.update(epoch, average)
     screen(waves, _RATE_HZ)
     Timeline(_RATE_HZ, [0], 1.0).add(waves, np.zeros(1))
 

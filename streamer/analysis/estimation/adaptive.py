@@ -107,7 +107,7 @@ class Adaptive(Estimator):
         for channel, delay_ms in prior.update(self._likelihood, fits[:, PRESENCE]).items():
             template.delay(channel, delay_ms)
             anchor.delay(channel, delay_ms)
-        template.measure(prior.centre_ms)
+        template.measure(prior.centre_ms, averages)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, averages)
         waves = self._coarse(template.waves)
         make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, *self._patterns)

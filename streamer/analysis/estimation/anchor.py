@@ -18,6 +18,8 @@ from streamer.messages import AverageChannel
 _PULL_MS = 16.0
 # The average's interval allows for stopping on it. This share of it is a plain 95% one.
 _SHARE = 0.7
+# How far to either side an average's P100 may lie when it has no interval.
+_UNTIMED_MS = 65.0
 # The next answer is moved by this many times what the mean lacks, up to a limit. More holds the mean closer
 # and costs each trial some accuracy, as the parts `wander` and `left-out` of tests.benchmarks.accuracy show.
 GAIN, _MOST_REPAID_MS = 2.0, 6.0
@@ -25,6 +27,8 @@ GAIN, _MOST_REPAID_MS = 2.0, 6.0
 _FULL_ANSWERS = 80
 # After a step of more than this the mean is not where the peak is, and nothing is owed.
 _STEP_MS = 7.0
+# A trial has no field for a doubt, so it gets no P100 while the average's may be a later wave.
+_LATER_WAVE = frozenset({"earlier_peak", "deep_trough"})
 
 
 class Anchor:
@@ -53,7 +57,7 @@ class Anchor:
             zip(crests_ms.tolist(), centres_ms.tolist(), averages, strict=True)
         ):
             p100 = average.conventional.p100
-            if not (p100 and p100.interval_ms):
+            if p100 is None or _LATER_WAVE.intersection(average.doubts):
                 self.places_ms[i, 0] = math.nan
                 continue
             latency_ms = crest_ms - _pull_ms(self._shifts[i], p100.latency_ms - crest_ms)
@@ -61,7 +65,8 @@ class Anchor:
             owed_ms = GAIN * (count * p100.latency_ms - self._totals_ms[i]) / max(count, _FULL_ANSWERS)
             in_step = math.exp(-(((latency_ms + centre_ms - p100.latency_ms) / _STEP_MS) ** 2))
             self.places_ms[i, 0] = latency_ms + in_step * min(max(owed_ms, -_MOST_REPAID_MS), _MOST_REPAID_MS)
-            self.places_ms[i, 1] = _SHARE * (p100.interval_ms[1] - p100.interval_ms[0]) / 2
+            low_ms, high_ms = p100.interval_ms or (-_UNTIMED_MS, _UNTIMED_MS)
+            self.places_ms[i, 1] = _SHARE * (high_ms - low_ms) / 2
 
 
 @kernel

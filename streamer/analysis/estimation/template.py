@@ -11,6 +11,7 @@ from streamer.analysis.loops import convolve, largest
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
+from streamer.messages import AverageChannel
 from streamer.settings import Settings
 
 # Columns of `Template.peaks`.
@@ -22,6 +23,8 @@ _TOP_HZ = 40.0
 _SMOOTHING_SPAN_MS = 32.0
 # A long session forgets, so that the template follows a changing shape.
 _MEMORY_TRIALS = 300
+# The template's crest lies within this of the average's P100.
+_SAME_WAVE_MS = 32.0
 
 
 class Template:
@@ -54,18 +57,17 @@ class Template:
     def delay(self, channel: int, delay_ms: float) -> None:
         interpolate(self.waves[channel], 1.0, self.waves[channel].copy(), -delay_ms / self._grid.dt_ms, 1.0)
 
-    def measure(self, centre_ms: Floats) -> None:
-        """Find each P100, such that it lies in the window once it is shifted by `centre_ms`."""
-        (low_ms, high_ms), dt_ms = self._window_ms, self._grid.dt_ms
-        for channel, shift_ms in enumerate(centre_ms.tolist()):
-            self.peaks[channel] = find_peak(
-                self.waves[channel],
-                -self._grid.n_pre * dt_ms,
-                dt_ms,
-                low_ms - shift_ms,
-                high_ms - shift_ms,
-                1.0,
-            )
+    def measure(self, centre_ms: Floats, averages: list[AverageChannel]) -> None:
+        """Find each P100: the crest that, once shifted by `centre_ms`, is the wave that the average names."""
+        dt_ms = self._grid.dt_ms
+        for channel, (shift_ms, average) in enumerate(zip(centre_ms.tolist(), averages, strict=True)):
+            low_ms, high_ms = self._window_ms[0] - shift_ms, self._window_ms[1] - shift_ms
+            if p100 := average.conventional.p100:
+                # The average holds the earlier trials too, so its peak may not have shifted yet.
+                low_ms = max(low_ms, p100.latency_ms - max(shift_ms, 0) - _SAME_WAVE_MS)
+                high_ms = min(high_ms, p100.latency_ms - min(shift_ms, 0) + _SAME_WAVE_MS)
+            wave = self.waves[channel]
+            self.peaks[channel] = find_peak(wave, -self._grid.n_pre * dt_ms, dt_ms, low_ms, high_ms, 1.0)
 
 
 @kernel

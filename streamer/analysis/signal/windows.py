@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from streamer import limits
 from streamer.analysis.signal import filters
+from streamer.analysis.signal.blanking import blanked_ms, bridge
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.resample import resample
 from streamer.errors import UserError
@@ -58,10 +60,17 @@ class TransientWindow:
         self.before_s = n_pre / rate_hz
         self.after_s = (self.grid.n_post - 1) / rate_hz
         self._native_hz = native_hz
+        self._blanked_ms = blanked_ms(settings) or (0.0, 0.0)
+        self._bridged, self._bridge = bridge(self.grid, self._blanked_ms)
+        removed = filters.mains_lines_hz(settings, native_hz, rate_hz)
+        # Mains that is to stay is taken out for the bridge, which would break it, and then put back.
+        fitted = filters.mains_lines_hz(replace(settings, mains="auto"), native_hz, rate_hz)
+        kept = [line for line in fitted if line not in removed] if blanked_ms(settings) else []
         self._terms = tuple(
             (line_hz, filters.mains_degree(number, self.grid.size / rate_hz))
-            for line_hz, number in filters.mains_lines_hz(settings, native_hz, rate_hz)
+            for line_hz, number in removed + kept
         )
+        self._removed_rows = sum(2 * (degree + 1) for _, degree in self._terms[: len(removed)])
         self.matrix = filters.window_matrix(settings, self.grid.size, rate_hz, baseline=n_pre + 1)
         self._trend = filters.trend_basis(self.grid.size)
 
@@ -72,20 +81,28 @@ class TransientWindow:
 
     def cut(self, waves: Floats, onset: float, period_s: float) -> Epoch:
         """The trial in channels by samples whose onset lies at position `onset` among them."""
-        if self._terms:
-            weights, rows = _mains_fit(
-                waves.shape[1], _rounded_rate_hz(period_s, self._native_hz), self._terms
-            )
-            waves = waves - waves.dot(weights).dot(rows)
-        step = 1 / (self.grid.rate_hz * period_s)
-        plain = resample(waves, onset - self.grid.n_pre * step, step, self.grid.size)
+        step, rate_hz = 1 / (self.grid.rate_hz * period_s), _rounded_rate_hz(period_s, self._native_hz)
+        onto_grid = onset - self.grid.n_pre * step, step, self.grid.size
+        # Counted from the window's start, so that one fit serves onsets anywhere between samples.
+        first, end = (math.ceil((self.before_s + ms / 1000) * rate_hz) for ms in self._blanked_ms)
+        weights, rows = _mains_fit(waves.shape[1], rate_hz, self._terms, first, end)
+        mains = waves.dot(weights)
+        plain = resample(waves - mains.dot(rows), *onto_grid)
+        plain[:, self._bridged] = plain.dot(self._bridge)
+        if (removed := self._removed_rows) < len(rows):
+            plain += resample(mains[:, removed:].dot(rows[removed:]), *onto_grid)
         return Epoch(plain.dot(self.matrix), plain - plain.dot(self._trend.T).dot(self._trend))
 
 
 @lru_cache(maxsize=12)
-def _mains_fit(size: int, rate_hz: float, terms: tuple[tuple[float, int], ...]) -> tuple[Floats, Floats]:
+def _mains_fit(
+    size: int, rate_hz: float, terms: tuple[tuple[float, int], ...], first: int, end: int
+) -> tuple[Floats, Floats]:
+    """The blanked samples, from `first` up to `end`, have no part in the fit."""
     rows = filters.sinusoid_rows(size, rate_hz, terms)
-    weights = filters.fitter(np.vstack([rows, filters.trend_basis(size) * math.sqrt(size)]))
+    fitted = np.vstack([rows, filters.trend_basis(size) * math.sqrt(size)])
+    fitted[:, max(first, 0) : end] = 0.0
+    weights = filters.fitter(fitted)
     return np.ascontiguousarray(weights[:, : len(rows)]), rows
 
 

@@ -79,7 +79,10 @@ def filters(settings: Settings) -> str:
     low_hz, high_hz = settings.band
     mains = {"auto": "50 and 60 Hz removed", "off": "no mains filter"}.get(settings.mains)
     band = f"band-pass {low_hz:g} to {high_hz:g} Hz" if low_hz else f"low-pass {high_hz:g} Hz"
-    return f"{band}; {mains or f'{settings.mains} Hz removed'}"
+    text = f"{band}; {mains or f'{settings.mains} Hz removed'}"
+    if settings.blank_ms and not settings.frequency:
+        text += f"; the first {settings.blank_ms:g} ms bridged"
+    return text
 
 
 def _trials(settings: Settings) -> str:

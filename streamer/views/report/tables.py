@@ -40,7 +40,7 @@ def _peak(peak: Peak | None, backed: bool) -> list[str]:
     if peak is None:
         return [NOTHING, NOTHING]
     interval = f"\n{span(peak.interval_ms)}" if peak.interval_ms and backed else ""
-    return [_marked(decimal(peak.latency_ms), backed) + interval, _marked(decimal(peak.amplitude_uv), backed)]
+    return [_marked(wording.time_of(peak), backed) + interval, _marked(decimal(peak.amplitude_uv), backed)]
 
 
 def _verdict(part: Part, average: Average | None) -> str:
@@ -102,7 +102,8 @@ def peaks(part: Part) -> Table:
     ]
     table = Table("Peaks of the final averages", [*header, "N75–P100\nµV"], "tttnnnbnnnn")
     table.notes.append(
-        "Amplitudes are from baseline. Beneath a latency is its 95% interval, where it has one."
+        "Amplitudes are from baseline. Beneath a latency is its 95% interval. Where that runs to the edge of "
+        "the search, the time is not measured."
     )
     table.notes += wording.mixtures(part.averages.values())
     for average in part.averages.values():

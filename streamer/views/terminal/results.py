@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamer.errors import counted
-from streamer.messages import Average, AverageChannel, Decision, Peak, Snapshot, Status
+from streamer.messages import Average, AverageChannel, Decision, Snapshot, Status
 from streamer.views import wording
 from streamer.views.wording import NOTHING, decimal, visible
 
@@ -108,18 +108,14 @@ def _marked(channel: AverageChannel, figures: Iterable[str]) -> list[str]:
     return [text if channel.detected or text == NOTHING else f"({text})" for text in figures]
 
 
-def _latency(peak: Peak | None) -> str:
-    return decimal(peak.latency_ms if peak else None)
-
-
 def _transient_rows(average: Average) -> Iterator[list[str]]:
     for channel in average.channels:
         curve, p100 = channel.conventional, channel.conventional.p100
         figures = (
-            _latency(curve.n75),
-            _latency(p100),
+            wording.time_of(curve.n75),
+            decimal(p100.latency_ms if p100 else None),
             wording.span(p100.interval_ms if p100 and channel.detected else None),
-            _latency(curve.n135),
+            wording.time_of(curve.n135),
             decimal(p100.amplitude_uv if p100 else None),
             decimal(curve.n75_p100_uv),
         )
@@ -141,11 +137,12 @@ def _caveats(average: Average) -> Iterator[str]:
     for channel in average.channels:
         where = f"{_name(average)}, {channel.name}"
         if average.frequency_hz is None:
-            yield from (f"{where}: {text}." for text in wording.doubts(channel))
+            yield from (f"{where}: {text}." for text in wording.doubts(channel, average.main_peak))
         if channel.detected and channel.standing:
             yield f"{where}: {wording.standing(channel.standing)}."
         for name, peak in channel.conventional.peaks.items():
-            found = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
+            time = wording.latency(peak) if peak and peak.interval_ms else "time not measured"
+            found = f"{time}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
             yield f"{where}: {name} {_marked(channel, [found])[0]}"
 
 

@@ -4,11 +4,14 @@ python -m tests.benchmarks.stopping [PART ...]
 """
 
 from tests.benchmarks.common import run_parts
-from tests.benchmarks.stopping import decisions, false_alarms, patients
+from tests.benchmarks.stopping import decisions, false_alarms, patients, people
 
 if __name__ == "__main__":
     parts = {
         "patients": patients.standing,
+        "choose": people.choose,
+        "peaks": people.peaks,
+        "leaks": people.leaks,
         "absent": patients.absent,
         "wrong-peaks": patients.wrong_peaks,
         "other-shapes": patients.other_shapes,
