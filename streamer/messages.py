@@ -6,6 +6,8 @@ import msgspec
 
 VERSION = 1
 TOPICS = ("trial", "average", "decision", "status")
+# The channel that `--combine` adds.
+COMBINED = "combined"
 
 Interval = tuple[float, float]
 State = Literal["waiting", "running", "paused", "lost", "stopped"]
@@ -46,6 +48,10 @@ class TrialChannel(msgspec.Struct):
     detected: bool = False
     peaks: dict[str, Peak | None] = {}
 
+    def peak(self, name: str) -> Peak | None:
+        """P100 or a further peak, by its name."""
+        return self.p100 if name == "P100" else self.peaks.get(name)
+
 
 class Curve(msgspec.Struct):
     """One kind of average. A transient one has peaks; a steady-state one has harmonics."""
@@ -63,6 +69,12 @@ class Curve(msgspec.Struct):
     def peak(self, name: str) -> Peak | None:
         """N75, P100, N135 or a further peak, by its name."""
         return (self.peaks | {"N75": self.n75, "P100": self.p100, "N135": self.n135}).get(name)
+
+    def peak_names(self, main_peak: str) -> list[str]:
+        """The peaks of this kind of response. P100 and its troughs are not among them beside another."""
+        return list(
+            dict.fromkeys(["N75", "P100", "N135", *self.peaks] if main_peak == "P100" else self.peaks)
+        )
 
 
 class AverageChannel(msgspec.Struct):
@@ -104,6 +116,34 @@ class Difference(msgspec.Struct):
     detail: str | None = None
 
 
+class Finding(msgspec.Struct, kw_only=True):
+    """One result, with its 95% interval. What is not known is null. `doubts` are codes, an open set.
+
+    Between the eyes, `eye` is the one that was recorded second.
+    """
+
+    measure: str
+    eye: str | None = None
+    other_eye: str | None = None
+    stimulus: str | None = None
+    channel: str
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    unit: str
+    standing: Standing | None = None
+    doubts: list[str] = []
+    limits: Interval | None = None
+    peak: str | None = None
+    condition: str | None = None
+    other_condition: str | None = None
+    corrected: bool = False
+
+    @property
+    def interval(self) -> Interval | None:
+        return None if self.low is None or self.high is None else (self.low, self.high)
+
+
 class SteadyResponse(msgspec.Struct):
     """All finished blocks of one steady-state condition, on the deciding channel, whatever their phases.
 
@@ -123,6 +163,8 @@ class SteadyResponse(msgspec.Struct):
     interval_uv: Interval
     noise_uv: float
     cpd: float | None = None
+    eye: str | None = None
+    discarded: bool = False
 
 
 class SpatialLimit(msgspec.Struct):
@@ -214,6 +256,9 @@ class Average(Envelope, kw_only=True, tag="average"):
     main_peak: str = "P100"
     channels: list[AverageChannel]
 
+    def deciding(self) -> AverageChannel:
+        return next(channel for channel in self.channels if channel.name == self.decide_channel)
+
 
 class Decision(Envelope, kw_only=True, tag="decision"):
     """The stopping rule's answer. `peak` is the main peak. Both peaks are null without a response."""
@@ -241,11 +286,14 @@ class Status(Envelope, kw_only=True, tag="status"):
 
     state: State
     detail: str | None = None
+    detail_code: str | None = None
     warnings: list[str] = []
+    warning_codes: list[str] = []
     label: str | None = None
     accepted: int = 0
     rejected: int = 0
     conditions: dict[str, Counts] = {}
+    findings: list[Finding] = []
     differences: list[Difference] = []
     steady_responses: list[SteadyResponse] = []
     spatial_limits: list[SpatialLimit] = []

@@ -249,15 +249,7 @@ def _by_condition(settings: Settings, field: str, form: str) -> dict[str | None,
     return found
 
 
-def for_condition(settings: Settings, name: str) -> Settings:
-    """With this condition's own limits. Where it has none to stand against, its goal is precision."""
-    limits_ms = _condition_limits_ms(settings).get(name, settings.latency_limits)
-    return msgspec.structs.replace(
-        settings, latency_limits=limits_ms, goal=settings.goal if limits_ms else "precision"
-    )
-
-
-def _condition_limits_ms(settings: Settings) -> dict[str, Span]:
+def condition_limits_ms(settings: Settings) -> dict[str, Span]:
     found: dict[str, Span] = {}
     for entry in settings.condition_limits:
         name, _, span = entry.rpartition("=")
@@ -390,4 +382,4 @@ def _check(settings: Settings) -> None:
     frequencies_hz(settings)
     spatial_frequencies_cpd(settings)
     msgspec.structs.force_setattr(settings, "main_peak", main_peak(settings).name)
-    _condition_limits_ms(settings)
+    condition_limits_ms(settings)

@@ -8,7 +8,9 @@ from tests.support.processes import LOOPBACK, RECORDINGS
 os.environ["LSLAPICFG"] = str(LOOPBACK)
 
 # These only compute. They share one worker, which gives way to the tests that run in real time.
-_COMPUTING = tuple(f"tests/{folder}/" for folder in ("analysis", "recordings", "session", "sources/files"))
+_COMPUTING = tuple(
+    f"tests/{folder}/" for folder in ("analysis", "findings", "recordings", "session", "sources/files")
+)
 
 
 @pytest.hookimpl(tryfirst=True)

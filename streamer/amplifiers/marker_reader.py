@@ -46,7 +46,7 @@ class MarkerReader:
             f"{stream.name!r} says when each event was, but its format, {stream.format}, cannot hold such a "
             "time. Markers are timed by their push, which may be late. Send them as double64."
         )
-        warn("marker times", text if self._times and stream.format in ("float32", "int32") else None)
+        warn("marker_times", text if self._times and stream.format in ("float32", "int32") else None)
 
     @property
     def is_sampled(self) -> bool:

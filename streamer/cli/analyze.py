@@ -9,7 +9,7 @@ from typing import Any
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import UserError
 from streamer.messages import Average, Message, Snapshot, Status
-from streamer.settings import Settings
+from streamer.settings import P100, Settings
 from streamer.views.terminal.console import drop_stdout, reader_has_gone, say
 
 
@@ -89,7 +89,7 @@ def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -
     from streamer.views.terminal.results import plain_table, progress, show
     from streamer.views.wording import decimal
 
-    rows, failed = [], 0
+    rows, failed, peak = [], 0, P100
     with progress(f"{len(paths)} files", hidden=False) as advance:
         for done, outcome in enumerate(analyze_study(paths, given, resets=not args.ignore_resets), 1):
             for text in (
@@ -98,19 +98,16 @@ def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -
                 say(f"{outcome.path}: {text}")
             failed += outcome.error is not None
             for row in outcome.rows:
-                found = (
-                    f"in doubt: {row['doubt']}"
-                    if row["doubt"]
-                    else "detected"
-                    if row["detected"]
-                    else "not detected"
-                )
-                figures = row["p100_latency_ms"], row["p100_amplitude_uv"] or row["amplitude_uv"]
+                found = "detected" if row["detected"] else "not detected"
+                if row["doubts"] and row["detected"]:
+                    found = f"in doubt: {row['doubts']}"
+                size_uv = row["p100_amplitude_uv"] if row["peak"] == P100 else row["amplitude_uv"]
+                figures, peak = (row["latency_ms"], size_uv), row["peak"] or peak
                 rows.append(
                     [str(outcome.path), row["condition"], found, str(row["accepted"]), *map(decimal, figures)]
                 )
             advance(done / len(paths))
-    show(plain_table(["File", "Condition", "Response"], ["Trials", "P100 ms", "µV"], rows))
+    show(plain_table(["File", "Condition", "Response"], ["Trials", f"{peak} ms", "µV"], rows))
     if given.get("out"):
         say(f"Saved in {given['out']}, with {SUMMARY}")
     if failed:

@@ -10,10 +10,11 @@ from streamer.client import RigClient
 from streamer.client.checkerboard import STILL_S, WARNING
 from streamer.errors import UserError, unknown
 from streamer.exam.window import Show, Stimulate, Window
+from streamer.findings.response import Response
 from streamer.server.control import Request
 from streamer.session.visit import Correction, Progress, Run, Step
 from streamer.settings import Settings
-from streamer.views.cells import Cell, step_title
+from streamer.views.cells import step_title
 from streamer.views.monitor import Monitor
 from streamer.views.series import Condition
 from streamer.views.subscription import Subscription
@@ -85,7 +86,7 @@ class Conductor:
     def _repeat(self, request: Request) -> None:
         """Afresh, since the reason may be that the wrong eye was covered. Blocks of a steady state add up."""
         step, steps = self._named(request), self._exam.steps
-        attempts = [each for each in steps if (each.eye, each.pattern) == (step.eye, step.pattern)]
+        attempts = self._exam.attempts(step)
         last = attempts[-1]
         if last.state == "waiting":
             raise UserError("That step is still to come.")
@@ -101,17 +102,19 @@ class Conductor:
 
     def _correct(self, request: Request) -> None:
         step = self._named(request)
-        cell = Cell(step.eye, step.pattern, self._condition(step), step)
-        if step.state not in ("done", "unfinished") or not cell.peak_names() or step is self.step:
+        condition = self._condition(step)
+        average = condition.average if condition and not condition.steady else None
+        if step.state not in ("done", "unfinished") or average is None or step is self.step:
             raise UserError("Only a finished step's average has peaks to correct.")
-        if request.peak is None or request.peak not in cell.peak_names():
-            raise unknown("peak", str(request.peak), cell.peak_names())
+        response = Response(step.eye, step.pattern, average)
+        if request.peak is None or request.peak not in response.peak_names():
+            raise unknown("peak", str(request.peak), response.peak_names())
         if request.latency_ms is None:
             step.corrections.pop(request.peak, None)
             return
         if not 0 <= request.latency_ms <= self._settings.post_ms:
             raise UserError(f"A peak lies from 0 to {self._settings.post_ms:g} ms.")
-        automatic = cell.automatic(request.peak)
+        automatic = response.automatic(request.peak)
         step.corrections[request.peak] = Correction(
             round(request.latency_ms, 1),
             automatic.latency_ms if automatic else None,
@@ -185,11 +188,8 @@ class Conductor:
         self.step, progress.current, progress.most_trials = step, step.condition, 0
         title = step_title(step, self._exam)
         other = {"left": "right", "right": "left"}.get(step.eye.lower())
-        text = (
-            f"Next: {title}.\n"
-            + f"Cover the {other} eye. " * bool(other)
-            + "Keep looking at the red dot once it appears."
-        )
+        cover = f"Cover the {other} eye. " if other else ""
+        text = f"Next: {title}.\n{cover}Keep looking at the red dot once it appears."
         if goes_on or self._prompt(text, "Start", lambda: step is self._next()):
             step.state = "running"
             while step.state == "running" and len(step.runs) < self._exam.runs:
@@ -240,7 +240,7 @@ class Conductor:
                 self._wait(_REST_S)
         condition = self._condition(step)
         if steady:
-            step.runs += [Run(0, [])] * ended
+            step.runs += [Run(0, [])] if ended else []
         elif (
             condition
             and condition.average

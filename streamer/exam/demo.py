@@ -57,7 +57,7 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
         eeg, markers = Outlet(lsl, eeg_stream(name, subject)), Outlet(lsl, marker_stream(f"{name}-markers"))
         stack.callback(eeg.close)
         stack.callback(markers.close)
-        service = stack.enter_context(open_service(given, lines))
+        service = stack.enter_context(open_service(given, lines, simulated=True))
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}  Control: {endpoints[1]}")
         address = None
@@ -112,10 +112,8 @@ def _raise_failure(jobs: list[Future[None]]) -> None:
 
 
 def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> list[Any]:
-    table = plain_table(
-        ["Eye", "Simulated", "Measured", "Trials", "Verdict"]
-        + [f"Saved of {wording.FIXED_TRIALS}"] * (not frequency_hz)
-    )
+    headings = ["Eye", "Simulated", "Measured", "Trials", "Verdict"]
+    table = plain_table(headings if frequency_hz else [*headings, f"Saved of {wording.FIXED_TRIALS}"])
     for eye in eyes:
         truth = (
             f"{eye.amplitude_uv:.1f} µV at {frequency_hz:g} Hz"
@@ -129,10 +127,11 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
         verdict = "No decision" if eye.finished else "Unfinished" if running else "Not run"
         if decision := eye.decision:
             verdict, trials = wording.verdict(decision)[0], decision.k
-            notes = [wording.standing(decision.standing), *([] if frequency_hz else wording.doubts(decision))]
-            verdict = "\n".join(filter(None, (verdict, *notes)))
-            if decision.p100:
-                measured = wording.latency(decision.p100)
+            if running and (channel := running.channel()):
+                notes = wording.judgement(running.latency), *wording.doubts(channel, running.main_peak)
+                verdict = "\n".join(filter(None, (verdict, *notes)))
+            if decision.peak:
+                measured = wording.latency(decision.peak)
             elif not decision.detected:
                 measured = "not detected"
         cells = (eye.label, truth if eye.amplitude_uv else "no stimulus", measured, str(trials), verdict)

@@ -6,15 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from streamer.errors import UserError, counted
-from streamer.session.norms import ENOUGH_PEOPLE, FORMAT, Limit, Norms, delay_measured, recording
+from streamer.findings.limits import ENOUGH_PEOPLE, FORMAT, Limit, Norms
+from streamer.messages import COMBINED, Finding
 from streamer.session.visit import Visit, read_visit
-from streamer.settings import build_settings
-from streamer.views.cells import Cell, between_eyes
-from streamer.views.report.first_page import filed_cells
-from streamer.views.report.results import read_results
+from streamer.views.report.results import SavedSession, read_session
 
 # With fewer than 39 values, the 2.5th percentile lies below the lowest of them.
 FEWEST_PEOPLE = 40
@@ -30,15 +29,11 @@ def make_norms(
         ages = [int(min(known)), int(max(known)) + 1]
     limits = []
     for low, high in pairwise(ages or (0, 200)):
-        group = [
-            cells
-            for visit, cells in people
-            if not ages or (visit.age is not None and low <= visit.age < high)
-        ]
-        steps: dict[tuple[str, str], list[list[Cell]]] = defaultdict(list)
-        for cells in group:
-            for key in dict.fromkeys((cell.stimulus, cell.peak_name) for cell in cells):
-                steps[key].append([cell for cell in cells if (cell.stimulus, cell.peak_name) == key])
+        steps: dict[tuple[str, str], list[list[Finding]]] = defaultdict(list)
+        for visit, findings in people:
+            if not ages or (visit.age is not None and low <= visit.age < high):
+                for step, peak in dict.fromkeys((each.stimulus or "", each.peak or "") for each in findings):
+                    steps[step, peak].append([each for each in findings if each.stimulus == step])
         of_age = f", age {low:g} to under {high:g}" if ages else ""
         if not steps:
             say(f"Too few{of_age}: nobody.")
@@ -67,10 +62,12 @@ def make_norms(
     return Norms(format=FORMAT, name=name, version=version, limits=limits, **basis)
 
 
-def _percentiles(people: list[list[Cell]]) -> dict[str, Any]:
+def _percentiles(people: list[list[Finding]]) -> dict[str, Any]:
     """Both eyes count, since one eye is what is judged, and their mean would vary less."""
-    latencies_ms = [peak.latency_ms for cells in people for cell in cells if (peak := cell.peak())]
-    gaps_ms = [abs(gap.difference_ms) for cells in people for _, _, gap in between_eyes(cells) if gap]
+    latencies_ms, gaps_ms = (
+        [abs(each.value or 0.0) for findings in people for each in findings if each.measure == measure]
+        for measure in ("latency", "latency_difference")
+    )
     low_ms, high_ms = np.percentile(latencies_ms, (2.5, 97.5), method="weibull").round(1).tolist()
     most_ms = (
         round(float(np.percentile(gaps_ms, 95, method="weibull")), 1)
@@ -82,11 +79,23 @@ def _percentiles(people: list[list[Cell]]) -> dict[str, Any]:
     return {"latency_ms": (low_ms, high_ms), "difference_ms": most_ms}
 
 
+def sound_findings(saved: SavedSession) -> list[Finding]:
+    """The latencies that nothing is flagged of, and the differences between those eyes."""
+    sound = [cell.latency for cell in saved.cells if cell.latency and cell.is_measured and not cell.flags()]
+    conditions = {each.condition for each in sound}
+    return sound + [
+        each
+        for each in saved.findings
+        if each.measure == "latency_difference" and each.eye and not each.doubts
+        if {each.condition, each.other_condition} <= conditions
+    ]
+
+
 def _people(
     folders: Sequence[Path], say: Callable[[str], None]
-) -> tuple[list[tuple[Visit, list[Cell]]], dict[str, Any]]:
+) -> tuple[list[tuple[Visit, list[Finding]]], dict[str, Any]]:
     """Each person's first visit with its sound results, and how they were all recorded."""
-    people: dict[str, tuple[Visit, list[Cell]]] = {}
+    people: dict[str, tuple[Visit, list[Finding]]] = {}
     basis: dict[str, Any] = {}
     for visit, folder in sorted(
         ((read_visit(folder), folder) for folder in folders), key=lambda pair: pair[0].started
@@ -97,29 +106,29 @@ def _people(
                 + ("an earlier visit of this person counts." if visit.subject else "it has no --subject.")
             )
             continue
-        results = read_results(folder)
-        settings, cells = results.manifest.settings, filed_cells(results, visit)
-        sound = [cell for cell in cells if cell.peak() and not cell.flags()]
-        if len(sound) < max(len(cells), 1):
+        saved = read_session(folder)
+        sound = sound_findings(saved)
+        latencies = [each for each in sound if each.measure == "latency"]
+        if len(latencies) < max(len(saved.cells), 1):
             say(
-                f"Left out of {folder}: {len(cells) - len(sound) or 'all'} of its results, "
+                f"Left out of {folder}: {len(saved.cells) - len(latencies) or 'all'} of its results, "
                 "as absent, unfinished or in doubt."
             )
-        if corrected := sum(cell.is_corrected() for cell in sound):
+        if corrected := sum(each.corrected for each in latencies):
             say(f"Taken as the operator corrected them, in {folder}: {counted(corrected, 'peak')}.")
         if not sound:
             continue
-        simulated = bool(visit.exam and visit.exam.simulated)
-        own = {
-            "rig": "simulated" if simulated else settings.rig or "unnamed",
-            "delay_measured": delay_measured(settings) and not simulated,
+        own = msgspec.structs.asdict(visit.setup) | {
+            "rig": visit.setup.rig or "unnamed",
+            "channel": saved.channel,
         }
-        own |= recording(build_settings(results.manifest.given))
+        if visit.simulated:
+            own |= {"rig": "simulated", "delay_measured": False}
         basis = basis or own
         differing = [
             key for key in own if own[key] != basis[key] and not (key == "rig" and own["delay_measured"])
         ]
-        if differing or settings.combine:
+        if differing or saved.channel == COMBINED:
             key = next(iter(differing), "channel")
             raise UserError(
                 f"{str(folder)!r} cannot be pooled with the others: its {key} is {own[key]}"

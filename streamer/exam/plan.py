@@ -12,10 +12,11 @@ from streamer.errors import UserError, listing
 from streamer.exam import rigs
 from streamer.exam.protocol import OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
 from streamer.exam.window import Opened, require_display
+from streamer.findings.limits import Limits, limits_for
 from streamer.session.folder import check_unused
-from streamer.session.norms import P100, Limits, limits_for, read_norms
+from streamer.session.norms import read_norms
 from streamer.session.visit import Display, Exam
-from streamer.settings import build_settings, option, setting_names
+from streamer.settings import P100, build_settings, option, setting_names
 from streamer.views.terminal.console import say
 
 # Far enough for the finest shipped pattern to have a whole pixel in a small window.
@@ -72,7 +73,7 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     protocol = msgspec.structs.replace(protocol, peak=settings.main_peak)
     norms = read_norms(settings.norms) if settings.norms else None
     if norms and not any(
-        each.step in protocol.step_names() and each.peak == protocol.peak for each in norms.limits
+        each.is_for(step, protocol.peak) for each in norms.limits for step in protocol.step_names()
     ):
         raise UserError(
             f"In the norms file {settings.norms!r}: no `step` and `peak` is one of this protocol's, "
@@ -99,7 +100,7 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
         given["delay_ms"] = rig.delay_ms
 
     limits = limits_for(build_settings(given), norms)
-    if any(limits.of(step, protocol.peak)[0] for step in protocol.step_names()):
+    if any(limits.latency(step, protocol.peak, None) for step in protocol.step_names()):
         given.setdefault("goal", "standing")
     return Plan(protocol, rig, given, limits, args.simulate)
 

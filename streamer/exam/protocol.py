@@ -10,9 +10,8 @@ from msgspec import Meta
 from streamer.client.checkerboard import MAX_REVERSALS_HZ, layout
 from streamer.errors import UserError, unknown
 from streamer.session.documents import read_document
-from streamer.session.norms import P100
 from streamer.session.visit import Display, Pattern, Step
-from streamer.settings import build_settings, named_peaks, setting_names, typed_values
+from streamer.settings import P100, build_settings, searches, setting_names, typed_values
 
 FORMAT = 1
 DEFAULT = "pattern-reversal"
@@ -47,10 +46,10 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         self.stimulus, self.eyes = self.stimulus.strip().lower(), [eye.strip() for eye in self.eyes]
         most_hz = _MAX_STEADY_HZ if self.block_s else MAX_REVERSALS_HZ
         # Whether the goal is possible depends on the options too.
-        peaks = [
-            P100,
-            *(peak.name for peak in named_peaks(build_settings(self.settings | {"goal": "precision"}))),
-        ]
+        peaks = [peak.name for peak in searches(build_settings(self.settings | {"goal": "precision"}))]
+        self.peak = next(
+            (name for name in peaks if name.casefold() == self.peak.strip().casefold()), self.peak
+        )
         foreign = sorted(
             {*OWN_SETTINGS, "main_peak", *setting_names("Subject", "Service")} & self.settings.keys()
         )

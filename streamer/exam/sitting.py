@@ -10,8 +10,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
-import msgspec
-
 from streamer.client import RigClient
 from streamer.errors import UserError
 from streamer.exam import rigs
@@ -22,11 +20,11 @@ from streamer.exam.window import Escaped, Open, Show, Window
 from streamer.messages import encode
 from streamer.server.service import Service
 from streamer.session.schema import EXAM
-from streamer.session.visit import Progress
+from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
 from streamer.views import wording
-from streamer.views.cells import concerns, step_cell, step_title
+from streamer.views.cells import step_cell, step_title
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
 from streamer.views.live_state import LiveState
 from streamer.views.monitor import Monitor
@@ -42,12 +40,12 @@ class _Stopped(Exception):
     """By Ctrl-C, or by the stop action."""
 
 
-def open_service(given: dict[str, Any], lines: QueuedOutput | None) -> Service:
+def open_service(given: dict[str, Any], lines: QueuedOutput | None, *, simulated: bool) -> Service:
     """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
     try:
-        service = Service(given)
+        service = Service(given, simulated=simulated)
     except UserError:
-        service = Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given)
+        service = Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, simulated=simulated)
     if lines:
         service.on_payload = lambda _, payload: lines.put(payload + b"\n")
     return service
@@ -99,7 +97,7 @@ class Sitting:
         lines = QueuedOutput(write_stdout, self._stop.request) if args.jsonl else None
         if lines:
             stack.callback(lines.drain)
-        service = stack.enter_context(open_service(given, lines))
+        service = stack.enter_context(open_service(given, lines, simulated=plan.simulated))
         if service.folder is None:
             raise UserError("The disk is full, so nothing could be recorded. Name another with --out.")
         endpoints = service.publish_endpoint, service.control_endpoint
@@ -141,7 +139,7 @@ class Sitting:
         say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
         if not display.synchronised:
             say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
-        if warning := self._plan.limits.warning:
+        if warning := self._plan.limits.warning(None):
             say(f"WARNING: {warning}")
             self._said.add(f"WARNING: {warning}")
 
@@ -161,9 +159,10 @@ class Sitting:
     def _save(self) -> None:
         assert self._service
         self._service.traces.send("exam", encode(self._progress))
-        if (saved := encode(self._exam)) != self._saved:
+        if (saved := encode_exam(self._exam)) != self._saved:
             self._saved = saved
-            self._service.store(EXAM, msgspec.json.format(saved, indent=0) + b"\n")
+            self._service.store(EXAM, saved)
+            self._service.discard(self._exam.discarded())
 
     def _narrate(self) -> None:
         with self._subscription.lock:
@@ -178,15 +177,15 @@ class Sitting:
         exam, status = self._exam, live.status
         if status is None:
             return
-        yield from (f"WARNING: {text}" for text in status.warnings if concerns(exam, text))
-        if status.detail and not (exam.simulated or status.detail.startswith(("Looking", "Connecting"))):
+        yield from (f"WARNING: {text}" for text in status.warnings)
+        if status.detail and not (exam.simulated or status.detail_code == "searching"):
             yield status.detail
         for step in exam.steps:
             cell = step_cell(step, exam, {live.series.number: live.series}, self._plan.limits)
             if step.state == "done" and cell.condition:
                 yield f"{step_title(step, exam)}: {cell.in_words()}"
-        for limit in [] if exam.steps_left else status.spatial_limits:
-            yield f"{wording.limit_title(limit)}: {wording.spatial_limit(limit)}. {limit.detail}"
+        if status.spatial_limits and not exam.steps_left:
+            yield from wording.comparisons(status)
 
     def _wind_up(self) -> None:
         assert self._service

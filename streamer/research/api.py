@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from streamer.errors import UserError, unknown
-from streamer.messages import Average, Decision, Message, Snapshot, Trial
+from streamer.messages import Average, Decision, Finding, Message, Snapshot, Trial
 from streamer.research.summary import summary_rows
 from streamer.session import offline
 from streamer.settings import Settings, given_in
@@ -56,6 +56,7 @@ class Results:
     def __init__(self, messages: list[Message], snapshot: Snapshot) -> None:
         self.messages = messages
         self.warnings: list[str] = snapshot.status.warnings
+        self.findings: list[Finding] = snapshot.status.findings
         self._snapshot = snapshot
         self._latest = [message for message in messages if message.series == snapshot.status.series]
         self.decisions: list[Decision] = [

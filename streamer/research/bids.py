@@ -24,7 +24,8 @@ from streamer.inputs import Floats
 from streamer.messages import Trial
 from streamer.research.bids_events import COLUMNS, Row, event_rows, kept_settings
 from streamer.session import schema
-from streamer.session.bids_input import FORMAT, NONE, SIDECAR_KEY, read_rows
+from streamer.session.bids_input import NONE, read_rows
+from streamer.session.documents import SIDECAR_FORMAT, SIDECAR_KEY
 from streamer.session.visit import Visit, read_visit
 from streamer.settings import Settings
 from streamer.simulation.player import session_recording
@@ -34,6 +35,7 @@ from streamer.version import __version__
 from streamer.views.wording import visible
 
 _TYPES = {"trigger": "stim", "stim": "stim", "eog": "eog", "ecg": "ecg", "emg": "emg"}
+_OLDEST = 89
 _GAP = "BAD_ACQ_SKIP"
 # The file has no holes, so a gap is filled. One of hours, as from a clock that was set, is cut to this.
 _LONGEST_GAP_S = 600.0
@@ -65,15 +67,21 @@ def export(
         for each in schema.read_messages(folder)
         if isinstance(each, Trial)
     ]
-    rows = event_rows(trials, recording.markers, settings, profile)
+    discarded = facts.exam.discarded() if facts.exam else set()
+    rows = event_rows(trials, recording.markers, settings, profile, discarded)
     raw, rows = _raw(recording.eeg, rows, settings, profile)
     raw.set_meas_date(facts.started.astimezone(UTC))
+    filed = [trial for trial in trials if trial.condition not in discarded]
     ours = {
-        "format": FORMAT,
+        "format": SIDECAR_FORMAT,
         "session": manifest.session,
         "delay_ms": settings.delay_ms,
-        "settings": kept_settings(trials, settings),
-    }
+        "light_sensor": settings.photodiode is not None or manifest.origin.delay_included,
+        "simulated": facts.simulated,
+        "recorded": facts.started.isoformat(),
+        "rig": facts.setup.rig,
+        "settings": kept_settings(filed, settings, facts.limits),
+    } | _norms(facts)
     staging = root / f".export-{uuid.uuid4().hex[:8]}"
     try:
         staging.mkdir(parents=True)
@@ -84,8 +92,22 @@ def export(
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     warnings = [text for text in recording.warnings if "are not sent" not in text]
-    return target.fpath, warnings + ["The light sensor's own stream is left out."] * bool(
-        recording.photodiode
+    if recording.photodiode:
+        warnings.append("The light sensor's own stream is left out.")
+    return target.fpath, warnings
+
+
+def _norms(facts: Visit) -> dict[str, Any]:
+    """The lab's limits, with what they were recorded on. BIDS states no age above 89."""
+    if facts.norms is None:
+        return {}
+    if (facts.age or 0) <= _OLDEST:
+        return {"norms": msgspec.to_builtins(facts.norms), "age": facts.age}
+    entries = [structs.replace(each, age_from=_OLDEST) for each in facts.limits.entries]
+    return (
+        {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": _OLDEST}
+        if entries
+        else {}
     )
 
 
@@ -161,7 +183,7 @@ def _write(
     _update_json(path.copy().update(extension=".json").fpath, described)
     if facts.age is not None:
         people = path.root / "participants.tsv"
-        _write_rows(people, [row | {"age": f"{min(facts.age, 89):g}"} for row in read_rows(people)])
+        _write_rows(people, [row | {"age": f"{min(facts.age, _OLDEST):g}"} for row in read_rows(people)])
     if not rows:
         return
     # mne-bids rounds onsets to whole samples, which would move a latency by up to half of one.

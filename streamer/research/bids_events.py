@@ -9,6 +9,7 @@ from streamer.amplifiers.declared_lag import declared_lag_s
 from streamer.amplifiers.markers import marker_labels
 from streamer.amplifiers.profiles import Profile
 from streamer.analysis.engine.event_rules import EventRules, loose
+from streamer.findings.limits import Limits
 from streamer.messages import Trial
 from streamer.session.bids_input import analysis_names
 from streamer.settings import Settings, given_in
@@ -18,7 +19,7 @@ COLUMNS = {
     "trial_type": "The condition, after its label if it has one; or a marker that is no stimulus",
     "label": "The label in force, such as the eye",
     "marker": "The marker as it was sent",
-    "refused": "Why the trial was left out of the average",
+    "refused": "Why the trial was left out of the average; discarded if a repeat replaced its step",
 }
 _BLOCK_END = "block_end"
 # A marker further than this from where its trial expects it is another's.
@@ -28,7 +29,11 @@ Row = dict[str, Any]
 
 
 def event_rows(
-    trials: list[Trial], markers: Track | None, settings: Settings, profile: Profile | None
+    trials: list[Trial],
+    markers: Track | None,
+    settings: Settings,
+    profile: Profile | None,
+    discarded: set[str],
 ) -> list[Row]:
     """With the true onsets, on the service's clock. A steady-state block is a row, and its end another."""
     sent: list[tuple[float, str]] = []
@@ -46,6 +51,7 @@ def event_rows(
         if trial.onset is None:
             continue
         refused = "reset" if trial.series < trials[-1].series else trial.reason
+        refused = "discarded" if trial.condition in discarded else refused
         length_s = max((len(each.raw) for each in trial.channels), default=0) * trial.dt_ms / 1000
         if trial.block is None or trial.block not in blocks:
             rows.append(_row(trial.onset, trial.condition, label=trial.label, refused=refused))
@@ -66,12 +72,20 @@ def _row(onset_s: float, trial_type: str, **others: str | None) -> Row:
     return {"onset": onset_s, "duration": 0.0} | dict.fromkeys(COLUMNS) | {"trial_type": trial_type} | others
 
 
-def kept_settings(trials: list[Trial], settings: Settings) -> dict[str, Any]:
+def kept_settings(trials: list[Trial], settings: Settings, limits: Limits) -> dict[str, Any]:
     """Those that repeat the session on the export, where a condition's name holds its label."""
     names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
     kept = {name: value for name, value in given_in(settings).items() if name in analysis_names()}
     kept["blank_ms"] = settings.blank_ms
-    kept["event"] = [glob.escape(condition).replace("=", "?") for condition in names]
+    # A file's limits go beside these, so that they still apply only where they should.
+    kept["difference_limit"] = limits.difference_ms
+    kept["condition_limits"] = [f"{name}={low}:{high}" for name, (low, high) in limits.condition_ms.items()]
+    kept["event"], named = [], {entry.partition("=")[0].strip() for entry in settings.event if "=" in entry}
+    for condition in names:
+        pattern = glob.escape(condition).replace("=", "?")
+        # A name of the form EYE/STIMULUS keeps the label as the eye.
+        is_named = "=" not in condition and (condition != names[condition] or condition in named)
+        kept["event"].append(f"{condition}={pattern}" if is_named else pattern)
     for field in ("frequency", "spatial_frequency", "condition_limits"):
         for name, _, value in (str(entry).rpartition("=") for entry in kept.get(field, ())):
             labelled = (

@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamer.errors import UserError
+from streamer.messages import Finding
 from streamer.research.summary import COLUMNS, summary_rows
 from streamer.session.folder import check_unused
+from streamer.views.report.csv_rows import FINDING_HEADER, finding_row
 from streamer.views.report.spreadsheet import open_table
 
-SUMMARY = "summary.csv"
+SUMMARY, FINDINGS = "summary.csv", "findings.csv"
 # Windows cannot wait for more processes than this.
 _MOST_WORKERS = 61
 
@@ -30,6 +32,7 @@ class Outcome(NamedTuple):
     rows: list[dict[str, Any]]
     warnings: list[str]
     error: str | None = None
+    findings: Sequence[Finding] = ()
 
 
 def analyze_study(paths: Sequence[Path], given: dict[str, Any], *, resets: bool = True) -> Iterator[Outcome]:
@@ -47,6 +50,9 @@ def analyze_study(paths: Sequence[Path], given: dict[str, Any], *, resets: bool 
                 write = stack.enter_context(
                     open_table(out / SUMMARY, ("file", "folder", *COLUMNS, "warnings", "error"), False)
                 )
+                write_findings = stack.enter_context(
+                    open_table(out / FINDINGS, ("file", *FINDING_HEADER), False)
+                )
             except OSError as error:
                 raise UserError(f"Cannot write into {str(out)!r}: {error.strerror}.") from None
         for outcome in _outcomes(jobs):
@@ -54,6 +60,7 @@ def analyze_study(paths: Sequence[Path], given: dict[str, Any], *, resets: bool 
                 rows = [row.values() for row in outcome.rows or [dict.fromkeys(COLUMNS)]]
                 notes = " ".join(outcome.warnings) or None, outcome.error
                 write([str(outcome.path), outcome.folder, *cells, *notes] for cells in rows)
+                write_findings((str(outcome.path), *finding_row(each)) for each in outcome.findings)
             yield outcome
 
 
@@ -89,18 +96,19 @@ def _analyze_one(job: tuple[Path, dict[str, Any], bool]) -> Outcome:
     except Exception as error:  # whatever one file causes, the others go on
         return Outcome(path, None, [], [], str(error) if isinstance(error, UserError) else repr(error))
     snapshot, folder = engine.snapshot(), engine.recorder.path.name if engine.recorder else None
-    return Outcome(path, folder, summary_rows(snapshot), snapshot.status.warnings)
+    return Outcome(
+        path, folder, summary_rows(snapshot), snapshot.status.warnings, None, snapshot.status.findings
+    )
 
 
 def _folder_names(paths: Sequence[Path]) -> list[str]:
     """The files' own names; where those are alike, their folder's and then a number too."""
     stems = [path.resolve().stem for path in paths]
     alike = Counter(stem.casefold() for stem in stems)
-    names, taken = [], {SUMMARY}
+    names, taken = [], {SUMMARY, FINDINGS}
     for path, stem in zip(paths, stems, strict=True):
         base = stem if alike[stem.casefold()] == 1 else f"{path.resolve().parent.name}-{stem}"
-        names.append(
-            next(name for n in count(1) if (name := base + f"-{n}" * (n > 1)).casefold() not in taken)
-        )
+        numbered = (f"{base}-{n}" if n > 1 else base for n in count(1))
+        names.append(next(name for name in numbered if name.casefold() not in taken))
         taken.add(names[-1].casefold())
     return names

@@ -3,30 +3,39 @@
 from typing import Any
 
 from streamer.messages import Snapshot
+from streamer.views.series import find
 
 _PEAK = ("p100_latency_ms", "p100_low_ms", "p100_high_ms", "p100_amplitude_uv")
 _STEADY = ("frequency_hz", "amplitude_uv", "amplitude_low_uv", "amplitude_high_uv", "cpd")
 COLUMNS = (
     *("condition", "channel", "accepted", "rejected", "detected", "p_value"),
     *(*_PEAK, "n75_p100_uv", "doubt", "standing", "verdict", "decided_at", *_STEADY),
+    *("eye", "stimulus", "peak", "latency_ms", "low_ms", "high_ms", "doubts"),
 )
 
 
 def summary_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
-    """Of the deciding channel. P100 is from all the trials, and is missing unless a response was detected."""
+    """Of the deciding channel. A peak is of all the trials, and is missing unless a response was detected."""
     rows = {
         name: dict.fromkeys(COLUMNS)
         | {"condition": name, "accepted": counts.accepted, "rejected": counts.rejected}
         for name, counts in snapshot.status.conditions.items()
     }
     for average in snapshot.averages:
-        channel = next(each for each in average.channels if each.name == average.decide_channel)
-        row, curve = rows[average.condition], channel.conventional
-        row.update(channel=channel.name, detected=channel.detected, p_value=channel.p_value)
-        row.update(doubt=channel.doubt, standing=channel.standing)
-        if channel.detected and (peak := curve.p100):
+        row, channel = rows[average.condition], average.deciding()
+        row.update(
+            channel=channel.name, detected=channel.detected, p_value=channel.p_value, doubt=channel.doubt
+        )
+        if channel.detected and (peak := channel.conventional.p100):
             figures = peak.latency_ms, *(peak.interval_ms or (None, None)), peak.amplitude_uv
-            row.update(zip(_PEAK, figures, strict=True), n75_p100_uv=curve.n75_p100_uv)
+            row.update(zip(_PEAK, figures, strict=True), n75_p100_uv=channel.conventional.n75_p100_uv)
+        if found := find(snapshot.status.findings, "latency", average.condition):
+            row.update(eye=found.eye, stimulus=found.stimulus, peak=found.peak, standing=found.standing)
+            row.update(
+                latency_ms=found.value, low_ms=found.low, high_ms=found.high, doubts=" ".join(found.doubts)
+            )
+        elif average.frequency_hz is None:
+            row.update(doubts="discarded")
     for decision in snapshot.decisions:
         if decision.block is None:
             rows[decision.condition].update(verdict=decision.verdict, decided_at=decision.k)

@@ -7,7 +7,7 @@ answers control requests, and two more look after the streams and the disk.
 import errno
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -26,9 +26,9 @@ from streamer.server.control import EXAM_ACTIONS, ControlServer, Request
 from streamer.server.publisher import Publisher, TracePublisher
 from streamer.server.trace import latest_samples, trace
 from streamer.session.folder import DEFAULT_PARENT, check_unused
-from streamer.session.norms import limits_for, read_norms
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.recorder import Recorder
+from streamer.session.schema import Origin
 from streamer.settings import Settings, typed_values
 from streamer.sources.lsl import load_lsl
 from streamer.sources.lsl.receiver import Receiver
@@ -50,7 +50,13 @@ class Service(Closing):
     which gets what `RecordedEngine` sends, and so spares the decoding of waveforms.
     """
 
-    def __init__(self, given: Mapping[str, Any], on_message: Callable[[Message], None] | None = None) -> None:
+    def __init__(
+        self,
+        given: Mapping[str, Any],
+        on_message: Callable[[Message], None] | None = None,
+        *,
+        simulated: bool = False,
+    ) -> None:
         given = typed_values(given)
         settings = Settings(**given)
         exposed = _check(settings)
@@ -75,7 +81,7 @@ class Service(Closing):
             self.publish_endpoint, self.control_endpoint = self._publisher.endpoint, self._control.endpoint
             self._receiver = Receiver(load_lsl(settings.local), self._fail)
             stack.callback(self._receiver.close)
-            self._engine = RecordedEngine(given, self._send, live=True)
+            self._engine = RecordedEngine(given, self._send, live=True, origin=Origin(simulated=simulated))
             # After the engine, which loads the libraries to be limited.
             stack.enter_context(threadpool_limits(1))
             self._notices = {"network": exposed}
@@ -112,6 +118,10 @@ class Service(Closing):
             if self._engine.recorder:
                 self._engine.recorder.add_document(name, content)
 
+    def discard(self, conditions: Iterable[str]) -> None:
+        """From now on these conditions, and no others, are left out of the findings."""
+        self._engine.discard(conditions)
+
     def close(self) -> None:
         """Stop, wait for `run` to return, and release everything. If it never ran, its folder is removed."""
         self.stop()
@@ -121,7 +131,12 @@ class Service(Closing):
 
     def _start(self) -> None:
         folder = None if self.folder is None else str(self.folder)
-        self._engine.describe(detail="Looking for streams.", control=self.control_endpoint, folder=folder)
+        self._engine.describe(
+            detail="Looking for streams.",
+            detail_code="searching",
+            control=self.control_endpoint,
+            folder=folder,
+        )
         for key, text in self._notices.items():
             self._engine.warn(key, text, of_input=False)
         if recorder := self._engine.recorder:
@@ -262,8 +277,6 @@ def _check(settings: Settings) -> str | None:
         raise UserError("--events-file is for recordings. Live markers come from a stream or a channel.")
     if settings.device is not None:
         load_profile(settings.device)
-    if settings.norms:
-        limits_for(settings, read_norms(settings.norms))
     if settings.out:
         check_unused(settings.out)
     return exposure(settings)

@@ -1,26 +1,26 @@
 """A recording of a BIDS data set, with its events, its channel file and, if we exported it, its settings."""
 
 import csv
-import json
 import re
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec import structs
 
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError, counted, unknown
-from streamer.settings import Settings, setting_names, typed_values
+from streamer.session.documents import read_sidecar
+from streamer.session.schema import Origin
+from streamer.settings import Settings, build_settings, setting_names, typed_values
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.read import read_recording
 from streamer.sources.files.recording import Recording, Track, label_track, take
 from streamer.text import open_text
 
-# In an export's sidecar: the session's id, its settings, and the delay that its onsets already hold.
-SIDECAR_KEY = "VepStreamer"
-FORMAT = 1
 NONE = "n/a"
 NAME = re.compile(r"(sub-[^_]+_.+)_eeg\.(?:vhdr|edf|bdf|set|fif)")
 # What the samples themselves show is judged again. Any other refusal stands.
@@ -35,11 +35,12 @@ def analysis_names() -> list[str]:
     return [name for name in (*groups, "event") if name != "unit"]
 
 
-def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[str, Any]]:
-    """Any recording, and the settings to analyse it with."""
-    settings = Settings(**given)
+def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[str, Any], Origin]:
+    """Any recording, the settings to analyse it with, and what it says of itself."""
+    # The export may supply the limits that a goal needs.
+    settings = build_settings(given | {"goal": "precision"})
     if not (named := NAME.fullmatch(path.name)):
-        return read_recording(path, settings), given
+        return read_recording(path, settings), given, Origin()
     events, channels, sidecar = (
         path.with_name(f"{named[1]}_{end}") for end in ("events.tsv", "channels.tsv", "eeg.json")
     )
@@ -49,11 +50,16 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
         wants_markers(settings) and bool(rows) and all(_is_number(row.get("onset", "")) for row in rows)
     )
     recording = read_recording(path, structs.replace(settings, markers="none") if has_events else settings)
-    saved, delay_ms = _exported(sidecar)
+    saved, exported = _exported(sidecar)
+    # A delay that is given takes the place of the session's.
+    replaced_ms = exported.delay_ms if "delay_ms" in given else 0.0
     if has_events:
-        # A delay that is given takes the place of the session's.
-        recording = _with_events(recording, rows, settings, path, delay_ms * ("delay_ms" in given))
-    return _with_channels(recording, read_rows(channels)), saved | given
+        recording = _with_events(recording, rows, settings, path, replaced_ms)
+    if exported.recorded:
+        recording = replace(recording, recorded=exported.recorded)
+    is_lit = has_events and (exported.light_sensor or exported.delay_ms != replaced_ms)
+    origin = Origin(simulated=exported.simulated, delay_included=is_lit)
+    return _with_channels(recording, read_rows(channels)), saved | given, origin
 
 
 def _is_number(text: str) -> bool:
@@ -70,21 +76,30 @@ def read_rows(path: Path) -> list[dict[str, str]]:
         ]
 
 
-def _exported(sidecar: Path) -> tuple[dict[str, Any], float]:
-    if not sidecar.is_file():
-        return {}, 0.0
+class _Exported(msgspec.Struct):
+    """Our block in an export's sidecar."""
+
+    settings: dict[str, Any] | None = None
+    delay_ms: float = 0.0
+    light_sensor: bool = False
+    simulated: bool = False
+    recorded: datetime | None = None
+    rig: str | None = None
+    age: float | None = None
+    norms: Any = None
+
+
+def _exported(sidecar: Path) -> tuple[dict[str, Any], _Exported]:
+    block = read_sidecar(sidecar) if sidecar.is_file() else {}
     try:
-        with open_text(sidecar, "BIDS sidecar") as file:
-            ours = json.load(file).get(SIDECAR_KEY, {})
-        if ours.get("format", FORMAT) > FORMAT:
-            raise UserError("it is from a newer release of vep-streamer")
+        exported = msgspec.convert(block, _Exported)
         # An export that does not name it is from a release that blanked nothing.
-        saved = typed_values({"blank_ms": 0} | ours["settings"]) if "settings" in ours else {}
-        return {name: saved[name] for name in analysis_names() if name in saved}, float(
-            ours.get("delay_ms", 0)
-        )
-    except (ValueError, AttributeError, TypeError) as error:
+        saved = {} if exported.settings is None else typed_values({"blank_ms": 0} | exported.settings)
+    except (msgspec.ValidationError, UserError) as error:
         raise UserError(f"Cannot read {str(sidecar)!r}: {str(error).rstrip('.')}.") from None
+    saved = {name: saved[name] for name in analysis_names() if name in saved}
+    subject = {"rig": exported.rig, "age": exported.age, "norms": exported.norms and str(sidecar)}
+    return saved | {name: value for name, value in subject.items() if value is not None}, exported
 
 
 def _with_events(

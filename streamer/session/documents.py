@@ -1,5 +1,6 @@
-"""A lab's own TOML files that carry a format number: protocols, norms and rigs."""
+"""Files that carry a format number: a lab's protocols, norms and rigs, and our block in a BIDS sidecar."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,10 +8,12 @@ from typing import Any, TypeVar
 import msgspec
 
 from streamer.errors import UserError
-from streamer.text import read_toml
+from streamer.text import open_text, read_toml
 from streamer.version import __version__
 
 T = TypeVar("T")
+# In an export's sidecar: the session's id, settings and limits, and the delay that its onsets already hold.
+SIDECAR_KEY, SIDECAR_FORMAT = "VepStreamer", 1
 
 
 def read_document(path: Path, what: str, kind: type[T], newest: int) -> T:
@@ -26,6 +29,18 @@ def read_document(path: Path, what: str, kind: type[T], newest: int) -> T:
         text = text.replace("Object contains unknown field", "there is no key").replace("`$.", "`")
         text = text.replace("Object missing required field", "it lacks the key")
         raise UserError(f"In the {what} {str(path)!r}: {text}.") from None
+
+
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """Our block, which is empty unless we exported the recording."""
+    try:
+        with open_text(path, "BIDS sidecar") as file:
+            ours = json.load(file).get(SIDECAR_KEY, {})
+        if ours.get("format", SIDECAR_FORMAT) > SIDECAR_FORMAT:
+            raise UserError("it is from a newer release of vep-streamer")
+        return ours
+    except (ValueError, AttributeError, TypeError) as error:
+        raise UserError(f"Cannot read {str(path)!r}: {str(error).rstrip('.')}.") from None
 
 
 def check_format(number: object, newest: int) -> None:

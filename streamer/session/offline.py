@@ -6,17 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from streamer.analysis.rounding import listed
 from streamer.analysis.waves import Waves, as_json, left_out
 from streamer.errors import UserError, listing
 from streamer.inputs import Action, Chunk, Input
 from streamer.messages import Message
 from streamer.session.bids_input import read_with_bids
+from streamer.session.exam_again import ExamAgain
 from streamer.session.folder import check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
-from streamer.session.schema import MANIFEST, Warned
+from streamer.session.schema import EXAM, MANIFEST, Origin, Warned
 from streamer.session.sweep_window import fit_window
+from streamer.session.visit import read_exam
 from streamer.settings import overlay, setting_names
 from streamer.sources.files.formats.mne_formats import FOLDER_SUFFIXES
 from streamer.sources.files.recording import Recording
@@ -32,6 +36,8 @@ class _Source:
     live: bool
     inputs: Iterator[tuple[Input | Warned, float]]
     warnings: list[str]
+    origin: Origin
+    exam: ExamAgain | None = None
 
 
 def analyze(
@@ -50,13 +56,21 @@ def analyze(
     if out := given.get("out"):
         check_unused(out)
     if isinstance(path, Recording):
-        name, source = path.eeg.stream.name, _recording(path, given)
+        name, source = path.eeg.stream.name, _recording(path, given, Origin())
     elif is_session(path):
         name, source = path.resolve().name, _session(path, given)
     else:
         name, source = path.resolve().name, _recording(*read_with_bids(path, given))
     as_waves = as_json if out and as_waves is left_out else as_waves
-    engine = RecordedEngine(source.given, send, live=source.live, as_waves=as_waves)
+    exam = source.exam
+
+    def pass_on(message: Message, payload: bytes) -> None:
+        if exam and out:
+            exam.note(message, payload)
+        send(message, payload)
+
+    engine = RecordedEngine(source.given, pass_on, live=source.live, as_waves=as_waves, origin=source.origin)
+    engine.discard(exam.discarded if exam else ())
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:
@@ -70,11 +84,13 @@ def analyze(
                 with _disk_errors(out):
                     recorder.flush()
         for text in source.warnings:
-            engine.warn(text, text)
+            engine.warn(f"input:{text}", text)
         engine.finish()
         if mistake := engine.core.stimuli.lack():
             raise UserError(mistake)
         if recorder:
+            if exam and (document := exam.document(engine.core.streams.settings)):
+                recorder.add_document(EXAM, document)
             with _disk_errors(out):
                 recorder.close()
     except BaseException:
@@ -91,7 +107,7 @@ def is_session(path: Path) -> bool:
     return path.name == MANIFEST
 
 
-def _recording(recording: Recording, given: dict[str, Any]) -> _Source:
+def _recording(recording: Recording, given: dict[str, Any], origin: Origin) -> _Source:
     def inputs() -> Iterator[tuple[Input, float]]:
         done, total = 0, max(len(recording.eeg.stamps), 1)
         for item in recording.inputs():
@@ -102,7 +118,8 @@ def _recording(recording: Recording, given: dict[str, Any]) -> _Source:
     warnings = list(recording.warnings)
     if bad := [channel.label for channel in recording.eeg.stream.channels if channel.kind == "bad"]:
         warnings.append(f"Marked as bad, and so not among --channel all: {listing(bad)}.")
-    return _Source(given | fit_window(recording, given, warnings), False, inputs(), warnings)
+    given = given | fit_window(recording, given, warnings)
+    return _Source(given, False, inputs(), warnings, replace(origin, recorded=recording.recorded))
 
 
 def _session(path: Path, given: dict[str, Any]) -> _Source:
@@ -113,8 +130,20 @@ def _session(path: Path, given: dict[str, Any]) -> _Source:
     playback = Playback(path if path.is_dir() else path.parent)
     of_service = setting_names("Service")
     saved = {name: value for name, value in playback.saved_settings().items() if name not in of_service}
-    inputs = ((item, playback.fraction) for item in playback.inputs())
-    return _Source(overlay(saved, given), playback.manifest.live, inputs, playback.warnings)
+    manifest, exam = playback.manifest, read_exam(playback.folder)
+    if exam and exam.peak != manifest.settings.main_peak:
+        # The release that stored it knew no --main-peak, and its options' limits were P100's.
+        saved |= {"main_peak": exam.peak, "latency_limits": None, "condition_limits": (), "goal": "precision"}
+    recorded = manifest.origin.recorded or (manifest.started if manifest.source == "lsl" else None)
+    simulated = manifest.origin.simulated or bool(exam and exam.simulated)
+    return _Source(
+        overlay(saved, given),
+        manifest.live,
+        ((item, playback.fraction) for item in playback.inputs()),
+        playback.warnings,
+        replace(manifest.origin, recorded=recorded, simulated=simulated),
+        ExamAgain(exam, manifest.settings.delay_ms) if exam else None,
+    )
 
 
 @contextmanager

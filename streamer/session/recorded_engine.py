@@ -1,19 +1,19 @@
 """The engine with its recording, as both the live service and `analyze` drive it."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import msgspec
 
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import Waves, as_json
-from streamer.errors import listing
+from streamer.findings.limits import limits_for
 from streamer.inputs import Action, Chunk, Connected, Input, Role
 from streamer.messages import Message, Snapshot, decode, encode
-from streamer.session.norms import limits_for, read_norms
+from streamer.session.norms import read_norms
 from streamer.session.recorder import Recorder
-from streamer.session.schema import NORMS
+from streamer.session.schema import NORMS, Origin
 from streamer.settings import Settings, build_settings
 
 
@@ -31,6 +31,7 @@ class RecordedEngine:
         *,
         live: bool,
         as_waves: Waves = as_json,
+        origin: Origin | None = None,
     ) -> None:
         self.lock = threading.RLock()
         self.recorder: Recorder | None = None
@@ -38,13 +39,20 @@ class RecordedEngine:
         self._encodes = as_waves is as_json
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
-        self._limits = limits_for(build_settings(given), self._norms)
-        self.core = Core(self._limits.as_settings() | self._given, self._emit, live, as_waves)
+        self._origin = origin or Origin()
+        limits = limits_for(build_settings(given), self._norms, delay_included=self._origin.delay_included)
+        self.core = Core(self._given, self._emit, live, as_waves)
+        self.core.status.limits = limits
 
     def record(self, out: str | None, source: str) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
         recorder = Recorder(
-            out, session_id=self.core.log.session, source=source, live=self._live, given=self._given
+            out,
+            session_id=self.core.log.session,
+            source=source,
+            live=self._live,
+            given=self._given,
+            origin=self._origin,
         )
         recorder.describe(self.core.streams.settings, self.core.streams.profile)
         if self._norms:
@@ -66,8 +74,6 @@ class RecordedEngine:
                     self.recorder.add_input(item)
                 elif isinstance(item, Connected):
                     self.recorder.describe(self.core.streams.settings, self.core.streams.profile)
-            if isinstance(item, Connected):
-                self.warn("norms", self._limits.warning, of_input=False)
 
     def warn(self, key: str, text: str | None, *, of_input: bool = True) -> None:
         """Show a warning, or withdraw it. One about the input is shown again by a later analysis."""
@@ -81,6 +87,11 @@ class RecordedEngine:
             with self.lock:
                 self._described |= fields
                 self.core.status.describe(**fields)
+
+    def discard(self, conditions: Iterable[str]) -> None:
+        """From now on these conditions, and no others, are left out of the findings."""
+        with self.lock:
+            self.core.status.discarded = frozenset(conditions)
 
     def needs(self) -> tuple[Sequence[Role], Settings]:
         """The roles to connect, and the settings that name their streams."""
@@ -106,16 +117,12 @@ class RecordedEngine:
 
     def _check_limits(self) -> None:
         """Limits under a misspelt name would leave a condition to be judged by others, or by none."""
-        names = set(self.core.stimuli.rules.seen.values())
-        steps = {each.step for each in self._limits.entries}
-        own = {entry.rpartition("=")[0] for entry in build_settings(self._given).condition_limits}
-        for flag, unused in (
-            ("--norms", set() if steps & names else steps),
-            ("--condition-limits", own - names),
-        ):
-            if unused and names:
-                text = f"{flag} has limits for {listing(sorted(unused))}, and no condition has such a name."
-                self.warn(flag, f"{text} Name one with --event NAME=PATTERN.", of_input=False)
+        status = self.core.status.status()
+        limits, names = self.core.status.limits, set(self.core.stimuli.rules.seen.values())
+        if names:
+            names |= {*status.conditions, *(each.stimulus for each in status.findings)}
+            for flag, text in limits.unused(set(filter(None, names))).items():
+                self.warn(f"unused_limits:{flag}", f"{flag} {text}", of_input=False)
 
     def _emit(self, message: Message) -> None:
         payload = encode(message) if self._encodes or self.recorder else b""

@@ -45,7 +45,14 @@ class Recorder:
     """One thread at a time may add, while another flushes. Making the folder may raise OSError."""
 
     def __init__(
-        self, out: str | None, *, session_id: str, source: str, live: bool, given: Mapping[str, Any]
+        self,
+        out: str | None,
+        *,
+        session_id: str,
+        source: str,
+        live: bool,
+        given: Mapping[str, Any],
+        origin: schema.Origin | None = None,
     ) -> None:
         started = _now().replace(microsecond=0)
         self._manifest = schema.Manifest(
@@ -53,6 +60,7 @@ class Recorder:
             started=started,
             source=source,
             live=live,
+            origin=origin or schema.Origin(),
             given=dict(given),
             settings=Settings(),
             versions=_versions(),
@@ -69,7 +77,7 @@ class Recorder:
         self._folder = NewFolder(out, started, given.get("subject"))
         self.path = self._folder.path
         self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
-        self._write_chunk(xdf_chunks.file_header(started.isoformat()))
+        self._write_chunk(xdf_chunks.file_header((self._manifest.origin.recorded or started).isoformat()))
 
     @property
     def backlog_bytes(self) -> int:

@@ -28,6 +28,14 @@ Folder = str | os.PathLike[str]
 T = TypeVar("T")
 
 
+class Origin(msgspec.Struct, kw_only=True, frozen=True):
+    """What the input says of itself. `delay_included` means that its onsets are already the light's."""
+
+    recorded: datetime | None = None
+    simulated: bool = False
+    delay_included: bool = False
+
+
 class Manifest(msgspec.Struct, kw_only=True):
     """What session.json holds.
 
@@ -40,6 +48,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     started: datetime
     source: str
     live: bool
+    origin: Origin = Origin()
     device: str | None = None
     given: dict[str, Any]
     settings: Settings

@@ -9,9 +9,11 @@ from typing import Any, Literal
 import msgspec
 
 from streamer.errors import UserError
+from streamer.findings.limits import Limits, Norms, Setup, limits_for, setup_of
+from streamer.messages import encode
 from streamer.session import schema
 from streamer.session.documents import check_format
-from streamer.session.norms import Limits, limits_for, read_norms
+from streamer.session.norms import read_norms
 from streamer.settings import build_settings
 
 FORMAT = 1
@@ -83,6 +85,10 @@ class Step(msgspec.Struct, kw_only=True):
     def condition(self) -> str:
         return f"{self.label}/{self.pattern}"
 
+    @property
+    def corrections_ms(self) -> dict[str, float]:
+        return {peak: correction.latency_ms for peak, correction in self.corrections.items()}
+
 
 class Exam(msgspec.Struct, kw_only=True):
     """What exam.json holds. `peak` is the one to file, and `trials` a run's fixed count, if it has one."""
@@ -100,6 +106,25 @@ class Exam(msgspec.Struct, kw_only=True):
     @property
     def steps_left(self) -> int:
         return sum(step.state in ("waiting", "running") for step in self.steps)
+
+    def attempts(self, step: Step) -> list[Step]:
+        """The steps of that eye and pattern, in order."""
+        return [each for each in self.steps if (each.eye, each.pattern) == (step.eye, step.pattern)]
+
+    def filed(self) -> list[Step]:
+        """Of each step's attempts, the last that was finished or, if none was, the last that got furthest."""
+        firsts = [step for step in self.steps if step is self.attempts(step)[0]]
+        return [
+            max(
+                reversed(self.attempts(step)),
+                key=lambda each: (each.state == "done", bool(each.runs), each.stimuli > 0),
+            )
+            for step in firsts
+        ]
+
+    def discarded(self) -> set[str]:
+        """The conditions of the other attempts."""
+        return {step.condition for step in self.steps} - {step.condition for step in self.filed()}
 
 
 class Progress(msgspec.Struct, kw_only=True):
@@ -122,7 +147,10 @@ class Visit:
     subject: str | None
     age: float | None
     started: datetime
+    simulated: bool
     exam: Exam | None
+    setup: Setup
+    norms: Norms | None
     limits: Limits
 
 
@@ -135,18 +163,32 @@ def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) ->
 
     `given` may name another subject, age, norms file or rig than the session had.
     """
-    manifest, norms = schema.read_manifest(folder), Path(folder) / schema.NORMS
-    given = dict(given or {})
-    settings = msgspec.structs.replace(manifest.settings, **given)
-    if path := given.get("norms") or (norms.exists() and norms):
-        limits = limits_for(build_settings(manifest.given | given), read_norms(path))
-        limits.afterwards = bool(given.keys() - {"subject"})
-    else:
-        limits = limits_for(settings, None)
-    return Visit(settings.subject, settings.age, manifest.started, _exam(Path(folder) / schema.EXAM), limits)
+    manifest, given, exam = schema.read_manifest(folder), dict(given or {}), read_exam(folder)
+    origin, own_norms = manifest.origin, Path(folder) / schema.NORMS
+    path = given.get("norms") or (own_norms if own_norms.exists() else None)
+    norms = read_norms(path) if path else None
+    # A norms file says how its people were recorded by the options alone, without a device profile's.
+    chosen = build_settings(manifest.given | given)
+    limits = limits_for(chosen, norms, delay_included=origin.delay_included)
+    return Visit(
+        subject=chosen.subject,
+        age=chosen.age,
+        started=origin.recorded or manifest.started,
+        simulated=origin.simulated or bool(exam and exam.simulated),
+        exam=exam,
+        setup=setup_of(chosen, delay_included=origin.delay_included),
+        norms=norms,
+        limits=limits if norms else limits.with_options(manifest.settings),
+    )
 
 
-def _exam(path: Path) -> Exam | None:
+def encode_exam(exam: Exam) -> bytes:
+    return msgspec.json.format(encode(exam), indent=0) + b"\n"
+
+
+def read_exam(folder: schema.Folder) -> Exam | None:
+    """None if the session was no examination."""
+    path = Path(folder) / schema.EXAM
     try:
         raw = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
         check_format(msgspec.json.decode(raw, type=_Version).format, FORMAT)

@@ -1,6 +1,7 @@
 """The results of one series (from the start, or a reset, to the next), built up from its messages."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,11 +12,13 @@ from streamer.messages import (
     AverageChannel,
     Counts,
     Decision,
+    Finding,
     Message,
     Status,
     SteadyResponse,
     Trial,
 )
+from streamer.settings import P100
 from streamer.views.history import RhoTrack, Thinned, TrialImage
 
 
@@ -27,6 +30,8 @@ class Condition:
     number: int
     counts: Counts = field(default_factory=Counts)
     response: SteadyResponse | None = None
+    # As the latest status has it.
+    latency: Finding | None = None
     block: int | None = None
     trial: Trial | None = None
     average: Average | None = None
@@ -44,6 +49,15 @@ class Condition:
             return None
         wanted = self.average.decide_channel if name is None else name
         return next((channel for channel in self.average.channels if channel.name == wanted), None)
+
+    @property
+    def label(self) -> str | None:
+        message = self.average or self.trial
+        return message.label if message else None
+
+    @property
+    def main_peak(self) -> str:
+        return self.average.main_peak if self.average else P100
 
     @property
     def steady(self) -> bool:
@@ -85,6 +99,7 @@ class Series:
         self.status = status
         for name, counts in status.conditions.items():
             condition = self._condition(name)
+            condition.latency = find(status.findings, "latency", name)
             if condition.trial is None or condition.trial.seq <= status.seq:
                 condition.counts = Counts(counts.accepted, counts.rejected, dict(counts.reasons))
         for response in status.steady_responses:
@@ -142,13 +157,24 @@ class Series:
             condition.image = TrialImage(*raw_uv.shape)
         condition.image.add(raw_uv)
         if trial.onset is not None and self._first_onset_s is not None:
-            condition.latencies.add((trial.onset - self._first_onset_s, _latencies(trial)))
+            condition.latencies.add(
+                (trial.onset - self._first_onset_s, _latencies(trial, condition.main_peak))
+            )
 
 
-def _latencies(trial: Trial) -> Floats:
+def find(
+    findings: Iterable[Finding], measure: str, condition: str | None, other: str | None = None
+) -> Finding | None:
+    wanted = measure, condition, other
+    return next(
+        (each for each in findings if (each.measure, each.condition, each.other_condition) == wanted), None
+    )
+
+
+def _latencies(trial: Trial, name: str) -> Floats:
     table = np.full((len(trial.channels), 4), math.nan)
     for row, channel in zip(table, trial.channels, strict=True):
-        if channel.p100 is not None:
-            low, high = channel.p100.interval_ms or (math.nan, math.nan)
-            row[:] = channel.p100.latency_ms, low, high, channel.detected
+        if peak := channel.peak(name):
+            low, high = peak.interval_ms or (math.nan, math.nan)
+            row[:] = peak.latency_ms, low, high, channel.detected
     return table

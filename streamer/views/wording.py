@@ -1,7 +1,7 @@
 """Results in words. A latency that no detection backs never appears without saying so."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import msgspec
@@ -12,19 +12,18 @@ from streamer.messages import (
     AverageChannel,
     Counts,
     Decision,
-    Difference,
+    Finding,
     Harmonic,
     Interval,
     Peak,
-    SpatialLimit,
-    Standing,
+    Status,
     SteadyResponse,
 )
-from streamer.views.series import Condition
+from streamer.views.series import Condition, find
 
 Tone = Literal["open", "good", "caution", "absent"]
 
-NOTHING = "—"
+NOTHING, CORRECTED = "—", "✎"
 _REASONS = {
     "large": "too large",
     "non_finite": "invalid samples",
@@ -43,7 +42,17 @@ _STANDINGS = {
     "outside": "Outside your lab's {}",
     "borderline": "Borderline: the interval crosses your lab's {}",
 }
+# Why a value is not held against its limits. Any other code is a doubt about a peak.
+_UNJUDGED = {
+    "not_detected": "no response was detected",
+    "overlap": "the responses overlap",
+    "combined": "a combined channel has its peak at another time",
+    "same_eye": "the limit is between the eyes, and these are of one eye",
+    "unknown_eye": "the eye of one is not known",
+    "other_stimulus": "the stimuli differ",
+}
 _DOUBTS = {
+    "overlap": "In doubt: the stimuli come so fast that their responses overlap",
     "inverted": "In doubt: the trace looks upside down",
     "late_peak": "In doubt: a larger peak lies beyond the search window",
     "no_peak": "A response, but no {name} in the search window",
@@ -74,11 +83,11 @@ def visible(text: str) -> str:
     return _INVISIBLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
-def decimal(value: float | None, *, signed: bool = False) -> str:
+def decimal(number: float | None, *, signed: bool = False) -> str:
     """One decimal, with a true minus sign and no negative zero."""
-    if value is None:
+    if number is None:
         return NOTHING
-    return f"{value:{'+' if signed else ''}z.1f}".replace("-", "−")
+    return f"{number:{'+' if signed else ''}z.1f}".replace("-", "−")
 
 
 def span(interval: Interval | None, *, signed: bool = False) -> str:
@@ -106,37 +115,94 @@ def reasons(counts: Counts) -> str:
     return ", ".join(f"{number:,} {reason(code)}" for code, number in ranked)
 
 
-def standing(value: Standing | None, noun: str = "limits") -> str:
-    return _STANDINGS[value].format(noun) if value else ""
+def sentences(*texts: str) -> str:
+    return " ".join(f"{text}." for text in texts if text)
 
 
-def difference(item: Difference) -> str:
-    return f"{decimal(item.difference_ms, signed=True)} ms (95%: {span(item.interval_ms, signed=True)})"
+def value(finding: Finding, *, signed: bool = False) -> str:
+    """With its unit, and the mark of a correction. A difference always has its sign."""
+    text = f"{decimal(finding.value, signed=signed or bool(finding.other_condition))} {finding.unit}"
+    return f"{text} {CORRECTED}" if finding.corrected else text
 
 
-def shift(item: Difference) -> str:
-    """The difference by the whole wave, or why there is none."""
-    if item.shift_ms is None:
-        return item.detail or ""
-    interval = span(item.shift_interval_ms, signed=True)
-    return f"Whole wave: {decimal(item.shift_ms, signed=True)} ms (95%: {interval})"
+def figure(finding: Finding, *, signed: bool = False) -> str:
+    """The value with its interval or, without a value, what is known."""
+    if finding.value is None:
+        return f"at least {finding.low:g} {finding.unit}" if finding.low else "not found"
+    text, signed = value(finding, signed=signed), signed or bool(finding.other_condition)
+    if finding.interval:
+        text += f" (95%: {span(finding.interval, signed=signed)})"
+    return f"{text}, in doubt" if set(finding.doubts) - set(_UNJUDGED) else text
 
 
-def comparison(item: Difference) -> str:
-    return ". ".join(
-        filter(None, (difference(item), shift(item).rstrip("."), standing(item.standing, "limit")))
-    )
+def judgement(finding: Finding | None) -> str:
+    """How a value stands against the lab's limits, or why it is not held against them."""
+    if finding is None or finding.limits is None or finding.value is None:
+        return ""
+    if finding.standing is None:
+        causes = [_UNJUDGED[code] for code in finding.doubts if code in _UNJUDGED]
+        return f"Not judged, because {causes[0] if causes else 'the peak is in doubt'}"
+    low, high = finding.limits
+    limits = f"limit of {high:g}" if finding.other_condition else f"limits of {low:g} to {high:g}"
+    return _STANDINGS[finding.standing].format(f"{limits} {finding.unit}")
 
 
-def doubts(found: AverageChannel | Decision, name: str = "P100") -> list[str]:
+def is_notable(finding: Finding | None) -> bool:
+    """Whether its judgement is to be flagged."""
+    return bool(finding and judgement(finding) and finding.standing != "within")
+
+
+def pair(difference: Finding, *, whole: bool = False) -> str:
+    """By their eyes or, where those do not tell them apart or `whole` asks, by their conditions."""
+    names = difference.eye, difference.other_eye
+    if whole or None in names or names[0] == names[1]:
+        names = difference.condition, difference.other_condition
+    return " minus ".join(visible(name or "") for name in names)
+
+
+def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
+    """Why a difference is withheld; or its judgement, and the whole wave's shift."""
+    if "other_wave" in difference.doubts:
+        return ["Not given, because the two peaks may be different waves"]
+    if difference.value is None:
+        return [f"Needs a {visible(difference.peak or '')} of each"]
+    texts = [judgement(difference)]
+    shift = find(findings, "shift", difference.condition, difference.other_condition)
+    if set(difference.doubts) - set(_UNJUDGED):
+        return [texts[0] or "A peak is in doubt"]
+    if shift and shift.value is not None:
+        texts.append(f"Whole wave: {figure(shift)}")
+    elif shift and "other_shape" in shift.doubts:
+        texts.append("The two waves differ too much in shape for one shift to describe them")
+    return list(filter(None, texts))
+
+
+def comparisons(status: Status) -> Iterator[str]:
+    """The findings that are of several conditions."""
+    for found in status.findings:
+        if found.measure == "latency_difference" and (
+            found.value is not None or "other_wave" in found.doubts
+        ):
+            shown = "" if found.value is None else figure(found)
+            names = f"{visible(found.peak or '')} of {pair(found, whole=True)}"
+            yield f"{names}: {sentences(shown, *remarks(found, status.findings))}"
+    for found, detail in spatial_limits(status.findings, status):
+        eye = f" of {visible(found.eye)}" if found.eye else ""
+        yield f"Spatial-frequency limit{eye}: {figure(found)}. {detail}"
+
+
+def spatial_limits(findings: Iterable[Finding], status: Status | None) -> list[tuple[Finding, str]]:
+    """Each with what its fit has to say."""
+    details = {each.label: each.detail for each in status.spatial_limits} if status else {}
+    return [(each, details[each.eye]) for each in findings if each.measure == "spatial_limit"]
+
+
+def doubts(channel: AverageChannel, name: str) -> list[str]:
     """What speaks against the main peak of a detected response."""
-    if not found.detected:
-        return []
-    peak = found.p100 if isinstance(found, Decision) else found.conventional.p100
-    # Sessions of earlier releases have no `doubts`, or no `doubt` either.
-    codes = found.doubts or [found.doubt or ("" if peak or name != "P100" else "no_peak")]
-    texts = [double_peak(found.second_peak)] if found.second_peak else []
-    return texts + [_DOUBTS[code].format(name=visible(name)) for code in codes if code in _DOUBTS]
+    texts = [_DOUBTS[code].format(name=visible(name)) for code in channel.doubts if code in _DOUBTS]
+    if channel.detected and channel.second_peak:
+        texts.insert(0, f"Double peak: another at {decimal(channel.second_peak.latency_ms)} ms")
+    return texts
 
 
 def time_of(peak: Peak | None) -> str:
@@ -153,22 +219,24 @@ def saving(decision: Decision) -> str:
 
 
 def latency(peak: Peak) -> str:
-    interval = f" (95%: {span(peak.interval_ms)})" if peak.interval_ms else ""
-    return f"{decimal(peak.latency_ms)} ms{interval}"
-
-
-def double_peak(peak: Peak) -> str:
-    return f"Double peak: another at {decimal(peak.latency_ms)} ms"
+    """Of an average's peak."""
+    return (
+        f"{decimal(peak.latency_ms)} ms (95%: {span(peak.interval_ms)})"
+        if peak.interval_ms
+        else time_of(peak)
+    )
 
 
 def verdict(decision: Decision) -> tuple[str, Tone]:
     if decision.verdict == "converged":
-        return ("Converged" if decision.p100 else "Response detected"), "good"
+        return ("Converged" if decision.peak else "Response detected"), "good"
     if decision.verdict == "no_response":
         return "No response", "absent"
     if not decision.detected:
         return "Block too short to tell", "caution"
-    return ("P100 in doubt" if decision.doubt else "Trial limit: not converged"), "caution"
+    return (
+        f"{visible(decision.main_peak)} in doubt" if decision.doubt else "Trial limit: not converged"
+    ), "caution"
 
 
 def clearest(channel: AverageChannel) -> Harmonic | None:
@@ -179,16 +247,6 @@ def clearest(channel: AverageChannel) -> Harmonic | None:
 def amplitude(response: SteadyResponse) -> tuple[str, str]:
     """The noise-corrected amplitude and its interval, in µV."""
     return f"{response.amplitude_uv:.2f}", "{:.2f} to {:.2f}".format(*response.interval_uv)
-
-
-def spatial_limit(limit: SpatialLimit) -> str:
-    if limit.cpd is None:
-        return f"at least {limit.at_least_cpd:g} cpd" if limit.at_least_cpd else "not found"
-    return f"{decimal(limit.cpd)} cpd (95%: {span(limit.interval_cpd)})"
-
-
-def limit_title(limit: SpatialLimit) -> str:
-    return "Spatial-frequency limit" + (f" of {visible(limit.label)}" if limit.label else "")
 
 
 def mixtures(averages: Iterable[Average]) -> list[str]:
@@ -205,63 +263,50 @@ def mixtures(averages: Iterable[Average]) -> list[str]:
 
 
 def summarise(condition: Condition) -> Summary:
-    """The decision's figures if there is one, with the running average's beneath them."""
-    channel, decision = condition.channel(), condition.decision
+    """The decision's figures if there is one. The flags and the standing are always of all the trials."""
+    channel, decision, name = condition.channel(), condition.decision, visible(condition.main_peak)
     if condition.average is None or channel is None:
-        if decision is not None:
-            return _decided(decision)
-        return Summary("No accepted trial", "open")
+        return _decided(decision) if decision else Summary("No accepted trial", "open")
     trials = counted(condition.average.k, "trial")
     if condition.steady:
         return _steady(condition, channel, trials)
-    peak = channel.conventional.p100
-    if decision is not None:
+    peak = channel.conventional.peak(condition.main_peak)
+    if decision:
         summary = _decided(decision)
         if condition.average.k > decision.k:
-            summary.now = f"All {trials}: {_running(channel)}"
-            if channel.doubt != decision.doubt or not decision.second_peak:
-                summary.flags += [
-                    f"{text}, since the decision" for text in doubts(channel) if text not in summary.flags
-                ]
-        return summary
-    if not channel.detected:
+            running = latency(peak) if peak else f"a response, but no {name}"
+            summary.now = f"All {trials}: {running if channel.detected else 'no response detected'}"
+        if channel.doubts and summary.tone == "good":
+            summary.tone = "caution"
+    elif channel.detected:
+        summary = Summary("Response detected, undecided", "open")
+        summary.basis = f"Running {name}, {trials} on {visible(channel.name)}"
+        _show_peak(summary, peak)
+        if channel.trials_needed:
+            summary.now = f"About {counted(channel.trials_needed, 'more trial')} needed"
+    else:
         return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
-    basis = f"Running P100, {trials} on {visible(channel.name)}"
-    summary = Summary("Response detected, undecided", "open", basis=basis)
-    _show_peak(summary, peak, channel)
-    if channel.trials_needed:
-        summary.now = f"About {counted(channel.trials_needed, 'more trial')} needed"
+    summary.flags = doubts(channel, condition.main_peak)
+    if is_notable(condition.latency):
+        summary.flags.append(judgement(condition.latency))
+    elif text := judgement(condition.latency):
+        summary.basis += f". {text}"
     return summary
-
-
-def _running(channel: AverageChannel) -> str:
-    if not channel.detected:
-        return "no response detected"
-    peak = channel.conventional.p100
-    return latency(peak) if peak else "a response, but no P100"
 
 
 def _decided(decision: Decision) -> Summary:
-    subject = "P100 at the decision," if decision.p100 else "Decided at"
+    subject = f"{visible(decision.main_peak)} at the decision," if decision.peak else "Decided at"
     basis = f"{subject} {counted(decision.k, 'trial')} on {visible(decision.channel)}"
     saved = saving(decision) if decision.block is None else ""
     summary = Summary(*verdict(decision), basis=f"{basis}; {saved}" if saved else basis)
-    if decision.detected:
-        _show_peak(summary, decision.p100, decision)
+    _show_peak(summary, decision.peak)
     return summary
 
 
-def _show_peak(summary: Summary, peak: Peak | None, found: AverageChannel | Decision) -> None:
-    summary.flags += doubts(found)
-    if peak is None:
-        return
-    summary.value, summary.unit = decimal(peak.latency_ms), "ms"
-    summary.interval = f"95%: {span(peak.interval_ms)}" if peak.interval_ms else "no interval"
-    place = found.standing
-    if place == "within":
-        summary.basis += f". {standing(place)}"
-    elif place is not None:
-        summary.flags.append(standing(place))
+def _show_peak(summary: Summary, peak: Peak | None) -> None:
+    if peak and peak.interval_ms:
+        summary.value, summary.unit = decimal(peak.latency_ms), "ms"
+        summary.interval = f"95%: {span(peak.interval_ms)}"
 
 
 def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summary:
@@ -286,9 +331,9 @@ def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summa
 
 def _all_blocks(response: SteadyResponse, latest: str) -> Summary:
     blocks = f"{counted(response.blocks, 'block')} on {visible(response.channel)}"
-    value, interval = amplitude(response)
+    size, interval = amplitude(response)
     if not response.detected:
         basis = f"At most {response.interval_uv[1]:.2f} µV in {blocks}"
         return Summary("No response detected", "absent", basis=basis, now=latest)
     basis = f"Noise-corrected, {blocks}"
-    return Summary("Response detected", "good", value, "µV", f"95%: {interval}", basis, latest)
+    return Summary("Response detected", "good", size, "µV", f"95%: {interval}", basis, latest)

@@ -7,8 +7,9 @@ import pytest
 
 from streamer.cli.main import main
 from streamer.errors import UserError
+from streamer.findings.limits import limits_for
 from streamer.messages import Status
-from streamer.session.norms import limits_for, read_norms
+from streamer.session.norms import read_norms
 from streamer.session.offline import analyze
 from streamer.settings import Settings
 from streamer.views.report.writer import write_report
@@ -25,14 +26,19 @@ def edited(folder, old, new):
     return path
 
 
+def spans(limits, step, peak="P100"):
+    between = limits.difference(step, peak)
+    return limits.latency(step, peak, "Oz"), between and between[1]
+
+
 def test_format_1_gives_limits_by_step_peak_and_age():
     young, old = (limits_for(Settings(rig="simulated", age=age), read_norms(NORMS)) for age in (59.9, 60))
-    assert (young.title, young.of("reversal-1deg"), old.of("reversal-1deg")) == (
+    assert (young.title, spans(young, "reversal-1deg"), spans(old, "reversal-1deg")) == (
         "Made up, version 1",
         ((85, 115), 8),
         ((90, 125), None),
     )
-    assert (young.of("onset-1deg", "C2"), young.of("onset-1deg")) == (((90, 130), None), (None, None))
+    assert (spans(young, "onset-1deg", "C2"), spans(young, "onset-1deg")) == (((90, 130), None), (None, None))
 
 
 @pytest.mark.parametrize(
@@ -55,8 +61,8 @@ def test_format_1_gives_limits_by_step_peak_and_age():
 def test_only_the_limit_between_the_eyes_needs_no_calibration(tmp_path, measured, given, obstacle):
     norms = read_norms(edited(tmp_path, "false", measured))
     limits = limits_for(Settings(**{"rig": "simulated", "age": 30} | given), norms)
-    assert limits.of("reversal-1deg") == (None if obstacle else (85, 115), 8)
-    assert obstacle in limits.warning if obstacle else limits.warning is None
+    assert spans(limits, "reversal-1deg") == (None if obstacle else (85, 115), 8)
+    assert obstacle in limits.warning("Oz") if obstacle else limits.warning("Oz") is None
 
 
 @pytest.mark.parametrize(
@@ -122,8 +128,8 @@ def test_limits_are_percentiles_of_enough_people(tmp_path, capsys):
     limits = limits_for(Settings(rig="Room 2", age=45), read_norms(out))
     # Of 80 values, the 2.5th percentile is the 2.025th; of 40, the 95th is the 38.95th.
     ranked, gaps = np.sort(latencies_ms.ravel()), np.sort(np.abs(np.diff(latencies_ms).ravel()))
-    assert (limits.title, limits.of("reversal")[0]) == (
+    assert (limits.title, spans(limits, "reversal")[0]) == (
         "lab, version 3",
         pytest.approx(np.interp([2.025, 78.975], range(1, 81), ranked), abs=0.051),
     )
-    assert limits.of("reversal")[1] == pytest.approx(np.interp(38.95, range(1, 41), gaps), abs=0.051)
+    assert spans(limits, "reversal")[1] == pytest.approx(np.interp(38.95, range(1, 41), gaps), abs=0.051)

@@ -84,6 +84,7 @@ def decision(condition="left", k=20, latency_ms=101.0, verdict="converged", **fi
         k=k,
         verdict=verdict,
         p100=p100,
+        peak=p100,
         channel="Oz",
         detected=detected,
         p_value=0.001,

@@ -1,6 +1,7 @@
 """What blocks add up to, in the terminal, on a card, in a chart and in the report's exports."""
 
 from streamer.cli.main import main
+from streamer.findings.spatial_limit import spatial_limit
 from streamer.messages import Snapshot, SpatialLimit, Status, SteadyResponse
 from streamer.views import wording
 from streamer.views.charts.spatial import spatial_chart
@@ -20,7 +21,9 @@ def messages():
         SpatialLimit("right", None, None, "It does not fall.", 16.0),
     ]
     averages = [average(each.condition, block=n, frequency_hz=7.5) for n, each in enumerate(responses)]
-    return numbered(*averages, Status(state="stopped", steady_responses=responses, spatial_limits=limits))
+    status = Status(state="stopped", steady_responses=responses, spatial_limits=limits)
+    status.findings = [spatial_limit(each, "Oz") for each in limits]
+    return numbered(*averages, status)
 
 
 def test_the_terminal_has_conditions_and_limits_before_blocks(capsys):

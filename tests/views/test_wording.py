@@ -1,7 +1,8 @@
 import msgspec
 import pytest
+from msgspec.structs import replace
 
-from streamer.messages import Counts, Peak, Status
+from streamer.messages import Counts, Finding, Peak, Status
 from streamer.views import wording
 from streamer.views.series import Series
 from tests.support.results import average, decision, numbered, trial
@@ -39,19 +40,28 @@ def test_a_running_p100_is_called_so():
     assert summary.basis.startswith("Running P100")
 
 
-def test_a_double_peak_and_the_labs_limits_are_flagged():
-    summary = summary_after(average(), decision(second_peak=Peak(133.0, 7.0), standing="outside"))
-    assert summary.flags == ["Double peak: another at 133.0 ms", "Outside your lab's limits"]
+def judged(**fields):
+    found = Finding(measure="latency", channel="Oz", unit="ms", value=101, condition="left", limits=(80, 95))
+    return Status(state="running", findings=[replace(found, **fields)], conditions={"left": Counts(20)})
 
 
-def test_a_double_peak_that_came_after_the_decision_is_flagged():
+def test_the_labs_limits_are_flagged():
+    summary = summary_after(average(), decision(), judged(standing="outside"))
+    assert summary.flags == ["Outside your lab's limits of 80 to 95 ms"]
+
+
+def test_a_double_peak_that_came_after_the_decision_takes_its_standing_away():
     later = average(k=50)
-    later.channels[0].second_peak = Peak(133.0, 7.0)
-    assert "Double peak" in summary_after(decision(), later).flags[0]
+    later.channels[0].second_peak, later.channels[0].doubts = Peak(133.0, 7.0), ["double_peak"]
+    summary = summary_after(decision(standing="within"), later, judged(doubts=["double_peak"]))
+    assert summary.flags == ["Double peak: another at 133.0 ms", "Not judged, because the peak is in doubt"]
+    assert summary.tone == "caution" and "Within" not in summary.basis
 
 
 def test_a_response_without_a_p100_says_so():
-    summary = summary_after(average(), decision(latency_ms=None, verdict="limit"))
+    peakless = average()
+    peakless.channels[0].conventional.p100, peakless.channels[0].doubts = None, ["no_peak"]
+    summary = summary_after(peakless, decision(latency_ms=None, verdict="limit"))
     assert (summary.value, summary.tone) == (wording.NOTHING, "caution")
     assert "no P100" in summary.flags[0]
 

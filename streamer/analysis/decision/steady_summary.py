@@ -1,13 +1,16 @@
 """What the finished blocks of each condition add up to. Only powers and p values are added, never phases."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 from scipy import special
 
 from streamer.analysis.decision.spatial_limit import Point, spatial_limit
 from streamer.analysis.timing.stimulus import Stimulus
+from streamer.findings.response import eyes_and_stimuli
 from streamer.inputs import Floats
 from streamer.messages import SpatialLimit, SteadyResponse
 from streamer.settings import Settings, spatial_frequencies_cpd
@@ -57,7 +60,8 @@ class SteadySummary:
         self._planned_cpd = set(spatial_frequencies_cpd(settings).values())
         self._conditions: dict[str, _Condition] = {}
         self._responses: dict[str, SteadyResponse] = {}
-        self._limits: dict[str | None, SpatialLimit] = {}
+        # The latest limit of each eye, with the points that it was fitted to.
+        self._limits: dict[str | None, tuple[list[Point], SpatialLimit]] = {}
 
     def add(self, stimulus: Stimulus, frequency_hz: float, cpd: float | None, block: Finished) -> None:
         name, label, alpha = stimulus.condition, stimulus.label, self._settings.alpha
@@ -70,19 +74,33 @@ class SteadySummary:
         sums.noise += block.k * block.noise.sum()
         sums.variance += block.k**2 * float(block.power @ block.noise / max(block.power.sum(), 1e-30))
         self._responses[name] = self._response(name, sums, block.scale_error)
-        if cpd:
-            points = [each.point() for each in self._conditions.values() if each.cpd and each.label == label]
-            self._limits[label] = limit = spatial_limit(label, points, alpha)
-            if missing := sorted(self._planned_cpd - {point.cpd for point in points}):
-                limit.detail += (
-                    f" No block yet at {', '.join(f'{each:g}' for each in missing)} cycles a degree."
-                )
 
-    def responses(self) -> list[SteadyResponse]:
-        return list(self._responses.values())
+    def responses(self, discarded: Collection[str]) -> list[SteadyResponse]:
+        eyes = self._eyes(discarded)
+        return [
+            structs.replace(each, eye=eyes.get(name), discarded=name in discarded)
+            for name, each in self._responses.items()
+        ]
 
-    def limits(self) -> list[SpatialLimit]:
-        return list(self._limits.values())
+    def limits(self, discarded: Collection[str]) -> list[SpatialLimit]:
+        curves: dict[str | None, list[Point]] = {}
+        for name, eye in self._eyes(discarded).items():
+            if self._conditions[name].cpd:
+                curves.setdefault(eye, []).append(self._conditions[name].point())
+        for eye, points in curves.items():
+            if eye not in self._limits or self._limits[eye][0] != points:
+                self._limits[eye] = points, self._fitted(eye, points)
+        return [self._limits[eye][1] for eye in curves]
+
+    def _eyes(self, discarded: Collection[str]) -> dict[str, str | None]:
+        labels = {name: each.label for name, each in self._conditions.items() if name not in discarded}
+        return {name: eye for name, (eye, _) in eyes_and_stimuli(labels, self._settings.event).items()}
+
+    def _fitted(self, eye: str | None, points: list[Point]) -> SpatialLimit:
+        limit = spatial_limit(eye, points, self._settings.alpha)
+        if missing := sorted(self._planned_cpd - {point.cpd for point in points}):
+            limit.detail += f" No block yet at {', '.join(f'{each:g}' for each in missing)} cycles a degree."
+        return limit
 
     def _response(self, name: str, sums: _Condition, scale_error: float) -> SteadyResponse:
         point = sums.point()

@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from streamer.analysis.decision.comparison import standing
 from streamer.analysis.decision.doubts import DOUBTS, late_peak
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel, Peak, Verdict
+from streamer.messages import AverageChannel, Interval, Peak, Verdict
 from streamer.settings import P100, Settings, main_peak
 
 # The intervals' critical value is above the 1.96 of a single look, because the rule stops at the first
@@ -19,17 +18,18 @@ from streamer.settings import P100, Settings, main_peak
 _CRITICAL, _FIRST_CRITICAL, _GROWTH, _FIRST_LOOK = 2.3, 1.96, 0.42, 16
 # The log of evidence that a sequential test spends on not knowing the response's shape.
 _LEARNING_COST = 3.0
-COMBINED = "combined"
 
 
 class Rule:
     """`wave` is always a channel's conventional average, on this grid, after `k` accepted trials."""
 
-    def __init__(self, settings: Settings, grid: Grid) -> None:
+    def __init__(self, settings: Settings, grid: Grid, limits_ms: Interval | None) -> None:
         self._settings, self._grid, self._sought = settings, grid, main_peak(settings)
+        # With no limits to stand against, the goal is precision.
+        self._limits_ms = limits_ms if settings.goal == "standing" else None
 
     def critical(self, k: int) -> float:
-        if self._settings.goal == "precision":
+        if self._limits_ms is None:
             return _CRITICAL
         return _FIRST_CRITICAL + _GROWTH * math.log(max(k / _FIRST_LOOK, 1))
 
@@ -45,15 +45,15 @@ class Rule:
                 return "no_response", f"A {name} of {settings.smallest_uv:g} µV is ruled out."
             return ("no_response", "None was detected by --max-trials.") if k >= settings.max_trials else None
         if not channel.doubts:
-            if settings.goal == "standing" and channel.standing in ("within", "outside"):
+            if self._limits_ms and channel.standing in ("within", "outside"):
                 return "converged", f"{name} is known to lie {channel.standing} the limits."
-            if settings.goal == "precision" and self._is_precise(channel):
+            if not self._limits_ms and self._is_precise(channel):
                 return "converged", f"{name} is known to within {settings.precision_ms:g} ms."
         if k < settings.max_trials:
             return None
         if channel.doubts:
             return "limit", f"{name} is in doubt: {self._advice(channel, wave)}"
-        lacking = "too near a limit to tell" if settings.goal == "standing" else "not yet precise enough"
+        lacking = "too near a limit to tell" if self._limits_ms else "not yet precise enough"
         return "limit", f"{name} was {lacking} at --max-trials."
 
     def warning(self, channel: AverageChannel, wave: Floats, k: int) -> str | None:
@@ -66,15 +66,15 @@ class Rule:
         is_due = is_plain or 2 * k >= settings.max_trials or code == "overlap"
         return self._advice(channel, wave) if is_due else None
 
-    def trials_needed(self, peak: Peak | None, k: int) -> int | None:
+    def trials_needed(self, channel: AverageChannel, peak: Peak | None, k: int) -> int | None:
         """The interval narrows with the root of k."""
         settings, width_ms = self._settings, half_width_ms(peak)
         if peak is None or math.isinf(width_ms):
             return None
         wanted_ms = settings.precision_ms
-        if settings.goal == "standing" and settings.latency_limits:
-            wanted_ms = max(min(abs(peak.latency_ms - limit_ms) for limit_ms in settings.latency_limits), 0.1)
-            if standing(peak.interval_ms, settings.latency_limits) != "borderline":
+        if self._limits_ms:
+            wanted_ms = max(min(abs(peak.latency_ms - limit_ms) for limit_ms in self._limits_ms), 0.1)
+            if channel.standing in ("within", "outside"):
                 width_ms = 0.0
         return max(math.ceil(k * (width_ms / wanted_ms) ** 2) - k, settings.min_trials - k, 0)
 
@@ -89,11 +89,6 @@ class Rule:
             window="--peak-window" if name == P100 else "the window of its --peak",
             late_ms=5 * round(np.nan_to_num(late_ms) / 5),
         )
-
-
-def may_be_compared(channel: AverageChannel) -> bool:
-    """Whether a lab's limits apply to its main peak. A spatial filter moves peaks, so they do not to that."""
-    return not (channel.doubts or channel.name == COMBINED)
 
 
 def half_width_ms(peak: Peak | None) -> float:

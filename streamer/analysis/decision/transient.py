@@ -8,14 +8,14 @@ from streamer.analysis.averaging.moments import signal_to_noise
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision import intervals, naming, stopping
 from streamer.analysis.decision.absence import Absence
-from streamer.analysis.decision.comparison import standing
 from streamer.analysis.decision.detection import ResponseTest
-from streamer.analysis.decision.differences import Response
 from streamer.analysis.decision.doubts import DOUBTS, Reading
+from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.rounding import decibels, listed, peak
 from streamer.analysis.signal.epochs import Epoch, Grid
+from streamer.findings.judge import judge
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel, Curve, Peak, Verdict
+from streamer.messages import AverageChannel, Curve, Interval, Peak, Verdict
 from streamer.settings import Settings, main_peak, searches
 
 # About how many numbers it takes to describe a VEP.
@@ -29,12 +29,20 @@ _MOST_OVERLAPPED = 0.2
 Rows = list[list[float]]
 
 
-class TransientFindings:
-    """Follows one condition's average, trial by trial."""
+class PeakReader:
+    """Follows one condition's average, trial by trial. `limits_ms` are the lab's, for each channel."""
 
-    def __init__(self, settings: Settings, grid: Grid, n_channels: int, absence: Absence | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        grid: Grid,
+        limits_ms: list[Interval | None],
+        deciding: int,
+        absence: Absence | None,
+    ) -> None:
+        n_channels, self._limits_ms = len(limits_ms), limits_ms
         self.test = ResponseTest(settings, grid, n_channels)
-        self.rule = stopping.Rule(settings, grid)
+        self.rule = stopping.Rule(settings, grid, limits_ms[deciding])
         # Trials that hold a neighbour's response too, and how far the onsets may all be off.
         self.overlapped, self.slack_ms = 0, 0.0
         self._settings, self._grid, self._absence = settings, grid, absence
@@ -60,9 +68,14 @@ class TransientFindings:
         scores_uv = readings[..., naming.SCORE_UV].tolist()
         for i, (channel, (plain, shrunk)) in enumerate(zip(channels, listed(found), strict=True)):
             self._read(channel, moments.mean[i], k, scores_uv[i], plain, shrunk)
+            main = channel.conventional.peak(self._settings.main_peak)
             snr = signal_to_noise(average.rho_steady[0][i], k)
             if channel.detected:
                 channel.snr_db = decibels(snr)
+                channel.standing = judge(
+                    main.interval_ms if main else None, self._limits_ms[i], channel.doubts
+                )
+                channel.trials_needed = self.rule.trials_needed(channel, main, k)
             else:
                 focused = snr * self._grid.n_post / _DIMENSIONS
                 channel.trials_needed = stopping.trials_to_detect(self._settings, k, focused, _DIMENSIONS)
@@ -77,13 +90,11 @@ class TransientFindings:
             absent = self._absence.rules_out(average.subspace, index, smallest_uv)
         return self.rule.verdict(channel, average.filtered.mean[index], average.k, absent=absent)
 
-    def response(self, channel: AverageChannel, index: int, average: TransientAverage) -> Response | None:
-        """What other conditions are compared with, if that channel has a main peak."""
-        if not (channel.detected and (main := channel.conventional.peak(self._settings.main_peak))):
-            return None
+    def wave(self, main: Peak, index: int, average: TransientAverage) -> Wave:
+        """What other conditions' waves are compared with."""
         wave, subspace = average.filtered.mean[index], average.subspace
         spectrum = subspace.bumps.frequencies_hz, subspace.noise[index]
-        return Response(channel, main, self.slack_ms, self._times_ms, wave, *spectrum)
+        return Wave(main.latency_ms, self.slack_ms, self._times_ms, wave, *spectrum)
 
     def _read(
         self,
@@ -116,9 +127,9 @@ class TransientFindings:
                 channel.conventional.peaks[sought.name] = reading.peak
                 channel.subspace.peaks[sought.name] = others[intervals.PEAK]
             if index == self._main:
-                self._judge(channel, reading, k)
+                self._set_doubts(channel, reading, k)
 
-    def _judge(self, channel: AverageChannel, reading: Reading, k: int) -> None:
+    def _set_doubts(self, channel: AverageChannel, reading: Reading, k: int) -> None:
         channel.second_peak, channel.later_peak = reading.second or reading.earlier, reading.later
         if not channel.detected:
             return
@@ -127,9 +138,6 @@ class TransientFindings:
         if code := reading.doubt():
             channel.doubts.append(code)
             channel.doubt = DOUBTS[code][0]
-        if reading.peak and stopping.may_be_compared(channel):
-            channel.standing = standing(reading.peak.interval_ms, self._settings.latency_limits)
-        channel.trials_needed = self.rule.trials_needed(reading.peak, k)
 
 
 def _within(row: list[float], plain: list[float]) -> Peak | None:

@@ -17,8 +17,7 @@ def act(item: Action, streams: Connections, log: MessageLog, status: StatusRepor
         streams.settle(_RESET)
         log.start_series()
         with status.held():
-            for key in ("changed", "jump", "limit", "doubt"):
-                status.warn(key, None)
+            status.withdraw("changed", "jump", "limit", "doubt")
             if streams.eeg:
                 streams.new_mode(streams.settings, streams.eeg)
                 streams.eeg.onsets.trust_clock()

@@ -102,10 +102,8 @@ class Connections:
 
     def new_mode(self, settings: Settings, eeg: EegStream) -> None:
         """Begin with empty averages."""
-        parts = settings, eeg, self._log, self.pending, self._status.warn
-        self.mode = (
-            SteadyMode(*parts, self._status.summarise) if settings.frequency else TransientMode(*parts)
-        )
+        mode = SteadyMode if settings.frequency else TransientMode
+        self.mode = mode(settings, eeg, self._log, self.pending, self._status)
 
     def _connect(self, role: Role, stream: Stream) -> None:
         try:
@@ -119,12 +117,12 @@ class Connections:
         except UserError as error:
             if role not in self.had:
                 raise
-            self._status.warn(f"unfit {role}", f"{stream.name!r} has returned, but cannot be used. {error}")
+            self._status.warn(f"unfit:{role}", f"{stream.name!r} has returned, but cannot be used. {error}")
             return
         self.had.add(role)
         self._clocks_s[role], self._declared_s[role] = 0.0, declared_lag_s(stream)
         self._take_declared_lags()
-        self._status.warn(f"unfit {role}", None)
+        self._status.warn(f"unfit:{role}", None)
         if self.eeg and "photodiode" in self.sampled:
             self.eeg.onsets.light = self.sampled["photodiode"]
 
@@ -148,7 +146,7 @@ class Connections:
                 f"with a light sensor includes it. If {settings.delay_ms:g} ms is the display's lag alone, "
                 f"give --delay-ms {settings.delay_ms + whole_ms:g}."
             )
-        self._status.warn("declared lag", text)
+        self._status.warn("declared_lag", text)
         if lags_s != self._lags_s:
             self._lags_s = lags_s
             lags_ms = {role: round(1000 * lag_s, 4) for role, lag_s in lags_s.items()}
@@ -168,12 +166,17 @@ class Connections:
             self.new_mode(settings, eeg)
             if before:
                 self._log.start_series()
+                status.withdraw("doubt")
                 change = f"The amplifier's rate or channels changed: {_shape(before)}, now {_shape(eeg)}."
                 status.warn("changed", f"{change} The averages have started afresh.")
         self.settings = status.settings = settings
+        status.limits = status.limits.with_options(settings)
         self.profile = profile
         self.eeg = self.sampled["eeg"] = eeg
         status.describe(eeg=stream.name, device=profile.name if profile else None, rate_hz=eeg.rate_hz)
+        status.warn(
+            "norms", status.limits.warning(eeg.derivation.published[eeg.derivation.published_deciding])
+        )
         status.warn("unit", eeg.screening.unit_warning(stream.name, []))
 
     def _drop(self, role: Role) -> None:

@@ -2,10 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from itertools import combinations
 
 from streamer import limits
-from streamer.analysis.decision.differences import Response, difference
+from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.waves import Waves
@@ -13,17 +12,13 @@ from streamer.messages import (
     Average,
     Counts,
     Decision,
-    Difference,
     Message,
     Trial,
     TrialChannel,
     Verdict,
 )
-from streamer.settings import Settings
 
 _MOST_DECISIONS = 1000
-# Beyond this many conditions, each is compared with the first alone.
-_MOST_PAIRED = 12
 
 
 class MessageLog:
@@ -40,7 +35,7 @@ class MessageLog:
         self.accepted = self.rejected = 0
         self.counts: dict[str, Counts] = {}
         self.averages: dict[str, Average] = {}
-        self.responses: dict[str, Response] = {}
+        self.waves: dict[str, Wave] = {}
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
     def send(self, message: Message) -> None:
@@ -121,17 +116,9 @@ class MessageLog:
             if counts.accepted or counts.rejected
         }
 
-    def differences(self, settings: Settings) -> list[Difference]:
-        """Each later condition's P100 less each earlier one's, where both are detected."""
-        responses = self.responses
-        names = [name for name in self.averages if name in responses]
-        pairs = combinations(names, 2) if len(names) <= _MOST_PAIRED else ((names[0], n) for n in names[1:])
-        found = (difference((b, a), responses[b], responses[a], settings) for a, b in pairs)
-        return [each for each in found if each]
-
-    def decide(self, average: Average, deciding: int, verdict: Verdict, detail: str | None = None) -> None:
+    def decide(self, average: Average, verdict: Verdict, detail: str | None = None) -> None:
         """Publish the decision that an average has led to."""
-        channel = average.channels[deciding]
+        channel = average.deciding()
         self.send(
             Decision(
                 condition=average.condition,

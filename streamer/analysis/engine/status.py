@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from streamer.analysis.decision.steady_summary import SteadySummary
+from streamer.analysis.engine.findings import add_findings
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.onsets import Lags
-from streamer.messages import Quality, SpatialLimit, State, Status, SteadyResponse
+from streamer.findings.limits import Limits
+from streamer.messages import Quality, State, Status
 from streamer.settings import Settings
 
 _NOTABLE_RATE_ERROR = 0.02
@@ -20,7 +23,9 @@ class StatusReporter:
         self.state: State = "waiting"
         self.label: str | None = None
         self.paused = False
-        self.settings = Settings()
+        self.settings, self.limits = Settings(), Limits()
+        # Conditions that have no findings, such as an examination's attempts that a repeat replaces.
+        self.discarded: frozenset[str] = frozenset()
         self.lags = Lags()
         self._log = log
         self._warnings: dict[str, str] = {}
@@ -28,39 +33,47 @@ class StatusReporter:
         self._quality: list[Quality] = []
         self._measured_hz: float | None = None
         self._held = False
-        self._steady: dict[int, tuple[list[SteadyResponse], list[SpatialLimit]]] = {}
+        self._steady: dict[int, SteadySummary] = {}
 
     def warn(self, key: str, text: str | None) -> bool:
-        """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news."""
+        """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news.
+
+        A key is the warning's code, and after a colon what it is about, where several have that code.
+        """
         if is_news := self._warnings.get(key) != text:
             if text is None:
                 del self._warnings[key]
             else:
                 self._warnings[key] = text
-            self._send()
+            self.send()
         return is_news
+
+    def withdraw(self, *codes: str) -> None:
+        """Take back every warning that has one of these codes."""
+        for key in [key for key in self._warnings if key.partition(":")[0] in codes]:
+            self.warn(key, None)
 
     def describe(self, **fields: object) -> None:
         """Set fields of the status by name."""
         if any(self._fields.get(name) != value for name, value in fields.items()):
             self._fields |= fields
-            self._send()
+            self.send()
 
-    def summarise(self, responses: list[SteadyResponse], limits: list[SpatialLimit]) -> None:
+    def summarise(self, summary: SteadySummary) -> None:
         """A steady-state block has ended. What the blocks add up to holds for this series."""
-        self._steady = {self._log.series: (responses, limits)}
-        self._send()
+        self._steady = {self._log.series: summary}
+        self.send()
 
     def set_state(self, state: State) -> None:
         if state != self.state:
             self.state = state
             if state == "lost":
                 self._quality, self._measured_hz = [], None
-            self._send()
+            self.send()
 
     def set_label(self, label: str | None) -> None:
         self.label = label
-        self._send()
+        self.send()
 
     def measure(self, eeg: EegStream | None) -> None:
         """Renew what is read from the signal."""
@@ -88,7 +101,7 @@ class StatusReporter:
             yield
         finally:
             self._held = False
-        self._send()
+        self.send()
 
     def close(self) -> None:
         """Send nothing more."""
@@ -100,27 +113,30 @@ class StatusReporter:
         # What was being waited for may be taken back a moment after it has come.
         fields = dict(self._fields)
         if self.state in ("running", "paused"):
-            fields["detail"] = None
-        responses, limits = self._steady.get(log.series, ([], []))
-        return Status(
+            fields["detail"] = fields["detail_code"] = None
+        summary, of_discarded = self._steady.get(log.series), {f"doubt:{name}" for name in self.discarded}
+        warnings = {key: text for key, text in self._warnings.items() if key not in of_discarded}
+        status = Status(
             session=log.session,
             seq=max(log.seq - 1, 0),
             series=log.series,
             state=self.state,
-            warnings=list(self._warnings.values()),
+            warnings=list(warnings.values()),
+            warning_codes=[key.partition(":")[0] for key in warnings],
             label=self.label,
             accepted=log.accepted,
             rejected=log.rejected,
             conditions=log.counted(),
-            differences=log.differences(self.settings),
-            steady_responses=responses,
-            spatial_limits=limits,
+            steady_responses=summary.responses(self.discarded) if summary else [],
+            spatial_limits=summary.limits(self.discarded) if summary else [],
             measured_rate_hz=self._measured_hz,
             quality=self._quality,
             lag=self.lags.summary(),
             **fields,
         )
+        add_findings(status, log, self.limits, self.settings.event, self.discarded)
+        return status
 
-    def _send(self) -> None:
+    def send(self) -> None:
         if not self._held:
             self._log.send(self.status())

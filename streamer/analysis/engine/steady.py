@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -11,14 +11,14 @@ from streamer.analysis.averaging.combination import Combination
 from streamer.analysis.decision.steady_summary import SteadySummary
 from streamer.analysis.engine.event_rules import loose
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.steady_sums import SteadySums
 from streamer.analysis.engine.transient import PAUSED
-from streamer.analysis.refusal import Refusal, Waiting, Warn
+from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.analysis.timing.timeline import Line
-from streamer.messages import SpatialLimit, SteadyResponse
 from streamer.settings import Settings, frequencies_hz, spatial_frequencies_cpd
 
 T = TypeVar("T")
@@ -61,15 +61,14 @@ class SteadyMode:
         eeg: EegStream,
         log: MessageLog,
         pending: Pending,
-        warn: Warn,
-        summarise: Callable[[list[SteadyResponse], list[SpatialLimit]], None],
+        status: StatusReporter,
     ) -> None:
         self._windows = {
             None if name is None else loose(name): SteadyWindow(settings, eeg.rate_hz, hz)
             for name, hz in frequencies_hz(settings).items()
         }
         self.dt_ms, self.before_s = next(iter(self._windows.values())).dt_ms, 0.0
-        self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
+        self._settings, self._log, self._pending, self._status = settings, log, pending, status
         self._names = eeg.derivation.published
         # Conditions of one frequency share their weights, so that their amplitudes have one scale.
         mixed_hz = frequencies_hz(settings).values() if settings.combine else ()
@@ -77,10 +76,7 @@ class SteadyMode:
         self._patterns_cpd: dict[str | None, float] = {
             loose(name): cpd for name, cpd in spatial_frequencies_cpd(settings).items()
         }
-        self._summary, self._summarise = (
-            SteadySummary(settings, self._names[eeg.derivation.published_deciding]),
-            summarise,
-        )
+        self._summary = SteadySummary(settings, self._names[eeg.derivation.published_deciding])
         self._pooled: dict[str, SteadySums] = {}
         self._latest: _Block | None = None
         self._warn_of_harmonics()
@@ -171,9 +167,9 @@ class SteadyMode:
             cpd = _given_for(stimulus, self._patterns_cpd)
             if self._patterns_cpd and cpd is None:
                 text = f"No --spatial-frequency is given for {stimulus.name!r}, so it is in no limit."
-                self._warn("spatial_frequency", text)
+                self._status.warn("spatial_frequency", text)
             self._summary.add(stimulus, window.frequency_hz, cpd, found)
-            self._summarise(self._summary.responses(), self._summary.limits())
+            self._status.summarise(self._summary)
 
     def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:
         """The block's onset. A gap in its first trial need not cost the rest."""
@@ -280,12 +276,12 @@ class SteadyMode:
             f"Harmonics outside --band {settings.band[0]:g} {settings.band[1]:g}: {_in_hz(outside)}. They "
             "are measured before the band-pass, at their full size."
         )
-        self._warn("band", text if outside else None)
+        self._status.warn("band", text if outside else None)
         text = (
             f"Harmonics on a mains frequency: {_in_hz(on_mains)}. Their amplitudes include the mains, and "
             "they do not count toward detection. If your mains is the other one, give --mains 50 or 60."
         )
-        self._warn("mains", text if on_mains else None)
+        self._status.warn("mains", text if on_mains else None)
 
 
 def _given_for(stimulus: Stimulus, values: Mapping[str | None, T]) -> T | None:

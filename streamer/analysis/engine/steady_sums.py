@@ -154,4 +154,4 @@ class SteadySums:
         )
         if found and not self._decided:
             self._decided = True
-            self._log.decide(average, self._deciding, *found)
+            self._log.decide(average, *found)

@@ -8,19 +8,21 @@ from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
-from streamer.analysis.decision.transient import TransientFindings
+from streamer.analysis.decision.transient import PeakReader
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.estimation.base import Estimator
 from streamer.analysis.estimation.methods import make_estimator
-from streamer.analysis.refusal import Refusal, Waiting, Warn
+from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.rounding import listed, peak
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
+from streamer.findings.response import eyes_and_stimuli
 from streamer.messages import Average, AverageChannel, TrialChannel
-from streamer.settings import Settings, for_condition, main_peak, named_peaks
+from streamer.settings import Settings, main_peak, named_peaks
 
 PAUSED = Refusal("paused", "The session was paused.")
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
@@ -31,7 +33,7 @@ _RESPONSE_S, _SAME_S = 0.23, 0.11
 class _Condition:
     estimator: Estimator
     average: TransientAverage
-    findings: TransientFindings
+    reader: PeakReader
     stimuli: int = 0
     decided: bool = False
 
@@ -40,11 +42,11 @@ class TransientMode:
     """The conditions of one series. The constructor raises UserError if the settings do not fit."""
 
     def __init__(
-        self, settings: Settings, eeg: EegStream, log: MessageLog, pending: Pending, warn: Warn
+        self, settings: Settings, eeg: EegStream, log: MessageLog, pending: Pending, status: StatusReporter
     ) -> None:
         self._window = TransientWindow(settings, eeg.rate_hz)
         self.dt_ms, self.before_s = self._window.dt_ms, self._window.before_s
-        self._settings, self._log, self._pending, self._warn = settings, log, pending, warn
+        self._settings, self._log, self._pending, self._status = settings, log, pending, status
         self._names, self._deciding = eeg.derivation.published, eeg.derivation.published_deciding
         self._combination = None
         if settings.combine:
@@ -52,7 +54,6 @@ class TransientMode:
         self._bumps = Bumps(settings, self._window.grid, self._window.matrix)
         self._further = named_peaks(settings)
         self._conditions: dict[str, _Condition] = {}
-        self._doubted: str | None = None
         self._latest: Stimulus | None = None
         self._absence = None
         if settings.smallest_uv:
@@ -61,7 +62,7 @@ class TransientMode:
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
         if stimulus.condition not in self._conditions:
-            self._conditions[stimulus.condition] = self._new_condition(stimulus.name)
+            self._conditions[stimulus.condition] = self._new_condition(stimulus.condition, stimulus.label)
         self._pending.add(stimulus, self._process(stimulus, eeg))
 
     def other_marker(self, time_s: float) -> None:
@@ -70,20 +71,21 @@ class TransientMode:
     def interrupt(self, action: str, eeg: EegStream) -> None:
         """Nor does a pause or a label: each stimulus carries its own."""
 
-    def _new_condition(self, name: str) -> _Condition:
-        settings, grid, count = for_condition(self._settings, name), self._window.grid, len(self._names)
-        average = TransientAverage(grid, self._bumps, self._names, self._log.as_waves)
+    def _new_condition(self, name: str, label: str | None) -> _Condition:
+        settings, grid, limits = self._settings, self._window.grid, self._status.limits
+        _, stimulus = eyes_and_stimuli({name: label}, settings.event)[name]
+        limits_ms = [limits.latency(stimulus, settings.main_peak, channel, name) for channel in self._names]
         return _Condition(
-            make_estimator(settings, grid, count),
-            average,
-            TransientFindings(settings, grid, count, self._absence),
+            make_estimator(settings, grid, len(self._names)),
+            TransientAverage(grid, self._bumps, self._names, self._log.as_waves),
+            PeakReader(settings, grid, limits_ms, self._deciding, self._absence),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
         """One trial at full size, so that the first real one finds everything ready."""
         first, last = self._window.samples(0.5, 1 / rate_hz)
         waves = np.random.default_rng(0).normal(size=(len(self._names), last - first + 1))
-        self._estimate(self._new_condition(""), self._window.cut(waves, 0.5 - first, 1 / rate_hz))
+        self._estimate(self._new_condition("", None), self._window.cut(waves, 0.5 - first, 1 / rate_hz))
 
     def _process(self, stimulus: Stimulus, eeg: EegStream) -> Waiting[None]:
         """The way of one trial. It yields while its samples have not arrived."""
@@ -110,9 +112,9 @@ class TransientMode:
         condition.stimuli += 1
 
     def _decide(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[AverageChannel]:
-        findings, average, index = condition.findings, condition.average, self._deciding
-        findings.slack_ms = max(findings.slack_ms, stimulus.slack_ms)
-        channels = findings.update(epoch, average)
+        reader, average, index = condition.reader, condition.average, self._deciding
+        reader.slack_ms = max(reader.slack_ms, stimulus.slack_ms)
+        channels = reader.update(epoch, average)
         if self._combination:
             self._combination.describe(channels[-1])
         message = Average(
@@ -125,30 +127,24 @@ class TransientMode:
             main_peak=self._settings.main_peak,
             channels=channels,
         )
+        before, name, channel = self._log.averages.get(message.condition), message.condition, channels[index]
         self._log.send(message)
-        self._log.responses.pop(message.condition, None)
-        if response := findings.response(channels[index], index, average):
-            self._log.responses[message.condition] = response
-        if not condition.decided:
-            self._conclude(condition, message)
-        return channels
-
-    def _conclude(self, condition: _Condition, message: Average) -> None:
-        findings, average, index, channels = (
-            condition.findings,
-            condition.average,
-            self._deciding,
-            message.channels,
+        if channel.detected and (main := channel.conventional.peak(message.main_peak)):
+            self._log.waves[name] = reader.wave(main, index, average)
+        advice = reader.rule.warning(channel, average.filtered.mean[index], average.k)
+        self._status.warn(
+            f"doubt:{name}", advice and f"The {message.main_peak} of {name!r} is in doubt: {advice}"
         )
-        verdict = findings.verdict(channels[index], index, average)
-        objection = findings.rule.warning(channels[index], average.filtered.mean[index], average.k)
-        if objection or self._doubted == message.condition:
-            self._doubted = message.condition
-            text = f"The {message.main_peak} of {message.condition!r} is in doubt: {objection}"
-            self._warn("doubt", text if objection else None)
-        if verdict:
+        if condition.decided:
+            # What was decided may have ceased to hold, and no view should go on showing it.
+            assert before
+            if (before.deciding().standing, before.deciding().doubts) != (channel.standing, channel.doubts):
+                self._status.send()
+        elif verdict := reader.verdict(channel, index, average):
             condition.decided = True
-            self._log.decide(message, index, *verdict)
+            self._log.decide(message, *verdict)
+            self._status.send()
+        return channels
 
     def _note_neighbour(self, stimulus: Stimulus) -> None:
         """Count the trials whose P100 has the response to another stimulus on top of it."""
@@ -156,10 +152,10 @@ class TransientMode:
         if before is None or not 0 < (gap_s := stimulus.time_s - before.time_s) < _RESPONSE_S:
             return
         if before.condition == stimulus.condition or gap_s > _SAME_S:
-            self._conditions[stimulus.condition].findings.overlapped += 1
+            self._conditions[stimulus.condition].reader.overlapped += 1
 
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
-        detected = condition.findings.test.detected
+        detected = condition.reader.test.detected
         waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
         waves = self._log.as_waves(np.concatenate((epoch.filtered[:, self._window.grid.n_pre :], waveforms)))
         raws, estimates, peaks = waves[: len(methods)], waves[len(methods) :], map(peak, listed(p100))

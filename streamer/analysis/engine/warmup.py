@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.analysis.averaging.subspace import Bumps
 from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision.transient import TransientFindings
+from streamer.analysis.decision.transient import PeakReader
 from streamer.analysis.estimation.adaptive import FEW_CHANNELS, Adaptive
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.screening import screen
@@ -54,7 +54,7 @@ def _rehearse_last_stages() -> None:
     epoch, curve = Epoch(waves, waves), Curve([], p100=Peak(100.0, 1.0, (99.0, 101.0)))
     Adaptive(settings, grid, 1, 2).learn(epoch, [AverageChannel("", curve, curve, True, 0.0)])
     average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""], as_json)
-    findings = TransientFindings(settings, grid, 1, None)
+    findings = PeakReader(settings, grid, [None], 0, None)
     for sign in (1, -1):
         average.add(Epoch(sign * waves, waves), 0)
         findings.update(epoch, average)

@@ -11,9 +11,8 @@ from streamer.analysis.jit import kernel
 from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
 from streamer.inputs import Floats, Stream
+from streamer.messages import COMBINED
 from streamer.settings import Settings
-
-COMBINED = "combined"
 
 
 class Derivation:

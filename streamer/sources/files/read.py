@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,11 @@ from streamer.settings import Settings
 from streamer.sources.files.formats import delimited, events, mne_formats, mne_objects, xdf
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
+from streamer.sources.files.stamps.unix_time import is_unix
 from streamer.text import first_bytes, guessed_encoding
+
+# Programs that withhold a date write one up to this year, or else this day.
+_LATEST_PLACEHOLDER, _MNE_PLACEHOLDER = 1985, datetime(2000, 1, 1).date()
 
 Reader = Callable[[Path, Settings], Recording]
 
@@ -75,7 +81,15 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
         labelled.append(other)
     _check_overlap(recording)
     _check_letters(recording, labelled)
-    return recording
+    return replace(recording, recorded=_date(recording))
+
+
+def _date(recording: Recording) -> datetime | None:
+    """The header's or, where the stamps count from 1970, the first sample's."""
+    date = recording.recorded
+    if date is None and is_unix(recording.eeg.stamps[:1]):
+        return datetime.fromtimestamp(round(recording.eeg.stamps[0]), UTC).astimezone()
+    return date if date and date.year > _LATEST_PLACEHOLDER and date.date() != _MNE_PLACEHOLDER else None
 
 
 def _check_letters(recording: Recording, files: list[Path]) -> None:

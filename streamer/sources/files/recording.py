@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ class Recording:
     first_sample: int = 0
     # Of sweeps that were already cut: the time that each holds before its stimulus, and after it.
     sweep_ms: tuple[float, float] | None = None
+    recorded: datetime | None = None
 
     @property
     def duration_s(self) -> float:

@@ -281,7 +281,7 @@ class Connection:
             shift_s = unix_shift_s(stamp_s, now_s - self._clock.offset_s)
             if shift_s is not None and self._shift_s is None:
                 self._site.wall.refresh()
-                self._sink.warn(f"unix {self.role}", unix_warning(self.stream.name, self._clock.shared))
+                self._sink.warn(f"unix:{self.role}", unix_warning(self.stream.name, self._clock.shared))
             self._shift_s = shift_s
         self._send_offset(anyway=False)
 
@@ -290,7 +290,7 @@ class Connection:
             offset_s, doubt = self._clock.offset_s, self._clock.warning(self.stream.name)
         else:
             offset_s, doubt = self._site.wall.offset_s - self._shift_s, None
-        self._sink.warn(f"network {self.role}", doubt)
+        self._sink.warn(f"network:{self.role}", doubt)
         if anyway or offset_s != self._offset_s:
             self._offset_s = offset_s
             self._sink.feed(ClockOffset(self.role, self._site.lsl.local_clock() - offset_s, offset_s))
@@ -311,4 +311,4 @@ class Connection:
     def _note_unread(self, count: int, reason: str) -> None:
         # Samples that are missing show as refused trials. Markers would leave no trace.
         if count and self.role == "markers" and self.state != "closed":
-            self._sink.warn("unread markers", f"Markers of {self.stream.name!r} were lost: {reason}.")
+            self._sink.warn("unread_markers", f"Markers of {self.stream.name!r} were lost: {reason}.")

@@ -100,14 +100,19 @@ class Receiver:
         """Open and close connections, say what is missing, and give whether anything is."""
         roles, settings = self._engine.needs()
         offers = self._living(offers)
-        missing = []
+        missing = {}
         for role in ROLE_SETTINGS:
-            if role in roles:
-                missing.append(self._review_role(role, offers, settings))
-            elif role in self._connections:
-                self._connections.pop(role).close(lost=False)
-        self._engine.describe(detail=" ".join(filter(None, missing)) or None)
-        return any(missing)
+            if role not in roles:
+                if role in self._connections:
+                    self._connections.pop(role).close(lost=False)
+            elif text := self._review_role(role, offers, settings):
+                missing[role] = text
+        opening = [role for role, each in self._connections.items() if not _is_slow(each)]
+        code = "searching" if not self._discovery.settled or missing.keys() <= set(opening) else "missing"
+        self._engine.describe(
+            detail=" ".join(missing.values()) or None, detail_code=code if missing else None
+        )
+        return bool(missing)
 
     def _living(self, offers: list[Offer]) -> list[Offer]:
         """Without the outlets that were seen to close and have not answered since."""
@@ -221,7 +226,7 @@ class Receiver:
             if not (same_host and same_source):
                 self._strangers[connection.role].add(offer.uid)
         text = f"Another stream has the name of the one in use, and is ignored: {_listed(beside)}."
-        self._engine.warn(f"namesake {connection.role}", text if beside else None)
+        self._engine.warn(f"namesake:{connection.role}", text if beside else None)
 
 
 def _matching(offers: list[Offer], role: Role, name: str | None) -> list[Offer]:
@@ -235,9 +240,13 @@ def _listed(offers: list[Offer]) -> str:
     return "; ".join(lines[:_MOST_LISTED] + more)
 
 
+def _is_slow(connection: Connection) -> bool:
+    return time.monotonic() - connection.began_s >= _SLOW_OPEN_S
+
+
 def _connecting(connection: Connection) -> str:
     text = f"Connecting to the {ROLE_NOUNS[connection.role]} stream {connection.stream.name!r}."
-    if time.monotonic() - connection.began_s < _SLOW_OPEN_S:
+    if not _is_slow(connection):
         return text
     stage = "clock probes, over UDP" if connection.subscribed else "a connection, over TCP"
     return f"{text} It does not answer {stage}. Is a firewall blocking ports 16571 to 16604?"

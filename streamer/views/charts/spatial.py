@@ -14,11 +14,11 @@ def spatial_chart(status: Status | None) -> Chart | None:
         return None
     chart = Chart("Amplitude by spatial frequency", "Cycles a degree (cpd)", "Noise-corrected µV", log_x=True)
     chart.caption = "Bars and bands: 95% intervals"
-    shown = [item for item in status.steady_responses if item.cpd]
+    shown = [item for item in status.steady_responses if item.cpd and not item.discarded]
     top_uv = round_up(1.05 * max(item.interval_uv[1] for item in shown))
     for number, limit in enumerate(status.spatial_limits):
         look = style(number)
-        for item in (each for each in shown if each.label == limit.label):
+        for item in (each for each in shown if (each.eye or each.label) == limit.label):
             x = [(item.cpd or 0.0) * _APART**number]
             chart.stems.append(Stems(x, [item.interval_uv[0]], [item.interval_uv[1]], look.colour, 1.5, 0.6))
             chart.dots.append(Dots(x, [item.amplitude_uv], look.colour, look.shape, item.detected, 8))
@@ -40,5 +40,6 @@ def spatial_chart(status: Status | None) -> Chart | None:
 
 
 def _key(limit: SpatialLimit) -> str:
-    found = wording.spatial_limit(limit) if limit.cpd is None else f"{wording.decimal(limit.cpd)} cpd"
+    bound = f"at least {limit.at_least_cpd:g} cpd" if limit.at_least_cpd else "not found"
+    found = bound if limit.cpd is None else f"{wording.decimal(limit.cpd)} cpd"
     return f"{wording.visible(limit.label or 'limit')}: {found}"

@@ -29,8 +29,11 @@ _LOG_RANGE = (1e-4, 1e9)
 
 
 def latency_chart(conditions: Sequence[Condition], index: int) -> Chart:
-    """Each trial's P100 on the `index`-th channel, with its interval."""
-    chart = Chart("Single-trial P100", "Time since first trial (s)", "Latency (ms)", "No single-trial P100")
+    """Each trial's main peak on the `index`-th channel, with its interval."""
+    name = wording.visible(conditions[0].main_peak) if conditions else "P100"
+    chart = Chart(
+        f"Single-trial {name}", "Time since first trial (s)", "Latency (ms)", f"No single-trial {name}"
+    )
     seen_s: list[float] = []
     seen_ms: list[float] = []
     for condition in conditions:

@@ -7,7 +7,7 @@ import numpy as np
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, Peak, Trial
 from streamer.views import wording
-from streamer.views.cells import CORRECTED, Cell
+from streamer.views.cells import Cell
 from streamer.views.charts.chart import (
     GREY,
     INK,
@@ -25,6 +25,7 @@ from streamer.views.charts.chart import (
     style,
 )
 from streamer.views.series import Condition
+from streamer.views.wording import CORRECTED
 
 NO_TRIAL = "No accepted trial"
 _TIME = "Time after stimulus (ms)"
@@ -49,10 +50,12 @@ def _fit(chart: Chart, room: float, also_uv: Sequence[float] = ()) -> None:
     chart.lines.insert(0, Line(list(chart.x_range), [0.0, 0.0], GREY, 0.75))
 
 
-def _mark(chart: Chart, name: str, peak: Peak | None, *, backed: bool, above: bool = True) -> None:
+def _mark(chart: Chart, name: str, peak: Peak | None, *, backed: bool) -> None:
     if peak is not None:
+        above = name.startswith("P") or (not name.startswith("N") and peak.amplitude_uv >= 0)
+        text = wording.visible(name if backed else f"{name}?")
         chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], INK, filled=backed, size=8))
-        chart.notes.append(Note(peak.latency_ms, peak.amplitude_uv, name if backed else f"{name}?", above))
+        chart.notes.append(Note(peak.latency_ms, peak.amplitude_uv, text, above))
 
 
 def _shade_interval(chart: Chart, peak: Peak | None, colour: str) -> bool:
@@ -82,47 +85,43 @@ def average_chart(condition: Condition, name: str, steady: bool = False) -> Char
     if noise_uv and chart.x_range:
         chart.boxes.append(Box(chart.x_range, (-noise_uv, noise_uv), NOISE, 0.8))
         chart.legend.append(Key("noise ±2 SD", NOISE, "box"))
-    _mark_average(chart, channel, colour)
+    _mark_average(chart, channel, average.main_peak, colour)
     chart.caption = _average_caption(average, channel)
     return chart
 
 
-def _mark_average(chart: Chart, channel: AverageChannel, colour: str) -> None:
+def _mark_average(chart: Chart, channel: AverageChannel, main: str, colour: str) -> None:
     curve = channel.conventional
-    _mark(chart, "P100", curve.p100, backed=channel.detected)
-    if not channel.detected:
-        return
-    _shade_interval(chart, curve.p100, colour)
-    _mark(chart, "N75", curve.n75, backed=True, above=False)
-    _mark(chart, "N135", curve.n135, backed=True, above=False)
-    _mark(chart, "2nd", channel.second_peak, backed=True)
-    for name, peak in curve.peaks.items():
-        _mark(chart, wording.visible(name), peak, backed=True, above=not peak or peak.amplitude_uv >= 0)
-    own = [peak for peak in (channel.subspace.n75, channel.subspace.p100, channel.subspace.n135) if peak]
-    chart.dots.append(
-        Dots([peak.latency_ms for peak in own], [peak.amplitude_uv for peak in own], INK, "diamond", size=6)
-    )
+    names = curve.peak_names(main) if channel.detected else [main]
+    for name in names:
+        _mark(chart, name, curve.peak(name), backed=channel.detected)
+    if channel.detected:
+        _shade_interval(chart, curve.peak(main), colour)
+        _mark(chart, "2nd", channel.second_peak, backed=True)
+        own = list(filter(None, map(channel.subspace.peak, names)))
+        latencies_ms, amplitudes_uv = [peak.latency_ms for peak in own], [peak.amplitude_uv for peak in own]
+        chart.dots.append(Dots(latencies_ms, amplitudes_uv, INK, "diamond", size=6))
 
 
 def _average_caption(average: Average, channel: AverageChannel) -> str:
-    trials, peak = counted(average.k, "trial"), channel.conventional.p100
+    trials, peak = counted(average.k, "trial"), channel.conventional.peak(average.main_peak)
     if not channel.detected:
         return f"{trials}: no response detected, so this may be noise"
     if peak is None:
         return f"{trials}: response detected, {wording.probability(channel.p_value)}"
-    doubt = ", double peak" if channel.second_peak else ", in doubt" if channel.doubt else ""
-    return f"{trials}: P100 {wording.latency(peak)}{doubt}"
+    doubt = ", double peak" if channel.second_peak else ", in doubt" if channel.doubts else ""
+    return f"{trials}: {wording.visible(average.main_peak)} {wording.latency(peak)}{doubt}"
 
 
 def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
-    """The conventional averages of several conditions, each with its P100 and interval."""
+    """The conventional averages of several conditions, each with its main peak and interval."""
     chart = Chart("Conditions compared", _TIME, _AMPLITUDE, NO_TRIAL)
     backed: list[tuple[Peak | None, str]] = []
     for condition in conditions:
         average, channel = condition.average, condition.channel(name)
         if average is None or channel is None:
             continue
-        look, peak = style(condition.number), channel.conventional.p100
+        look, peak = style(condition.number), channel.conventional.peak(average.main_peak)
         width = 2.25 if channel.detected else 1.0
         chart.lines.append(
             Line(*_trace(average, channel.conventional.waveform), look.colour, width, look.dash)
@@ -135,17 +134,17 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
     if chart.lines:
         _fit(chart, 1.15)
         shaded = [_shade_interval(chart, peak, colour) for peak, colour in backed]
-        chart.caption = "Conventional averages" + ("; shaded: P100's 95% interval" if any(shaded) else "")
+        chart.caption = "Conventional averages" + ("; shaded: the peak's 95% interval" if any(shaded) else "")
     return chart
 
 
 def cell_chart(cell: Cell) -> Chart:
     """The average of all trials over its replicates, with the peaks to file and the lab's limits."""
     chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
-    average, channel = cell.condition.average if cell.condition else None, cell.channel
-    if average is None or channel is None:
+    if cell.response is None or cell.latency is None:
         return chart
-    runs = cell.runs()
+    response, limits_ms, runs = cell.response, cell.latency.limits, cell.runs()
+    average, channel = response.average, response.channel
     for number, (trials, wave) in enumerate(runs):
         look = style(number)
         chart.lines.append(Line(*_trace(average, wave.tolist()), look.colour, 1.25))
@@ -155,39 +154,35 @@ def cell_chart(cell: Cell) -> Chart:
     chart.lines.append(Line(*_trace(average, channel.conventional.waveform), INK, 2.5))
     chart.legend.append(Key(f"all {average.k:,}", INK))
     _fit(chart, _ROOM_FOR_NOTES)
-    if cell.limits_ms and chart.y_range:
-        chart.boxes.append(Box(cell.limits_ms, (-1e3 * chart.y_range[1], 1e3 * chart.y_range[1]), NOISE, 0.7))
+    if limits_ms and chart.y_range:
+        chart.boxes.append(Box(limits_ms, (-1e3 * chart.y_range[1], 1e3 * chart.y_range[1]), NOISE, 0.7))
         chart.legend.append(Key("lab's limits", NOISE, "box"))
-    for name in cell.peak_names():
-        peak, text = cell.peak(name), wording.visible(name) + f" {CORRECTED}" * cell.is_corrected(name)
-        above = name.startswith("P") or (not name.startswith("N") and bool(peak and peak.amplitude_uv >= 0))
-        backed = cell.is_corrected(name) or not (name == cell.peak_name and cell.doubts())
-        _mark(chart, text, peak, backed=backed, above=above)
+    for name in response.peak_names():
+        if name in response.corrections_ms:
+            _mark(chart, f"{name} {CORRECTED}", response.peak(name), backed=True)
+        else:
+            _mark(chart, name, response.peak(name), backed=name != cell.peak_name or not channel.doubts)
     chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
-    after = [wave[cell.times_ms() >= 0] for _, wave in runs[:2]]
+    after = [wave[response.times_ms >= 0] for _, wave in runs[:2]]
     if after and all(np.ptp(wave) for wave in after):
         chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
     chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
     return chart
 
 
-def cells_chart(cells: Mapping[str, Cell], name: str | None) -> Chart:
+def cells_chart(title: str, cells: Mapping[str, Cell | None], name: str | None) -> Chart:
     """Several eyes or visits, by their names. The peaks to file are marked on the deciding channel."""
-    chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
-    for number, (title, cell) in enumerate(cells.items()):
-        channel = cell.condition.channel(name) if cell.condition else None
-        if channel and cell.condition and cell.condition.average:
-            look, peak = style(number), cell.peak()
-            chart.lines.append(
-                Line(
-                    *_trace(cell.condition.average, channel.conventional.waveform),
-                    look.colour,
-                    2.25,
-                    look.dash,
-                )
+    chart = Chart(title, _TIME, _AMPLITUDE, NO_TRIAL)
+    for number, (key, cell) in enumerate(cells.items()):
+        channel = cell.condition.channel(name) if cell and cell.condition else None
+        if channel and cell and (response := cell.response):
+            look, peak = style(number), response.peak()
+            trace = _trace(response.average, channel.conventional.waveform)
+            chart.lines.append(Line(*trace, look.colour, 2.25, look.dash))
+            chart.legend.append(
+                Key(f"{key} {CORRECTED}" if response.is_corrected else key, look.colour, look.dash)
             )
-            chart.legend.append(Key(title + f" {CORRECTED}" * cell.is_corrected(), look.colour, look.dash))
-            if peak and channel is cell.channel:
+            if peak and channel is response.channel:
                 chart.dots.append(
                     Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9)
                 )
@@ -216,12 +211,14 @@ def trial_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
         chart.legend.append(Key(f"estimate ({channel.method})", colour))
     _fit(chart, 1.2)
     if trial.accepted:
-        _mark(chart, "P100", channel.p100, backed=channel.detected)
-        if channel.p100 is None:
-            chart.caption = "Accepted" if steady else "Accepted; no P100 in this trial"
+        main, peak = wording.visible(condition.main_peak), channel.peak(condition.main_peak)
+        _mark(chart, main, peak, backed=channel.detected)
+        if peak is None:
+            chart.caption = "Accepted" if steady else f"Accepted; no {main} in this trial"
         elif channel.detected:
-            chart.caption = f"P100 {wording.latency(channel.p100)}"
-            _shade_interval(chart, channel.p100, colour)
+            interval = f" (95%: {wording.span(peak.interval_ms)})" if peak.interval_ms else ""
+            chart.caption = f"{main} {wording.decimal(peak.latency_ms)} ms{interval}"
+            _shade_interval(chart, peak, colour)
         else:
             chart.caption = "No detection yet: its peak may be noise"
     return chart

@@ -4,11 +4,12 @@ from typing import Any
 
 from streamer.client.trace import Electrode, Trace
 from streamer.errors import counted
-from streamer.session.visit import Progress
+from streamer.findings.response import Response
+from streamer.messages import Finding
+from streamer.session.visit import Exam, Progress
 from streamer.views import wording
 from streamer.views.cells import (
     Cell,
-    between_eyes,
     exam_cells,
     eye_title,
     step_cell,
@@ -52,18 +53,14 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     recorded = [name for name in series.conditions if name in cells]
     running = [step.condition for step in exam.steps if step.state == "running"]
     name = chosen if chosen in cells else [*cells, *recorded, *running][-1 if recorded or running else 0]
-    filed, focus = exam_cells(exam, known, progress.limits), cells[name]
+    (filed, findings), focus = exam_cells(exam, known, progress.limits), cells[name]
+    titles = visible(progress.subject or ""), visible(exam.protocol), "SIMULATED" if exam.simulated else ""
     found: dict[str, Any] = {
         "exam": {
-            "title": " · ".join(
-                filter(
-                    None,
-                    (visible(progress.subject or ""), visible(exam.protocol), "SIMULATED" * exam.simulated),
-                )
-            ),
+            "title": " · ".join(filter(None, titles)),
             "prompt": progress.prompt,
             "start": progress.start,
-            "steps": [_step(cell, progress, cell is focus, name == chosen, filed) for cell in cells.values()],
+            "steps": [_step(cell, progress, cell is focus, name == chosen) for cell in cells.values()],
         },
         "cursors": None,
     } | {f"chart{place}": None for place in range(2, 6)}
@@ -72,30 +69,41 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     assert focus.step
     chart = waveforms.cell_chart(focus)
     chart.title = step_title(focus.step, exam)
+    eyes = {eye_title(cell.eye): cell for cell in filed if cell.stimulus == focus.stimulus}
     compared = waveforms.cells_chart(
-        {eye_title(cell.eye): cell for cell in filed if cell.stimulus == focus.stimulus}, channel
+        f"The eyes compared: {stimulus_title(focus.stimulus, exam)}", eyes, channel
     )
-    compared.title = f"The eyes compared: {stimulus_title(focus.stimulus, exam)}"
-    if focus.step.state in ("done", "unfinished") and focus.channel:
-        found["cursors"] = {"step": name, "peaks": [_cursor(focus, peak) for peak in focus.peak_names()]}
-    found["differences"] = [
-        {
-            "names": f"{stimulus_title(one.stimulus, exam)}: {visible(one.eye)} minus {visible(other.eye)}",
-            "value": gap.in_words(),
-            "standing": wording.standing(gap.standing, "limit"),
-            "flagged": gap.standing in ("outside", "borderline"),
+    if focus.step.state in ("done", "unfinished") and (response := focus.response):
+        found["cursors"] = {
+            "step": name,
+            "peaks": [_cursor(response, peak) for peak in response.peak_names()],
         }
-        for one, other, gap in between_eyes(filed)
-        if gap
-    ]
-    return found | {"chart0": chart, "chart1": compared}
+    return found | {"chart0": chart, "chart1": compared, "differences": differences(findings, exam)}
 
 
-def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: list[Cell]) -> dict[str, Any]:
+def differences(findings: list[Finding], exam: Exam | None) -> list[dict[str, Any]]:
+    """In an examination, only those between the eyes."""
+    items = []
+    for found in findings:
+        is_known = found.value is not None or "other_wave" in found.doubts
+        if found.measure == "latency_difference" and is_known and not (exam and found.eye == found.other_eye):
+            names = wording.pair(found, whole=exam is None)
+            items.append(
+                {
+                    "names": f"{stimulus_title(found.stimulus or '', exam)}: {names}" if exam else names,
+                    "value": "" if found.value is None else wording.figure(found),
+                    "standing": ". ".join(wording.remarks(found, findings)),
+                    "flagged": wording.is_notable(found) or found.value is None,
+                }
+            )
+    return items
+
+
+def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool) -> dict[str, Any]:
     step, exam = cell.step, progress.exam
     assert step
-    attempts = [each for each in exam.steps if (each.eye, each.pattern) == (step.eye, step.pattern)]
-    replaced = step is not attempts[-1] and all(each.step is not step for each in filed)
+    attempts = exam.attempts(step)
+    replaced = step is not attempts[-1] and step.condition in exam.discarded()
     state = "replaced" if replaced else step.state
     text, share = state.capitalize(), float(step.state in ("done", "unfinished"))
     steady = exam.patterns[step.pattern].block_cycles
@@ -107,25 +115,23 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: li
         text = (
             f"Run {min(len(step.runs) + 1, exam.runs)}: {max(cell.trials - before, 0)} of {at_most}{length}"
         )
-        text += f", {rejected} rejected" * (rejected > 0)
+        text += f", {rejected} rejected" if rejected else ""
         share = (len(step.runs) + (cell.trials - before) / length) / exam.runs
     elif cell.trials and not steady:
         text += f", {counted(cell.trials, 'trial')}"
     shown = bool(cell.condition) and not steady
-    standing = cell.standing() if shown else None
+    result = f"{visible(cell.peak_name)} {cell.headline()}" if cell.is_measured else cell.headline()
+    lines, flags = [cell.certainty()], cell.flags()
+    (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
     return {
         "id": step.condition,
         "name": step_title(step, exam),
         "state": state,
         "progress": text,
         "share": None if steady and step.state == "running" else share,
-        "result": f"{visible(cell.peak_name)} " * bool(cell.peak()) + cell.headline() if shown else "",
-        "certainty": ". ".join(
-            filter(None, (cell.certainty(), wording.standing(standing) * (standing == "within")))
-        ),
-        "flags": [*cell.flags(), *[wording.standing(standing)] * (standing in ("outside", "borderline"))]
-        if shown and step.state != "running"
-        else [],
+        "result": result if shown else "",
+        "certainty": ". ".join(filter(None, lines)),
+        "flags": flags if shown and step.state != "running" else [],
         "current": step.condition == progress.current,
         "focused": focused,
         "pinned": focused and pinned,
@@ -134,12 +140,12 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool, filed: li
     }
 
 
-def _cursor(cell: Cell, name: str) -> dict[str, Any]:
-    peak, automatic = cell.peak(name), cell.automatic(name)
+def _cursor(response: Response, name: str) -> dict[str, Any]:
+    peak, automatic = response.peak(name), response.automatic(name)
     was = f"{decimal(automatic.latency_ms)} ms" if automatic else "none"
     return {
         "name": name,
         "latency_ms": round(peak.latency_ms, 1) if peak else None,
-        "corrected": cell.is_corrected(name),
+        "corrected": name in response.corrections_ms,
         "automatic": f"corrected; automatic: {was}",
     }

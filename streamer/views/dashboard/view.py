@@ -6,7 +6,6 @@ import msgspec
 
 from streamer.messages import Quality, Status
 from streamer.views import wording
-from streamer.views.cells import concerns
 from streamer.views.charts import spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
@@ -72,9 +71,6 @@ def parts(
         "cursors": None,
     }
     if progress:
-        found["head"]["warnings"] = [
-            text for text in found["head"]["warnings"] if concerns(progress.exam, text)
-        ]
         found |= {"cards": []} | exam.parts(progress, series, choice.condition, channel)
     if "chart0" in found:
         return found
@@ -180,30 +176,22 @@ def _card(condition: Condition, focused: bool, pinned: bool) -> dict[str, Any]:
 
 
 def _differences(status: Status | None, focus: Condition | None) -> list[dict[str, Any]]:
-    items = status.differences if status else []
-    if len(items) > _MOST_DIFFERENCES and focus is not None:
-        items = [item for item in items if focus.name in (item.condition, item.other)]
-    return [
-        {
-            "names": f"{visible(item.condition)} minus {visible(item.other)}",
-            "value": ". ".join(filter(None, (wording.difference(item), wording.shift(item)))),
-            "standing": wording.standing(item.standing, "limit"),
-            "flagged": item.standing in ("outside", "borderline"),
-        }
-        for item in items[:_MOST_DIFFERENCES]
-    ]
+    findings = status.findings if status else []
+    if focus and sum(each.measure == "latency_difference" for each in findings) > _MOST_DIFFERENCES:
+        findings = [each for each in findings if focus.name in (each.condition, each.other_condition)]
+    return exam.differences(findings, None)[:_MOST_DIFFERENCES]
 
 
 def _limits(status: Status | None) -> list[dict[str, Any]]:
     return [
         {
             "heading": "Spatial-frequency limit",
-            "names": visible(item.label or ""),
-            "value": wording.spatial_limit(item),
-            "standing": item.detail,
-            "flagged": item.cpd is None,
+            "names": visible(found.eye or ""),
+            "value": wording.figure(found),
+            "standing": detail,
+            "flagged": found.value is None,
         }
-        for item in (status.spatial_limits if status else [])
+        for found, detail in wording.spatial_limits(status.findings if status else [], status)
     ]
 
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from streamer.messages import Average, AverageChannel, Curve, Decision, Peak, Trial
-from streamer.views.report.results import Results
+from msgspec import structs
+
+from streamer.messages import Average, AverageChannel, Curve, Decision, Finding, Peak, Trial
+from streamer.views.report.results import SavedSession
 from streamer.views.report.spreadsheet import Cell
 
 Rows = Iterator[Sequence[Cell]]
@@ -17,7 +19,25 @@ _AMPLITUDE = ("amplitude_uv", "low_uv", "high_uv", "noise_uv")
 _CONDITION = ("series", "condition", "channel", "frequency_hz", "cpd", *_BLOCKS, *_AMPLITUDE)
 _LIMIT = ("series", "label", "cpd", "low_cpd", "high_cpd", "at_least_cpd", "detail")
 _DECISION = ("verdict", "p_value", *(f"p100_{part}" for part in _PEAK), "second_peak_ms", "standing", "doubt")
-DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION)
+DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION, "main_peak", *_PEAK)
+RESULT_HEADER = (
+    *("subject", "age", "date", "condition", "eye", "stimulus", "trials", "channel", "detected", "peak"),
+    *(
+        *_PEAK,
+        "corrected",
+        "automatic_ms",
+        "standing",
+        "remarks",
+        "n75_p100_uv",
+        "limit_low_ms",
+        "limit_high_ms",
+    ),
+)
+FINDING_HEADER = (
+    *(name for name in Finding.__struct_fields__ if name != "limits"),
+    "limit_low",
+    "limit_high",
+)
 WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
 
 
@@ -59,16 +79,16 @@ def waveform_rows(trial: Trial) -> Rows:
             yield (*start, channel.name, _time_ms(trial, sample), raw_uv, _at(channel.estimate, sample))
 
 
-def _curves(results: Results) -> Iterator[tuple[tuple[Cell, ...], Average, AverageChannel, Curve]]:
-    for average in results.averages():
+def _curves(saved: SavedSession) -> Iterator[tuple[tuple[Cell, ...], Average, AverageChannel, Curve]]:
+    for average in saved.averages():
         for channel in average.channels:
             start = (average.series, average.condition, average.block, average.k, channel.name)
             yield (*start, channel.detected, "conventional"), average, channel, channel.conventional
             yield (*start, channel.detected, "subspace"), average, channel, channel.subspace
 
 
-def _average_rows(results: Results) -> Rows:
-    for start, average, channel, curve in _curves(results):
+def _average_rows(saved: SavedSession) -> Rows:
+    for start, average, channel, curve in _curves(saved):
         traces = {start[-1]: curve.waveform}
         if curve is channel.conventional and channel.replicates:
             traces |= {"replicate_1": channel.replicates[0], "replicate_2": channel.replicates[1]}
@@ -77,25 +97,25 @@ def _average_rows(results: Results) -> Rows:
                 yield (*start[:-1], kind, _time_ms(average, sample), amplitude_uv)
 
 
-def _peak_rows(results: Results) -> Rows:
-    for start, average, channel, curve in _curves(results):
+def _peak_rows(saved: SavedSession) -> Rows:
+    for start, average, channel, curve in _curves(saved):
         if average.frequency_hz is not None:
             continue
         peaks = [("N75", curve.n75), ("P100", curve.p100), ("N135", curve.n135), *curve.peaks.items()]
         if curve is channel.conventional and channel.second_peak:
-            peaks.append(("P100_second", channel.second_peak))
+            peaks.append((f"{average.main_peak}_second", channel.second_peak))
         for name, peak in peaks:
             yield (*start, name, *_peak(peak))
 
 
-def _harmonic_rows(results: Results) -> Rows:
-    for start, _, _, curve in _curves(results):
+def _harmonic_rows(saved: SavedSession) -> Rows:
+    for start, _, _, curve in _curves(saved):
         for number, item in enumerate(curve.harmonics or [], 1):
             yield (*start, number, item.frequency_hz, item.amplitude_uv, item.phase_deg, item.snr)
 
 
-def _detection_rows(results: Results) -> Rows:
-    for start, _, channel, curve in _curves(results):
+def _detection_rows(saved: SavedSession) -> Rows:
+    for start, _, channel, curve in _curves(saved):
         own = (curve.rho, curve.rho_steady, curve.n75_p100_uv)
         noise = (channel.residual_noise_uv, channel.replicate_correlation, channel.snr_db)
         yield (*start, *own, channel.p_value, *noise)
@@ -104,39 +124,85 @@ def _detection_rows(results: Results) -> Rows:
 def decision_row(item: Decision) -> tuple[Cell, ...]:
     start = (item.series, item.condition, item.block, item.k, item.channel, item.detected)
     second_ms = item.second_peak.latency_ms if item.second_peak else None
-    return (*start, item.verdict, item.p_value, *_peak(item.p100), second_ms, item.standing, item.doubt)
+    return (
+        *start,
+        item.verdict,
+        item.p_value,
+        *_peak(item.p100),
+        second_ms,
+        item.standing,
+        item.doubt,
+        item.main_peak,
+        *_peak(item.peak),
+    )
 
 
-def _condition_rows(results: Results) -> Rows:
-    for status in filter(None, (part.series.status for part in results.parts)):
+def finding_row(finding: Finding) -> tuple[Cell, ...]:
+    cells = structs.asdict(finding) | {"doubts": " ".join(finding.doubts)}
+    limits = cells.pop("limits") or (None, None)
+    return *cells.values(), *limits
+
+
+def result_rows(saved: SavedSession) -> Rows:
+    """The filed peak of each cell, and any other that was corrected."""
+    visit = saved.visit
+    for cell in saved.cells:
+        response, found = cell.response, cell.latency
+        row: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
+        row.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=cell.eye)
+        row.update(condition=cell.condition.name if cell.condition else None, stimulus=cell.stimulus)
+        row.update(trials=cell.trials, detected=False, peak=cell.peak_name, corrected=False)
+        row.update(remarks=". ".join(cell.flags()))
+        if response is None or found is None:
+            yield list(row.values())
+            continue
+        row.update(channel=found.channel, detected=response.channel.detected)
+        for name in dict.fromkeys([cell.peak_name, *response.corrections_ms]):
+            automatic = response.automatic(name)
+            own = row | dict(zip(_PEAK, _peak(response.peak(name)), strict=True))
+            own.update(peak=name, corrected=name in response.corrections_ms)
+            own.update(automatic_ms=automatic.latency_ms if automatic else None)
+            if name == cell.peak_name:
+                own.update(
+                    latency_ms=found.value, standing=found.standing, n75_p100_uv=response.n75_p100_uv()
+                )
+                own["limit_low_ms"], own["limit_high_ms"] = found.limits or (None, None)
+            yield list(own.values())
+
+
+def _condition_rows(saved: SavedSession) -> Rows:
+    for status in filter(None, (part.series.status for part in saved.parts)):
         for item in status.steady_responses:
             start = (status.series, item.condition, item.channel, item.frequency_hz, item.cpd, item.blocks)
             found = (item.detected_blocks, item.k, item.detected, item.p_value)
             yield (*start, *found, item.amplitude_uv, *item.interval_uv, item.noise_uv)
 
 
-def _limit_rows(results: Results) -> Rows:
-    for status in filter(None, (part.series.status for part in results.parts)):
+def _limit_rows(saved: SavedSession) -> Rows:
+    for status in filter(None, (part.series.status for part in saved.parts)):
         for item in status.spatial_limits:
             interval = item.interval_cpd or (None, None)
             yield (status.series, item.label, item.cpd, *interval, item.at_least_cpd, item.detail)
 
 
-def result_tables(results: Results) -> dict[str, Table]:
+def result_tables(saved: SavedSession) -> dict[str, Table]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
-    decisions = (decision_row(item) for part in results.parts for item in part.decisions.values())
+    decisions = (decision_row(item) for part in saved.parts for item in part.decisions.values())
     harmonic = ("harmonic", "frequency_hz", "amplitude_uv", "phase_deg", "snr")
     tables: dict[str, Table] = {
-        "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(results)),
-        "measures.csv": ((*_AVERAGE, *measures, "snr_db"), _detection_rows(results)),
+        "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(saved)),
+        "measures.csv": ((*_AVERAGE, *measures, "snr_db"), _detection_rows(saved)),
         "decisions.csv": (DECISION_HEADER, decisions),
+        "findings.csv": (FINDING_HEADER, map(finding_row, saved.findings)),
     }
-    if results.manifest.settings.frequency:
-        tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(results))
-        tables["conditions.csv"] = (_CONDITION, _condition_rows(results))
-        if results.manifest.settings.spatial_frequency:
-            tables["spatial_limits.csv"] = (_LIMIT, _limit_rows(results))
+    if saved.cells:
+        tables["results.csv"] = (RESULT_HEADER, result_rows(saved))
+    if saved.manifest.settings.frequency:
+        tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(saved))
+        tables["conditions.csv"] = (_CONDITION, _condition_rows(saved))
+        if saved.manifest.settings.spatial_frequency:
+            tables["spatial_limits.csv"] = (_LIMIT, _limit_rows(saved))
     else:
-        tables["peaks.csv"] = ((*_AVERAGE, "peak", *_PEAK), _peak_rows(results))
+        tables["peaks.csv"] = ((*_AVERAGE, "peak", *_PEAK), _peak_rows(saved))
     return tables

@@ -1,41 +1,22 @@
 """The report's first page: one peak for each eye and stimulus, and what a reader needs to judge it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from msgspec.structs import replace
-
 from streamer.errors import counted
-from streamer.messages import Difference
-from streamer.session.norms import ENOUGH_PEOPLE, P100, delay_measured
-from streamer.session.visit import Exam, Visit
+from streamer.findings.limits import ENOUGH_PEOPLE
+from streamer.session.visit import Exam
 from streamer.settings import Settings
 from streamer.views import wording
-from streamer.views.cells import (
-    CORRECTED,
-    Cell,
-    Gap,
-    between_eyes,
-    exam_cells,
-    eye_title,
-    gap,
-    session_cells,
-    stimulus_title,
-)
+from streamer.views.cells import Cell, eye_title, stimulus_title
 from streamer.views.charts import waveforms
 from streamer.views.charts.chart import Chart
 from streamer.views.report import methods
-from streamer.views.report.results import Results
-from streamer.views.report.spreadsheet import Cell as Value
-from streamer.views.report.tables import Table
-from streamer.views.wording import NOTHING, decimal, visible
+from streamer.views.report.results import SavedSession
+from streamer.views.wording import CORRECTED, decimal, visible
 
 CORRECTED_NOTE = f"{CORRECTED} The operator moved this peak by hand, so it has no interval."
 _MOST_EYES, _MOST_CHARTS = 4, 8
-RESULT_HEADER = (
-    *("subject", "age", "date", "condition", "eye", "stimulus", "trials", "channel", "detected", "peak"),
-    *("latency_ms", "low_ms", "high_ms", "amplitude_uv", "corrected", "automatic_ms", "standing", "remarks"),
-)
 
 
 @dataclass
@@ -56,36 +37,21 @@ class Grid:
     notes: list[str]
 
 
-def filed_cells(results: Results, visit: Visit) -> list[Cell]:
-    """None in steady state, which has no peaks."""
-    if results.manifest.settings.frequency:
-        return []
-    if visit.exam:
-        return exam_cells(
-            visit.exam, {part.series.number: part.series for part in results.parts}, visit.limits
-        )
-    return session_cells(results.parts[-1].series, visit.limits) if results.parts else []
-
-
 def entry(cell: Cell) -> Entry:
-    peak, standing = cell.peak(), cell.standing()
-    facts = [counted(cell.trials, "trial")] if cell.trials else []
-    if peak and cell.peak_name == P100 and (trough := cell.peak("N75")):
-        mark = f" {CORRECTED}" * (cell.is_corrected() or cell.is_corrected("N75"))
-        facts.insert(0, f"N75–P100 {decimal(peak.amplitude_uv - trough.amplitude_uv)} µV{mark}")
-    elif peak:
-        facts.insert(0, f"{decimal(peak.amplitude_uv)} µV from baseline")
-    lines = [cell.certainty(), "; ".join(facts)]
-    for name in cell.peak_names():
-        other, automatic = cell.peak(name), cell.automatic(name)
-        if other and name != cell.peak_name and cell.is_corrected(name):
-            was = decimal(automatic.latency_ms) if automatic else "none"
-            lines.append(f"{visible(name)} {decimal(other.latency_ms)} ms {CORRECTED} (automatic: {was})")
-    flags = cell.flags()
-    if standing:
-        limits = " of {:g} to {:g} ms".format(*cell.limits_ms) if cell.limits_ms else ""
-        (lines if standing == "within" else flags).append(wording.standing(standing) + limits)
-    return Entry(cell.headline(), peak is not None, list(filter(None, lines)), flags)
+    response, lines, flags = cell.response, [cell.certainty()], cell.flags()
+    if response:
+        size, moved = "", response.corrections_ms
+        if (size_uv := response.n75_p100_uv()) is not None:
+            size = f"N75–P100 {decimal(size_uv)} µV"
+            size += f" {CORRECTED}; " if response.is_corrected or "N75" in moved else "; "
+        elif peak := response.peak():
+            size = f"{decimal(peak.amplitude_uv)} µV from baseline; "
+        lines.append(size + counted(cell.trials, "trial"))
+        for name in [name for name in moved if name != cell.peak_name]:
+            was = wording.time_of(automatic) if (automatic := response.automatic(name)) else "none"
+            lines.append(f"{visible(name)} {decimal(moved[name])} ms {CORRECTED} (automatic: {was})")
+    (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
+    return Entry(cell.headline(), cell.is_measured, list(filter(None, lines)), flags)
 
 
 def grid(cells: list[Cell], exam: Exam | None) -> Grid | None:
@@ -105,58 +71,11 @@ def grid(cells: list[Cell], exam: Exam | None) -> Grid | None:
     else:
         header = [eye_title(eye) for eye in eyes]
         rows = [(stimulus_title(each, exam), [found.get((eye, each)) for eye in eyes]) for each in stimuli]
-    channel = next((f" on {visible(cell.channel.name)}" for cell in cells if cell.channel), "")
+    channel = next((f" on {visible(cell.latency.channel)}" for cell in cells if cell.latency), "")
     notes = [f"Each is from the average of all its accepted trials{channel}."]
-    notes += [CORRECTED_NOTE] * any(cell.step and cell.step.corrections for cell in cells)
+    if any(cell.step and cell.step.corrections for cell in cells):
+        notes.append(CORRECTED_NOTE)
     return Grid(f"{name} by eye and check size" if exam else name, header, rows, notes)
-
-
-def differences(cells: list[Cell], results: Results, exam: Exam | None) -> Table:
-    """Between the eyes or, where there are no labels, between each condition and the first."""
-    pairs: Sequence[tuple[Cell, Cell, Gap | None]] = list(between_eyes(cells))
-    header = ["Stimulus", "Eyes", "Difference\nms", "95% interval\nms", "Remarks"]
-    table = Table("Between the eyes", header, "ttnnt")
-    if not pairs and not exam and len(cells) <= _MOST_EYES:
-        pairs = [(cell, cells[0], gap(cell, cells[0], cell.limits.difference_ms)) for cell in cells[1:]]
-        table.title, header[:2] = "Between the conditions", ["Condition", "Minus"]
-    published = [
-        each for part in results.parts if part.series.status for each in part.series.status.differences
-    ]
-    for one, other, found in pairs:
-        names = [stimulus_title(one.stimulus, exam), f"{visible(one.eye)} minus {visible(other.eye)}"]
-        if one.stimulus != other.stimulus:
-            names = [visible(cell.condition.name if cell.condition else "") for cell in (one, other)]
-        if found is None:
-            table.add([*names, NOTHING, NOTHING, f"Needs a {visible(one.peak_name)} of each"])
-            continue
-        limit_ms = one.limits.of(one.stimulus, one.peak_name)[1]
-        remarks = [
-            f"{wording.standing(found.standing, 'limit')} of {limit_ms:g} ms" if found.standing else ""
-        ]
-        remarks.append(
-            "A peak is in doubt"
-            if found.doubted
-            else ""
-            if found.corrected
-            else _shift(one, other, published)
-        )
-        figures = decimal(found.difference_ms, signed=True) + f" {CORRECTED}" * found.corrected
-        table.add(
-            [*names, figures, wording.span(found.interval_ms, signed=True), ". ".join(filter(None, remarks))]
-        )
-    return table
-
-
-def _shift(one: Cell, other: Cell, published: list[Difference]) -> str:
-    names = [cell.condition.name for cell in (one, other) if cell.condition and cell.peak_name == P100]
-    for item in reversed(published):
-        if [item.condition, item.other] == names:
-            return wording.shift(item)
-        if [item.other, item.condition] == names:
-            interval_ms = item.shift_interval_ms and (-item.shift_interval_ms[1], -item.shift_interval_ms[0])
-            shift_ms = item.shift_ms and -item.shift_ms
-            return wording.shift(replace(item, shift_ms=shift_ms, shift_interval_ms=interval_ms))
-    return ""
 
 
 def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
@@ -172,22 +91,18 @@ def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
     return made if ranges and len(made) <= _MOST_CHARTS else []
 
 
-def facts(results: Results, visit: Visit) -> list[tuple[str, str]]:
+def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, str]]:
     """Headings with their text."""
-    settings, exam = results.manifest.settings, visit.exam
-    part = results.parts[-1] if results.parts else None
-    fixed = f"; runs of a fixed {exam.trials} trials" if exam and exam.trials else ""
-    entries = [
-        ("Stimulus", _stimulus(exam) if exam else ""),
-        (
-            "Recording",
-            f"{methods.derivation(settings, part)}; {methods.filters(settings)}{fixed}" if exam else "",
-        ),
-        ("Limits", "" if settings.frequency else _limits(visit)),
-        ("Departures from usual practice", "; ".join(_departures(exam, settings)) or "none" if exam else ""),
-    ]
-    entries[-1] = entries[-1][0], entries[-1][1][:1].upper() + entries[-1][1][1:]
-    return [(heading, visible(f"{text}.")) for heading, text in entries if text]
+    settings, exam = saved.manifest.settings, saved.visit.exam
+    entries = {"Limits": "" if settings.frequency else _limits(saved)}
+    if exam:
+        fixed = f"; runs of a fixed {exam.trials} trials" if exam.trials else ""
+        recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
+        entries = {"Stimulus": _stimulus(exam), "Recording": recording} | entries
+    if exam and departures:
+        text = "; ".join(_departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
+        entries["Departures from usual practice"] = text[0].upper() + text[1:]
+    return [(heading, visible(f"{text}.")) for heading, text in entries.items() if text]
 
 
 def _stimulus(exam: Exam) -> str:
@@ -209,25 +124,24 @@ def _stimulus(exam: Exam) -> str:
     )
 
 
-def _limits(visit: Visit) -> str:
-    limits, exam = visit.limits, visit.exam
+def _limits(saved: SavedSession) -> str:
+    limits, exam = saved.visit.limits, saved.visit.exam
     if limits.title is None:
-        given = limits.latency_ms or limits.difference_ms is not None
+        given = limits.latency_ms or limits.condition_ms or limits.difference_ms is not None
         return "As given for this session" if given else "None were given" if exam else ""
-    if limits.obstacle:
-        rest = (
-            " Only the difference between the eyes is judged"
-            if any(e.difference_ms for e in limits.entries)
-            else ""
-        )
-        return f"{limits.warning}{rest}".rstrip(".")
+    if warning := limits.warning(saved.channel):
+        if any(each.difference_ms for each in limits.entries):
+            return f"{warning} Only the difference between the eyes is judged"
+        return warning.rstrip(".")
     people = min((each.people for each in limits.entries if each.people), default=None)
     few = f"; provisional, from {people} people" if people and people < ENOUGH_PEOPLE else ""
-    lacking = [name for name in exam.patterns if not limits.of(name, exam.peak)[0]] if exam else []
+    lacking = (
+        [name for name in exam.patterns if not limits.latency(name, exam.peak, saved.channel)] if exam else []
+    )
     return limits.title + few + (f"; it has no latency limits for {', '.join(lacking)}" if lacking else "")
 
 
-def _departures(exam: Exam, settings: Settings) -> Iterator[str]:
+def _departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator[str]:
     """From what clinics usually do. That is no standard, and none is claimed."""
     display, patterns = exam.display, list(exam.patterns.values())
     first, done = patterns[0], [step for step in exam.steps if step.runs]
@@ -248,7 +162,7 @@ def _departures(exam: Exam, settings: Settings) -> Iterator[str]:
             yield f"a contrast of {first.contrast:.0%} (usually 80% or more)"
         if first.kind == "reversal" and abs(first.rate_hz - 2) > 0.2:
             yield f"{first.rate_hz:.3g} reversals a second (usually 2)"
-        if not delay_measured(settings):
+        if not delay_measured:
             yield "the display's delay was not measured, and is part of every latency"
     for each in patterns:
         if abs(each.check_deg / each.wanted_deg - 1) > 0.1:
@@ -261,39 +175,3 @@ def _departures(exam: Exam, settings: Settings) -> Iterator[str]:
         yield "the display had no steady vertical sync"
     if dropped := sum(step.dropped_frames for step in exam.steps):
         yield counted(dropped, "dropped frame")
-
-
-def result_rows(cells: list[Cell], visit: Visit) -> Iterator[Sequence[Value]]:
-    """results.csv: the filed peak of each cell, and any other that was corrected."""
-    for cell in cells:
-        channel = cell.channel
-        start = (
-            visit.subject,
-            visit.age,
-            visit.started.isoformat(),
-            cell.condition.name if cell.condition else None,
-        )
-        source = (
-            cell.eye,
-            cell.stimulus,
-            cell.trials,
-            channel.name if channel else None,
-            bool(channel and channel.detected),
-        )
-        for name in dict.fromkeys([cell.peak_name, *filter(cell.is_corrected, cell.peak_names())]):
-            peak, automatic = cell.peak(name), cell.automatic(name)
-            figures = (
-                (peak.latency_ms, *(peak.interval_ms or (None, None)), round(peak.amplitude_uv, 4))
-                if peak
-                else (None,) * 4
-            )
-            judged = (cell.standing() if name == cell.peak_name else None, ". ".join(cell.flags()))
-            yield (
-                *start,
-                *source,
-                name,
-                *figures,
-                cell.is_corrected(name),
-                automatic.latency_ms if automatic else None,
-                *judged,
-            )

@@ -1,22 +1,23 @@
 """How a session was recorded and analysed, in enough detail to repeat it."""
 
 from streamer.errors import counted
-from streamer.settings import Settings
+from streamer.findings.limits import Limits
+from streamer.settings import Settings, main_peak
 from streamer.version import __version__
-from streamer.views.report.results import Part, Results
+from streamer.views.report.results import SavedSeries, SavedSession
 from streamer.views.wording import decimal, visible
 
 _MOST_NAMED = 16
 
 
-def describe(results: Results, part: Part | None) -> list[tuple[str, str]]:
+def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, str]]:
     """Headings with their text."""
-    settings = results.manifest.settings
+    settings = saved.manifest.settings
     entries = [
-        ("Source", _source(results)),
-        ("Derivation", derivation(settings, part)),
+        ("Source", _source(saved)),
+        ("Derivation", derivation(saved)),
         ("Stimuli", ", ".join(settings.event) or "every marker, each label a condition"),
-        ("Timing source", _timing(results, part)),
+        ("Timing source", _timing(saved, part)),
         (
             "Display delay",
             f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added",
@@ -25,14 +26,14 @@ def describe(results: Results, part: Part | None) -> list[tuple[str, str]]:
         ("Trials", _trials(settings)),
         ("Method", _method(settings, part)),
         ("Stopping rule", _stopping(settings)),
-        ("Lab's limits", _limits(settings)),
-        ("Version", _versions(results)),
+        ("Lab's limits", _limits(saved.visit.limits)),
+        ("Version", _versions(saved)),
     ]
     return [(heading, visible(text)) for heading, text in entries if text]
 
 
-def _source(results: Results) -> str:
-    manifest, status = results.manifest, results.connected
+def _source(saved: SavedSession) -> str:
+    manifest, status = saved.manifest, saved.connected
     facts = ["live, over LSL" if manifest.source == "lsl" else manifest.source]
     if status is not None:
         facts.append(f"EEG stream “{status.eeg}”" + (f" at {status.rate_hz:g} Hz" if status.rate_hz else ""))
@@ -43,16 +44,21 @@ def _source(results: Results) -> str:
     return "; ".join(facts)
 
 
-def derivation(settings: Settings, part: Part | None) -> str:
-    names = (part.series.channels if part else []) or list(settings.channel) or ["the default channel"]
+def derivation(saved: SavedSession) -> str:
+    settings = saved.manifest.settings
+    names = (
+        (saved.parts[-1].series.channels if saved.parts else [])
+        or list(settings.channel)
+        or ["the default channel"]
+    )
     text = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "channel")
     text += f" minus {settings.reference}" if settings.reference else ", with the reference as recorded"
     text += "; polarity inverted" if settings.invert else "; polarity as recorded"
     return text + (f"; input read as {settings.unit}" if settings.unit else "")
 
 
-def _timing(results: Results, part: Part | None) -> str:
-    settings, status = results.manifest.settings, results.connected
+def _timing(saved: SavedSession, part: SavedSeries | None) -> str:
+    settings, status = saved.manifest.settings, saved.connected
     stream = f" of “{status.markers}”" if status and status.markers else ""
     words = {
         "marker": f"markers{stream}",
@@ -68,7 +74,7 @@ def _timing(results: Results, part: Part | None) -> str:
         lag = status.lag
         text += f"; the light came {decimal(lag.median_ms)} ms after its marker"
         text += f" (jitter {decimal(lag.jitter_ms)} ms, drift {decimal(lag.drift_ms)} ms)"
-    elif "photodiode" not in used and not settings.delay_ms:
+    elif "photodiode" not in used and not saved.visit.setup.delay_measured:
         text += "; latencies include any lag of the display"
     return text
 
@@ -92,9 +98,9 @@ def _trials(settings: Settings) -> str:
         else "no amplitude limit"
     )
     if not settings.frequency:
-        low_ms, high_ms = settings.peak_window
+        low_ms, high_ms = main_peak(settings).window_ms
         window = f"{settings.pre_ms:g} ms before to {settings.post_ms:g} ms after the onset"
-        return f"{window}; {limit}; P100 sought from {low_ms:g} to {high_ms:g} ms"
+        return f"{window}; {limit}; {settings.main_peak} sought from {low_ms:g} to {high_ms:g} ms"
     rates = ", ".join(f"{entry} Hz" for entry in settings.frequency)
     length = f"blocks of {settings.duration:g} s" if settings.duration else "blocks up to the next marker"
     cycles = counted(settings.cycles, "cycle") if settings.cycles else "whole cycles"
@@ -103,7 +109,7 @@ def _trials(settings: Settings) -> str:
     return f"steady state at {rates}; {harmonics}; {length}{pooled}, cut into {cycles}; {limit}"
 
 
-def _method(settings: Settings, part: Part | None) -> str:
+def _method(settings: Settings, part: SavedSeries | None) -> str:
     averages = "conventional and subspace averages"
     if settings.frequency:
         return averages
@@ -121,26 +127,30 @@ def _stopping(settings: Settings) -> str:
         if settings.goal == "standing"
         else f"within ±{settings.precision_ms:g} ms"
     )
-    goal = "" if settings.frequency else f" and P100 {known}"
-    absent = f"; or a P100 of {settings.smallest_uv:g} µV ruled out" if settings.smallest_uv else ""
+    goal = "" if settings.frequency else f" and {settings.main_peak} {known}"
+    absent = (
+        f"; or a {settings.main_peak} of {settings.smallest_uv:g} µV ruled out"
+        if settings.smallest_uv
+        else ""
+    )
     trials = f"after {settings.min_trials} to {settings.max_trials} accepted trials"
     return f"a detection at α = {settings.alpha:g}{goal}, {trials}{absent}"
 
 
-def _limits(settings: Settings) -> str:
-    limits = []
-    if settings.latency_limits:
-        limits.append("P100 from {:g} to {:g} ms".format(*settings.latency_limits))
-    limits += [
-        f"P100 of {entry.replace(':', ' to ').replace('=', ' from ')} ms"
-        for entry in settings.condition_limits
+def _limits(limits: Limits) -> str:
+    """A file's are named on the first page."""
+    texts = [
+        f"{limits.peak} of {name} from {low:g} to {high:g} ms"
+        for name, (low, high) in limits.condition_ms.items()
     ]
-    if settings.difference_limit is not None:
-        limits.append(f"a difference of up to {settings.difference_limit:g} ms")
-    return f"{'; '.join(limits)}. The lab set these; they are not a diagnosis" if limits else ""
+    if limits.latency_ms:
+        texts.insert(0, "{} from {:g} to {:g} ms".format(limits.peak, *limits.latency_ms))
+    if limits.difference_ms is not None:
+        texts.append(f"a difference of up to {limits.difference_ms:g} ms")
+    return f"{'; '.join(texts)}. The lab set these; they are not a diagnosis" if texts else ""
 
 
-def _versions(results: Results) -> str:
-    text = ", ".join(f"{name} {version}" for name, version in results.manifest.versions.items())
-    same = results.manifest.versions.get("vep-streamer") == __version__
+def _versions(saved: SavedSession) -> str:
+    text = ", ".join(f"{name} {version}" for name, version in saved.manifest.versions.items())
+    same = saved.manifest.versions.get("vep-streamer") == __version__
     return text if same else f"{text}; this report by vep-streamer {__version__}"

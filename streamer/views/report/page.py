@@ -8,14 +8,12 @@ import jinja2
 
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, unknown
-from streamer.session.norms import P100
-from streamer.session.visit import Exam, Visit
-from streamer.views.cells import concerns
+from streamer.messages import Finding
 from streamer.views.charts import spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
-from streamer.views.report.results import Part, Results
+from streamer.views.report.results import SavedSeries, SavedSession
 from streamer.views.series import Series
 from streamer.views.wording import visible
 
@@ -24,6 +22,8 @@ _HERE = Path(__file__).parent
 _WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
 _HALF_MM, _HALF_HEIGHT_MM = 89.0, 34.0
 _MOST_DRAWN_UNASKED = 3
+# More would not fit on the first page, and go among the details.
+_MOST_DIFFERENCES_FIRST = 6
 SIMULATED = "SIMULATED: the amplifier and the subject were synthetic."
 
 
@@ -52,88 +52,84 @@ def halves(charts: list[Chart]) -> list[Drawing]:
     ]
 
 
-def render(results: Results, visit: Visit, title: str | None, channels: Sequence[str]) -> str:
+def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> str:
     """The whole page, which refers to no other file."""
-    part = results.parts[-1] if results.parts else None
-    steady = bool(results.manifest.settings.frequency)
-    cells, exam = first_page.filed_cells(results, visit), visit.exam
-    head, tail = _tables(part, steady, exam) if part else ([], [])
-    results.warnings = {key: text for key, text in results.warnings.items() if concerns(exam, text)}
+    part, visit, manifest = saved.parts[-1] if saved.parts else None, saved.visit, saved.manifest
+    steady, exam = bool(manifest.settings.frequency), visit.exam
+    head, tail = _tables(part, steady, saved.findings) if part else ([], [])
+    differences = tables.differences(saved.findings, exam)
+    if len(differences.rows) > _MOST_DIFFERENCES_FIRST and not exam:
+        head.append(differences)
+        differences = tables.differences([], exam)
     curves = spatial.spatial_chart(part.series.status if part else None)
-    setting = [
-        f"protocol {exam.protocol}" if exam else "",
-        f"rig {rig}" if (rig := results.manifest.settings.rig) else "",
-    ]
+    setting = f" · protocol {exam.protocol}" if exam else ""
+    setting += f" · rig {visit.setup.rig}" if visit.setup.rig else ""
     return template("report.html.jinja").render(
         title=visible(title) if title else None,
         steady=steady,
-        manifest=results.manifest,
-        started=results.manifest.started.strftime("%Y-%m-%d %H:%M %Z").strip(),
+        manifest=manifest,
+        started=visit.started.strftime("%Y-%m-%d %H:%M %Z").strip(),
         subject=visible(visit.subject or ""),
         age="" if visit.age is None else f", age {visit.age:g}",
-        setting=visible("".join(f" · {text}" for text in setting if text)),
-        notices=_exam_notices(exam) + _notices(results),
-        grid=first_page.grid(cells, exam),
-        differences=first_page.differences(cells, results, exam),
-        replicates=halves(first_page.charts(cells, exam)),
-        facts=first_page.facts(results, visit),
+        setting=visible(setting),
+        notices=_notices(saved),
+        grid=first_page.grid(saved.cells, exam),
+        differences=differences,
+        replicates=halves(first_page.charts(saved.cells, exam)),
+        facts=first_page.facts(saved),
         head=head,
         curves=curves and Drawing(curves, data_uri(curves, _WIDE_MM + _NARROW_MM, 1.3 * _HEIGHT_MM)),
         figures=_figures(part.series, _drawn(part.series, channels), steady) if part else [],
         tail=tail,
-        warnings=[visible(text) for text in results.warnings.values()],
-        methods=methods.describe(results, part),
-        earlier=[(each.series.number, _earlier(each, steady)) for each in results.parts[:-1]],
+        warnings=[visible(text) for text in saved.warnings()],
+        methods=methods.describe(saved, part),
+        earlier=[(each.series.number, _earlier(each, steady)) for each in saved.parts[:-1]],
     )
 
 
-def _exam_notices(exam: Exam | None) -> list[str]:
-    notices = [SIMULATED] if exam and exam.simulated else []
+def _notices(saved: SavedSession) -> list[str]:
+    notices, exam = [SIMULATED] if saved.visit.simulated else [], saved.visit.exam
     if exam and exam.steps_left:
         notices.append(f"The examination was stopped with {counted(exam.steps_left, 'step')} to go.")
-    return notices
-
-
-def _notices(results: Results) -> list[str]:
-    notices = []
-    if not results.parts:
+    if not saved.parts:
         notices.append("This session holds no trials, so there are no results.")
-    elif not results.parts[-1].averages:
+    elif not saved.parts[-1].averages:
         notices.append("No trial was accepted, so there are no averages. The reasons are under Trials.")
-    if not results.complete:
+    if not saved.complete:
         notices.append("The session was cut short, or is still running. This is what it had saved.")
-    if len(results.parts) > 1:
+    if len(saved.parts) > 1:
         notices.append(
             "The averages were reset. These results are from after that; earlier ones are at the end."
         )
-    if results.parts and results.status and results.status.series > results.parts[-1].series.number:
+    if saved.parts and saved.status and saved.status.series > saved.parts[-1].series.number:
         notices.append("These results were cleared by a reset, and no trial came after it.")
-    if results.losses:
+    if saved.losses:
         notices.append(
-            f"The signal was lost {'once' if results.losses == 1 else counted(results.losses, 'time')}."
+            f"The signal was lost {'once' if saved.losses == 1 else counted(saved.losses, 'time')}."
         )
-    if results.warnings:
-        notices.append(
-            f"The service raised {counted(len(results.warnings), 'warning')}, listed under Warnings."
-        )
+    if warnings := saved.warnings():
+        notices.append(f"The service raised {counted(len(warnings), 'warning')}, listed under Warnings.")
     return notices
 
 
-def _tables(part: Part, steady: bool, exam: Exam | None) -> tuple[list[tables.Table], list[tables.Table]]:
+def _tables(
+    part: SavedSeries, steady: bool, findings: list[Finding]
+) -> tuple[list[tables.Table], list[tables.Table]]:
     """Those before the traces, and those after."""
     if steady:
-        head, tail = [tables.spatial_limits(part), tables.steady_summary(part)], [tables.blocks(part)]
+        head, tail = (
+            [tables.spatial_limits(part, findings), tables.steady_summary(part)],
+            [tables.blocks(part)],
+        )
     else:
-        head = [] if exam and exam.peak != P100 else [tables.decisions(part), tables.peaks(part)]
-        # The service compares every two conditions. An examination's first page has the pairs that matter.
-        head += [tables.further_peaks(part), *([] if exam else [tables.differences(part)])]
+        head = [tables.decisions(part, findings), tables.peaks(part), tables.further_peaks(part)]
         tail = [tables.convergence(part)]
     return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
 
 
-def _earlier(part: Part, steady: bool) -> list[tables.Table]:
-    chosen = [tables.steady_summary(part)] if steady else [tables.decisions(part), tables.peaks(part)]
-    return [table for table in (*chosen, tables.counts(part)) if table.rows]
+def _earlier(part: SavedSeries, steady: bool) -> list[tables.Table]:
+    head, tail = _tables(part, steady, part.series.status.findings if part.series.status else [])
+    return head + tail[-1:]
 
 
 def _drawn(series: Series, wanted: Sequence[str]) -> list[str]:

@@ -2,11 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
-from streamer.messages import Average, Decision, Message, Status, Trial
-from streamer.session.schema import Folder, Manifest, read_manifest, read_messages
+from streamer.messages import Average, Decision, Finding, Message, Status, Trial
+from streamer.session.schema import Manifest, read_manifest, read_messages
+from streamer.session.upgrade import Upgrade
+from streamer.session.visit import Visit, read_visit
+from streamer.views.cells import Cell, exam_cells, session_cells
 from streamer.views.series import Series
 
 _MOST_WARNINGS = 40
@@ -15,7 +20,7 @@ Key = tuple[str, int | None]
 
 
 @dataclass
-class Part:
+class SavedSeries:
     """One series, with the last average and the decision of every condition and block."""
 
     series: Series
@@ -26,32 +31,48 @@ class Part:
 
 
 @dataclass
-class Results:
+class SavedSession:
     """`parts` are the series that had a stimulus, in order. A report is about the last."""
 
+    folder: Path
     manifest: Manifest
-    parts: list[Part] = field(default_factory=list)
+    visit: Visit
+    parts: list[SavedSeries] = field(default_factory=list)
+    # The results to file, with the operator's corrections. A steady state has findings, and no cells.
+    cells: list[Cell] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     status: Status | None = None
     # The latest status that named the streams, which a lost or stopped service may no longer do.
     connected: Status | None = None
     losses: int = 0
-    warnings: dict[str, str] = field(default_factory=dict)
+    _raised: dict[str, str] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
         """Whether the service ended the session itself."""
         return self.status is not None and self.status.state == "stopped"
 
+    @property
+    def channel(self) -> str | None:
+        """The one that decided."""
+        return self.parts[-1].series.decide_channel if self.parts else None
+
     def averages(self) -> Iterator[Average]:
         for part in self.parts:
             yield from part.averages.values()
+
+    def warnings(self) -> list[str]:
+        """Those in force at the end, and then those that had cleared, except for doubts."""
+        present = self.status.warnings if self.status else []
+        cleared = [text for key, text in self._raised.items() if key not in map(_without_figures, present)]
+        return present + [f"Cleared before the end: {text}" for text in cleared]
 
     def add(self, message: Message) -> None:
         current = self.parts[-1] if self.parts and self.parts[-1].series.number == message.series else None
         if isinstance(message, Status):
             self._add_status(message)
         elif current is None:
-            self.parts.append(current := Part(Series(message.series)))
+            self.parts.append(current := SavedSeries(Series(message.series)))
         if current is None:
             return
         current.series.add(message)
@@ -68,18 +89,37 @@ class Results:
         self.status = status
         if status.eeg is not None:
             self.connected = status
-        for text in status.warnings:
-            # A warning that counts something is one warning, in its latest form.
-            key = re.sub(r"(?<![\w'])[-+−]?\d[\d.,]*", "", text)
-            if key in self.warnings or len(self.warnings) < _MOST_WARNINGS:
-                self.warnings[key] = text
+        for code, text in zip(status.warning_codes, status.warnings, strict=True):
+            key = _without_figures(text)
+            if code != "doubt" and (key in self._raised or len(self._raised) < _MOST_WARNINGS):
+                self._raised[key] = text
 
 
-def read_results(folder: Folder, on_trial: Callable[[Trial], None] = lambda trial: None) -> Results:
-    """Read the folder once. Trials are handed to `on_trial` and not kept."""
-    results = Results(read_manifest(folder))
+def _without_figures(text: str) -> str:
+    """A warning that counts something is one warning, in its latest form."""
+    return re.sub(r"(?<![\w'])[-+−]?\d[\d.,]*", "", text)
+
+
+def read_session(
+    folder: Path,
+    given: Mapping[str, Any] | None = None,
+    on_trial: Callable[[Trial], None] = lambda trial: None,
+) -> SavedSession:
+    """Read the folder once. `given` is as for `read_visit`. Trials are handed to `on_trial` and not kept."""
+    saved = SavedSession(folder, read_manifest(folder), read_visit(folder, given))
+    settings, exam, limits = saved.manifest.settings, saved.visit.exam, saved.visit.limits
+    upgrade = Upgrade(exam.peak if exam else settings.main_peak, settings.main_peak)
     for message in read_messages(folder):
-        results.add(message)
+        upgrade(message)
+        saved.add(message)
         if isinstance(message, Trial):
             on_trial(message)
-    return results
+    if exam:
+        saved.cells, saved.findings = exam_cells(
+            exam, {each.series.number: each.series for each in saved.parts}, limits
+        )
+    elif saved.parts:
+        saved.cells, saved.findings = session_cells(saved.parts[-1].series, settings.event, limits)
+    if settings.frequency:
+        saved.cells = []
+    return saved

@@ -1,13 +1,17 @@
 """The report's tables, as text."""
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from streamer.messages import Average, AverageChannel, Curve, Peak
+from streamer.messages import Average, Finding, Peak
+from streamer.session.visit import Exam
+from streamer.settings import P100
 from streamer.views import wording
-from streamer.views.report.results import Part
-from streamer.views.series import Condition
-from streamer.views.wording import NOTHING, decimal, span, visible
+from streamer.views.cells import stimulus_title
+from streamer.views.report.results import SavedSeries
+from streamer.views.series import Condition, find
+from streamer.views.wording import CORRECTED, NOTHING, decimal, span, visible
 
 _MOST_HARMONICS = 5
 _UNBACKED = "† No response was detected. These are extremes of what may be noise, and not measurements."
@@ -43,7 +47,7 @@ def _peak(peak: Peak | None, backed: bool) -> list[str]:
     return [_marked(wording.time_of(peak), backed) + interval, _marked(decimal(peak.amplitude_uv), backed)]
 
 
-def _verdict(part: Part, average: Average | None) -> str:
+def _verdict(part: SavedSeries, average: Average | None) -> str:
     if average is None:
         return "No accepted trial"
     if decision := part.decisions.get((average.condition, average.block)):
@@ -51,43 +55,59 @@ def _verdict(part: Part, average: Average | None) -> str:
     return "Undecided"
 
 
-def _deciding(average: Average) -> AverageChannel:
-    return next(
-        (item for item in average.channels if item.name == average.decide_channel), average.channels[0]
-    )
-
-
-def decisions(part: Part) -> Table:
-    header = ["Condition", "Channel", "Verdict", "At trial", "P100\nms", "95% interval\nms", "Remarks"]
+def decisions(part: SavedSeries, findings: Sequence[Finding]) -> Table:
+    """Those about the peak that is filed. An earlier release decided on P100 whatever that was."""
+    name = _main_peak(part)
+    header = [
+        "Condition",
+        "Channel",
+        "Verdict",
+        "At trial",
+        f"{visible(name)}\nms",
+        "95% interval\nms",
+        "Remarks",
+    ]
     table = Table("Decisions", header, "tttnbnt")
     for condition in part.series.conditions.values():
         decision, channel = condition.decision, condition.channel()
+        if decision and decision.main_peak != name:
+            continue
         row = [visible(condition.name), visible(channel.name) if channel else NOTHING]
         row += [_verdict(part, condition.average), f"{decision.k:,}" if decision else NOTHING]
-        peak = decision.p100 if decision and decision.detected else None
-        row += [decimal(peak.latency_ms), span(peak.interval_ms)] if peak else [NOTHING, NOTHING]
-        table.add([*row, "\n".join(_remarks(condition))])
+        peak = decision.peak if decision else None
+        row += [wording.time_of(peak), span(peak.interval_ms if peak else None)]
+        remarks = *_remarks(condition), wording.judgement(find(findings, "latency", condition.name))
+        table.add([*row, "\n".join(filter(None, remarks))])
     table.notes.append(
-        "A decision keeps the P100 of its moment. The averages below hold every accepted trial."
+        f"A decision keeps the {visible(name)} of its moment. Doubts and standings, and the averages below, "
+        "are of every accepted trial."
     )
     return table
 
 
+def _main_peak(part: SavedSeries) -> str:
+    return next((average.main_peak for average in part.averages.values()), P100)
+
+
 def _remarks(condition: Condition) -> list[str]:
     decision, channel = condition.decision, condition.channel()
+    if channel is None:
+        return []
+    remarks = wording.doubts(channel, condition.main_peak)
     if decision is None:
-        if channel is None:
-            return []
-        return ["Ended early, " + ("with a response detected" if channel.detected else "with none detected")]
-    remarks = [wording.standing(decision.standing)] if decision.standing else []
-    remarks += wording.doubts(decision)
-    remarks += filter(None, [decision.detail if decision.doubt else "", wording.saving(decision)])
-    if channel is not None and channel.detected and not decision.detected:
+        return [
+            "Ended early, " + ("with a response detected" if channel.detected else "with none detected"),
+            *remarks,
+        ]
+    if decision.doubt and decision.doubt == channel.doubt:
+        remarks.append(decision.detail or "")
+    if channel.detected and not decision.detected:
         remarks.append("A response was detected after the decision")
-    return remarks
+    return [*remarks, wording.saving(decision)]
 
 
-def peaks(part: Part) -> Table:
+def peaks(part: SavedSeries) -> Table:
+    """P100 between its troughs. Beside another main peak, `further_peaks` has them all."""
     header = [
         "Condition",
         "Channel",
@@ -106,25 +126,19 @@ def peaks(part: Part) -> Table:
         "the search, the time is not measured."
     )
     table.notes += wording.mixtures(part.averages.values())
-    for average in part.averages.values():
+    for average in part.averages.values() if _main_peak(part) == P100 else ():
         for channel in average.channels:
-            names = [visible(average.condition), visible(channel.name)]
+            names, backed = [visible(average.condition), visible(channel.name)], channel.detected
             kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
             for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
-                row = [*names, kind, f"{average.k:,}", *_three_peaks(curve, channel.detected)]
-                table.add(row, backed=channel.detected)
-            table.notes += [f"{names[0]} on {names[1]}. {text}." for text in wording.doubts(channel)]
-            if channel.detected and channel.standing:
-                table.notes.append(f"{names[0]} on {names[1]}. {wording.standing(channel.standing)}.")
+                cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
+                size = _marked(decimal(curve.n75_p100_uv), backed)
+                table.add([*names, kind, f"{average.k:,}", *cells, size], backed=backed)
+            table.notes += [f"{names[0]} on {names[1]}. {text}." for text in wording.doubts(channel, P100)]
     return table
 
 
-def _three_peaks(curve: Curve, backed: bool) -> list[str]:
-    cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
-    return [*cells, _marked(decimal(curve.n75_p100_uv), backed)]
-
-
-def further_peaks(part: Part) -> Table:
+def further_peaks(part: SavedSeries) -> Table:
     header = ["Condition", "Channel", "Peak", "Latency\nms", "Amplitude\nµV"]
     table = Table("Further peaks of the conventional averages", header, "tttnn")
     for average in part.averages.values():
@@ -135,19 +149,23 @@ def further_peaks(part: Part) -> Table:
     return table
 
 
-def differences(part: Part) -> Table:
-    header = ["Condition", "Minus", "Difference\nms", "95% interval\nms", "Remarks"]
-    table = Table("P100 differences between the final averages", header, "ttbnt")
-    for item in part.series.status.differences if part.series.status else []:
-        figures = [decimal(item.difference_ms, signed=True), span(item.interval_ms, signed=True)]
-        remarks = "\n".join(filter(None, (wording.standing(item.standing, "limit"), wording.shift(item))))
-        table.add([visible(item.condition), visible(item.other), *figures, remarks])
-    if len(part.series.conditions) > 1:
-        table.notes.append("Only conditions that both have a detected P100 are compared.")
+def differences(findings: Sequence[Finding], exam: Exam | None) -> Table:
+    """Between the eyes or, where no two eyes saw one stimulus, between the conditions."""
+    header = ["Stimulus", "Eyes", "Difference\nms", "95% interval\nms", "Remarks"]
+    table = Table("Between the eyes", header, "ttnnt")
+    stimuli = {found.condition: found.stimulus for found in findings if found.measure == "latency"}
+    for found in [each for each in findings if each.measure == "latency_difference"]:
+        names = [stimulus_title(found.stimulus or "", exam), wording.pair(found)]
+        if None in (found.eye, found.other_eye) or stimuli[found.other_condition] != found.stimulus:
+            table.title, header[:2] = "Between the conditions", ["Condition", "Minus"]
+            names = [visible(found.condition or ""), visible(found.other_condition or "")]
+        figure = decimal(found.value, signed=True)
+        figures = f"{figure} {CORRECTED}" if found.corrected else figure, span(found.interval, signed=True)
+        table.add([*names, *figures, ". ".join(wording.remarks(found, findings))])
     return table
 
 
-def convergence(part: Part) -> Table:
+def convergence(part: SavedSeries) -> Table:
     header = ["Condition", "Channel", "Response", "p", "Residual\nnoise, µV", "Replicate\ncorrelation"]
     header += ["Trial SNR\ndB", "Steady ρ\nconventional", "\nsubspace"]
     table = Table("Detection and convergence", header, "tttnnnnnn")
@@ -168,7 +186,7 @@ def _figure(value: float | None) -> str:
     return NOTHING if value is None else f"{value:z.2f}".replace("-", "−")
 
 
-def counts(part: Part) -> Table:
+def counts(part: SavedSeries) -> Table:
     table = Table("Trials", ["Condition", "Accepted", "Rejected", "Reasons"], "tnnt")
     for condition in part.series.conditions.values():
         tally = condition.counts
@@ -178,18 +196,18 @@ def counts(part: Part) -> Table:
     return table
 
 
-def spatial_limits(part: Part) -> Table:
+def spatial_limits(part: SavedSeries, findings: Sequence[Finding]) -> Table:
     header = ["Label", "Limit\ncycles a degree", "95% interval", "Remarks"]
     table = Table("Spatial-frequency limit", header, "tbnt")
-    for item in part.series.status.spatial_limits if part.series.status else []:
-        table.add([visible(item.label or NOTHING), decimal(item.cpd), span(item.interval_cpd), item.detail])
+    for found, detail in wording.spatial_limits(findings, part.series.status):
+        table.add([visible(found.eye or NOTHING), decimal(found.value), span(found.interval), detail])
     table.notes.append(
         "This is where the response falls to zero. It is not an acuity as a chart measures it."
     )
     return table
 
 
-def steady_summary(part: Part) -> Table:
+def steady_summary(part: SavedSeries) -> Table:
     responses = part.series.status.steady_responses if part.series.status else []
     if not responses:
         return _median_blocks(part)
@@ -207,6 +225,11 @@ def steady_summary(part: Part) -> Table:
         table.add(
             [*row, _marked(value, item.detected), interval, _figure(item.noise_uv)], backed=item.detected
         )
+    for words, wanted in (("A response was detected in", True), ("No response was detected in", False)):
+        if names := [
+            visible(item.condition) for item in responses if item.detected == wanted and not item.discarded
+        ]:
+            table.notes.insert(0, f"{words} {', '.join(names)}.")
     table.notes.append(
         "p is of all blocks together. The amplitude is of all harmonics, with the noise taken out."
     )
@@ -214,7 +237,7 @@ def steady_summary(part: Part) -> Table:
     return table
 
 
-def _median_blocks(part: Part) -> Table:
+def _median_blocks(part: SavedSeries) -> Table:
     """Sessions of the first release have no summary of their own."""
     header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse"]
     table = Table("Steady-state responses", [*header, "Amplitude\nµV", "SNR"], "ttnnbnn")
@@ -222,7 +245,7 @@ def _median_blocks(part: Part) -> Table:
         averages = [average for average in part.averages.values() if average.condition == name]
         if not averages:
             continue
-        channels = [_deciding(average) for average in averages]
+        channels = [average.deciding() for average in averages]
         found = sum(channel.detected for channel in channels)
         first = [channel.conventional.harmonics[0] for channel in channels if channel.conventional.harmonics]
         ratios = [harmonic.snr for harmonic in first if harmonic.snr is not None]
@@ -240,17 +263,17 @@ def _median_blocks(part: Part) -> Table:
     return table
 
 
-def blocks(part: Part) -> Table:
+def blocks(part: SavedSeries) -> Table:
     shown = min(
         _MOST_HARMONICS,
-        max((len(_deciding(a).conventional.harmonics or []) for a in part.averages.values()), default=0),
+        max((len(a.deciding().conventional.harmonics or []) for a in part.averages.values()), default=0),
     )
     header = ["Condition", "Block", "Trials", "Verdict", "p", "Steady ρ"]
     header += [f"{number}f\nµV (SNR)" for number in range(1, shown + 1)]
     table = Table("Harmonics of each block, on the deciding channel", header, "tnntnn" + "n" * shown)
     order = list(part.series.conditions)
     for average in sorted(part.averages.values(), key=lambda item: order.index(item.condition)):
-        channel = _deciding(average)
+        channel = average.deciding()
         row = [visible(average.condition), "all" if average.block is None else str(average.block)]
         verdict = _verdict(part, average)
         if verdict == "Undecided":

@@ -10,10 +10,9 @@ from typing import Any
 from streamer.errors import UserError
 from streamer.messages import Trial
 from streamer.session.schema import read_manifest
-from streamer.session.visit import read_visit
 from streamer.settings import named_peaks
-from streamer.views.report import csv_rows, fif, first_page, page, visits
-from streamer.views.report.results import read_results
+from streamer.views.report import csv_rows, fif, page, visits
+from streamer.views.report.results import read_session
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
 REPORT, VISITS = "report.html", "visits.html"
@@ -30,10 +29,7 @@ def write_report(
     given: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
-    visit, further = (
-        read_visit(folder, given),
-        [peak.name for peak in named_peaks(read_manifest(folder).settings)],
-    )
+    further = [peak.name for peak in named_peaks(read_manifest(folder).settings)]
 
     def write(staging: Path) -> None:
         with ExitStack() as stack:
@@ -49,14 +45,12 @@ def write_report(
                 if write_waveforms:
                     write_waveforms(csv_rows.waveform_rows(trial))
 
-            results = read_results(folder, on_trial)
-            (staging / REPORT).write_text(page.render(results, visit, title, channels), encoding="utf-8")
-            for name, (header, rows) in csv_rows.result_tables(results).items():
+            saved = read_session(folder, given, on_trial)
+            (staging / REPORT).write_text(page.render(saved, title, channels), encoding="utf-8")
+            for name, (header, rows) in csv_rows.result_tables(saved).items():
                 table(name, header)(rows)
-            if cells := first_page.filed_cells(results, visit):
-                table("results.csv", first_page.RESULT_HEADER)(first_page.result_rows(cells, visit))
-        if results.parts:
-            fif.write_averages(results.parts[-1].averages.values(), staging)
+        if saved.parts:
+            fif.write_averages(saved.parts[-1].averages.values(), staging)
 
     return _staged(folder if out is None else out, write)
 
@@ -65,14 +59,14 @@ def write_visits(
     folders: Sequence[Path], out: Path | None = None, *, title: str | None = None, decimal_comma: bool = False
 ) -> list[Path]:
     """The same for several visits side by side. Without `out` they go into the latest one's folder."""
-    pasts = visits.read_visits(folders)
+    sessions = visits.read_visits(folders)
 
     def write(staging: Path) -> None:
-        (staging / VISITS).write_text(visits.render(pasts, title), encoding="utf-8")
-        with open_table(staging / "visits.csv", first_page.RESULT_HEADER, decimal_comma) as write_rows:
-            write_rows(visits.result_rows(pasts))
+        (staging / VISITS).write_text(visits.render(sessions, title), encoding="utf-8")
+        with open_table(staging / "visits.csv", csv_rows.RESULT_HEADER, decimal_comma) as write_rows:
+            write_rows(row for saved in sessions for row in csv_rows.result_rows(saved))
 
-    return _staged(out or pasts[-1].folder, write)
+    return _staged(out or sessions[-1].folder, write)
 
 
 def _staged(out: Path, write: Callable[[Path], None]) -> list[Path]:

@@ -28,11 +28,11 @@ def _name(condition: Condition) -> str:
 
 
 def result(condition: Condition) -> str:
-    """The running average's P100 or, in steady state, its clearest harmonic."""
+    """The running average's main peak or, in steady state, its clearest harmonic."""
     channel = condition.channel()
     if channel is None:
         return NOTHING
-    peak, harmonic = channel.conventional.p100, wording.clearest(channel)
+    peak, harmonic = channel.conventional.peak(condition.main_peak), wording.clearest(channel)
     if not channel.detected:
         return "not detected"
     if harmonic is not None:
@@ -55,7 +55,7 @@ def _verdict(condition: Condition) -> Text:
     return Text(NOTHING)
 
 
-def _findings(condition: Condition) -> Iterator[str]:
+def _flags(condition: Condition) -> Iterator[str]:
     for flag in wording.summarise(condition).flags:
         yield f"{_name(condition)}: {flag}"
 
@@ -63,23 +63,20 @@ def _findings(condition: Condition) -> Iterator[str]:
 def _decided(condition: Condition) -> str:
     if condition.decision is None:
         return ""
-    peak = f", P100 {wording.latency(condition.decision.p100)}" if condition.decision.p100 else ""
+    peak = (
+        f", {condition.main_peak} {wording.latency(condition.decision.peak)}"
+        if condition.decision.peak
+        else ""
+    )
     return f"{_name(condition)}: {_verdict(condition).plain} trials{peak}"
 
 
 def _progress(condition: Condition) -> Iterator[str]:
     counts = condition.counts
     rejected = f"{counts.rejected} rejected" + (f" ({wording.reasons(counts)})" if counts.rejected else "")
-    found = ("" if condition.steady else "P100 ") + result(condition)
+    found = ("" if condition.steady else f"{condition.main_peak} ") + result(condition)
     yield f"{_name(condition)}: {counts.accepted} accepted, {rejected}, {found}, ρ {_rho(condition)}"
-    yield from _findings(condition)
-
-
-def _comparisons(status: Status) -> Iterator[str]:
-    for item in status.differences:
-        yield f"{visible(item.condition)} minus {visible(item.other)}: {wording.comparison(item)}"
-    for limit in status.spatial_limits:
-        yield f"{wording.limit_title(limit)}: {wording.spatial_limit(limit)}"
+    yield from _flags(condition)
 
 
 def _signal(status: Status) -> str:
@@ -177,7 +174,7 @@ class LiveView:
         room = max(1, (self._console.height - 2 * len(parts) - 6) // 2)
         latest = sorted(conditions, key=lambda item: item.average.seq if item.average else 0)[-room:]
         shown = sorted(latest, key=lambda item: item.number)
-        measure = "Response" if live.series.steady else "P100"
+        measure = "Response" if live.series.steady else next((each.main_peak for each in shown), "P100")
         on = f" at {visible(live.series.decide_channel)}" if live.series.decide_channel else ""
         table = plain_table(["Condition", "Trials", "Rejected", "", "ρ", "Verdict"])
         table.columns[3].header = Text(measure + on)
@@ -190,10 +187,10 @@ class LiveView:
             )
         notes = [f"and {len(conditions) - len(shown)} more conditions"] if conditions[len(shown) :] else []
         for item in shown:
-            notes += _findings(item)
+            notes += _flags(item)
             if item.counts.rejected:
                 notes.append(f"{visible(item.name)} rejected: {wording.reasons(item.counts)}")
-        notes += _comparisons(live.status)
+        notes += wording.comparisons(live.status)
         return Group(*parts, Text(), table, Text(), *(Text(note, "dim" if old else "") for note in notes))
 
     def _changes(self) -> list[str]:
@@ -210,7 +207,7 @@ class LiveView:
         self._events = events
         if time.monotonic() >= self._figures_due_s and live.status and live.series.conditions:
             figures = [line for item in live.series.conditions.values() for line in _progress(item)]
-            figures += _comparisons(live.status)
+            figures += wording.comparisons(live.status)
             changed += [line for line in figures if line not in self._figures]
             self._figures, self._figures_due_s = figures, time.monotonic() + _LOG_FIGURES_S
         return changed

@@ -12,10 +12,12 @@ from rich.text import Text
 
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, Decision, Snapshot, Status
+from streamer.settings import P100
 from streamer.views import wording
+from streamer.views.series import find
 from streamer.views.wording import NOTHING, decimal, visible
 
-_TRANSIENT = ("N75\nms", "P100\nms", "95%\ninterval", "N135\nms", "P100\nµV", "N75 to\nP100 µV")
+_OF_P100 = ("N75\nms", "P100\nms", "95%\ninterval", "N135\nms", "P100\nµV", "N75 to\nP100 µV")
 _STEADY = ("Hz", "µV", "Phase °", "SNR")
 # In a pipe no figure may be folded.
 _PIPE_COLUMNS = 4096
@@ -51,18 +53,23 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     averages, status = snapshot.averages, snapshot.status
     words = ("Condition", "Channel", "Response")
     transient = [row for item in averages if item.frequency_hz is None for row in _transient_rows(item)]
+    main = visible(averages[0].main_peak) if averages else P100
+    headings = _OF_P100 if main == P100 else (f"{main}\nms", "95%\ninterval", f"{main}\nµV")
     steady = [row for item in averages if item.frequency_hz is not None for row in _steady_rows(item)]
     parts = _by_condition(status)
-    for figures, rows in ((_TRANSIENT, transient), (_STEADY, steady)):
+    for figures, rows in ((headings, transient), (_STEADY, steady)):
         if rows:
             parts += [plain_table(words, ("Trials", *figures), rows), Text()]
-    notes = [note for item in averages for note in _caveats(item)]
+    notes = [note for item in averages for note in _caveats(item, status)]
     notes += wording.mixtures(averages)
     if any(not channel.detected for item in averages for channel in item.channels):
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not averages:
         notes.append("No trial was accepted.")
-    notes += [decision_in_words(item) for item in snapshot.decisions if item.block is None]
+    for item in [each for each in snapshot.decisions if each.block is None]:
+        # The reason names a standing, which later trials may have taken back.
+        now = find(status.findings, "latency", item.condition)
+        notes.append(decision_in_words(item, with_detail=now is not None and now.standing == item.standing))
     notes += _session_notes(status)
     return Group(*parts, *(Text(visible(note)) for note in notes))
 
@@ -84,16 +91,8 @@ def _by_condition(status: Status) -> list[RenderableType]:
         rows.append(
             [*row, value if item.detected else f"({value})", interval, wording.p_figure(item.p_value)]
         )
-    limits = [
-        Text(f"{wording.limit_title(each)}: {wording.spatial_limit(each)}. {each.detail}")
-        for each in status.spatial_limits
-    ]
-    return [
-        plain_table(("Condition", "Channel", "Response"), figures, rows),
-        Text(),
-        *limits,
-        *[Text()] * bool(limits),
-    ]
+    limits = map(Text, wording.comparisons(status))
+    return [plain_table(("Condition", "Channel", "Response"), figures, rows), *limits, Text()]
 
 
 def _name(item: Average | Decision) -> str:
@@ -110,15 +109,13 @@ def _marked(channel: AverageChannel, figures: Iterable[str]) -> list[str]:
 
 def _transient_rows(average: Average) -> Iterator[list[str]]:
     for channel in average.channels:
-        curve, p100 = channel.conventional, channel.conventional.p100
-        figures = (
-            wording.time_of(curve.n75),
-            decimal(p100.latency_ms if p100 else None),
-            wording.span(p100.interval_ms if p100 and channel.detected else None),
-            wording.time_of(curve.n135),
-            decimal(p100.amplitude_uv if p100 else None),
-            decimal(curve.n75_p100_uv),
-        )
+        curve = channel.conventional
+        peak = curve.peak(average.main_peak)
+        interval = wording.span(peak.interval_ms if peak and channel.detected else None)
+        figures = [wording.time_of(peak), interval, decimal(peak.amplitude_uv if peak else None)]
+        if average.main_peak == P100:
+            n75, n135 = wording.time_of(curve.n75), wording.time_of(curve.n135)
+            figures = [n75, *figures[:2], n135, figures[2], decimal(curve.n75_p100_uv)]
         yield _head(average, channel) + _marked(channel, figures)
 
 
@@ -133,29 +130,28 @@ def _steady_rows(average: Average) -> Iterator[list[str]]:
             head = [""] * len(head)
 
 
-def _caveats(average: Average) -> Iterator[str]:
+def _caveats(average: Average, status: Status) -> Iterator[str]:
     for channel in average.channels:
         where = f"{_name(average)}, {channel.name}"
-        if average.frequency_hz is None:
-            yield from (f"{where}: {text}." for text in wording.doubts(channel, average.main_peak))
-        if channel.detected and channel.standing:
-            yield f"{where}: {wording.standing(channel.standing)}."
+        texts = wording.doubts(channel, average.main_peak)
+        if channel is average.deciding():
+            texts.append(wording.judgement(find(status.findings, "latency", average.condition)))
+        yield from (f"{where}: {text}." for text in texts if text)
         for name, peak in channel.conventional.peaks.items():
-            time = wording.latency(peak) if peak and peak.interval_ms else "time not measured"
-            found = f"{time}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
+            found = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
             yield f"{where}: {name} {_marked(channel, [found])[0]}"
 
 
-def decision_in_words(decision: Decision) -> str:
+def decision_in_words(decision: Decision, *, with_detail: bool = True) -> str:
     """The verdict, and why."""
-    peak = f"; P100 was then {wording.latency(decision.p100)}" if decision.p100 else ""
+    peak = f"; {decision.main_peak} was then {wording.latency(decision.peak)}" if decision.peak else ""
     head = f"{_name(decision)}: {wording.verdict(decision)[0]} at {counted(decision.k, 'trial')}{peak}."
-    return f"{head} {decision.detail}" if decision.detail else head
+    return f"{head} {decision.detail}" if decision.detail and with_detail else head
 
 
 def _session_notes(status: Status) -> Iterator[str]:
-    for item in status.differences:
-        yield f"P100 of {item.condition} minus {item.other}: {wording.comparison(item)}."
+    if not status.steady_responses:
+        yield from wording.comparisons(status)
     for name, counts in status.conditions.items():
         if counts.rejected:
             total = counts.accepted + counts.rejected

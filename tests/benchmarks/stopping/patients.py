@@ -79,7 +79,8 @@ def absent():
         }
         decisions = each(decided, [(name, first, made[name], settings) for name, first in cases])
         trials = [decision.k for decision in decisions]
-        title = f"{size_uv} µV" + f", {late_ms} ms late and wider" * bool(late_ms) if size_uv else "none"
+        title = f"{size_uv} µV" if size_uv else "none"
+        title += f", {late_ms} ms late and wider" if late_ms else ""
         share = f"{100 * np.mean([d.verdict == 'no_response' for d in decisions]):.1f}%"
         rows.append(
             [title, share, *((spread(trials), _by_recording(cases, trials)) if not size_uv else ("", ""))]
@@ -162,13 +163,13 @@ def shifts():
         given = runs[np.isfinite(runs[:, 1])]
         errors = (f"{rms:.1f}" for rms in np.sqrt((given[:, :2] ** 2).mean(axis=0)))
         held = (given[:, 2] <= 0) & (given[:, 3] >= 0)
-        title = f"{trials}" + ", one eye half the size and wider" * (gain < 1)
+        title = f"{trials}, one eye half the size and wider" if gain < 1 else trials
         rows.append([title, percent(np.isfinite(runs[:, 1])), *errors, percent(held)])
     header = [
         "trials an eye",
         "has a shift",
-        "RMS error of `difference_ms`",
-        "of `shift_ms`",
+        "RMS error of `latency_difference`",
+        "of `shift`",
         "its interval holds",
     ]
     table("One eye 0 to 30 ms later", header, rows)

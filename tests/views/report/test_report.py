@@ -30,7 +30,10 @@ def eyes(tmp_path_factory):
         *(trial("left", 1), trial("left", 2, reason="gap"), decision("left", 20, 99.94), left),
         *(average("right", 20, 121.0), decision("right", 20, 121.0)),
         *(average("covered", 50, 150.0, detected=False), decision("covered", 50, verdict="no_response")),
-        stopped(conditions=counts, differences=[Difference("right", "left", 19.74, (15.0, 24.5))]),
+        stopped(
+            conditions=counts,
+            differences=[Difference("right", "left", 19.74, (15.5, 24), None, 19, (17, 21))],
+        ),
         reference="Fz",
         invert=True,
         delay_ms=12.5,
@@ -46,10 +49,11 @@ def test_the_tables_hold_the_published_figures(eyes):
     assert tables["Decisions"][0][:6] == ["left", "Oz", "Converged", "20", "99.9", "96.9 to 102.9"]
     assert tables["Peaks of the final averages"][0][3:10] == [
         *("30", "75.0 70.0 to 79.0", "−3.0"),
-        *("101.3 98.3 to 104.3", "8.0", "140.5", "0.0"),
+        *("101.3 98.3 to 104.3", "8.0", "not measured", "0.0"),
     ]
-    assert tables["P100 differences between the final averages"] == [
-        ["right", "left", "+19.7", "+15.0 to +24.5", ""]
+    assert tables["Between the conditions"][:2] == [
+        ["right", "left", "+19.7", "+15.5 to +24.0", "Whole wave: +19.0 ms (95%: +17.0 to +21.0)"],
+        ["covered", "left", "—", "—", "Needs a P100 of each"],
     ]
     assert tables["Trials"][0] == ["left", "30", "3", "2 too large, 1 lost samples"]
 

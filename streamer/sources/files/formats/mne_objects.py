@@ -1,7 +1,7 @@
 """From MNE's Raw and Epochs to a recording, wherever they came from."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,14 +67,16 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     channels = tuple(map(Channel, instance.ch_names, (unit for unit, _ in units), kinds))
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
     factors = np.array([factor for _, factor in units])
+    recorded = instance.info["meas_date"]
     if is_raw:
-        return _from_raw(instance, stream, factors, settings, known)
+        return replace(_from_raw(instance, stream, factors, settings, known), recorded=recorded)
     # Reading drops the epochs that fail the object's own limits, and their events with them.
     epochs = instance if instance.preload else instance.copy()
     sweeps = epochs.get_data(np.arange(len(channels))).transpose(0, 2, 1) / factors
     names = {code: label for label, code in epochs.event_id.items()}
     labels = known.sweep_labels or [names.get(code, str(code)) for code in epochs.events[:, 2].tolist()]
-    return lay_out(stream, sweeps, -epochs.times[0] * own_hz, list(map(_label, labels)), [])
+    recording = lay_out(stream, sweeps, -epochs.times[0] * own_hz, list(map(_label, labels)), [])
+    return replace(recording, recorded=recorded)
 
 
 def _from_raw(raw: Any, stream: Stream, factors: Floats, settings: Settings, known: Known) -> Recording:

@@ -2,10 +2,12 @@
 
 import io
 import logging
+import re
 import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -28,6 +30,7 @@ from streamer.sources.stream_choice import ROLE_NOUNS, ROLE_SETTINGS, candidates
 from streamer.text import first_bytes
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+_HEADER_BYTES = 4096
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
@@ -37,7 +40,7 @@ def read(path: Path, settings: Settings) -> Recording:
     with _uncompressed(path, warnings) as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise UserError(f"{str(path)!r} is not an XDF file: it does not begin with 'XDF:'.")
-        index = read_index(file)
+        recorded, index = _date(file.read(_HEADER_BYTES)), read_index(file)
         if index.cut_short:
             warnings.append("The file is cut short. It is read up to its last whole chunk.")
         if index.damaged:
@@ -60,7 +63,17 @@ def read(path: Path, settings: Settings) -> Recording:
         photodiode, light = dejitter_track(tracks["photodiode"], Settings(device="none"), self_timed=False)
         warnings += [f"Light sensor stream: {warning}" for warning in light.warnings]
     markers = _sorted(tracks["markers"], warnings) if "markers" in tracks else None
-    return Recording(eeg, markers, photodiode, warnings, even.rows)
+    return Recording(eeg, markers, photodiode, warnings, even.rows, recorded=recorded)
+
+
+def _date(start: bytes) -> datetime | None:
+    """LabRecorder and our own sessions write it into the file's header, which is the first chunk."""
+    found = re.search(rb"<datetime>([^<]*)</datetime>", start.partition(b"</info>")[0])
+    try:
+        date = datetime.fromisoformat(found[1].decode().strip() if found else "")
+    except ValueError:
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 @contextmanager

@@ -1,0 +1,23 @@
+"""Whether a value may be held against a limit, and how it stands."""
+
+from collections.abc import Sequence
+
+from streamer.messages import Finding, Interval, Standing
+
+
+def judge(interval: Interval | None, limits: Interval | None, doubts: Sequence[str] = ()) -> Standing | None:
+    """Where an interval lies against a lab's limits. Nothing that is in doubt has a standing."""
+    if interval is None or limits is None or doubts:
+        return None
+    if limits[0] <= interval[0] and interval[1] <= limits[1]:
+        return "within"
+    return "outside" if interval[1] < limits[0] or interval[0] > limits[1] else "borderline"
+
+
+def judged(finding: Finding, limits: Interval | None) -> Finding:
+    """The finding with its limits and its standing. A corrected value has no interval, and is a point."""
+    interval = finding.interval
+    if finding.corrected and finding.value is not None:
+        interval = finding.value, finding.value
+    finding.limits, finding.standing = limits, judge(interval, limits, finding.doubts)
+    return finding

@@ -1,0 +1,105 @@
+"""A condition's average as it is filed: whose eye it is, and where the operator has moved its peaks."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamer.inputs import Floats
+from streamer.messages import Average, AverageChannel, Peak
+from streamer.settings import P100
+
+_EYES = re.compile(r"(?i)((left|right|both)([ _-]?eyes?)?|[lr]e?|o[dsu])( \(\d+\))?")
+# An examination labels a repeat "left (2)".
+_ATTEMPT = re.compile(r" \(\d+\)$")
+
+
+@dataclass(frozen=True)
+class Response:
+    """`eye` is None where it is not known. `corrections_ms` are the operator's latencies, by peak."""
+
+    eye: str | None
+    stimulus: str
+    average: Average
+    corrections_ms: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def channel(self) -> AverageChannel:
+        return self.average.deciding()
+
+    @property
+    def times_ms(self) -> Floats:
+        count = len(self.channel.conventional.waveform)
+        return self.average.t0_ms + self.average.dt_ms * np.arange(count, dtype=float)
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.average.main_peak in self.corrections_ms
+
+    def peak_names(self) -> list[str]:
+        """The peaks that may be corrected."""
+        return self.channel.conventional.peak_names(self.average.main_peak)
+
+    def automatic(self, name: str) -> Peak | None:
+        """The service's peak, if a detection backs it."""
+        return self.channel.conventional.peak(name) if self.channel.detected else None
+
+    def peak(self, name: str | None = None) -> Peak | None:
+        """The peak to file, by default the main one. A corrected one has no interval."""
+        name = name or self.average.main_peak
+        if name not in self.corrections_ms:
+            return self.automatic(name)
+        latency_ms, wave = self.corrections_ms[name], self.channel.conventional.waveform
+        return Peak(latency_ms, round(float(np.interp(latency_ms, self.times_ms, wave)), 4))
+
+    def n75_p100_uv(self) -> float | None:
+        n75, p100 = self.peak("N75"), self.peak(P100)
+        if n75 is None or p100 is None or self.average.main_peak != P100:
+            return None
+        return round(p100.amplitude_uv - n75.amplitude_uv, 4)
+
+    def doubts(self) -> list[str]:
+        """What speaks against the main peak. A correction settles which peak it is, and nothing else."""
+        if not self.channel.detected:
+            return ["not_detected"]
+        return [code for code in self.channel.doubts if code == "overlap" or not self.is_corrected]
+
+
+def eyes_and_stimuli(
+    labels: Mapping[str, str | None], events: Iterable[str]
+) -> dict[str, tuple[str | None, str]]:
+    """For each condition, given its label. A label is an eye.
+
+    So is the EYE of a condition EYE/STIMULUS that `--event` names, or that is a usual name for an eye.
+    A marker such as Stimulus/S 1 is no eye's.
+    """
+    named = {entry.partition("=")[0].strip() for entry in events if "=" in entry}
+    found: dict[str, tuple[str | None, str]] = {}
+    for condition, label in labels.items():
+        eye, slash, stimulus = condition.partition("/")
+        if label is not None:
+            eye, stimulus = label, condition.removeprefix(f"{label}/")
+        elif not (eye and slash and (condition in named or _EYES.fullmatch(eye))):
+            found[condition] = None, condition
+            continue
+        repeated = _ATTEMPT.sub("", eye), stimulus
+        found[condition] = (eye, stimulus) if repeated in found.values() else repeated
+    return found
+
+
+def responses_of(
+    averages: Iterable[Average],
+    events: Iterable[str],
+    discarded: Collection[str] = (),
+    corrections_ms: Mapping[str, Mapping[str, float]] | None = None,
+) -> list[Response]:
+    """The transient averages that are filed, in order. A repeat takes the place of the first attempt."""
+    transient = {each.condition: each for each in averages if each.frequency_hz is None}
+    filed = {name: each.label for name, each in transient.items() if name not in discarded}
+    responses = [
+        Response(eye, stimulus, transient[name], (corrections_ms or {}).get(name, {}))
+        for name, (eye, stimulus) in eyes_and_stimuli(filed, events).items()
+    ]
+    begun = list(eyes_and_stimuli({name: each.label for name, each in transient.items()}, events).values())
+    return sorted(responses, key=lambda each: begun.index((each.eye, each.stimulus)))
