@@ -1,59 +1,60 @@
-"""How kernels are compiled."""
+"""How kernels are compiled and cached."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Kernels are plain loops, with no closure, array expression or inlined overload for these to work on.
-_IDLE_PASSES = {
-    "InlineClosureLikes",
-    "MakeFunctionToJitFunction",
-    "InlineInlinables",
-    "InlineOverloads",
-    "NopythonRewrites",
-    "FindLiterallyCalls",
-    "LiteralUnroll",
-    "LiteralPropagationSubPipelinePass",
-    "RewriteDynamicRaises",
-}
-
-
-class _Compiler(CompilerBase):  # type: ignore[misc, unused-ignore]
-    """numba's own, less the passes that would only lengthen the first start."""
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)  # type: ignore[no-untyped-call, unused-ignore]
-        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _IDLE_PASSES]
-        pipeline.finalize()
-        return [pipeline]
-
 
 # Reordered sums let loops use SIMD. The rest of fastmath would assume that there is no NaN.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
-    "pipeline_class": _Compiler,
 }
+# All that `analysis` may import, and so all that a kernel can take a loop or a constant from.
+_SOURCES = ("analysis/**/*.py", "amplifiers/*.py", "*.py")
 
 
 def kernel(function: Function) -> Function:
     """Compile with numba. Division by zero gives infinity or NaN, as in NumPy.
 
-    The machine code is cached beside the source or, in a read-only installation, in the user's cache
-    folder. Where neither can be written, it is compiled at every start.
+    The machine code is cached in NUMBA_CACHE_DIR, beside the source, or in the user's cache folder. Where
+    none of them can be written, it is compiled at every start.
     """
+    # numba watches only the kernel's own file, but it names the cached files after the function.
+    function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        _remove_stale(compiled.stats.cache_path)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """For a function that only kernels call. Without a wrapper for Python it compiles in half the time."""
     return register_jitable(**_OPTIONS)(function)
+
+
+@cache
+def _source_digest() -> str:
+    package = Path(__file__).parents[1]
+    paths = sorted(path for pattern in _SOURCES for path in package.glob(pattern) if path.is_file())
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
+
+
+@cache
+def _remove_stale(folder: str) -> None:
+    """numba keeps a cache folder for each folder of source, so this one holds nobody else's kernels."""
+    for path in Path(folder).glob("*.nb[ic]"):
+        if _source_digest() not in path.name:
+            with suppress(OSError):
+                path.unlink()

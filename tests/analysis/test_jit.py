@@ -1,0 +1,91 @@
+"""The kernels' cache, in a copy of the package with one small kernel added."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.processes import PATIENCE_S, ROOT
+
+PROBE = """
+import numpy as np
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import add_scaled
+from streamer.limits import PROBE_GAIN
+
+@kernel
+def probe(out, source):
+    add_scaled(out, PROBE_GAIN, source, 0)
+
+probe(out := np.zeros(1), np.ones(1))
+print(out[0], "loaded" if probe.stats.cache_hits else "compiled")
+"""
+CALLER = """
+import numba
+import streamer.analysis.probe
+
+@numba.njit(cache=True)
+def own():
+    pass
+
+print(own.stats.cache_path)
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    package = tmp_path / "streamer"
+    shutil.copytree(ROOT / "streamer", package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "analysis" / "probe.py").write_text(PROBE)
+    with (package / "limits.py").open("a") as limits:
+        limits.write("PROBE_GAIN = 2.0\n")
+    return package
+
+
+def start(package, module="streamer.analysis.probe", **variables):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")} | variables
+    words = [sys.executable, "-B", "-m", module]
+    return subprocess.check_output(words, cwd=package.parent, env=env, text=True, timeout=PATIENCE_S).strip()
+
+
+def change(path, old, new):
+    path.write_bytes(path.read_bytes().replace(old.encode(), new.encode()))
+
+
+def test_a_changed_loop_or_constant_reaches_the_next_start_and_the_old_code_goes(package):
+    assert [start(package), start(package)] == ["2.0 compiled", "2.0 loaded"]
+    change(package / "analysis" / "loops.py", "out[i] += gain *", "out[i] -= gain *")
+    assert start(package) == "-2.0 compiled"
+    change(package / "limits.py", "PROBE_GAIN = 2.0", "PROBE_GAIN = 3.0")
+    assert start(package) == "-3.0 compiled"
+    assert sorted(path.suffix for path in package.rglob("*.nb?")) == [".nbc", ".nbi"]
+
+
+def test_a_users_cache_folder_is_used_and_its_other_files_stay(package, tmp_path):
+    cache = tmp_path / "cache"
+    cache.mkdir()
+    (cache / "other.nbi").touch()
+    assert start(package, NUMBA_CACHE_DIR=str(cache)) == "2.0 compiled"
+    change(package / "analysis" / "loops.py", "out[i] += gain *", "out[i] -= gain *")
+    assert start(package, NUMBA_CACHE_DIR=str(cache)) == "-2.0 compiled"
+    assert len(list(cache.rglob("*.nbc"))) == 1 and (cache / "other.nbi").exists()
+    assert not list(package.rglob("*.nb?"))
+
+
+def test_the_callers_own_functions_are_cached_where_they_were(package, tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    assert (tmp_path / "__pycache__").samefile(start(package, "caller").splitlines()[-1])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no variable moves the user's cache folder there")
+@pytest.mark.parametrize(("has_home", "second"), [(True, "2.0 loaded"), (False, "2.0 compiled")])
+def test_a_read_only_installation_runs(package, tmp_path, has_home, second):
+    # Files stand where the folders would be, since permissions do not stop root.
+    (package / "analysis" / "__pycache__").touch()
+    home = tmp_path / "home"
+    if not has_home:
+        home.touch()
+    variables = {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+    assert [start(package, **variables), start(package, **variables)] == ["2.0 compiled", second]
