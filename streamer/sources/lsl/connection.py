@@ -171,7 +171,7 @@ class Connection:
             values, stamps = inlet.pull(_PULL_S / 2)
             now_s = time.monotonic()
             if len(stamps):
-                self._held.append((now_s, (values.copy(), stamps.copy())))
+                self._held.append((now_s, (values, stamps)))
             while self._held and now_s - self._held[0][0] > _HOLD_S:
                 self._note_unread(len(self._held.popleft()[1][1]), "its clock could not be measured")
             self._clock.add(inlet.probe())

@@ -1,6 +1,5 @@
 """A pylsl inlet, read so that nothing that has arrived is lost."""
 
-import ctypes
 import time
 from types import ModuleType
 from typing import Any
@@ -34,8 +33,7 @@ class Inlet:
         self._inlet = lsl.StreamInlet(offer.info, queue_s, recover=False, processing_flags=0, as_numpy=True)
         self._as_int64 = offer.stream.format == "int64" and _pulls_doubles_instead(lsl, self._inlet)
         self._most = int(np.clip(_MOST_VALUES // channels, 1, _MOST_SAMPLES))
-        dense = not sparse and self._inlet.np_dtype is not None
-        self._dense = _DensePull(lsl, self._inlet, self._most, channels) if dense else None
+        self._dense = not sparse and offer.stream.format != "string"
         self.probe = prober(lsl, self._inlet)
 
     def open(self, timeout_s: float) -> Stream | None:
@@ -48,8 +46,11 @@ class Inlet:
             return None
 
     def pull(self, timeout_s: float) -> Block:
-        """Wait for a sample, and give all that have come. The next call may overwrite both arrays."""
-        block = self._dense.pull(timeout_s) if self._dense else self._pull_sparse(timeout_s)
+        """Wait for a sample, and give all that have come."""
+        if self._dense:
+            block = self._inlet.pull_chunk(timeout_s, self._most, min_samples=1)
+        else:
+            block = self._pull_sparse(timeout_s)
         return (block[0].astype(np.int64), block[1]) if self._as_int64 else block
 
     def _pull_sparse(self, timeout_s: float) -> Block:
@@ -77,41 +78,15 @@ class Inlet:
         return max(self.waiting - 1, 0)
 
 
-class _DensePull:
-    """pylsl's `pull_chunk` with `min_samples=1`, with liblsl's arguments made once for all calls."""
-
-    def __init__(self, lsl: ModuleType, inlet: Any, most: int, channels: int) -> None:
-        self._inlet, self._check, self._channels = inlet, lsl.util.handle_error, channels
-        self._values, self._stamps = np.empty((most, channels), inlet.np_dtype), np.empty(most)
-        self._timeout_s, self._error = ctypes.c_double(), ctypes.c_int()
-        self._calls = [
-            (
-                inlet.obj,
-                *(ctypes.c_void_p(array[first:].ctypes.data) for array in (self._values, self._stamps)),
-                *map(ctypes.c_size_t, (count * channels, count)),
-                timeout_s,
-                ctypes.byref(self._error),
-            )
-            for first, count, timeout_s in ((0, 1, self._timeout_s), (1, most - 1, ctypes.c_double(0)))
-        ]
-
-    def pull(self, timeout_s: float) -> Block:
-        self._timeout_s.value, count = timeout_s, 0
-        for arguments in self._calls:
-            count += self._inlet.do_pull_chunk(*arguments) // self._channels
-            if self._error.value:
-                self._check(self._error)
-            if not count:
-                break
-        return self._values[:count], self._stamps[:count]
-
-
 def _pulls_doubles_instead(lsl: ModuleType, inlet: Any) -> bool:
-    """pylsl cannot pull int64 on Windows or 32-bit systems. liblsl can convert it, exactly up to 2**53."""
+    """pylsl cannot pull int64 on Windows or 32-bit systems. liblsl can convert it, exactly up to 2**53.
+
+    pylsl has no public way to ask for that, so this sets two of its inlet's own attributes.
+    """
     try:
         inlet.pull_chunk(0.0, 0)
     except NotImplementedError:
         inlet.do_pull_chunk = lsl.lib.fmt2pull_chunk[lsl.cf_double64]
-        inlet.value_type, inlet.np_dtype = ctypes.c_double, np.float64
+        inlet.np_dtype = np.float64
         return True
     return False
