@@ -13,8 +13,8 @@ MARKER = "reversal"
 # Thirty frames of a real screen. Stimuli on the grid of the amplifier's chunks would look badly timed.
 _REVERSAL_S = 30 / 59.94
 _REST_S = 1.0
-# A stimulus that is due within the coming chunk keeps its time.
-_CHUNK_S = 0.011
+# From the start of an eye's noise to the start of its first window.
+_LEAD_S = 0.05
 
 
 @dataclass
@@ -25,7 +25,6 @@ class Eye:
     latency_ms: float
     amplitude_uv: float
     decision: Decision | None = None
-    seconds: float = 0.0
     finished: bool = False
 
 
@@ -41,7 +40,11 @@ def flicker_hz(settings: Settings) -> float | None:
 
 
 class DemoRig:
-    """Called before each chunk of EEG. It hears from the service through `client` alone."""
+    """Called before each chunk of EEG. It hears from the service through `client` alone.
+
+    When an eye begins depends on the machine. So its noise begins with it, and its stimuli are timed from
+    there by the samples: one seed gives each eye the same trials in every run.
+    """
 
     def __init__(
         self,
@@ -67,6 +70,7 @@ class DemoRig:
         self._limit_s = (2 * settings.max_trials + 10) * trial_s
         self._block_s = settings.duration or self._limit_s + 2 * _REST_S
         self._period_s = self._block_s + _REST_S if self._frequency_hz else _REVERSAL_S
+        self._lead_s = _LEAD_S + settings.pre_ms / 1000
         self._labelled = False
         self._started_s: float | None = None
         self._next_s = 0.0
@@ -79,23 +83,22 @@ class DemoRig:
         if not self._labelled:
             self._client.begin(eye.label)
             self._labelled = True
-        if self._started_s is not None:
-            eye.seconds = now_s - self._started_s
-            eye.decision = self._client.decision
-            if eye.decision or eye.seconds > self._limit_s:
-                eye.finished, self._labelled, self._started_s = True, False, None
-                # The last marker has to reach the service before the next label does.
-                self._rest_until_s = now_s + _REST_S
-                self._next_s = 0.0
-                return
-        if not self._client.ready:
-            # The first eye has nothing to rest from.
-            self._next_s = max(self._next_s, now_s + _REST_S * (eye is not self._eyes[0]))
+        if self._started_s is None:
+            if self._client.ready:
+                self._subject.rest(now_s)
+                self._subject.draw_background(self._eyes.index(eye))
+                self._started_s = self._next_s = now_s + self._lead_s
+            return
+        eye.decision = self._client.decision
+        if eye.decision or now_s - self._started_s > self._limit_s:
+            eye.finished, self._labelled, self._started_s = True, False, None
+            # The last marker has to reach the service before the next label does.
+            self._rest_until_s = now_s + _REST_S
+        elif (status := self._client.status) and status.state == "paused":
+            self._next_s = max(self._next_s, now_s)
         elif now_s >= self._next_s:
-            self._started_s = self._started_s or now_s
-            time_s = self._next_s if now_s - self._next_s < _CHUNK_S else now_s
-            self._next_s = time_s + self._period_s
-            self._show(eye, time_s)
+            self._show(eye, self._next_s)
+            self._next_s += self._period_s
 
     def _show(self, eye: Eye, time_s: float) -> None:
         if self._frequency_hz:

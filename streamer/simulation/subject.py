@@ -84,18 +84,25 @@ class Subject:
         gains = np.zeros((len(channels), 3))
         gains[: len(labels)] = [_SITES.get(label, _OTHER_SITE) for label in labels]
         self._response_gains, self._alpha_gains, self._blink_gains = gains.T
+        self._events: list[_Event] = []
+        self._light_changes_s: list[float] = []
+        self._lit = False
+        self.draw_background(0)
+
+    def draw_background(self, number: int) -> None:
+        """From the next sample on, noise and jitter depend only on the seed and `number`, not on the past."""
+        traits = self.traits
         # A generator for each use, so that the order of calls does not matter.
         noise, alpha, mains, self._jitter_rng, self._blink_rng, self._light_rng = (
-            np.random.default_rng(seed) for seed in np.random.SeedSequence(traits.seed).spawn(6)
+            np.random.default_rng(seed) for seed in np.random.SeedSequence([traits.seed, number]).spawn(6)
         )
+        now_s = self.samples_read / traits.rate
         self._noise = coloured_noise(traits.rate, traits.channels + 1, noise)
         self._alpha = alpha_rhythm(traits.rate, alpha)
         self._mains_phases = mains.uniform(0, 2 * np.pi) + mains.normal(0, 0.2, traits.channels)
-        self._next_blink_s = self._blink_gap_s()
-        self._events: list[_Event] = []
+        self._mains_phases -= 2 * np.pi * traits.mains_hz * now_s
+        self._next_blink_s = now_s + self._blink_gap_s()
         self._blinks: list[_Event] = []
-        self._light_changes_s: list[float] = []
-        self._lit = False
 
     def stimulate(
         self, time_s: float, latency_ms: float | None = None, amplitude_uv: float | None = None, code: int = 1

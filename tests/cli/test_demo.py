@@ -17,19 +17,18 @@ def row(text, eye):
 
 
 def test_the_loop_closes_on_the_truth(tmp_path):
-    """Stimuli follow the real clock, so each run meets other noise. A standing needs no precise latency."""
     with start("demo", "--speed=8", "--no-dashboard", "--out", tmp_path / "s") as child:
         table = child.finish().stdout
     decisions = {item.condition: item for item in read_messages(tmp_path / "s") if item.type == "decision"}
     for eye, truth_ms in (("normal", 102), ("delayed", 128)):
         decision = decisions[f"{eye}/reversal"]
-        assert decision.p100.latency_ms == pytest.approx(truth_ms, abs=10)
+        assert decision.p100.latency_ms == pytest.approx(truth_ms, abs=6)
         assert re.search(rf"P100 {truth_ms}\.0 ms +{decision.p100.latency_ms:.1f} ms", row(table, eye))
     assert decisions["control/reversal"].verdict == "no_response"
     assert [item.standing for item in decisions.values()] == ["within", "outside", None]
     k = decisions["control/reversal"].k
-    assert re.search(f"no stimulus +not detected +{k} +No response +.?{abs(64 - k)}", row(table, "control"))
-    assert sorted(item.k for item in decisions.values())[1] < 64 and "Outside your" in table
+    assert re.search(f"no stimulus +not detected +{k} +No response +{64 - k}", row(table, "control"))
+    assert max(item.k for item in decisions.values()) < 64 and "Outside your" in table
 
 
 def test_two_demos_print_only_their_own_json_and_record_nothing(tmp_path):
