@@ -156,6 +156,8 @@ def _find_second(
         if (tall or rows[PEAK, LOW] <= rival_ms <= rows[PEAK, HIGH]) and not height < rows[SECOND, AMPLITUDE]:
             # Noise puts notches into any broad top. Only a sure valley makes two peaks of it.
             dip_ms, dip = find_peak(wave, 0.0, dt_ms, min(at_ms, rival_ms), max(at_ms, rival_ms), -1.0)
+            if math.isnan(dip_ms):
+                continue  # a level step on the peak's own flank
             if not height - dip < slack[min(round(abs(dip_ms - rival_ms) / dt_ms), len(slack) - 1)]:
                 rows[SECOND, LATENCY], rows[SECOND, AMPLITUDE] = rival_ms, height
 
