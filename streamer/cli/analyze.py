@@ -36,9 +36,6 @@ def main(args: argparse.Namespace) -> int:
     if len(paths) > 1:
         return _study(paths, given, args)
 
-    from streamer.analysis import first_start
-
-    first_start.begin()
     from streamer.analysis.waves import as_json, left_out
     from streamer.session.offline import analyze
     from streamer.views.terminal.results import progress, results_table, show

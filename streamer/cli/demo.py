@@ -44,9 +44,6 @@ def main(args: argparse.Namespace) -> int:
     given |= {"local": True, "no_record": given.get("no_record") or not given.get("out")}
     settings = build_settings(given)
 
-    from streamer.analysis import first_start
-
-    first_start.begin()
     from streamer.exam.demo import run_demo
 
     return run_demo(args, given, settings)

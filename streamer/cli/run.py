@@ -99,9 +99,6 @@ class _Run:
 
     def _make_service(self) -> "Service":
         # Imported here, to keep --help quick and the data path free of imports.
-        from streamer.analysis import first_start
-
-        first_start.begin()
         from streamer.server.service import Service
         from streamer.views.terminal import results
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from streamer.analysis import first_start
 from streamer.analysis.engine import actions, warmup
 from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.message_log import MessageLog
@@ -44,11 +43,10 @@ class Core:
         self._has_run = self._ready = False
         self._silent_reports = 0
         if rehearsal := warmup.rehearsal(self.streams.settings, live, as_waves):
-            with first_start.helped():
-                other = Core(rehearsal[0], lambda _: None, live, as_waves)
-                for item in rehearsal[1]:
-                    other.feed(item)
-                other.finish()
+            other = Core(rehearsal[0], lambda _: None, live, as_waves)
+            for item in rehearsal[1]:
+                other.feed(item)
+            other.finish()
 
     def feed(self, item: Input) -> None:
         """Take one input, and emit the messages that it completes."""

@@ -1,20 +1,12 @@
 """Compile every kernel, or load it from the cache, before any real trial waits for it."""
 
-import gc
 from typing import Any
 
 import numpy as np
 
-from streamer.analysis.averaging.subspace import Bumps
-from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision.transient import TransientFindings
-from streamer.analysis.estimation.adaptive import FEW_CHANNELS, Adaptive
-from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.screening import screen
-from streamer.analysis.timing.timeline import Timeline
-from streamer.analysis.waves import Waves, as_json
+from streamer.analysis.estimation.adaptive import FEW_CHANNELS
+from streamer.analysis.waves import Waves
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
-from streamer.messages import AverageChannel, Curve, Peak
 from streamer.settings import Settings
 
 _RATE_HZ = 250.0
@@ -46,22 +38,3 @@ def rehearsal(settings: Settings, live: bool, as_waves: Waves) -> tuple[dict[str
         Chunk("markers", np.ones((len(onsets_s), 1)), onsets_s),
         Chunk("eeg", values, times_s + random.normal(0, 1e-4, len(times_s))),
     ]
-
-
-def _rehearse_last_stages() -> None:
-    """From the last stage back, while the process that started this one compiles from the first on."""
-    settings, grid, waves = Settings(), Grid(_RATE_HZ, 80, 80), np.random.default_rng(0).normal(size=(1, 160))
-    epoch, curve = Epoch(waves, waves), Curve([], p100=Peak(100.0, 1.0, (99.0, 101.0)))
-    Adaptive(settings, grid, 1, 2).learn(epoch, [AverageChannel("", curve, curve, True, 0.0)])
-    average = TransientAverage(grid, Bumps(settings, grid, np.eye(grid.size)), [""], as_json)
-    findings = TransientFindings(settings, grid, 1, None)
-    for sign in (1, -1):
-        average.add(Epoch(sign * waves, waves), 0)
-        findings.update(epoch, average)
-    screen(waves, _RATE_HZ)
-    Timeline(_RATE_HZ, [0], 1.0).add(waves, np.zeros(1))
-
-
-if __name__ == "__main__":
-    gc.disable()
-    _rehearse_last_stages()

@@ -22,10 +22,33 @@ def test_the_slowest_kernel_to_compile_is_made_ready_only_for_many_channels(chan
     assert printed.strip() == str(needed)
 
 
-def test_the_helper_gets_through_its_stages():
-    subprocess.run(
-        [sys.executable, "-m", "streamer.analysis.engine.warmup"], cwd=ROOT, timeout=200, check=True
-    )
+UNDISTURBED = """
+import gc, sys
+import mne, numba
+import numpy as np
+import streamer
+from streamer.analysis.engine.core import Core
+
+seen = set()
+STARTS = ("subprocess.Popen", "os.fork", "os.posix_spawn", "os.spawn", "os.system")
+sys.addaudithook(lambda name, _: name in STARTS and seen.add(name))
+gc.disable = gc.freeze = gc.set_threshold = lambda *_: seen.add("collector")
+
+# As at a first start, each rehearsal has something to compile.
+finish = Core.finish
+Core.finish = lambda self: (numba.njit(lambda: 0)(), finish(self))
+
+streamer.Engine(250, ["Oz"])
+info = mne.create_info(["Oz"], 250, "eeg")
+raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 1e-5, (1, 2500)), info)
+streamer.analyze(raw.set_annotations(mne.Annotations([2, 3, 4], 0, "r")), streamer.Settings(method="none"))
+print(sorted(seen), gc.isenabled())
+"""
+
+
+def test_the_library_leaves_the_collector_alone_and_starts_no_process():
+    printed = subprocess.check_output([sys.executable, "-c", UNDISTURBED], cwd=ROOT, text=True, timeout=200)
+    assert printed.splitlines()[-1] == "[] True"
 
 
 SESSION = """
