@@ -254,6 +254,7 @@ class Average(Envelope, kw_only=True, tag="average"):
     dt_ms: float
     decide_channel: str
     main_peak: str = "P100"
+    max_trials: int | None = None
     channels: list[AverageChannel]
 
     def deciding(self) -> AverageChannel:

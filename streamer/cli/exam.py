@@ -7,14 +7,16 @@ from streamer.errors import require_range
 from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import DEFAULT, shipped_protocols
+from streamer.exam.resuming import make_resumption
 from streamer.simulation.traits import SHAPES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The rig's options and --delay-ms are remembered. A changing pattern can cause seizures."
     add = parser.add_argument
-    text = f"{', '.join(shipped_protocols())}, or a TOML file (default: %(default)s)"
-    add("protocol", metavar="PROTOCOL", nargs="?", default=DEFAULT, help=text)
+    text = f"{', '.join(shipped_protocols())}, or a TOML file (default: {DEFAULT})"
+    add("protocol", metavar="PROTOCOL", nargs="?", help=text)
+    add("--resume", metavar="FOLDER", help="go on with an examination that was cut short")
     add("--simulate", action="store_true", help="supply the amplifier and a subject; always local")
     add("--seed", type=int, default=0, metavar="N", help="of that subject (default: %(default)s)")
     add("--shape", choices=SHAPES, default=SHAPES[0], help="of its response (default: %(default)s)")
@@ -42,7 +44,7 @@ def main(args: argparse.Namespace) -> int:
         require_range(name, getattr(args, name), *span)
     for side_px in args.window or ():
         require_range("window", side_px, 100, 16_384)
-    plan = make_plan(args, given_settings(args))
+    plan = (make_resumption if args.resume else make_plan)(args, given_settings(args))
 
     from streamer.exam.sitting import Sitting
 

@@ -30,15 +30,20 @@ class Layout(NamedTuple):
     check_deg: float
 
 
+def check_px(width_px: int, width_cm: float, distance_cm: float, check_deg: float) -> int:
+    """The whole pixels nearest to a check's angle."""
+    return round(2 * distance_cm * width_px / width_cm * math.tan(math.radians(check_deg / 2)))
+
+
 def layout(
     size_px: Sequence[int], width_cm: float, distance_cm: float, check_deg: float, field_deg: float
 ) -> Layout:
     """The board nearest to the wanted angles that fits the window."""
     distance_px = distance_cm * size_px[0] / width_cm
-    check_px = round(2 * distance_px * math.tan(math.radians(check_deg / 2)))
+    side_px = check_px(size_px[0], width_cm, distance_cm, check_deg)
     field_px = 2 * distance_px * math.tan(math.radians(field_deg / 2))
-    if not 1 <= check_px <= min(size_px) / 2:
-        raise UserError(f"A check of {check_deg:g}° is {check_px} pixels, in a window of {min(size_px)}.")
-    pairs = max(1, round(field_px / (2 * check_px)))
-    columns, rows = (2 * min(pairs, int(side_px) // (2 * check_px)) for side_px in size_px)
-    return Layout(check_px, columns, rows, math.degrees(2 * math.atan(check_px / 2 / distance_px)))
+    if not 1 <= side_px <= min(size_px) / 2:
+        raise UserError(f"A check of {check_deg:g}° is {side_px} pixels, in a window of {min(size_px)}.")
+    pairs = max(1, round(field_px / (2 * side_px)))
+    columns, rows = (2 * min(pairs, int(each_px) // (2 * side_px)) for each_px in size_px)
+    return Layout(side_px, columns, rows, math.degrees(2 * math.atan(side_px / 2 / distance_px)))

@@ -4,16 +4,18 @@ import argparse
 import secrets
 import socket
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamer.errors import UserError, listing
 from streamer.exam import rigs
-from streamer.exam.protocol import OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
+from streamer.exam.protocol import DEFAULT, OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
+from streamer.exam.room import check_room
 from streamer.exam.window import Opened, require_display
 from streamer.findings.limits import Limits, limits_for
-from streamer.session.folder import check_unused
+from streamer.session.folder import DEFAULT_PARENT, check_unused
 from streamer.session.norms import read_norms
 from streamer.session.visit import Display, Exam
 from streamer.settings import P100, build_settings, option, setting_names
@@ -32,6 +34,8 @@ class Plan:
     given: dict[str, Any]
     limits: Limits
     simulated: bool
+    shape: str
+    seed: int
 
     def on(self, opened: Opened) -> tuple[Exam, dict[str, Any]]:
         """The examination on this window, and all of the service's settings."""
@@ -56,7 +60,10 @@ class Plan:
             peak=protocol.peak,
             runs=protocol.runs,
             trials=protocol.trials,
+            shared_runs=protocol.step_trials is not None,
             simulated=self.simulated,
+            shape=self.shape,
+            seed=self.seed,
             display=display,
             patterns=patterns,
             steps=protocol.steps(),
@@ -65,10 +72,10 @@ class Plan:
 
 
 def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
-    protocol = load_protocol(args.protocol)
-    if args.trials is not None:
-        protocol = msgspec.structs.replace(protocol, trials=args.trials)
-    given = _settings(protocol, given, args.simulate)
+    protocol = load_protocol(args.protocol or DEFAULT)
+    if trials := args.trials or protocol.trials:
+        protocol = msgspec.structs.replace(protocol, trials=trials, step_trials=None)
+    given = service_settings(protocol, given, args.simulate)
     settings = build_settings({"goal": "precision"} | given)
     protocol = msgspec.structs.replace(protocol, peak=settings.main_peak)
     norms = read_norms(settings.norms) if settings.norms else None
@@ -82,10 +89,10 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     limits_for(settings, norms)
     if settings.out:
         check_unused(settings.out)
+    check_room(Path(settings.out or DEFAULT_PARENT).expanduser(), len(protocol.steps()))
     require_display()
 
-    screen = f", screen {args.screen}" if args.screen else ""
-    name = settings.rig or ("simulated" if args.simulate else socket.gethostname() + screen)
+    name = settings.rig or default_rig_name(args)
     facts = {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
     # With a light sensor, the display's delay is already allowed for.
     if settings.photodiode is not None:
@@ -102,10 +109,16 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     limits = limits_for(build_settings(given), norms)
     if any(limits.latency(step, protocol.peak, None) for step in protocol.step_names()):
         given.setdefault("goal", "standing")
-    return Plan(protocol, rig, given, limits, args.simulate)
+    return Plan(protocol, rig, given, limits, args.simulate, args.shape, args.seed)
 
 
-def _settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict[str, Any]:
+def default_rig_name(args: argparse.Namespace) -> str:
+    if args.simulate:
+        return "simulated"
+    return f"{socket.gethostname()}, screen {args.screen}" if args.screen else socket.gethostname()
+
+
+def service_settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict[str, Any]:
     """The user's over the protocol's, less those that are about another stimulus or another amplifier."""
     if not (given.get("subject") or "").strip() and not simulate:
         raise UserError("Give --subject CODE, so that the report says who was tested.")
@@ -121,6 +134,11 @@ def _settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict
     given = own | {name: value for name, value in given.items() if name not in dropped}
     if "min_trials" not in given and protocol.trials:
         given["min_trials"] = min(protocol.trials, build_settings({}).min_trials)
+    if protocol.step_trials:
+        # The options count a run's trials, as in any protocol. The service counts the whole step's.
+        of_run = build_settings({name: given[name] for name in ("min_trials", "max_trials") if name in given})
+        given["max_trials"] = min(protocol.runs * of_run.max_trials, protocol.step_trials)
+        given["min_trials"] = min(protocol.runs * of_run.min_trials, given["max_trials"])
     unique = secrets.token_hex(3)
     if (given.get("markers") or "none").strip().casefold() == "none":
         given["markers"] = f"Exam-{unique}"

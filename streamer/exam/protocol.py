@@ -1,19 +1,21 @@
 """Protocols: what to show to which eye, and when to stop. docs/exam.md describes the files."""
 
 import math
+from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
 
-from streamer.client.checkerboard import MAX_REVERSALS_HZ, layout
+from streamer.client.checkerboard import MAX_REVERSALS_HZ, check_px, layout
 from streamer.errors import UserError, unknown
 from streamer.session.documents import read_document
 from streamer.session.visit import Display, Pattern, Step
 from streamer.settings import P100, build_settings, searches, setting_names, typed_values
 
-FORMAT = 1
+FORMAT = 2
 DEFAULT = "pattern-reversal"
 # From about 15 Hz on, a flicker provokes seizures most.
 _MAX_STEADY_HZ = 10.0
@@ -32,6 +34,7 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     check_deg: Annotated[list[Annotated[float, Meta(gt=0, le=45)]], Meta(min_length=1, max_length=16)]
     runs: Annotated[int, Meta(ge=1, le=4)] = 2
     trials: Annotated[int, Meta(ge=2, le=10_000)] | None = None
+    step_trials: Annotated[int, Meta(ge=4, le=10_000)] | None = None
     block_s: Annotated[float, Meta(ge=1, le=120)] | None = None
     stimulus: str = "reversal"
     rate_hz: Annotated[float, Meta(ge=0.2)] = 2.0
@@ -65,6 +68,9 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             f"`on_ms` must be less than the {1000 / self.rate_hz:.0f} ms between onsets": (self.on_ms or 0)
             >= 1000 / self.rate_hz,
             "`trials` and `block_s` contradict each other": bool(self.trials and self.block_s),
+            "`step_trials` is for two or more runs, and not for a steady state": bool(
+                self.step_trials and (self.runs < 2 or self.block_s)
+            ),
             f"`peak` must be one of {', '.join(peaks)}; `settings.peak` adds others": self.peak not in peaks,
             f"`settings` cannot hold {', '.join(foreign)}": bool(foreign),
         }
@@ -106,6 +112,28 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
                 **board._asdict(),
             )
         return found
+
+
+def sizes_warning(patterns: Iterable[Pattern], display: Display) -> str | None:
+    """Checks are whole pixels, so from too near two sizes come out the same."""
+    wanted_deg = sorted(pattern.wanted_deg for pattern in patterns)
+
+    def alike(distance_cm: float) -> list[str]:
+        sizes_px = [check_px(display.size_px[0], display.width_cm, distance_cm, size) for size in wanted_deg]
+        return [
+            f"{a:g}° and {b:g}°"
+            for (a, a_px), (b, b_px) in pairwise(zip(wanted_deg, sizes_px, strict=True))
+            if a_px == b_px
+        ]
+
+    if not (same := alike(display.distance_cm)):
+        return None
+    # Rounding may join two sizes again a little further off, so the distance must hold with some to spare.
+    steps_cm = range(5 * math.ceil(display.distance_cm / 5), 1001, 5)
+    needed_cm = next((cm for cm in steps_cm if not any(alike(cm + more) for more in range(6))), None)
+    remedy = f"They need a distance of {needed_cm} cm." if needed_cm else "Change the protocol's `check_deg`."
+    sizes = ", and of ".join(same)
+    return f"From {display.distance_cm:g} cm, the checks of {sizes} are the same in pixels. {remedy}"
 
 
 def cycles_per_degree(pattern: Pattern) -> float:

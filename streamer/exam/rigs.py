@@ -11,6 +11,7 @@ from platformdirs import user_config_path
 
 from streamer.errors import UserError, require_range
 from streamer.session.documents import read_document
+from streamer.session.folder import replace_file
 from streamer.views.terminal.console import say
 
 FORMAT = 1
@@ -58,6 +59,10 @@ def recall(name: str, window: tuple[int, int] | None, given: dict[str, Any], ass
     return Rig(**values)
 
 
+def is_known(name: str) -> bool:
+    return any(rig.name == name for rig in _read().rigs)
+
+
 def remember(rig: Rig) -> None:
     """Keep it for the next time. That this fails is no reason to send a subject home."""
     path, rigs = rigs_file(), _read().rigs
@@ -65,9 +70,7 @@ def remember(rig: Rig) -> None:
         others = [each for each in rigs if (each.name, each.window) != (rig.name, rig.window)]
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(".part")
-            draft.write_bytes(msgspec.toml.encode(Rigs(FORMAT, [*others, rig])))
-            draft.replace(path)
+            replace_file(path, msgspec.toml.encode(Rigs(FORMAT, [*others, rig])))
         except OSError as error:
             say(f"WARNING: The rig could not be remembered in {path}: {error.strerror}.")
 

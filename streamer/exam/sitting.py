@@ -7,7 +7,7 @@ import time
 import webbrowser
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from streamer.client import RigClient
@@ -15,11 +15,17 @@ from streamer.errors import UserError
 from streamer.exam import rigs
 from streamer.exam.conductor import Conductor
 from streamer.exam.plan import Plan
+from streamer.exam.protocol import sizes_warning
+from streamer.exam.resuming import Resumption
+from streamer.exam.room import reserve_for_report
 from streamer.exam.simulated import simulate, simulated_subject, truth
-from streamer.exam.window import Escaped, Open, Show, Window
+from streamer.exam.steps import Steps
+from streamer.exam.window import Escaped, Open, Window
 from streamer.messages import encode
 from streamer.server.service import Service
-from streamer.session.schema import EXAM
+from streamer.session.folder import replace_file
+from streamer.session.playback import Playback
+from streamer.session.schema import EXAM, REPORT, RESERVE
 from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
@@ -34,18 +40,24 @@ from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 
 _ANY_PORT = "tcp://127.0.0.1:*"
 _PUBLISH_S = 0.2
+# The time that the dashboard gets to hand the report to its pages.
+_HAND_OVER_S = 1.5
 
 
 class _Stopped(Exception):
     """By Ctrl-C, or by the stop action."""
 
 
-def open_service(given: dict[str, Any], lines: QueuedOutput | None, *, simulated: bool) -> Service:
+def open_service(
+    given: dict[str, Any], lines: QueuedOutput | None, *, simulated: bool, resume: Playback | None = None
+) -> Service:
     """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
     try:
-        service = Service(given, simulated=simulated)
+        service = Service(given, simulated=simulated, resume=resume)
     except UserError:
-        service = Service({"publish": _ANY_PORT, "control": _ANY_PORT} | given, simulated=simulated)
+        service = Service(
+            {"publish": _ANY_PORT, "control": _ANY_PORT} | given, simulated=simulated, resume=resume
+        )
     if lines:
         service.on_payload = lambda _, payload: lines.put(payload + b"\n")
     return service
@@ -54,7 +66,7 @@ def open_service(given: dict[str, Any], lines: QueuedOutput | None, *, simulated
 class Sitting:
     """One examination."""
 
-    def __init__(self, args: argparse.Namespace, plan: Plan) -> None:
+    def __init__(self, args: argparse.Namespace, plan: Plan | Resumption) -> None:
         self._args, self._plan = args, plan
         self._browses = (
             not args.no_browser and args.auto is None and sys.stderr is not None and sys.stderr.isatty()
@@ -67,11 +79,11 @@ class Sitting:
 
     def run(self) -> int:
         """The exit status: 0, 1 after Escape, 130 after Ctrl-C. Any other end is raised, after the report."""
-        with ExitStack() as signals:
+        # The dashboard and the signals' handlers outlast the rest, until the report is written.
+        with ExitStack() as last:
             try:
                 with ExitStack() as stack:
-                    conductor = self._start(stack, signals)
-                    conductor.run()
+                    self._start(stack, last).run(self._tick)
             except (Escaped, _Stopped):
                 if self._service is None or self._exam.steps_left:
                     say("Stopped by the operator.")
@@ -80,45 +92,46 @@ class Sitting:
                 self._report()
         return 0
 
-    def _start(self, stack: ExitStack, signals: ExitStack) -> Conductor:
+    def _start(self, stack: ExitStack, last: ExitStack) -> Conductor:
         args, plan, rig = self._args, self._plan, self._plan.rig
         local = bool(plan.given.get("local"))
         self._window = stack.enter_context(
             Window(Open(plan.given["markers"], local, args.screen, rig.window, rig.gamma))
         )
-        self._exam, given = plan.on(self._window.wait_open())
-        settings = build_settings(given)
-        rigs.remember(rig)
-        self._introduce(settings)
-        subject = simulated_subject(settings, args.seed, args.shape) if plan.simulated else None
+        exam, given = plan.on(self._window.wait_open())
+        self._exam = exam
+        settings, notice = build_settings(given), sizes_warning(exam.patterns.values(), exam.display)
+        if isinstance(plan, Plan):
+            rigs.remember(rig)
+        self._introduce(settings, notice)
+        subject = simulated_subject(settings, exam.seed, exam.shape) if plan.simulated else None
         if subject:
-            say(truth(self._exam, subject))
+            say(truth(exam, subject))
         say("Starting. The first time, compiling the estimators takes a while. Escape in the window stops.")
-        lines = QueuedOutput(write_stdout, self._stop.request) if args.jsonl else None
-        if lines:
-            stack.callback(lines.drain)
-        service = stack.enter_context(open_service(given, lines, simulated=plan.simulated))
-        if service.folder is None:
-            raise UserError("The disk is full, so nothing could be recorded. Name another with --out.")
+        service = self._open_service(stack, given)
+        assert service.folder
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}\nControl: {endpoints[1]}\nRecording: {service.folder}")
         if not args.no_dashboard:
-            address = stack.enter_context(start_dashboard(*endpoints, args.dashboard_port, settings.keys))
+            dashboard = start_dashboard(
+                *endpoints, args.dashboard_port, settings.keys, report=service.folder / REPORT
+            )
+            address = last.enter_context(dashboard)
+            last.callback(time.sleep, _HAND_OVER_S)
             say(ANNOUNCEMENT + address)
             self._browse(address)
-        signals.enter_context(on_signals(self._stop.request))
+        last.enter_context(on_signals(self._stop.request))
         self._service = service
-        self._progress = Progress(exam=self._exam, subject=settings.subject, limits=plan.limits)
+        self._progress = Progress(exam=exam, subject=settings.subject, limits=plan.limits)
         self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         monitor = stack.enter_context(Monitor(subscription))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
-        conductor = Conductor(
-            self._progress, settings, self._window, client, subscription, monitor, args.auto, self._tick
-        )
+        steps = Steps(self._progress, settings, args.auto, notice or "")
+        conductor = Conductor(steps, self._window, service, client, subscription, monitor)
         service.on_request = conductor.answer
 
         threads, amplifier_stop = stack.enter_context(ThreadPoolExecutor(2, "vep-streamer exam")), Stop()
-        # These run in reverse: the pattern stops first, and the service never sees its amplifier vanish.
+        # These run in reverse: the service never sees its amplifier vanish.
         stack.callback(amplifier_stop.request)
         stack.callback(service.close)
         stack.callback(self._wind_up)
@@ -126,20 +139,31 @@ class Sitting:
         self._jobs.append(threads.submit(service.run))
         if subject:
             self._jobs.append(
-                threads.submit(
-                    simulate, self._exam, settings, subject, lambda: conductor.step, amplifier_stop
-                )
+                threads.submit(simulate, exam, settings, subject, lambda: steps.step, amplifier_stop)
             )
         return conductor
 
-    def _introduce(self, settings: Settings) -> None:
+    def _open_service(self, stack: ExitStack, given: dict[str, Any]) -> Service:
+        plan, lines = self._plan, QueuedOutput(write_stdout, self._stop.request) if self._args.jsonl else None
+        if lines:
+            stack.callback(lines.drain)
+        earlier = plan.earlier if isinstance(plan, Resumption) else None
+        service = stack.enter_context(open_service(given, lines, simulated=plan.simulated, resume=earlier))
+        if service.folder is None:
+            raise UserError("The disk is full, so nothing could be recorded. Name another with --out.")
+        if isinstance(plan, Resumption):
+            plan.take_up(service.snapshot().status)
+        reserve_for_report(service.folder)
+        return service
+
+    def _introduce(self, settings: Settings, notice: str | None) -> None:
         display, rig = self._exam.display, self._plan.rig
         delay = "timed by the light sensor" if settings.photodiode else "delay not measured"
         delay = f"delay {settings.delay_ms:g} ms" if settings.delay_ms else delay
         say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
         if not display.synchronised:
             say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
-        if warning := self._plan.limits.warning(None):
+        for warning in filter(None, (notice, self._plan.limits.warning(None))):
             say(f"WARNING: {warning}")
             self._said.add(f"WARNING: {warning}")
 
@@ -151,6 +175,8 @@ class Sitting:
                 raise _Stopped
         if self._stop.requested:
             raise _Stopped
+        if self._service and self._service.has_stopped_recording:
+            raise UserError("The disk was full for too long. Make room, and go on with --resume.")
         if time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + _PUBLISH_S
             self._save()
@@ -191,8 +217,6 @@ class Sitting:
         assert self._service
         self._service.on_request = lambda _: False
         self._progress.prompt = "The examination has ended. Its report is in the session folder."
-        self._progress.start = self._progress.current = None
-        self._window.order(Show(""))
         self._save()
         self._narrate()
 
@@ -202,6 +226,16 @@ class Sitting:
         from streamer.views.report.writer import write_report
 
         say("Writing the report.")
+        if not self._service.saved:
+            # The steps that are done are on the disk, though the note of that may not be.
+            with suppress(OSError):
+                (folder / RESERVE).unlink()
+                replace_file(folder / EXAM, encode_exam(self._exam))
+        if self._exam.steps_left:
+            say(
+                f'To go on later: vep-streamer exam --resume "{folder}"'
+                + (" --simulate" if self._exam.simulated else "")
+            )
         report = write_report(folder)[0]
         if not self._service.saved:
             say(f"WARNING: {folder} is incomplete.")

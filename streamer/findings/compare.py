@@ -6,6 +6,7 @@ from itertools import combinations
 
 from msgspec.structs import replace
 
+from streamer.findings.judge import judge
 from streamer.findings.limits import Setup
 from streamer.findings.response import Response
 from streamer.messages import COMBINED, Finding
@@ -77,6 +78,11 @@ def compare(one: Finding, other: Finding) -> Finding:
 def is_clear(change: Finding) -> bool:
     """Whether a difference's interval excludes zero."""
     return change.interval is not None and not change.interval[0] <= 0 <= change.interval[1]
+
+
+def tells_from_none(difference: Finding, size: float) -> bool:
+    """Whether its interval excludes either zero, or a difference of this size in both directions."""
+    return is_clear(difference) or judge(difference.interval, (-size, size)) == "within"
 
 
 def unlike(one: Finding, ours: Setup, other: Finding, theirs: Setup) -> str | None:

@@ -41,6 +41,10 @@ class Response:
         """The peaks that may be corrected."""
         return self.channel.conventional.peak_names(self.average.main_peak)
 
+    def in_order(self) -> list[str]:
+        """The peaks whose order in time is known: P100 between its troughs, or the others as given."""
+        return self.peak_names()[:3] if self.average.main_peak == P100 else self.peak_names()
+
     def automatic(self, name: str) -> Peak | None:
         """The service's peak, if a detection backs it."""
         return self.channel.conventional.peak(name) if self.channel.detected else None
@@ -48,10 +52,15 @@ class Response:
     def peak(self, name: str | None = None) -> Peak | None:
         """The peak to file, by default the main one. A corrected one has no interval."""
         name = name or self.average.main_peak
-        if name not in self.corrections_ms:
-            return self.automatic(name)
-        latency_ms, wave = self.corrections_ms[name], self.channel.conventional.waveform
-        return Peak(latency_ms, round(float(np.interp(latency_ms, self.times_ms, wave)), 4))
+        if name in self.corrections_ms:
+            latency_ms, wave = self.corrections_ms[name], self.channel.conventional.waveform
+            return Peak(latency_ms, round(float(np.interp(latency_ms, self.times_ms, wave)), 4))
+        peak, main, order = self.automatic(name), self.average.main_peak, self.in_order()
+        if peak and self.is_corrected and name in order:
+            # The main peak may have been moved past a neighbour, which is then no longer its own.
+            is_before = peak.latency_ms < self.corrections_ms[main]
+            return peak if is_before == (order.index(name) < order.index(main)) else None
+        return peak
 
     def n75_p100_uv(self) -> float | None:
         n75, p100 = self.peak("N75"), self.peak(P100)

@@ -36,6 +36,7 @@ from streamer.views.wording import visible
 
 _TYPES = {"trigger": "stim", "stim": "stim", "eog": "eog", "ecg": "ecg", "emg": "emg"}
 _OLDEST = 89
+_CLOCK_RESET_S = 10.0
 _GAP = "BAD_ACQ_SKIP"
 # The file has no holes, so a gap is filled. One of hours, as from a clock that was set, is cut to this.
 _LONGEST_GAP_S = 600.0
@@ -61,6 +62,11 @@ def export(
     _choose_run(target, manifest.session, overwrite)
 
     settings, recording = manifest.settings, session_recording(folder)
+    if np.any(np.diff(recording.eeg.stamps) < -_CLOCK_RESET_S):
+        raise UserError(
+            f"The clock of {str(folder)!r} steps back, as after a restart of the computer, and BIDS has "
+            "one time for a recording. `analyze` and `report` still read the folder."
+        )
     profile = read_profile(folder / schema.PROFILE) if manifest.device else None
     trials = [
         structs.replace(each, channels=each.channels[:1])

@@ -5,6 +5,7 @@ answers control requests, and two more look after the streams and the disk.
 """
 
 import errno
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -26,6 +27,7 @@ from streamer.server.control import EXAM_ACTIONS, ControlServer, Request
 from streamer.server.publisher import Publisher, TracePublisher
 from streamer.server.trace import latest_samples, trace
 from streamer.session.folder import DEFAULT_PARENT, check_unused
+from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.recorder import Recorder
 from streamer.session.schema import Origin
@@ -47,7 +49,8 @@ class Service(Closing):
 
     `on_message` is called on the data path, so it must be quick. An examination sets `on_request`, which
     sees each control request first, and gives whether it has dealt with it. The commands set `on_payload`,
-    which gets what `RecordedEngine` sends, and so spares the decoding of waveforms.
+    which gets what `RecordedEngine` sends, and so spares the decoding of waveforms. With `resume` it goes
+    on with that session.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Service(Closing):
         on_message: Callable[[Message], None] | None = None,
         *,
         simulated: bool = False,
+        resume: Playback | None = None,
     ) -> None:
         given = typed_values(given)
         settings = Settings(**given)
@@ -71,6 +75,8 @@ class Service(Closing):
         self.folder: Path | None = None
         # Whether the folder holds the whole session, which is known once `run` has returned.
         self.saved = False
+        # All that came before this time, by time.monotonic, is in the folder.
+        self.saved_s = -math.inf
         with ExitStack() as stack:
             sockets = Sockets(settings.keys)
             stack.callback(sockets.close)
@@ -86,7 +92,7 @@ class Service(Closing):
             stack.enter_context(threadpool_limits(1))
             self._notices = {"network": exposed}
             if not settings.no_record:
-                self._begin_recording(settings.out, stack)
+                self._begin_recording(settings.out, resume, stack)
             self._resources = stack.pop_all()
 
     def run(self) -> None:
@@ -111,6 +117,11 @@ class Service(Closing):
     def snapshot(self) -> Snapshot:
         """The latest status, averages and decisions; also after `run` has returned."""
         return self._engine.snapshot()
+
+    @property
+    def has_stopped_recording(self) -> bool:
+        """For good, since more waited for the disk than memory is to hold."""
+        return bool(self._engine.recorder and self._engine.recorder.abandoned)
 
     def store(self, name: str, content: bytes) -> None:
         """Keep a further file in the session folder."""
@@ -216,11 +227,11 @@ class Service(Closing):
             if self._writer:
                 self._writer.join(_CLOSE_S)
 
-    def _begin_recording(self, out: str | None, stack: ExitStack) -> None:
+    def _begin_recording(self, out: str | None, resume: Playback | None, stack: ExitStack) -> None:
         try:
-            recorder = self._engine.record(out, "lsl")
+            recorder = self._engine.resume(resume) if resume else self._engine.record(out, "lsl")
         except OSError as error:
-            where = out or str(DEFAULT_PARENT)
+            where = str(resume.folder if resume else out or DEFAULT_PARENT)
             if error.errno not in _DISK_FULL:
                 raise UserError(
                     f"Cannot make the session folder {where!r}: {error.strerror}. "
@@ -239,7 +250,8 @@ class Service(Closing):
     def _keep_writing(self, recorder: Recorder) -> None:
         try:
             while True:
-                trouble = _flush(recorder)
+                began_s, trouble = time.monotonic(), _flush(recorder)
+                self.saved_s = self.saved_s if trouble else began_s
                 with self._engine.lock:
                     # The `stopped` status is the last message.
                     if not self._stopping:

@@ -1,14 +1,16 @@
-"""A new session folder on disk: files that only grow, and that survive a full disk."""
+"""A session folder on disk: files that only grow, and that survive a full disk."""
 
+import errno
 import itertools
 import os
 import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import BinaryIO
 
 from streamer.errors import UserError
-from streamer.session.schema import EXAM, JOURNAL, MANIFEST, MESSAGES, NORMS, PROFILE, RECORDING
+from streamer.session.schema import EXAM, JOURNAL, MANIFEST, MESSAGES, NORMS, PROFILE, RECORDING, RESERVE
 
 DEFAULT_PARENT = Path("sessions")
 # Written in this order, so that no crash leaves samples without the action that came before them.
@@ -27,7 +29,7 @@ class NewFolder:
         self.path, self._made = _claim(out, _name(started, subject))
         self.waiting = {name: bytearray() for name in _LOGS}
         self.documents: dict[str, bytes] = {}
-        self._files = {}
+        self._files: dict[str, BinaryIO] = {}
         try:
             for name in _LOGS:
                 self._files[name] = (self.path / name).open("xb", buffering=0)
@@ -37,27 +39,33 @@ class NewFolder:
 
     def write(self) -> None:
         """Hand everything to the operating system, which keeps it even if this process is killed."""
-        for name in list(self.documents):
-            draft = self.path / (name + _DRAFT)
-            draft.write_bytes(self.documents[name])
-            draft.replace(self.path / name)
-            del self.documents[name]
+        self._write_documents([MANIFEST] if MANIFEST in self.documents else [])
         for name, waiting in self.waiting.items():
             while waiting:
                 del waiting[: self._files[name].write(waiting)]
+        if self.documents:
+            # exam.json must not call a step done whose trials a power cut could still take.
+            for file in self._files.values():
+                _sync(file)
+            self._write_documents(list(self.documents))
+
+    def _write_documents(self, names: list[str]) -> None:
+        for name in names:
+            replace_file(self.path / name, self.documents[name])
+            del self.documents[name]
 
     def close(self) -> None:
         """Close the files, once they are on the disk itself."""
         for file in self._files.values():
             with suppress(OSError), file:
                 if not file.closed:
-                    os.fsync(file.fileno())
+                    _sync(file)
 
     def remove(self) -> None:
         """Take back the files that this object made, and the folders that it made for them."""
         for file in self._files.values():
             file.close()
-        documents = [name + end for name in (MANIFEST, PROFILE, NORMS, EXAM) for end in ("", _DRAFT)]
+        documents = [name + end for name in (MANIFEST, PROFILE, NORMS, EXAM, RESERVE) for end in ("", _DRAFT)]
         # Without a file of its own it has lost the folder to another process.
         for name in [*self._files, *documents] if self._files else []:
             with suppress(OSError):
@@ -65,6 +73,43 @@ class NewFolder:
         for folder in self._made:
             with suppress(OSError):
                 folder.rmdir()
+
+
+class ReopenedFolder(NewFolder):
+    """A session's folder, to go on with. `whole_bytes` says, for each log, where its torn end begins."""
+
+    def __init__(self, path: Path, whole_bytes: dict[str, int]) -> None:
+        self.path, self.waiting, self.documents = path, {name: bytearray() for name in _LOGS}, {}
+        self._files = {name: (path / name).open("a+b", buffering=0) for name in _LOGS}
+        for name, file in self._files.items():
+            file.seek(whole_bytes[name])
+            if torn := file.read():
+                with (path / f"{name}.torn").open("ab") as kept:
+                    kept.write(torn)
+                file.truncate(whole_bytes[name])
+
+    def remove(self) -> None:
+        """It holds a session, so it stays."""
+        self.close()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whatever happens, the file is then the old one or the new one, whole."""
+    draft = path.with_name(path.name + _DRAFT)
+    with draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        _sync(file)
+    draft.replace(path)
+
+
+def _sync(file: BinaryIO) -> None:
+    """Some network disks cannot, which is no reason to stop."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
 
 
 def check_unused(out: str) -> None:

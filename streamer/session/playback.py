@@ -18,6 +18,10 @@ from streamer.sources.files.formats import xdf_chunks
 _ENGINE_ACTIONS = ("pause", "resume", "reset", "label")
 
 
+class NoData(UserError):
+    """The session ended before any stream was connected."""
+
+
 class Playback:
     """Reads a folder and never writes to it. After `inputs`, `warnings` says what was missing."""
 
@@ -25,6 +29,8 @@ class Playback:
         self.folder = Path(folder)
         self.manifest = schema.read_manifest(folder)
         self.fraction = 0.0
+        # How much of the recording has proved whole: its chunks, their bytes, and the highest stream number.
+        self.chunks = self.whole_bytes = self.last_stream = 0
         self.warnings: list[str] = []
         self._headers: dict[int, str] = {}
         self._streams: dict[int, tuple[Role, Stream]] = {}
@@ -61,7 +67,12 @@ class Playback:
                         yield item
                     while journal and journal[0].position <= position:
                         yield from self._event(journal.popleft())
-                    has_footer = has_footer or tag == xdf_chunks.Tag.STREAM_FOOTER
+                    has_footer = tag == xdf_chunks.Tag.STREAM_FOOTER
+                    self.chunks, self.whole_bytes, self.last_stream = (
+                        position,
+                        file.tell(),
+                        max(self._headers, default=0),
+                    )
                     self.fraction = min(file.tell() / size, 1.0)
             except EOFError:
                 pass
@@ -73,7 +84,7 @@ class Playback:
                 )
                 return
         if not self._streams:
-            raise UserError(f"The session in {str(self.folder)!r} holds no data: no stream was connected.")
+            raise NoData(f"The session in {str(self.folder)!r} holds no data: no stream was connected.")
         if not has_footer:
             self.warnings.append(
                 "The recording was not closed: the service was killed, ran out of disk or is still running. "

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -9,11 +10,12 @@ import msgspec
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import Waves, as_json
 from streamer.findings.limits import limits_for
-from streamer.inputs import Action, Chunk, Connected, Input, Role
+from streamer.inputs import Action, Chunk, Connected, Input, Lost, Role
 from streamer.messages import Message, Snapshot, decode, encode
 from streamer.session.norms import read_norms
+from streamer.session.playback import NoData, Playback
 from streamer.session.recorder import Recorder
-from streamer.session.schema import NORMS, Origin
+from streamer.session.schema import NORMS, Origin, Warned, read_messages
 from streamer.settings import Settings, build_settings
 
 
@@ -44,7 +46,7 @@ class RecordedEngine:
         self.core = Core(self._given, self._emit, live, as_waves)
         self.core.status.limits = limits
 
-    def record(self, out: str | None, source: str) -> Recorder:
+    def record(self, out: str | None, source: str, after: Playback | None = None) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
         recorder = Recorder(
             out,
@@ -53,11 +55,33 @@ class RecordedEngine:
             live=self._live,
             given=self._given,
             origin=self._origin,
+            after=after,
         )
         recorder.describe(self.core.streams.settings, self.core.streams.profile)
         if self._norms:
             recorder.add_document(NORMS, msgspec.toml.encode(self._norms))
         self.recorder = recorder
+        return recorder
+
+    def resume(self, earlier: Playback) -> Recorder:
+        """In place of `record`: take in a session's input again, in silence, and go on in its folder."""
+        send, self._send = self._send, lambda *_: None
+        with suppress(NoData):
+            for item in earlier.inputs():
+                if isinstance(item, Warned):
+                    self.warn(item.key, item.text)
+                else:
+                    self.feed(item)
+        log, stored = self.core.log, [message.seq for message in read_messages(earlier.folder)]
+        log.seq, self._send = max([log.seq, *stored]) + 1, send
+        recorder = self.record(None, "lsl", earlier)
+        with self.core.status.held():
+            for role in self.core.streams.had:
+                self.feed(Lost(role))
+            self.feed(Action("resume"))
+            # The stored messages may end before the recording does.
+            for average in list(log.averages.values()):
+                log.send(average)
         return recorder
 
     def feed(self, item: Input) -> None:

@@ -17,7 +17,8 @@ from streamer.amplifiers.profiles import Profile
 from streamer.inputs import Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
 from streamer.messages import encode
 from streamer.session import schema
-from streamer.session.folder import NewFolder
+from streamer.session.folder import NewFolder, ReopenedFolder
+from streamer.session.playback import Playback
 from streamer.settings import Settings
 from streamer.sources.files.formats import xdf_chunks
 from streamer.version import __version__
@@ -42,7 +43,10 @@ class _Track:
 
 
 class Recorder:
-    """One thread at a time may add, while another flushes. Making the folder may raise OSError."""
+    """One thread at a time may add, while another flushes. Making the folder may raise OSError.
+
+    With `after`, which has been played to its end, it goes on in that session's folder.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class Recorder:
         live: bool,
         given: Mapping[str, Any],
         origin: schema.Origin | None = None,
+        after: Playback | None = None,
     ) -> None:
         started = _now().replace(microsecond=0)
         self._manifest = schema.Manifest(
@@ -74,10 +79,14 @@ class Recorder:
         self._position = self._since_boundary_bytes = 0
         self.has_samples = False
         self.abandoned = False
-        self._folder = NewFolder(out, started, given.get("subject"))
+        self._earlier_streams = after.last_stream if after else 0
+        self._folder = _reopened(after) if after else NewFolder(out, started, given.get("subject"))
         self.path = self._folder.path
-        self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
-        self._write_chunk(xdf_chunks.file_header((self._manifest.origin.recorded or started).isoformat()))
+        if after:
+            self._manifest, self._position = after.manifest, after.chunks
+        if not self._position:
+            self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
+            self._write_chunk(xdf_chunks.file_header((self._manifest.origin.recorded or started).isoformat()))
 
     @property
     def backlog_bytes(self) -> int:
@@ -209,10 +218,21 @@ class Recorder:
         """An outlet that thaws goes on in its own stream. A restarted one has another header."""
         track = self._current.get(item.role)
         if track is None or track.stream != item.stream:
-            track = self._current[item.role] = _Track(len(self._tracks) + 1, item.stream)
+            track = self._current[item.role] = _Track(
+                self._earlier_streams + len(self._tracks) + 1, item.stream
+            )
             self._tracks.append(track)
             self._write_chunk(xdf_chunks.stream_header(track.number, track.stream))
         return track
+
+
+def _reopened(played: Playback) -> NewFolder:
+    """The journal may tell of chunks that were never written, and the messages may end within a line."""
+    kept = sum(entry.position <= played.chunks for entry in schema.read_journal(played.folder))
+    journal, messages = ((played.folder / name).read_bytes() for name in (schema.JOURNAL, schema.MESSAGES))
+    lines = journal[: journal.rfind(b"\n") + 1].splitlines(keepends=True)[:kept]
+    whole_bytes = {schema.JOURNAL: sum(map(len, lines)), schema.MESSAGES: messages.rfind(b"\n") + 1}
+    return ReopenedFolder(played.folder, whole_bytes | {schema.RECORDING: played.whole_bytes})
 
 
 def _now() -> datetime:

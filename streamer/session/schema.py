@@ -23,6 +23,9 @@ JOURNAL = "events.jsonl"
 PROFILE = "device.toml"
 NORMS = "norms.toml"
 EXAM = "exam.json"
+REPORT = "report.html"
+# While an examination runs, this holds room for its report.
+RESERVE = ".room-for-report"
 
 Folder = str | os.PathLike[str]
 T = TypeVar("T")

@@ -16,7 +16,7 @@ from streamer.session.documents import check_format
 from streamer.session.norms import read_norms
 from streamer.settings import build_settings
 
-FORMAT = 1
+FORMAT = 2
 
 StepState = Literal["waiting", "running", "done", "unfinished", "skipped"]
 
@@ -68,6 +68,15 @@ class Correction(msgspec.Struct):
     time: datetime
 
 
+class Interruption(msgspec.Struct):
+    """The examination was cut short `during` this eye and pattern, or else before them."""
+
+    eye: str
+    pattern: str
+    during: bool
+    resumed: datetime
+
+
 class Step(msgspec.Struct, kw_only=True):
     """One eye with one pattern. A repeat is a further step, with a label of its own."""
 
@@ -75,6 +84,8 @@ class Step(msgspec.Struct, kw_only=True):
     pattern: str
     label: str
     state: StepState = "waiting"
+    # It is unfinished because the whole examination ended, and not by the operator's choice.
+    interrupted: bool = False
     series: int = 0
     runs: list[Run] = []
     stimuli: int = 0
@@ -91,21 +102,33 @@ class Step(msgspec.Struct, kw_only=True):
 
 
 class Exam(msgspec.Struct, kw_only=True):
-    """What exam.json holds. `peak` is the one to file, and `trials` a run's fixed count, if it has one."""
+    """What exam.json holds. `peak` is the one to file, and `trials` a run's fixed count, if it has one.
+
+    With `shared_runs`, a step stops on all its trials together. `shape` and `seed` are a simulated subject's.
+    """
 
     format: int = FORMAT
     protocol: str
     peak: str
     runs: int
     trials: int | None
+    shared_runs: bool = False
     simulated: bool
+    shape: str = "plain"
+    seed: int = 0
     display: Display
     patterns: dict[str, Pattern]
     steps: list[Step]
+    interruptions: list[Interruption] = []
 
     @property
     def steps_left(self) -> int:
-        return sum(step.state in ("waiting", "running") for step in self.steps)
+        lasts = [step for step in self.steps if step is self.attempts(step)[-1]]
+        return sum(step.state in ("waiting", "running") or step.interrupted for step in lasts)
+
+    def add_attempt(self, last: Step) -> None:
+        label = f"{last.eye} ({len(self.attempts(last)) + 1})"
+        self.steps.insert(self.steps.index(last) + 1, Step(eye=last.eye, pattern=last.pattern, label=label))
 
     def attempts(self, step: Step) -> list[Step]:
         """The steps of that eye and pattern, in order."""
@@ -123,8 +146,13 @@ class Exam(msgspec.Struct, kw_only=True):
         ]
 
     def discarded(self) -> set[str]:
-        """The conditions of the other attempts."""
-        return {step.condition for step in self.steps} - {step.condition for step in self.filed()}
+        """The conditions of the other attempts. A steady state's limit rests on finished blocks alone."""
+        kept = [
+            step
+            for step in self.filed()
+            if step.state == "done" or not self.patterns[step.pattern].block_cycles
+        ]
+        return {step.condition for step in self.steps} - {step.condition for step in kept}
 
 
 class Progress(msgspec.Struct, kw_only=True):
@@ -183,7 +211,7 @@ def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) ->
 
 
 def encode_exam(exam: Exam) -> bytes:
-    return msgspec.json.format(encode(exam), indent=0) + b"\n"
+    return msgspec.json.format(encode(msgspec.structs.replace(exam, format=FORMAT)), indent=0) + b"\n"
 
 
 def read_exam(folder: schema.Folder) -> Exam | None:

@@ -1,7 +1,7 @@
 """The result for one eye and stimulus, in words: its finding, with the step and the trials behind it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from streamer.findings.limits import Limits
 from streamer.findings.response import Response, eyes_and_stimuli, responses_of
 from streamer.findings.shift import published_shifts
 from streamer.inputs import Floats
-from streamer.messages import Finding
+from streamer.messages import Counts, Finding
 from streamer.session.visit import Exam, Run, Step
 from streamer.views import wording
 from streamer.views.series import Condition, Series, find
@@ -30,7 +30,8 @@ class Cell:
     response: Response | None
     latency: Finding | None
     step: Step | None = None
-    notes: list[str] = field(default_factory=list)
+    # What the operator did to the step. Unlike a flag, it says nothing against the result.
+    history: str = ""
 
     @property
     def trials(self) -> int:
@@ -56,15 +57,21 @@ class Cell:
     def headline(self) -> str:
         """The latency with its unit or, without one, why."""
         if self.latency is None:
-            if self.condition and self.condition.counts.rejected:
-                return "No accepted trial"
-            return "Skipped" if self.step and self.step.state == "skipped" else "Not recorded"
+            if self.step and self.step.state == "skipped":
+                return "Skipped"
+            return (
+                "No accepted trial" if self.condition and self.condition.counts.rejected else "Not recorded"
+            )
         if self.is_measured:
             return wording.value(self.latency)
         if "not_detected" not in self.latency.doubts:
             return "Not measured" if "edge" in self.latency.doubts else f"No {visible(self.peak_name)}"
         decision = self.condition.decision if self.condition else None
-        return "No response" if decision and decision.verdict == "no_response" else "Not detected"
+        # In an examination it takes every run to show that.
+        is_absent = (
+            decision and decision.verdict == "no_response" and not (self.step and self.step.state != "done")
+        )
+        return "No response" if is_absent else "Not detected"
 
     def certainty(self) -> str:
         """The interval or, for a corrected peak, what it replaces."""
@@ -75,23 +82,45 @@ class Cell:
 
     def flags(self) -> list[str]:
         """What a reader must not overlook, beside the standing."""
-        flags = list(self.notes)
+        flags = []
         if self.response:
-            flags[:0] = wording.doubts(self.response.channel, self.peak_name)
+            flags += wording.doubts(self.response.channel, self.peak_name)
             if self.response.is_corrected and not self.response.channel.detected:
                 flags.append("No response was detected, so this may be noise")
-        if self.step and self.step.state in ("unfinished", "running") and self.condition:
-            counts = self.condition.counts
+            decision = self.condition.decision if self.condition else None
+            if self.step and decision and not decision.detected and self.response.channel.detected:
+                flags.append("An earlier run showed no response, so the amplitude may be too small")
+        if self.step and self.step.state in ("unfinished", "running"):
+            counts = self.condition.counts if self.condition else Counts()
             why = f" (rejected: {wording.reasons(counts)})" if counts.rejected > counts.accepted else ""
             flags.append(f"Unfinished{why}")
         return flags
+
+    def saving(self) -> str:
+        return (
+            wording.step_saving(self.trials)
+            if self.step and self.step.state == "done" and self.trials
+            else ""
+        )
 
     def in_words(self) -> str:
         if self.condition and self.condition.steady:
             return "recorded."
         headline = f"{self.peak_name} {self.headline()}" if self.is_measured else self.headline()
-        facts = ", ".join(filter(None, (headline, self.certainty(), counted(self.trials, "trial"))))
+        facts = ", ".join(
+            filter(None, (headline, self.certainty(), counted(self.trials, "trial"), self.saving()))
+        )
         return wording.sentences(facts, wording.judgement(self.latency), *self.flags())
+
+
+def history(step: Step, exam: Exam) -> str:
+    """Of an attempt that is filed."""
+    if step.state in ("skipped", "waiting"):
+        return "Skipped by the operator" if step.state == "skipped" else "Not recorded"
+    begun = [each for each in exam.attempts(step) if each.state != "waiting"]
+    if step is not begun[-1]:
+        return "Its repeat was not finished, and is discarded"
+    return f"Repeated; {counted(len(begun) - 1, 'earlier attempt')} discarded" if begun[1:] else ""
 
 
 def step_cell(step: Step, exam: Exam, series: Mapping[int, Series], limits: Limits) -> Cell:
@@ -107,10 +136,8 @@ def step_cell(step: Step, exam: Exam, series: Mapping[int, Series], limits: Limi
 def exam_cells(exam: Exam, series: Mapping[int, Series], limits: Limits) -> tuple[list[Cell], list[Finding]]:
     """The cells to file, and all the findings."""
     cells = [step_cell(step, exam, series, limits) for step in exam.filed()]
-    for cell in cells:
-        assert cell.step
-        if cell.step is not exam.attempts(cell.step)[-1]:
-            cell.notes.append("Its repeat was not finished")
+    for cell, step in zip(cells, exam.filed(), strict=True):
+        cell.history = history(step, exam)
     averages = [each.average for own in series.values() for each in own.conditions.values() if each.average]
     corrections_ms = {step.condition: step.corrections_ms for step in exam.steps}
     return cells, _findings(

@@ -32,6 +32,8 @@ class Condition:
     response: SteadyResponse | None = None
     # As the latest status has it.
     latency: Finding | None = None
+    # An examination's attempt that is not filed.
+    discarded: bool = False
     block: int | None = None
     trial: Trial | None = None
     average: Average | None = None
@@ -49,6 +51,10 @@ class Condition:
             return None
         wanted = self.average.decide_channel if name is None else name
         return next((channel for channel in self.average.channels if channel.name == wanted), None)
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (discarded)" if self.discarded else self.name
 
     @property
     def label(self) -> str | None:

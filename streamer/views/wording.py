@@ -218,6 +218,23 @@ def saving(decision: Decision) -> str:
     return f"{counted(saved, 'trial')} saved against a fixed {FIXED_TRIALS}" if saved > 0 else ""
 
 
+def step_saving(trials: int, steps: int = 1) -> str:
+    """All the runs of some steps, against a clinic's two runs each."""
+    usual = 2 * FIXED_TRIALS * steps
+    if trials > usual:
+        return f"none saved, and {trials - usual} more than a clinic's {usual}"
+    return f"{usual - trials or 'none'} saved against a clinic's {usual}"
+
+
+def forecast(average: Average) -> str:
+    """For a detected response. A count far beyond the limit of trials is no forecast."""
+    if not (needed := average.deciding().trials_needed):
+        return ""
+    if average.max_trials and average.k + needed > average.max_trials:
+        return f"at this rate it will not converge within the limit of {average.max_trials} trials"
+    return f"about {counted(needed, 'more trial')} needed"
+
+
 def latency(peak: Peak) -> str:
     """Of an average's peak."""
     return (
@@ -282,8 +299,7 @@ def summarise(condition: Condition) -> Summary:
         summary = Summary("Response detected, undecided", "open")
         summary.basis = f"Running {name}, {trials} on {visible(channel.name)}"
         _show_peak(summary, peak)
-        if channel.trials_needed:
-            summary.now = f"About {counted(channel.trials_needed, 'more trial')} needed"
+        summary.now = forecast(condition.average).capitalize()
     else:
         return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
     summary.flags = doubts(channel, condition.main_peak)

@@ -125,6 +125,7 @@ class TransientMode:
             dt_ms=self.dt_ms,
             decide_channel=self._names[self._deciding],
             main_peak=self._settings.main_peak,
+            max_trials=self._settings.max_trials,
             channels=channels,
         )
         before, name, channel = self._log.averages.get(message.condition), message.condition, channels[index]

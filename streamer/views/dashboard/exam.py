@@ -73,7 +73,11 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     compared = waveforms.cells_chart(
         f"The eyes compared: {stimulus_title(focus.stimulus, exam)}", eyes, channel
     )
-    if focus.step.state in ("done", "unfinished") and (response := focus.response):
+    if (
+        focus.step.state in ("done", "unfinished")
+        and name not in exam.discarded()
+        and (response := focus.response)
+    ):
         found["cursors"] = {
             "step": name,
             "peaks": [_cursor(response, peak) for peak in response.peak_names()],
@@ -111,14 +115,16 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool) -> dict[s
         before = step.runs[-1].trials if step.runs else 0
         length = max(progress.most_trials - before, 1)
         rejected = cell.condition.counts.rejected if cell.condition else 0
-        at_most = "" if exam.trials or step.runs else "at most "
+        at_most = "" if exam.trials or (step.runs and not exam.shared_runs) else "at most "
         text = (
             f"Run {min(len(step.runs) + 1, exam.runs)}: {max(cell.trials - before, 0)} of {at_most}{length}"
         )
         text += f", {rejected} rejected" if rejected else ""
         share = (len(step.runs) + (cell.trials - before) / length) / exam.runs
     elif cell.trials and not steady:
-        text += f", {counted(cell.trials, 'trial')}"
+        text = ", ".join(
+            filter(None, (text, counted(cell.trials, "trial"), "" if replaced else cell.saving()))
+        )
     shown = bool(cell.condition) and not steady
     result = f"{visible(cell.peak_name)} {cell.headline()}" if cell.is_measured else cell.headline()
     lines, flags = [cell.certainty()], cell.flags()
@@ -135,8 +141,8 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool) -> dict[s
         "current": step.condition == progress.current,
         "focused": focused,
         "pinned": focused and pinned,
-        "can_skip": step.state in ("waiting", "running"),
-        "can_repeat": step is attempts[-1] and step.state not in ("waiting", "running" if steady else None),
+        "can_skip": step.state in ("waiting", "running") and len(step.runs) < exam.runs,
+        "can_repeat": step is attempts[-1] and step.state != "waiting",
     }
 
 

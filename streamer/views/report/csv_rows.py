@@ -151,8 +151,13 @@ def result_rows(saved: SavedSession) -> Rows:
         row: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
         row.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=cell.eye)
         row.update(condition=cell.condition.name if cell.condition else None, stimulus=cell.stimulus)
-        row.update(trials=cell.trials, detected=False, peak=cell.peak_name, corrected=False)
-        row.update(remarks=". ".join(cell.flags()))
+        row.update(
+            trials=cell.trials,
+            detected=False if cell.condition else None,
+            peak=cell.peak_name,
+            corrected=False,
+        )
+        row.update(remarks=". ".join(filter(None, (*cell.flags(), cell.history))))
         if response is None or found is None:
             yield list(row.values())
             continue

@@ -50,6 +50,7 @@ def entry(cell: Cell) -> Entry:
         for name in [name for name in moved if name != cell.peak_name]:
             was = wording.time_of(automatic) if (automatic := response.automatic(name)) else "none"
             lines.append(f"{visible(name)} {decimal(moved[name])} ms {CORRECTED} (automatic: {was})")
+        lines.append(cell.history)
     (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
     return Entry(cell.headline(), cell.is_measured, list(filter(None, lines)), flags)
 
@@ -100,9 +101,20 @@ def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, st
         recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
         entries = {"Stimulus": _stimulus(exam), "Recording": recording} | entries
     if exam and departures:
+        entries["Sweeps"] = _sweeps(saved, exam)
         text = "; ".join(_departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
         entries["Departures from usual practice"] = text[0].upper() + text[1:]
     return [(heading, visible(f"{text}.")) for heading, text in entries.items() if text]
+
+
+def _sweeps(saved: SavedSession, exam: Exam) -> str:
+    """Of the finished steps, with every run and every attempt counted."""
+    done = [cell.step for cell in saved.cells if cell.step and cell.step.state == "done"]
+    conditions = {attempt.condition for step in done for attempt in exam.attempts(step)}
+    trials = sum(average.k for average in saved.averages() if average.condition in conditions)
+    return (
+        f"{trials} in {counted(len(done), 'step')}; {wording.step_saving(trials, len(done))}" if done else ""
+    )
 
 
 def _stimulus(exam: Exam) -> str:

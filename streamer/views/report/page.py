@@ -1,6 +1,6 @@
 """Puts report.html together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,9 @@ import jinja2
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, unknown
 from streamer.messages import Finding
+from streamer.session.visit import Exam
+from streamer.views import wording
+from streamer.views.cells import eye_title, history, stimulus_title
 from streamer.views.charts import spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
@@ -56,7 +59,7 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
     """The whole page, which refers to no other file."""
     part, visit, manifest = saved.parts[-1] if saved.parts else None, saved.visit, saved.manifest
     steady, exam = bool(manifest.settings.frequency), visit.exam
-    head, tail = _tables(part, steady, saved.findings) if part else ([], [])
+    head, tail = _tables(part, steady, saved.findings, exam) if part else ([], [])
     differences = tables.differences(saved.findings, exam)
     if len(differences.rows) > _MOST_DIFFERENCES_FIRST and not exam:
         head.append(differences)
@@ -91,6 +94,7 @@ def _notices(saved: SavedSession) -> list[str]:
     notices, exam = [SIMULATED] if saved.visit.simulated else [], saved.visit.exam
     if exam and exam.steps_left:
         notices.append(f"The examination was stopped with {counted(exam.steps_left, 'step')} to go.")
+    notices += _events(exam) if exam else []
     if not saved.parts:
         notices.append("This session holds no trials, so there are no results.")
     elif not saved.parts[-1].averages:
@@ -112,8 +116,23 @@ def _notices(saved: SavedSession) -> list[str]:
     return notices
 
 
+def _events(exam: Exam) -> Iterator[str]:
+    """Interruptions; and what befell a steady state's steps, which have no cells to say so."""
+    for each in exam.interruptions:
+        when, title = "during" if each.during else "before", stimulus_title(each.pattern, exam)
+        where = f"{when} {eye_title(each.eye)}, {title}"
+        yield f"The examination was interrupted {where}, and resumed on {each.resumed:%Y-%m-%d at %H:%M}."
+    for step in exam.filed():
+        if exam.patterns[step.pattern].block_cycles and step.state != "waiting":
+            left_out = (
+                "Unfinished, and left out of the limit" if step.state in ("unfinished", "running") else ""
+            )
+            if text := wording.sentences(left_out, history(step, exam)):
+                yield f"{eye_title(step.eye)}, {stimulus_title(step.pattern, exam)}: {text}"
+
+
 def _tables(
-    part: SavedSeries, steady: bool, findings: list[Finding]
+    part: SavedSeries, steady: bool, findings: list[Finding], exam: Exam | None = None
 ) -> tuple[list[tables.Table], list[tables.Table]]:
     """Those before the traces, and those after."""
     if steady:
@@ -122,7 +141,7 @@ def _tables(
             [tables.blocks(part)],
         )
     else:
-        head = [tables.decisions(part, findings), tables.peaks(part), tables.further_peaks(part)]
+        head = [tables.decisions(part, findings, exam), tables.peaks(part), tables.further_peaks(part)]
         tail = [tables.convergence(part)]
     return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
 
@@ -160,7 +179,7 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
         ranges = [chart.y_range for chart in averages if chart.y_range]
         for condition, chart in zip(conditions, averages, strict=True):
             block = "" if condition.block is None else f", its last block ({condition.block})"
-            chart.title = visible(condition.name) + place + block
+            chart.title = visible(condition.title) + place + block
             chart.y_range = chart.y_range and (min(low for low, _ in ranges), max(high for _, high in ranges))
             rows.append(_row(chart, trends.rho_chart(condition, index)))
         for start in range(0, len(conditions), MOST_OVERLAID):

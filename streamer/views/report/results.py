@@ -13,6 +13,7 @@ from streamer.session.upgrade import Upgrade
 from streamer.session.visit import Visit, read_visit
 from streamer.views.cells import Cell, exam_cells, session_cells
 from streamer.views.series import Series
+from streamer.views.wording import visible
 
 _MOST_WARNINGS = 40
 
@@ -28,6 +29,9 @@ class SavedSeries:
     decisions: dict[Key, Decision] = field(default_factory=dict)
     methods: Counter[str] = field(default_factory=Counter)
     onset_sources: Counter[str] = field(default_factory=Counter)
+
+    def title(self, condition: str) -> str:
+        return visible(self.series.conditions[condition].title)
 
 
 @dataclass
@@ -115,6 +119,8 @@ def read_session(
         if isinstance(message, Trial):
             on_trial(message)
     if exam:
+        for condition in (each for part in saved.parts for each in part.series.conditions.values()):
+            condition.discarded = condition.name in exam.discarded()
         saved.cells, saved.findings = exam_cells(
             exam, {each.series.number: each.series for each in saved.parts}, limits
         )

@@ -55,7 +55,7 @@ def _verdict(part: SavedSeries, average: Average | None) -> str:
     return "Undecided"
 
 
-def decisions(part: SavedSeries, findings: Sequence[Finding]) -> Table:
+def decisions(part: SavedSeries, findings: Sequence[Finding], exam: Exam | None) -> Table:
     """Those about the peak that is filed. An earlier release decided on P100 whatever that was."""
     name = _main_peak(part)
     header = [
@@ -72,11 +72,13 @@ def decisions(part: SavedSeries, findings: Sequence[Finding]) -> Table:
         decision, channel = condition.decision, condition.channel()
         if decision and decision.main_peak != name:
             continue
-        row = [visible(condition.name), visible(channel.name) if channel else NOTHING]
+        row = [visible(condition.title), visible(channel.name) if channel else NOTHING]
         row += [_verdict(part, condition.average), f"{decision.k:,}" if decision else NOTHING]
         peak = decision.peak if decision else None
         row += [wording.time_of(peak), span(peak.interval_ms if peak else None)]
-        remarks = *_remarks(condition), wording.judgement(find(findings, "latency", condition.name))
+        # An examination's first page counts the trials of all its runs.
+        saving = wording.saving(decision) if decision and not exam else ""
+        remarks = *_remarks(condition), saving, wording.judgement(find(findings, "latency", condition.name))
         table.add([*row, "\n".join(filter(None, remarks))])
     table.notes.append(
         f"A decision keeps the {visible(name)} of its moment. Doubts and standings, and the averages below, "
@@ -103,7 +105,7 @@ def _remarks(condition: Condition) -> list[str]:
         remarks.append(decision.detail or "")
     if channel.detected and not decision.detected:
         remarks.append("A response was detected after the decision")
-    return [*remarks, wording.saving(decision)]
+    return remarks
 
 
 def peaks(part: SavedSeries) -> Table:
@@ -128,7 +130,7 @@ def peaks(part: SavedSeries) -> Table:
     table.notes += wording.mixtures(part.averages.values())
     for average in part.averages.values() if _main_peak(part) == P100 else ():
         for channel in average.channels:
-            names, backed = [visible(average.condition), visible(channel.name)], channel.detected
+            names, backed = [part.title(average.condition), visible(channel.name)], channel.detected
             kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
             for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
                 cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
@@ -144,7 +146,7 @@ def further_peaks(part: SavedSeries) -> Table:
     for average in part.averages.values():
         for channel in average.channels:
             for name, peak in channel.conventional.peaks.items():
-                names = [visible(text) for text in (average.condition, channel.name, name)]
+                names = [part.title(average.condition), visible(channel.name), visible(name)]
                 table.add([*names, *_peak(peak, channel.detected)], backed=channel.detected)
     return table
 
@@ -171,7 +173,7 @@ def convergence(part: SavedSeries) -> Table:
     table = Table("Detection and convergence", header, "tttnnnnnn")
     for average in part.averages.values():
         for channel in average.channels:
-            row = [visible(average.condition), visible(channel.name)]
+            row = [part.title(average.condition), visible(channel.name)]
             row += ["detected" if channel.detected else "not detected", wording.p_figure(channel.p_value)]
             row += [_figure(channel.residual_noise_uv), _figure(channel.replicate_correlation)]
             row.append(decimal(channel.snr_db if channel.detected else None))
@@ -191,7 +193,7 @@ def counts(part: SavedSeries) -> Table:
     for condition in part.series.conditions.values():
         tally = condition.counts
         table.add(
-            [visible(condition.name), f"{tally.accepted:,}", f"{tally.rejected:,}", wording.reasons(tally)]
+            [visible(condition.title), f"{tally.accepted:,}", f"{tally.rejected:,}", wording.reasons(tally)]
         )
     return table
 
@@ -215,7 +217,7 @@ def steady_summary(part: SavedSeries) -> Table:
     header += ["Amplitude\nµV", "95% interval\nµV", "Noise\nµV"]
     table = Table("Steady-state responses", header, "ttnnnnnbnn")
     for item in responses:
-        row = [visible(item.condition), visible(item.channel), f"{item.frequency_hz:g}", str(item.blocks)]
+        row = [part.title(item.condition), visible(item.channel), f"{item.frequency_hz:g}", str(item.blocks)]
         row += [
             str(item.detected_blocks),
             f"{item.cpd:g}" if item.cpd else NOTHING,
@@ -274,7 +276,7 @@ def blocks(part: SavedSeries) -> Table:
     order = list(part.series.conditions)
     for average in sorted(part.averages.values(), key=lambda item: order.index(item.condition)):
         channel = average.deciding()
-        row = [visible(average.condition), "all" if average.block is None else str(average.block)]
+        row = [part.title(average.condition), "all" if average.block is None else str(average.block)]
         verdict = _verdict(part, average)
         if verdict == "Undecided":
             verdict = "Detected, undecided" if channel.detected else "None detected"

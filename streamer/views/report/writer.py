@@ -3,19 +3,19 @@
 import shutil
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError
 from streamer.messages import Trial
-from streamer.session.schema import read_manifest
+from streamer.session.schema import REPORT, RESERVE, read_manifest
 from streamer.settings import named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
 from streamer.views.report.results import read_session
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
-REPORT, VISITS = "report.html", "visits.html"
+VISITS = "visits.html"
 
 
 def write_report(
@@ -52,6 +52,8 @@ def write_report(
         if saved.parts:
             fif.write_averages(saved.parts[-1].averages.values(), staging)
 
+    with suppress(OSError):
+        (folder / RESERVE).unlink()
     return _staged(folder if out is None else out, write)
 
 

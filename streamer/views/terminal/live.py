@@ -50,8 +50,8 @@ def _verdict(condition: Condition) -> Text:
         words, tone = wording.verdict(condition.decision)
         return Text(f"{words} at {condition.decision.k}", _TONE_STYLES[tone])
     channel = condition.channel()
-    if channel and channel.detected and channel.trials_needed:
-        return Text(f"about {channel.trials_needed} more")
+    if condition.average and channel and channel.detected:
+        return Text(wording.forecast(condition.average) or NOTHING)
     return Text(NOTHING)
 
 

@@ -4,7 +4,7 @@ python -m tests.benchmarks.stopping [PART ...]
 """
 
 from tests.benchmarks.common import run_parts
-from tests.benchmarks.stopping import decisions, false_alarms, patients, people
+from tests.benchmarks.stopping import decisions, false_alarms, patients, people, steps
 
 if __name__ == "__main__":
     parts = {
@@ -12,6 +12,7 @@ if __name__ == "__main__":
         "choose": people.choose,
         "peaks": people.peaks,
         "leaks": people.leaks,
+        "steps": steps.steps,
         "absent": patients.absent,
         "wrong-peaks": patients.wrong_peaks,
         "other-shapes": patients.other_shapes,

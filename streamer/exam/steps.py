@@ -1,0 +1,326 @@
+"""An examination's steps as a state machine. It has no window, socket, thread or clock of its own.
+
+    warning -> prompt -> run -> settle -> rest -> run ... -> save -> prompt ... -> finish -> ended
+
+Only `prompt` leads to the first run of an eye, and only Start leaves it. Whatever ends a run early, such as a
+lost signal or Skip, leads to `rest`. A step is done only once its trials are on the disk.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from streamer.client.checkerboard import STILL_S, WARNING
+from streamer.errors import UserError, unknown
+from streamer.exam.corrections import correct
+from streamer.exam.step_rule import StepRule
+from streamer.exam.window import Show, Stimulate, Tally
+from streamer.messages import Counts
+from streamer.server.control import Request
+from streamer.session.visit import Pattern, Progress, Run, Step
+from streamer.settings import Settings
+from streamer.views.cells import step_title
+from streamer.views.series import Condition, Series
+
+Phase = Literal["warning", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
+Order = Show | Stimulate
+
+_REST_S, _REMINDER_S = 1.5, 4.0
+# After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
+_STALL_S = 8.0
+# A run is given up once this many stimuli, and as many again as it may need, have brought no trial.
+_SPARE_STIMULI = 40
+_REST, _REMINDER = "Rest a moment.", "Please look straight at the red dot, and keep looking at it."
+_FINISHED = "The examination is finished. Check the peaks in the dashboard, and repeat a step if need be."
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The room at one moment. All that came before `saved_s` is on the disk."""
+
+    now_s: float
+    tally: Tally
+    series: Series
+    # The label that the service has confirmed, and why else a stimulus shown now would be wasted.
+    label: str | None
+    obstacle: str | None
+    saved_s: float
+    faults: str = ""
+
+
+@dataclass
+class _Stretch:
+    """The pattern since the last text: the counts when it began, and when the last marker went."""
+
+    tally: Tally
+    counts: Counts
+    stimuli: int
+    dropped_frames: int
+    moved_s: float
+
+
+class Steps:
+    """`tick` gives what the window is to show, and `label` what the service is to file trials under."""
+
+    def __init__(
+        self, progress: Progress, settings: Settings, auto_s: float | None = None, notice: str = ""
+    ) -> None:
+        self.phase: Phase = "warning"
+        self.step: Step | None = None
+        self.label = ""
+        self._progress, self._exam = progress, progress.exam
+        self._post_ms, self._auto_s, self._notice = settings.post_ms, auto_s or math.inf, notice
+        exam = self._exam
+        self._rule = StepRule(
+            exam.runs, settings.min_trials, settings.max_trials, exam.shared_runs, exam.trials
+        )
+        self._seen = Seen(0.0, Tally(), Series(), None, None, 0.0)
+        # When the present phase or, of a prompt, the present offer began; and the space bar's count then.
+        self._since_s, self._spaces, self._started = 0.0, 0, False
+        self._stretch: _Stretch | None = None
+        self._stimuli_before_run = 0
+
+    def tick(self, seen: Seen) -> Order:
+        self._seen = seen
+        phases: dict[Phase, Callable[[], Order | None]] = {
+            "warning": self._warn,
+            "prompt": self._prompt,
+            "run": self._run,
+            "settle": self._settle,
+            "rest": self._rest,
+            "save": self._save,
+            "finish": self._finish,
+            "ended": lambda: Show(""),
+        }
+        # A phase that gives no order has passed on to another.
+        while (order := phases[self.phase]()) is None:
+            pass
+        return order
+
+    def act(self, request: Request) -> None:
+        """Carry out one of the operator's actions, or refuse it with a UserError."""
+        if request.action == "start":
+            if self._progress.start is None:
+                raise UserError(f"There is nothing to start now. {self._progress.prompt}")
+            self._started = True
+            return
+        steps = {step.condition: step for step in self._exam.steps}
+        if (name := request.step or self._progress.current or "") not in steps:
+            raise unknown("step", name, steps)
+        if request.action == "correct":
+            correct(self._exam, steps[name], self._condition(steps[name]), request, self._post_ms)
+            return
+        (self._skip if request.action == "skip" else self._repeat)(steps[name])
+        if self.phase in ("prompt", "finish") and self.step is not self._next():
+            self._ask_for_next()
+        elif self.phase in ("run", "settle") and self._running.state != "running":
+            self._end_run()
+
+    def interrupt(self, *, saved: bool) -> None:
+        """The examination ends here, whatever is left. `saved` says that all trials so far are on the disk."""
+        if (step := self.step) and step.state == "running":
+            is_whole = saved and len(step.runs) == self._exam.runs
+            step.state, step.interrupted = "done" if is_whole else "unfinished", not is_whole
+        self.step = self._progress.current = None
+        self._enter("ended")
+
+    def _skip(self, step: Step) -> None:
+        if step.state == "waiting" and step is not self._exam.attempts(step)[0]:
+            self._exam.steps.remove(step)
+        elif step.state == "waiting":
+            step.state = "skipped"
+        elif step.state == "running" and len(step.runs) < self._exam.runs:
+            step.state = "unfinished"
+        else:
+            raise UserError("That step is over.")
+
+    def _repeat(self, step: Step) -> None:
+        """Afresh, since the reason may be that the wrong eye was covered."""
+        last = self._exam.attempts(step)[-1]
+        if last.state == "waiting":
+            raise UserError("That step is still to come.")
+        if last.state == "skipped":
+            last.state = "waiting"
+            return
+        if last.state == "running" and len(last.runs) < self._exam.runs:
+            last.state = "unfinished"
+        self._exam.add_attempt(last)
+
+    def _warn(self) -> Order | None:
+        if order := self._offer(f"{WARNING}\n\n{self._notice}".strip(), "I have read the warning"):
+            return order
+        self._ask_for_next()
+        return None
+
+    def _prompt(self) -> Order | None:
+        assert self.step
+        other = {"left": "right", "right": "left"}.get(self.step.eye.lower())
+        cover = f"Cover the {other} eye. " if other else ""
+        title = step_title(self.step, self._exam)
+        text = f"Next: {title}.\n{cover}Keep looking at the red dot once it appears."
+        if order := self._offer(text, "Start", self._obstacle(), self._seen.faults):
+            return order
+        self._begin_step()
+        return None
+
+    def _finish(self) -> Order | None:
+        if order := self._offer(_FINISHED, "Finish"):
+            return order
+        self._enter("ended")
+        return None
+
+    def _run(self) -> Order | None:
+        step, seen, pattern = self._running, self._seen, self._pattern
+        text = f"{step_title(step, self._exam)}: run {len(step.runs) + 1} of {self._exam.runs}."
+        if obstacle := self._obstacle():
+            if self._stretch:
+                self._break_off()
+                return None
+            self._progress.prompt = f"{text} Paused. {obstacle}"
+            return Show(f"Paused. It goes on by itself.\n\n{obstacle}")
+        if seen.series.number != step.series:
+            # Another amplifier has come back than the one that left, and the averages begin again.
+            step.series, step.runs = seen.series.number, []
+        self._progress.prompt, stretch = text, self._count_stimuli()
+        if pattern.block_cycles:
+            if seen.tally.blocks_ended == stretch.tally.blocks_ended:
+                return Stimulate(pattern, 1)
+            step.runs.append(Run(0, []))
+            self._enter("rest")
+            return None
+        ends, condition = [run.trials for run in step.runs], self._condition(step)
+        self._progress.most_trials = most = self._rule.latest_end(ends)
+        findings = seen.series.status.findings if seen.series.status else []
+        average, decision = (condition.average, condition.decision) if condition else (None, None)
+        if average and self._rule.is_run_over(ends, average, decision, findings):
+            self.phase = "settle"
+            return None
+        if step.stimuli - self._stimuli_before_run >= 2 * (most - max(ends, default=0)) + _SPARE_STIMULI:
+            step.state = "unfinished"
+            self._end_run()
+            return None
+        if seen.now_s - stretch.moved_s > _STALL_S:
+            self._enter("rest")
+            return None
+        rejected = self._counts().rejected - stretch.counts.rejected
+        return Stimulate(pattern, most - stretch.counts.accepted + rejected)
+
+    def _settle(self) -> Order | None:
+        """Still until the last trial is over, since a change of picture evokes a response too."""
+        if self._seen.now_s - self._count_stimuli().moved_s > self._post_ms / 1000 + STILL_S / 2:
+            self._end_run()
+            return None
+        return Stimulate(self._pattern, 0)
+
+    def _rest(self) -> Order | None:
+        step, condition = self._running, self._condition(self._running)
+        channel = condition.channel() if condition and not condition.steady else None
+        goes_on = step.state == "running" and len(step.runs) < self._exam.runs
+        reminds = goes_on and bool(step.runs) and channel is not None and not channel.detected
+        if reminds:
+            self._progress.prompt = "No response so far. Remind the subject to look at the red dot."
+        if self._seen.now_s - self._since_s < (_REMINDER_S if reminds else _REST_S):
+            return Show(_REMINDER if reminds else _REST)
+        if goes_on:
+            self.label = step.label
+            self._enter("run")
+            return None
+        if step.state == "running":
+            self._enter("save")
+            return None
+        self._ask_for_next()
+        return None
+
+    def _save(self) -> Order | None:
+        step, after = self._running, self._next()
+        if self._seen.saved_s < self._since_s:
+            if obstacle := self._seen.obstacle:
+                self._progress.prompt = f"Paused, until {step_title(step, self._exam)} is saved. {obstacle}"
+            return Show(f"Paused. It goes on by itself.\n\n{obstacle}" if obstacle else _REST)
+        step.state, is_steady = "done", self._pattern.block_cycles
+        self._ask_for_next()
+        # The blocks of one eye follow each other without a prompt.
+        if is_steady and after and after.eye == step.eye:
+            self._begin_step()
+        return None
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase, self._since_s, self._stretch = phase, self._seen.now_s, None
+        self._progress.start = None
+
+    def _ask_for_next(self) -> None:
+        self.step = step = self._next()
+        self._progress.current, self._progress.most_trials = step.condition if step else None, 0
+        self.label = step.label if step else self.label
+        self._enter("prompt" if step else "finish")
+
+    def _begin_step(self) -> None:
+        assert self.step
+        self.step.state, self._stimuli_before_run = "running", 0
+        self._enter("run")
+
+    def _end_run(self) -> None:
+        step, condition = self._running, self._condition(self._running)
+        average = condition.average if condition and not condition.steady else None
+        if average and average.k > (step.runs[-1].trials if step.runs else 0):
+            step.runs.append(Run(average.k, average.deciding().conventional.waveform))
+        self._stimuli_before_run = step.stimuli
+        if step.state == "running" and len(step.runs) == self._exam.runs:
+            self._enter("save")
+        else:
+            self._break_off()
+
+    def _break_off(self) -> None:
+        if self._pattern.block_cycles:
+            # A change of label ends the service's block, which would otherwise go on without a stimulus.
+            self.label = ""
+        self._enter("rest")
+
+    def _offer(self, text: str, button: str, obstacle: str | None = None, faults: str = "") -> Show | None:
+        """Show a text until the operator goes on. A press from before the offer does not count."""
+        seen, progress = self._seen, self._progress
+        if progress.start is None or obstacle:
+            self._since_s, self._spaces, self._started = seen.now_s, seen.tally.spaces, False
+        elif self._started or seen.tally.spaces > self._spaces or seen.now_s - self._since_s >= self._auto_s:
+            return None
+        progress.prompt, progress.start = f"{text}\n\n{obstacle or ''}".strip(), None if obstacle else button
+        check = f"Check the electrodes. {faults}.\n\n" if faults else ""
+        return Show(f"{text}\n\n{check}{obstacle or 'Press the space bar to go on.'}")
+
+    def _count_stimuli(self) -> _Stretch:
+        step, seen = self._running, self._seen
+        if self._stretch is None:
+            self._stretch = _Stretch(
+                seen.tally, self._counts(), step.stimuli, step.dropped_frames, seen.now_s
+            )
+        stretch = self._stretch
+        if (stimuli := stretch.stimuli + seen.tally.markers - stretch.tally.markers) > step.stimuli:
+            step.stimuli, stretch.moved_s = stimuli, seen.now_s
+        step.dropped_frames = (
+            stretch.dropped_frames + seen.tally.dropped_frames - stretch.tally.dropped_frames
+        )
+        return stretch
+
+    def _obstacle(self) -> str | None:
+        return self._seen.obstacle or (None if self._seen.label == self.label else "One moment…")
+
+    def _next(self) -> Step | None:
+        return next((step for step in self._exam.steps if step.state == "waiting"), None)
+
+    def _condition(self, step: Step) -> Condition | None:
+        series = self._seen.series
+        return series.conditions.get(step.condition) if series.number == step.series else None
+
+    def _counts(self) -> Counts:
+        condition = self._condition(self._running)
+        return Counts(condition.counts.accepted, condition.counts.rejected) if condition else Counts()
+
+    @property
+    def _running(self) -> Step:
+        assert self.step
+        return self.step
+
+    @property
+    def _pattern(self) -> Pattern:
+        return self._exam.patterns[self._running.pattern]
