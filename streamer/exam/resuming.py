@@ -48,7 +48,7 @@ class Resumption:
         return self.exam, self.given
 
     def take_up(self, status: Status) -> None:
-        """Note the interruption. A step that it cut short, or whose trials `status` lacks, is begun afresh."""
+        """Note the interruption. A step that it cut, or whose trials `status` lacks, is begun afresh."""
         exam = self.exam
         for step in list(exam.steps):
             counts = status.conditions.get(step.condition)

@@ -118,7 +118,7 @@ class Steps:
             self._end_run()
 
     def interrupt(self, *, saved: bool) -> None:
-        """The examination ends here, whatever is left. `saved` says that all trials so far are on the disk."""
+        """The examination ends here, whatever is left. `saved` says that all its trials are on the disk."""
         if (step := self.step) and step.state == "running":
             is_whole = saved and len(step.runs) == self._exam.runs
             step.state, step.interrupted = "done" if is_whole else "unfinished", not is_whole

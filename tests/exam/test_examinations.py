@@ -6,12 +6,14 @@ import re
 import shutil
 import signal
 import subprocess
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 
 import pytest
 import zmq
 
 from streamer import Controller, UserError, messages
+from streamer.session.schema import RESERVE
 from streamer.session.visit import read_visit
 from streamer.views.report.writer import write_report
 from tests.support.browser import Watched, chromium_or_skip
@@ -201,6 +203,52 @@ def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
         wait_for(lambda: not any(map(is_alive, others)), "its children to end", 10)
     assert rows(tmp_path / "visit" / "results.csv")[0]["trials"] == "2"
     assert "1 step to go" in Page(tmp_path / "visit").text
+    if victim == "examination":
+        with examine(
+            screen, tmp_path, "--resume", "visit", "--simulate", "--auto", 0.1, "--no-dashboard"
+        ) as again:
+            again.finish()
+        assert [row["trials"] for row in rows(tmp_path / "visit" / "results.csv")] == ["2", "2"]
+        assert "The examination was interrupted" in Page(tmp_path / "visit").text
+        assert not (tmp_path / "visit" / RESERVE).exists()
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", disk], capture_output=True
+    ).returncode:
+        pytest.skip("needs the right to mount a small disk")
+    yield disk
+    subprocess.run(["umount", "-l", disk], check=True)
+
+
+def test_on_a_disk_that_fills_it_pauses_and_every_finished_step_is_in_the_report(
+    screen, small_disk, tmp_path
+):
+    def fill():
+        with suppress(OSError):
+            (small_disk / "other").write_bytes(bytes(25 << 20))
+        exam.expect("NOT RECORDING")
+
+    protocol, visit = protocol_file(tmp_path, runs=1, trials=8, check_deg=[1, 2]), small_disk / "visit"
+    with examine(
+        screen, tmp_path, protocol, "--simulate", "--auto", 0.1, "--out", visit, "--no-dashboard"
+    ) as exam:
+        exam.expect("Left eye, 1° checks: ")
+        fill()
+        with Controller(exam.said("Control: ")) as controller:
+            time.sleep(1.5)
+            accepted = controller.snapshot().status.accepted
+            time.sleep(2)
+            assert controller.snapshot().status.accepted == accepted
+        (small_disk / "other").unlink()
+        exam.expect("Left eye, 2° checks: ")
+        fill()
+        exam.process.send_signal(signal.SIGINT)
+        exam.finish(130)
+    assert [row["trials"] for row in rows(visit / "results.csv")][:2] == ["8", "8"]
 
 
 @pytest.mark.parametrize("display", ["", ":9876"])

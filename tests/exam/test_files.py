@@ -14,11 +14,13 @@ from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import load_protocol, shipped_protocols
 from streamer.exam.window import Opened
+from streamer.session.visit import read_exam
 from streamer.settings import build_settings
 from tests.support.display import protocol_file
 from tests.support.processes import ROOT
 
 FORMAT_1 = ROOT / "tests" / "exam" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 SCREEN = Opened((1920, 1080), 59.94, True)
 
 
@@ -56,6 +58,47 @@ def test_a_protocol_and_a_rig_of_format_1_keep_their_meaning():
     assert plan("--window", 800, 600).rig.width_cm == 22
 
 
+@pytest.mark.parametrize(
+    ("words", "shared", "counts"),
+    [
+        ((FORMAT_2 / "protocol.toml",), True, (48, 150)),
+        ((), True, (32, 128)),
+        (("--max-trials", 20, "--min-trials", 10), True, (20, 40)),
+        (("--trials", 64), False, (16, 200)),
+        ((FORMAT_1 / "protocol.toml",), False, (16, 200)),
+    ],
+)
+def test_only_the_key_makes_a_steps_runs_share_their_trials(words, shared, counts):
+    made, given = plan(*words).on(SCREEN)
+    settings = build_settings(given)
+    assert (made.shared_runs, (settings.min_trials, settings.max_trials)) == (shared, counts)
+
+
+def test_an_examinations_record_of_format_2_opens_whole():
+    found = read_exam(FORMAT_2)
+    assert [(step.label, step.state, step.interrupted) for step in found.steps] == [
+        ("left", "done", False),
+        ("right", "unfinished", True),
+        ("right (2)", "done", False),
+    ]
+    ((eye, during),) = [(each.eye, each.during) for each in found.interruptions]
+    assert (eye, during, found.shared_runs, found.shape, found.steps_left) == (
+        "right",
+        True,
+        True,
+        "plain",
+        0,
+    )
+
+
+def test_too_little_room_is_refused_or_warned_of(monkeypatch, capsys):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: argparse.Namespace(free=5e6))
+    with pytest.raises(UserError, match=r"5 MB free.*too full"):
+        plan()
+    monkeypatch.setattr("shutil.disk_usage", lambda _: argparse.Namespace(free=15e6))
+    assert plan() and "may need 28 MB" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", shipped_protocols())
 def test_a_shipped_protocol_fits_a_usual_screen(name):
     made, given = plan(name, "--distance-cm", 180 if name == "spatial-frequency" else 100).on(SCREEN)
@@ -74,7 +117,7 @@ def test_it_stops_on_the_standing_only_where_limits_apply():
     )
     assert plan("--latency-limits", 90, 115).given["goal"] == "standing"
     foreign = plan(*norms)
-    assert "goal" not in foreign.given and "not this one (Room 2)" in foreign.limits.warning
+    assert "goal" not in foreign.given and "not this one (Room 2)" in foreign.limits.warning("Oz")
 
 
 def test_a_new_rig_is_asked_for_once(monkeypatch):
@@ -94,8 +137,9 @@ def test_a_new_rig_is_asked_for_once(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        ({"format": 2}, "`format` is 2.*newer release"),
-        ({"format": None}, "format = 1"),
+        ({"format": 3}, "`format` is 3.*newer release"),
+        ({"step_trials": 128, "runs": 1}, "`step_trials` is for two or more runs"),
+        ({"format": None}, "format = 2"),
         ({"eyes": None}, "lacks the key `eyes`"),
         ({"checks": [1]}, "no key `checks`"),
         ({"check_deg": [1, 0]}, "> 0.0 - at `check_deg number 2`"),

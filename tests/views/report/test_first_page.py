@@ -91,7 +91,7 @@ def test_the_overlaid_runs_are_the_means_of_their_own_trials():
 
 
 @pytest.mark.parametrize(
-    ("text", "said"), [('{"format": 2}', "newer release"), ('{"format": 1, "pro', "truncated")]
+    ("text", "said"), [('{"format": 3}', "newer release"), ('{"format": 1, "pro', "truncated")]
 )
 def test_a_later_or_damaged_record_is_refused(tmp_path, text, said):
     shutil.copy(EXAM_1 / "session.json", tmp_path)
