@@ -287,6 +287,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     state: State
     detail: str | None = None
     detail_code: str | None = None
+    paused: bool = False
     warnings: list[str] = []
     warning_codes: list[str] = []
     label: str | None = None

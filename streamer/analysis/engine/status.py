@@ -121,6 +121,7 @@ class StatusReporter:
             seq=max(log.seq - 1, 0),
             series=log.series,
             state=self.state,
+            paused=self.paused,
             warnings=list(warnings.values()),
             warning_codes=[key.partition(":")[0] for key in warnings],
             label=self.label,
