@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 from streamer.cli.options import add_service
 from streamer.views.dashboard.launch import ANNOUNCEMENT
@@ -30,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--open", action="store_true", help="open the page in the default browser")
     add("--until-stdin-closes", action="store_true", help=argparse.SUPPRESS)
+    add("--report", type=Path, help=argparse.SUPPRESS)
+    add("--ending", help=argparse.SUPPRESS)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -39,9 +42,11 @@ def main(args: argparse.Namespace) -> int:
     from streamer.server.binding import is_this_machine
     from streamer.views.dashboard import server
     from streamer.views.dashboard.access import Access
+    from streamer.views.dashboard.report_file import ReportFile
     from streamer.views.subscription import Subscription
 
     access = Access(args.host, args.token)
+    report = ReportFile(args.report)
     stop = threading.Event()
     if args.until_stdin_closes:
         threading.Thread(target=_watch_stdin, args=(stop,), name="parent", daemon=True).start()
@@ -61,7 +66,7 @@ def main(args: argparse.Namespace) -> int:
             say("Whoever has this address can read and press. The connection is not encrypted.")
         if args.open:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        asyncio.run(server.serve(subscription, sockets, access, stop))
+        asyncio.run(server.serve(subscription, sockets, access, stop, report, args.ending))
     return 0
 
 

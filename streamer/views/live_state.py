@@ -19,6 +19,7 @@ class LiveState:
         self.status: Status | None = None
         self.heard_s: float | None = None
         self.trial_s: float | None = None
+        self.begun_s: float | None = None
         self.restarted_s: float | None = None
         self.active: str | None = None
         self.seq = 0
@@ -32,8 +33,8 @@ class LiveState:
         if message.session != self.session:
             if self.session is not None:
                 self._past_sessions.append(self.session)
-                self.restarted_s = now_s if self.series.conditions else None
-            self.session, self.status = message.session, None
+                self.restarted_s = now_s
+            self.session, self.status, self.begun_s = message.session, None, now_s
             self._start(message.series)
         self.heard_s, self.seq = now_s, message.seq
         if self._enter(message) and isinstance(message, Trial):

@@ -138,13 +138,17 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
     return chart
 
 
-def cell_chart(cell: Cell) -> Chart:
-    """The average of all trials over its replicates, with the peaks to file and the lab's limits."""
+def cell_chart(cell: Cell, name: str | None = None) -> Chart:
+    """The average of all trials over its replicates, by default on the deciding channel.
+
+    Only that channel has stored runs, peaks to file and the lab's limits. Another has its two halves.
+    """
     chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
-    if cell.response is None or cell.latency is None:
+    response, channel = cell.response, cell.condition.channel(name) if cell.condition else None
+    if response is None or channel is None:
         return chart
-    response, limits_ms, runs = cell.response, cell.latency.limits, cell.runs()
-    average, channel = response.average, response.channel
+    average, decides = response.average, channel.name == response.channel.name
+    runs = cell.runs() if decides else [(0, np.array(half)) for half in channel.replicates or ()]
     for number, (trials, wave) in enumerate(runs):
         look = style(number)
         chart.lines.append(Line(*_trace(average, wave.tolist()), look.colour, 1.25))
@@ -154,6 +158,21 @@ def cell_chart(cell: Cell) -> Chart:
     chart.lines.append(Line(*_trace(average, channel.conventional.waveform), INK, 2.5))
     chart.legend.append(Key(f"all {average.k:,}", INK))
     _fit(chart, _ROOM_FOR_NOTES)
+    chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
+    after = [wave[response.times_ms >= 0] for _, wave in runs[:2]]
+    if after and all(np.ptp(wave) for wave in after):
+        chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
+    chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
+    if decides:
+        _mark_filed(chart, cell)
+    else:
+        chart.caption += f"; peaks are filed on {wording.visible(response.channel.name)}"
+    return chart
+
+
+def _mark_filed(chart: Chart, cell: Cell) -> None:
+    response, limits_ms = cell.response, cell.latency.limits if cell.latency else None
+    assert response
     if limits_ms and chart.y_range:
         chart.boxes.append(Box(limits_ms, (-1e3 * chart.y_range[1], 1e3 * chart.y_range[1]), NOISE, 0.7))
         chart.legend.append(Key("lab's limits", NOISE, "box"))
@@ -161,13 +180,8 @@ def cell_chart(cell: Cell) -> Chart:
         if name in response.corrections_ms:
             _mark(chart, f"{name} {CORRECTED}", response.peak(name), backed=True)
         else:
-            _mark(chart, name, response.peak(name), backed=name != cell.peak_name or not channel.doubts)
-    chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
-    after = [wave[response.times_ms >= 0] for _, wave in runs[:2]]
-    if after and all(np.ptp(wave) for wave in after):
-        chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
-    chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
-    return chart
+            backed = name != cell.peak_name or not response.channel.doubts
+            _mark(chart, name, response.peak(name), backed=backed)
 
 
 def cells_chart(title: str, cells: Mapping[str, Cell | None], name: str | None) -> Chart:

@@ -67,13 +67,14 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     if exam.patterns[focus.stimulus].block_cycles:
         return found
     assert focus.step
-    chart = waveforms.cell_chart(focus)
+    chart = waveforms.cell_chart(focus, channel)
     chart.title = step_title(focus.step, exam)
     eyes = {eye_title(cell.eye): cell for cell in filed if cell.stimulus == focus.stimulus}
     compared = waveforms.cells_chart(
         f"The eyes compared: {stimulus_title(focus.stimulus, exam)}", eyes, channel
     )
-    if focus.step.state in ("done", "unfinished") and (response := focus.response):
+    response = focus.response
+    if focus.step.state in ("done", "unfinished") and response and channel == response.channel.name:
         found["cursors"] = {
             "step": name,
             "peaks": [_cursor(response, peak) for peak in response.peak_names()],

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
 from typing import IO
 
 from streamer.errors import UserError
@@ -18,19 +19,25 @@ _EXIT_S = 1.0
 
 @contextmanager
 def start_dashboard(
-    publish: str, control: str, port: int | None = None, keys: str | PathLike[str] | None = None
+    publish: str,
+    control: str,
+    port: int | None = None,
+    keys: str | PathLike[str] | None = None,
+    *,
+    report: Path | None = None,
+    ending: str | None = None,
 ) -> Iterator[str]:
     """Serve the dashboard of the service at these endpoints, and give its address.
 
     Without `port` it takes the default one, or a free one. The child watches a pipe that the
     system closes when this process ends, so it does not outlive even a `kill -9`.
+
+    The page links to `report` once that file is written anew, and says `ending` once the service has stopped.
     """
     command = [sys.executable, "-m", "streamer", "dashboard", "--until-stdin-closes"]
     command += [f"--connect={_reachable(publish)}", f"--control={_reachable(control)}"]
-    if port is not None:
-        command.append(f"--port={port}")
-    if keys is not None:
-        command.append(f"--keys={keys}")
+    options = {"port": port, "keys": keys, "report": report, "ending": ending}
+    command += [f"--{name}={value}" for name, value in options.items() if value is not None]
     child = subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     )

@@ -19,6 +19,7 @@ from streamer.errors import UserError
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
 from streamer.views.dashboard.access import Access
+from streamer.views.dashboard.report_file import ReportFile
 from streamer.views.monitor import Monitor
 from streamer.views.subscription import Subscription
 
@@ -98,6 +99,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
 
     def initialize(self, subscription: Subscription, monitor: Monitor, pages: set["_Page"]) -> None:
         self.subscription, self.monitor, self.pages = subscription, monitor, pages
+        self.report: ReportFile = self.settings["report"]
         self.choice = view.Choice()
         self.changed, self.drawn = asyncio.Event(), asyncio.Event()
         self.sender: asyncio.Task[None] | None = None
@@ -112,6 +114,19 @@ class _Page(_Guarded, websocket.WebSocketHandler):
         self.set_nodelay(True)
         self.pages.add(self)
         self.sender = asyncio.create_task(self._send_frames())
+        self.send_report()
+
+    def send_report(self) -> None:
+        """Apart from the frames, since a page that is hidden asks for none."""
+        if self.report.message is not None:
+            with suppress(websocket.WebSocketClosedError):
+                self.write_message(self.report.message)
+
+    def take_leave(self) -> None:
+        """A page that is hidden, or still drawing, must learn how the session ended too."""
+        with suppress(websocket.WebSocketClosedError):
+            self.write_message(msgspec.json.encode({"last": msgspec.Raw(self._frame({}))}))
+        self.close()
 
     def on_close(self) -> None:
         self.pages.discard(self)
@@ -171,6 +186,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
                 subscription.trouble,
                 subscription.control_trouble,
                 subscription.obstacle is None,
+                self.settings["ending"],
             )
             parts = view.parts(subscription.live, self.choice, time.monotonic(), link, self.monitor)
             encoded = {name: msgspec.json.encode(part) for name, part in parts.items()}
@@ -221,9 +237,14 @@ def _routes() -> list[Any]:
 
 
 async def serve(
-    subscription: Subscription, sockets: list[socket.socket], access: Access, stop: threading.Event
+    subscription: Subscription,
+    sockets: list[socket.socket],
+    access: Access,
+    stop: threading.Event,
+    report: ReportFile,
+    ending: str | None,
 ) -> None:
-    """Serve until `stop` is set."""
+    """Serve until `stop` is set. `ending` is what the page says once the service has stopped."""
     loop = asyncio.get_running_loop()
     pages: set[_Page] = set()
     waking = threading.Event()
@@ -244,6 +265,8 @@ async def serve(
     application = web.Application(
         [*_routes(), ("/live", _Page, {"subscription": subscription, "monitor": monitor, "pages": pages})],
         access=access,
+        report=report,
+        ending=ending,
         # The access log would hold the token.
         log_function=lambda handler: None,
         websocket_max_message_size=limits.MAX_CONTROL_BYTES,
@@ -254,9 +277,12 @@ async def serve(
     with monitor:
         while not stop.is_set():
             await asyncio.sleep(0.1)
+            if report.renew():
+                for page in pages:
+                    page.send_report()
     server.stop()
     # The service's last word is `stopped`, and the pages should show it.
     await asyncio.sleep(2 * _FRAME_GAP_S)
     for page in list(pages):
-        page.close()
+        page.take_leave()
     await asyncio.sleep(_GATHER_S)

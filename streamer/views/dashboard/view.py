@@ -30,19 +30,24 @@ _STATES = {
 
 
 class Choice(msgspec.Struct):
-    """What one page's reader has picked. None follows the recording, or the deciding channel."""
+    """What one page's reader has picked. None follows the recording, or the deciding channel.
+
+    `earlier_session` is the one that the page showed before it last connected, perhaps to another process.
+    """
 
     condition: str | None = None
     channel: str | None = None
+    earlier_session: str | None = None
 
 
 class Contact(msgspec.Struct):
-    """How the dashboard stands with the service's sockets."""
+    """How the dashboard stands with the service's sockets, and what it says once the service has stopped."""
 
     endpoint: str
     trouble: str | None = None
     control_trouble: str | None = None
     can_press: bool = False
+    ending: str | None = None
 
 
 def parts(
@@ -57,7 +62,7 @@ def parts(
     if channel not in series.channels:
         channel = next(iter(series.channels), None)
     found: dict[str, Any] = {
-        "head": _head(live, now_s, link),
+        "head": _head(live, now_s, link, choice.earlier_session),
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
         "differences": _differences(series.status, focus) or _limits(series.status),
@@ -82,7 +87,7 @@ def _ago(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
 
-def _head(live: LiveState, now_s: float, link: Contact) -> dict[str, Any]:
+def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | None) -> dict[str, Any]:
     status = live.status
     quiet_s = None if live.heard_s is None else now_s - live.heard_s
     state: str = status.state if status else "waiting"
@@ -92,6 +97,8 @@ def _head(live: LiveState, now_s: float, link: Contact) -> dict[str, Any]:
         detail = f"Nothing heard from {link.endpoint} yet. Start `vep-streamer run`, or check --connect."
     elif quiet_s > SILENT_S and state != "stopped":
         state, detail = "silent", f"Nothing heard from {link.endpoint} for {_ago(quiet_s)}."
+    elif state == "stopped" and link.ending:
+        detail = f"{link.ending} {detail or _activity(live, state, now_s)}"
     elif not detail:
         detail = _activity(live, state, now_s)
 
@@ -101,9 +108,14 @@ def _head(live: LiveState, now_s: float, link: Contact) -> dict[str, Any]:
     alive = state not in ("silent", "stopped")
     if alive and link.control_trouble and not link.can_press:
         warnings.append(f"The buttons are off. {link.control_trouble}")
-    if live.restarted_s is not None and now_s - live.restarted_s < _RESTART_NOTICE_S:
+    restarted = live.restarted_s is not None or earlier_session not in (None, live.session)
+    if restarted and live.begun_s is not None and now_s - live.begun_s < _RESTART_NOTICE_S:
         warnings.append("The service was restarted. This is a new session, with new averages.")
 
+    title = _STATES[state]
+    paused = alive and status is not None and (status.paused or state == "paused")
+    if paused and state != "paused":
+        title += ", paused"
     idle_s = None if live.trial_s is None else now_s - live.trial_s
     stale = ""
     if state in ("silent", "stopped", "lost") and live.series.conditions:
@@ -111,7 +123,8 @@ def _head(live: LiveState, now_s: float, link: Contact) -> dict[str, Any]:
     return {
         "session": live.session,
         "state": state,
-        "title": _STATES[state],
+        "title": title,
+        "paused": paused,
         "detail": visible(detail or ""),
         "stale": stale,
         "idle": idle_s is not None and idle_s > _IDLE_S,

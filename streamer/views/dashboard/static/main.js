@@ -1,8 +1,9 @@
 // The connection to the dashboard's server, and the buttons.
 
 import { Panel } from "./charts.js";
+import { Cursors } from "./cursors.js";
 import { byId, setText } from "./dom.js";
-import { Cursors, showExam } from "./exam.js";
+import { showExam, showReport } from "./exam.js";
 import { showTrace } from "./trace.js";
 import { showCards, showChannels, showDifferences, showHead, showQuality, showState } from "./text.js";
 
@@ -11,7 +12,14 @@ const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
 
 const panels = Array.from({ length: 6 }, () => new Panel(byId("charts")));
-const cursors = new Cursors(panels[0], (fields) => press("correct", fields));
+const cursors = new Cursors(panels[0], {
+  correct: (fields) => press("correct", fields),
+  hold: (step) => {
+    stepInHand = step;
+    sendChoice();
+  },
+  fail: showFailure,
+});
 const show = {
   trace: showTrace,
   exam: showExam,
@@ -24,7 +32,11 @@ const show = {
   ...Object.fromEntries(panels.map((panel, at) => [`chart${at}`, (chart) => panel.draw(chart)])),
 };
 const choice = { condition: null, channel: null, ...JSON.parse(sessionStorage.getItem("choice")) };
+// The presses that await their answers, which come in order.
+const unanswered = [];
 let socket = null;
+let stepInHand = null;
+let earlierSession = null;
 let head = null;
 let heardMs = 0;
 let failureTimer = 0;
@@ -35,12 +47,17 @@ function send(request) {
   if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request));
 }
 
+function sendChoice() {
+  send({ type: "choose", ...choice, condition: stepInHand ?? choice.condition, earlier_session: earlierSession });
+}
+
 function takeHead(next) {
   if (next.label !== head?.label && document.activeElement !== byId("label")) byId("label").value = next.label ?? "";
   head = next;
   showHead(head);
   for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = !head.can_press;
-  setText(byId("pause"), head.state === "paused" ? "Resume" : "Pause");
+  setText(byId("pause"), head.paused ? "Resume" : "Pause");
+  byId("pause").classList.toggle("resume", head.paused);
 }
 
 async function drawFrame(frame, from) {
@@ -66,6 +83,8 @@ function disconnect(reason) {
   const old = socket;
   socket = null;
   old.close();
+  earlierSession = head?.session ?? earlierSession;
+  for (const settle of unanswered.splice(0)) settle(false);
   for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = true;
   byId("confirm").close();
   const stale = byId("cards").children.length ? "Not live: these are the last results that this page received" : "";
@@ -79,12 +98,18 @@ function connect() {
   address.protocol = address.protocol.replace("http", "ws");
   const made = (socket = new WebSocket(address));
   heardMs = performance.now();
-  made.onopen = () => send({ type: "choose", ...choice });
+  made.onopen = () => {
+    // This may be the next subject's dashboard. If it has a report, it sends it.
+    showReport(null);
+    sendChoice();
+  };
   made.onclose = (event) => made === socket && disconnect(event.reason);
   made.onmessage = (event) => {
     heardMs = performance.now();
     const message = JSON.parse(event.data);
-    if (message.pressed) showFailure(message.failure && `Could not ${message.pressed}. ${message.failure}`);
+    if (message.pressed) takeAnswer(message);
+    else if (message.report) showReport(message.report);
+    else if (message.last) for (const name of ["head", "exam", "cards"]) show[name](message.last.parts[name]);
     else drawing = drawing.then(() => drawFrame(message, made)).catch((error) => {
       console.error(error);
       if (made === socket) disconnect("This page could not draw the results. Try reloading it.");
@@ -95,14 +120,39 @@ function connect() {
 function choose(change) {
   Object.assign(choice, change);
   sessionStorage.setItem("choice", JSON.stringify(choice));
-  send({ type: "choose", ...choice });
+  sendChoice();
 }
 
-function press(action, fields = {}) {
+// Gives whether the service carried it out.
+async function press(action, fields = {}) {
+  if (socket?.readyState !== WebSocket.OPEN) return false;
   send({ type: "press", action, session: head.session, ...fields });
+  return new Promise((settle) => unanswered.push(settle));
 }
 
-byId("pause").onclick = () => press(head.state === "paused" ? "resume" : "pause");
+function takeAnswer({ pressed, failure }) {
+  showFailure(failure && `Could not ${pressed}. ${failure}`);
+  unanswered.shift()?.(!failure);
+}
+
+// The first click may have put another button under the pointer, so the second counts for nothing.
+function ignoreSecondClick(event) {
+  if (event.detail < 2 || event.target.matches("input, select")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
+// In an examination it means Start, as in the stimulus window, whichever button was clicked last.
+function takeSpaceBar(event) {
+  if (event.key !== " " || byId("exam").hidden || event.target.matches("input")) return;
+  event.preventDefault();
+  if (event.type === "keydown" && !event.repeat && !byId("start").hidden) byId("start").click();
+}
+
+addEventListener("click", ignoreSecondClick, { capture: true });
+addEventListener("keydown", takeSpaceBar);
+addEventListener("keyup", takeSpaceBar);
+byId("pause").onclick = () => press(head.paused ? "resume" : "pause");
 byId("label-form").onsubmit = (event) => {
   event.preventDefault();
   press("label", { label: byId("label").value.trim() });
