@@ -31,6 +31,7 @@ from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import plain_table
 
 _LOOK_S = 120
+_FINISHED = "The demo has finished."
 _DISPLAY_LAG_MS = 40.0
 
 
@@ -62,7 +63,9 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
         say(f"Messages: {endpoints[0]}  Control: {endpoints[1]}")
         address = None
         if not args.no_dashboard:
-            address = stack.enter_context(start_dashboard(*endpoints, args.port, settings.keys))
+            address = stack.enter_context(
+                start_dashboard(*endpoints, args.port, settings.keys, ending=_FINISHED)
+            )
             say(ANNOUNCEMENT + address)
         stack.enter_context(on_signals(stop.request))
         subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
@@ -92,10 +95,14 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
         with subscription.lock:
             results = _results(eyes, subscription.live.series, flicker_hz(settings))
         console.print("", *results, sep="\n")
-        if address and console.is_interactive and not (args.seconds or args.jsonl) and going_on():
+        stays = address and console.is_interactive and not (args.seconds or args.jsonl) and going_on()
+        service.close()
+        amplifier_stop.request()
+        say(_FINISHED)
+        if stays:
             say(f"The dashboard stays at {address} for {_LOOK_S} s more. Ctrl-C ends the demo now.")
             for _ in range(round(_LOOK_S / REFRESH_S)):
-                if not going_on():
+                if stop.wait(REFRESH_S):
                     break
     _raise_failure(jobs)
     if lines and lines.error and not reader_has_gone(lines.error):

@@ -15,6 +15,8 @@ _REVERSAL_S = 30 / 59.94
 _REST_S = 1.0
 # From the start of an eye's noise to the start of its first window.
 _LEAD_S = 0.05
+# A single trial's P100 needs a response in earlier trials, and the first detection often ends the run.
+_STIMULI_AFTER_DECISION = 10
 
 
 @dataclass
@@ -75,12 +77,16 @@ class DemoRig:
         self._started_s: float | None = None
         self._next_s = 0.0
         self._rest_until_s = -math.inf
+        self._shown_since_decision = 0
+        self._series = 0
 
     def __call__(self, now_s: float) -> None:
         eye = next((eye for eye in self._eyes if not eye.finished), None)
         if eye is None or now_s < self._rest_until_s:
             return
-        if not self._labelled:
+        status = self._client.status
+        # The simulated truth goes with the eye's label, so one that is set by hand is taken back.
+        if not self._labelled or (status and status.label != eye.label):
             self._client.begin(eye.label)
             self._labelled = True
         if self._started_s is None:
@@ -89,16 +95,28 @@ class DemoRig:
                 self._subject.draw_background(self._eyes.index(eye))
                 self._started_s = self._next_s = now_s + self._lead_s
             return
-        eye.decision = self._client.decision
-        if eye.decision or now_s - self._started_s > self._limit_s:
+        eye.decision = eye.decision or self._client.decision
+        if self._has_enough(eye) or now_s - self._started_s > self._limit_s:
             eye.finished, self._labelled, self._started_s = True, False, None
+            self._shown_since_decision = 0
             # The last marker has to reach the service before the next label does.
             self._rest_until_s = now_s + _REST_S
-        elif (status := self._client.status) and status.state == "paused":
-            self._next_s = max(self._next_s, now_s)
+        elif status and (not self._client.ready or status.series != self._series):
+            # A pause, a label and a reset each end a steady-state block, so the next one is due.
+            self._next_s = now_s + self._lead_s
+            self._series = status.series
         elif now_s >= self._next_s:
             self._show(eye, self._next_s)
             self._next_s += self._period_s
+            if eye.decision:
+                self._shown_since_decision += 1
+
+    def _has_enough(self, eye: Eye) -> bool:
+        if eye.decision is None:
+            return False
+        if self._frequency_hz or not eye.decision.detected:
+            return True
+        return self._shown_since_decision >= _STIMULI_AFTER_DECISION
 
     def _show(self, eye: Eye, time_s: float) -> None:
         if self._frequency_hz:

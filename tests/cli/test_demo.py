@@ -19,6 +19,7 @@ def row(text, eye):
 def test_the_loop_closes_on_the_truth(tmp_path):
     with start("demo", "--speed=8", "--no-dashboard", "--out", tmp_path / "s") as child:
         table = child.finish().stdout
+    assert "The demo has finished." in child.stderr
     decisions = {item.condition: item for item in read_messages(tmp_path / "s") if item.type == "decision"}
     for eye, truth_ms in (("normal", 102), ("delayed", 128)):
         decision = decisions[f"{eye}/reversal"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamer.analysis.timing.chunk_grid import ChunkGrid
+from streamer.messages import Status
 from streamer.settings import Settings
 from streamer.simulation.demo_rig import DemoRig, three_eyes
 from streamer.simulation.subject import Subject
@@ -30,12 +31,12 @@ def first_trials(ready_after_s, decided_after_s):
     client.ready = False
     outlet = SimpleNamespace(mark=lambda _, time_s: marks.setdefault(begun[-1][0], []).append(time_s))
     rig = DemoRig(three_eyes(), subject, outlet, SimpleNamespace(origin_s=0.0), client, Settings())
-    for chunk in range(1, 2000):
+    for chunk in range(1, 3000):
         now_s = chunk / 100
         rig(now_s)
         chunks.append(subject.read(10))
         client.ready = ready_after_s < now_s - begun[-1][1] < decided_after_s
-        client.decision = now_s - begun[-1][1] > decided_after_s
+        client.decision = SimpleNamespace(detected=True) if now_s - begun[-1][1] > decided_after_s else None
     samples = np.vstack(chunks)
     return [samples[round(1000 * times_s[0]) - 333 :][:2200] for times_s in marks.values()]
 
@@ -44,3 +45,24 @@ def test_each_eye_meets_the_same_noise_however_slow_the_service_is():
     quick, slow = first_trials(0.02, 3.0), first_trials(0.737, 4.9)
     assert len(quick) == 3 and not np.allclose(quick[0], quick[2], atol=20)
     np.testing.assert_allclose(slow, quick, atol=1e-3)
+
+
+@pytest.mark.parametrize("change", [{"label": "mine"}, {"series": 1}, {"state": "paused"}], ids=str)
+def test_a_steady_state_block_that_the_operator_ends_is_followed_by_another(change):
+    status, marks_s = Status(state="running"), []
+    client = SimpleNamespace(
+        begin=lambda label: setattr(status, "label", label), status=status, decision=None
+    )
+    outlet, pace = (
+        SimpleNamespace(mark=lambda _, time_s: marks_s.append(time_s)),
+        SimpleNamespace(origin_s=0.0),
+    )
+    rig = DemoRig(three_eyes(), Subject(Traits()), outlet, pace, client, Settings(frequency=("15",)))
+    for chunk in range(300):
+        status.state = "running"
+        if chunk == 100:
+            for name, value in change.items():
+                setattr(status, name, value)
+        client.ready = (status.state, status.label) == ("running", "normal")
+        rig(chunk / 100)
+    assert (len(marks_s), status.label) == (2, "normal")
