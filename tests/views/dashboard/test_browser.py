@@ -1,39 +1,20 @@
 """The page in headless Chromium: against the real service over LSL and ZeroMQ, and against a scripted one."""
 
 import re
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
 from streamer.client import Subscriber
 from streamer.messages import Decision, Quality, Status
 from streamer.views.dashboard.launch import start_dashboard
-from tests.support.browser import Watched, chromium_or_skip
 from tests.support.lab import ANY_PORT, unique
 from tests.support.processes import Child, command, wait_for
 from tests.support.results import HOSTILE, average, decision, trial
 from tests.support.scripted_service import ScriptedService
+from tests.views.dashboard.pages import opened
 
 expect = pytest.importorskip("playwright.sync_api", reason="browser tests need the package playwright").expect
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium_or_skip() as browser:
-        yield browser
-
-
-@contextmanager
-def opened(browser, url, **size):
-    """The page. It must raise no error, and ask for nothing from any other address."""
-    watched = Watched(browser, **size)
-    try:
-        watched.page.goto(url)
-        yield watched.page
-    finally:
-        watched.page.close()
-    assert watched.errors == []
-    assert [address for address in watched.requests if not address.startswith(url)] == []
 
 
 def service(name, publish=ANY_PORT, control=ANY_PORT):
@@ -110,6 +91,10 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(state).to_have_text("Signal lost")
         expect(page.locator("#stale")).to_contain_text("Not live")
         expect(page.locator("main")).to_have_css("filter", re.compile("grayscale"))
+        page.get_by_role("button", name="Pause", exact=True).click()
+        expect(state).to_have_text("Signal lost, paused")
+        page.get_by_role("button", name="Resume").click()
+        expect(state).to_have_text("Signal lost")
 
         first.process.kill()
         first.wait()

@@ -1,0 +1,97 @@
+"""An open page, and a made-up examination for it to show."""
+
+from contextlib import contextmanager
+
+import zmq
+
+from streamer.findings.limits import Limits
+from streamer.messages import encode
+from streamer.session.visit import Correction, Display, Exam, Pattern, Progress, Run, Step
+from tests.support.browser import Watched
+from tests.support.processes import ANY_PORT
+from tests.support.results import average
+from tests.support.scripted_service import ScriptedService
+
+
+@contextmanager
+def opened(browser, url, **size):
+    """The page. It must raise no error, and ask for nothing from any other address."""
+    watched = Watched(browser, **size)
+    try:
+        watched.page.goto(url)
+        yield watched.page
+    finally:
+        watched.page.close()
+    assert watched.errors == []
+    assert [address for address in watched.requests if not address.startswith(url)] == []
+
+
+class ScriptedExam(ScriptedService):
+    """The left eye is done, on Oz and O1, and the right one waits. `pressed` has the operator's actions."""
+
+    def __init__(self):
+        self._traces = zmq.Context.instance().socket(zmq.PUB)
+        self._traces.bind(ANY_PORT)
+        self.progress, self.pressed = None, []
+        super().__init__()
+        self.begin()
+
+    def begin(self):
+        left = average("left/large", 32, names=("Oz", "O1"), label="left")
+        left.channels[1] = average(latency_ms=140.0, names=("O1",)).channels[0]
+        self.emit(left)
+        runs = [Run(trials, left.channels[0].conventional.waveform) for trials in (16, 32)]
+        steps = [
+            Step(eye="left", pattern="large", label="left", state="done", runs=runs, stimuli=32),
+            Step(eye="right", pattern="large", label="right"),
+        ]
+        screen = {"size_px": (800, 600), "width_cm": 50, "distance_cm": 100, "refresh_hz": 60, "gamma": 2.2}
+        sizes = {"wanted_deg": 1, "check_deg": 1, "field_deg": (16, 12), "check_px": 28, "columns": 16}
+        pattern = Pattern(
+            name="large", kind="reversal", contrast=1, rate_hz=2, rows=12, period_frames=30, **sizes
+        )
+        exam = Exam(
+            protocol="pattern-reversal",
+            peak="P100",
+            runs=2,
+            trials=None,
+            simulated=True,
+            display=Display(full_screen=True, synchronised=True, **screen),
+            patterns={"large": pattern},
+            steps=steps,
+        )
+        limits, prompt = Limits(latency_ms=(85, 115)), "Next: Right eye, 1° checks.\nCover the left eye."
+        self.pressed = []
+        self.progress = Progress(exam=exam, subject="A17", limits=limits, prompt=prompt, start="Start")
+
+    def report(self):
+        with self._lock:
+            if self.progress:
+                self._traces.send_multipart([b"exam", encode(self.progress)])
+            return super().report()
+
+    def _answer(self, request):
+        action = request["action"]
+        if action == "trace":
+            return {"ok": True, "endpoint": self._traces.last_endpoint.decode()}
+        if action == "snapshot":
+            return super()._answer(request)
+        self.pressed.append(action)
+        step = next(
+            (each for each in self.progress.exam.steps if each.condition == request.get("step")), None
+        )
+        if action == "skip":
+            step.state = "skipped"
+        elif action == "start":
+            self.progress.start = "Finish"
+        elif action == "correct":
+            if request["latency_ms"] > 300:
+                return {"ok": False, "error": "A peak lies from 0 to 300 ms."}
+            step.corrections[request["peak"]] = Correction(
+                request["latency_ms"], 101.0, "2026-01-01T09:00:00Z"
+            )
+        return {"ok": True, "action": action}
+
+    def close(self):
+        super().close()
+        self._traces.close(linger=0)
