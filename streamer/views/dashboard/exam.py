@@ -67,16 +67,18 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     if exam.patterns[focus.stimulus].block_cycles:
         return found
     assert focus.step
-    chart = waveforms.cell_chart(focus)
+    chart = waveforms.cell_chart(focus, channel)
     chart.title = step_title(focus.step, exam)
     eyes = {eye_title(cell.eye): cell for cell in filed if cell.stimulus == focus.stimulus}
     compared = waveforms.cells_chart(
         f"The eyes compared: {stimulus_title(focus.stimulus, exam)}", eyes, channel
     )
+    response, is_filed = focus.response, name not in exam.discarded()
     if (
-        focus.step.state in ("done", "unfinished")
-        and name not in exam.discarded()
-        and (response := focus.response)
+        is_filed
+        and focus.step.state in ("done", "unfinished")
+        and response
+        and channel == response.channel.name
     ):
         found["cursors"] = {
             "step": name,
