@@ -5,7 +5,7 @@ tests.benchmarks.stopping measures it, in its part `steps`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamer.findings.compare import tells_from_none
 from streamer.messages import Average, Decision, Finding
@@ -13,6 +13,8 @@ from streamer.views.series import find
 
 # Without limits, the second eye goes on until the difference between the eyes tells this much from none.
 _DIFFERENCE_MS = 15.0
+# Below this p value, a run without a detection may hold a weak response, which its trials help to find.
+_HINT = 0.1
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,16 @@ class StepRule:
         if channel.doubts or channel.trials_needed is None or channel.trials_needed > own * runs_to_come:
             return False
         return runs_to_come > 0 or not _may_differ(average.condition, findings)
+
+    def begins_afresh(self, ends: Sequence[int], average: Average, decision: Decision | None) -> bool:
+        """Whether a first run is left out: it shows nothing, and the subject may have looked away."""
+        channel = average.deciding()
+        is_empty = not channel.detected and (decision is not None or channel.p_value > _HINT)
+        return self.shared and len(ends) == 1 and is_empty
+
+    def after(self, spent: int) -> "StepRule":
+        """For the trials that follow such a run."""
+        return replace(self, most=self.most - spent, least=min(self.least, self.most - spent))
 
 
 def _may_differ(condition: str, findings: Sequence[Finding]) -> bool:

@@ -190,10 +190,11 @@ class Steps:
             self._enter("rest")
             return None
         ends, condition = [run.trials for run in step.runs], self._condition(step)
-        self._progress.most_trials = most = self._rule.latest_end(ends)
+        rule = self._rule.after(step.spent)
+        self._progress.most_trials = most = rule.latest_end(ends)
         findings = seen.series.status.findings if seen.series.status else []
         average, decision = (condition.average, condition.decision) if condition else (None, None)
-        if average and self._rule.is_run_over(ends, average, decision, findings):
+        if average and rule.is_run_over(ends, average, decision, findings):
             self.phase = "settle"
             return None
         if step.stimuli - self._stimuli_before_run >= 2 * (most - max(ends, default=0)) + _SPARE_STIMULI:
@@ -217,7 +218,8 @@ class Steps:
         step, condition = self._running, self._condition(self._running)
         channel = condition.channel() if condition and not condition.steady else None
         goes_on = step.state == "running" and len(step.runs) < self._exam.runs
-        reminds = goes_on and bool(step.runs) and channel is not None and not channel.detected
+        is_empty = bool(step.runs) and channel is not None and not channel.detected
+        reminds = goes_on and (is_empty or bool(step.spent and not step.stimuli))
         if reminds:
             self._progress.prompt = "No response so far. Remind the subject to look at the red dot."
         if self._seen.now_s - self._since_s < (_REMINDER_S if reminds else _REST_S):
@@ -265,6 +267,13 @@ class Steps:
         average = condition.average if condition and not condition.steady else None
         if average and average.k > (step.runs[-1].trials if step.runs else 0):
             step.runs.append(Run(average.k, average.deciding().conventional.waveform))
+        ends, decision = [run.trials for run in step.runs], condition.decision if condition else None
+        is_first = step.state == "running" and not step.spent
+        if is_first and average and self._rule.begins_afresh(ends, average, decision):
+            step.state = "unfinished"
+            self.step = step = self._exam.add_attempt(step)
+            step.state, step.spent = "running", average.k
+            self.label, self._progress.current, self._progress.most_trials = step.label, step.condition, 0
         self._stimuli_before_run = step.stimuli
         if step.state == "running" and len(step.runs) == self._exam.runs:
             self._enter("save")

@@ -86,6 +86,8 @@ class Step(msgspec.Struct, kw_only=True):
     state: StepState = "waiting"
     # It is unfinished because the whole examination ended, and not by the operator's choice.
     interrupted: bool = False
+    # The trials of a run just before it that showed no response. They count toward the step's budget.
+    spent: int = 0
     series: int = 0
     runs: list[Run] = []
     stimuli: int = 0
@@ -126,9 +128,10 @@ class Exam(msgspec.Struct, kw_only=True):
         lasts = [step for step in self.steps if step is self.attempts(step)[-1]]
         return sum(step.state in ("waiting", "running") or step.interrupted for step in lasts)
 
-    def add_attempt(self, last: Step) -> None:
-        label = f"{last.eye} ({len(self.attempts(last)) + 1})"
-        self.steps.insert(self.steps.index(last) + 1, Step(eye=last.eye, pattern=last.pattern, label=label))
+    def add_attempt(self, last: Step) -> Step:
+        step = Step(eye=last.eye, pattern=last.pattern, label=f"{last.eye} ({len(self.attempts(last)) + 1})")
+        self.steps.insert(self.steps.index(last) + 1, step)
+        return step
 
     def attempts(self, step: Step) -> list[Step]:
         """The steps of that eye and pattern, in order."""

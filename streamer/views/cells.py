@@ -67,10 +67,10 @@ class Cell:
         if "not_detected" not in self.latency.doubts:
             return "Not measured" if "edge" in self.latency.doubts else f"No {visible(self.peak_name)}"
         decision = self.condition.decision if self.condition else None
-        # In an examination it takes every run to show that.
-        is_absent = (
-            decision and decision.verdict == "no_response" and not (self.step and self.step.state != "done")
-        )
+        is_absent = decision is not None and decision.verdict == "no_response"
+        if self.step:
+            # In an examination it takes every run to show that.
+            is_absent = self.step.state == "done" and (is_absent or self.step.spent > 0)
         return "No response" if is_absent else "Not detected"
 
     def certainty(self) -> str:
@@ -97,11 +97,9 @@ class Cell:
         return flags
 
     def saving(self) -> str:
-        return (
-            wording.step_saving(self.trials)
-            if self.step and self.step.state == "done" and self.trials
-            else ""
-        )
+        if self.step is None or self.step.state != "done" or not self.trials:
+            return ""
+        return wording.step_saving(self.step.spent + self.trials)
 
     def in_words(self) -> str:
         if self.condition and self.condition.steady:
@@ -120,6 +118,8 @@ def history(step: Step, exam: Exam) -> str:
     begun = [each for each in exam.attempts(step) if each.state != "waiting"]
     if step is not begun[-1]:
         return "Its repeat was not finished, and is discarded"
+    if step.spent and len(begun) == 2:
+        return f"A first run of {step.spent} trials showed no response, and is left out"
     return f"Repeated; {counted(len(begun) - 1, 'earlier attempt')} discarded" if begun[1:] else ""
 
 

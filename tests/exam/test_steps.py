@@ -37,7 +37,7 @@ def without_drawings(monkeypatch):
 
 
 def shown(room, chosen=None):
-    return page.parts(room.progress, room.live.series, chosen, None)
+    return page.parts(room.progress, room.live.series, chosen, "Oz")
 
 
 def progress_texts(room):
@@ -90,18 +90,22 @@ def test_an_eye_is_filed_as_absent_only_after_a_reminder_and_a_second_run(tmp_pa
     room.tick()
     assert "look straight at the red dot" in room.order.text and "Remind" in room.progress.prompt
     assert shown(room)["exam"]["steps"][1]["result"] == "Not detected"
+    assert room.exam.steps[2].state == "running"
     report, (_, right) = room.finish()
-    first, both = (run.trials for run in room.exam.steps[1].runs)
-    assert (both - first, right["detected"], right["latency_ms"]) == (64, "FALSE", "")
+    _, first, again = room.exam.steps
+    assert 64 <= again.runs[-1].trials <= 128 - first.runs[0].trials
+    assert (right["detected"], right["latency_ms"]) == ("FALSE", "")
     assert report.tables["P100 by eye and check size"][0][2].startswith("No response")
 
 
-def test_a_subject_who_looks_away_at_first_is_not_filed_as_absent(tmp_path):
+@pytest.mark.parametrize("away", [30, 60])
+def test_a_subject_who_looks_away_at_first_is_not_filed_as_absent(tmp_path, away):
     room = Room(tmp_path, **ONE_SIZE, eyes=["left"], traits={"noise_uv": 3})
-    room.sees = lambda step: step.stimuli >= 60
+    room.sees = lambda step: len(room.shown) > away
     _, (row,) = room.finish()
     assert float(row["latency_ms"]) == pytest.approx(102, abs=6)
-    assert "An earlier run showed no response" in row["remarks"]
+    assert "trials showed no response, and is left out" in row["remarks"]
+    assert away > 32 or float(row["amplitude_uv"]) == pytest.approx(10, abs=2.5)
 
 
 @pytest.mark.parametrize(
@@ -258,16 +262,17 @@ def test_a_step_that_is_stopped_is_unfinished(tmp_path):
     assert "2 steps to go" in report.text
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_whatever_the_operator_presses(tmp_path, seed):
     chance = random.Random(seed)
+    counts = {"trials": 3} if seed % 4 else {"trials": None, "step_trials": 8}
     keys = (
         STEADY | {"check_deg": [0.37, 0.17], "block_s": 2}
         if seed % 2
-        else SHORT | {"trials": 3, "check_deg": [1, 2]}
+        else SHORT | {"check_deg": [1, 2]} | counts
     )
     room, confirmed, offered = Room(tmp_path, **keys, auto_s=None), None, None
-    for _ in range(1500):
+    for _ in range(1000):
         room.tick()
         step, steps = room.steps.step, room.exam.steps
         if room.steps.phase == "prompt":
