@@ -20,7 +20,7 @@ from streamer.inputs import Chunk, Connected
 from streamer.session.recorded_engine import RecordedEngine
 from tests.benchmarks.common import run_parts, table
 from tests.support import recorded
-from tests.support.processes import ROOT, start
+from tests.support.processes import start
 from tests.support.signals import MARKERS, eeg_stream, evoked
 
 
@@ -180,15 +180,12 @@ def study():
 
 
 def first_start():
-    """With an empty cache. VEP_OTHER names the checkout of another version, to take turns with."""
+    """With an empty cache."""
 
-    def until(words, pattern, checkout):
+    def until(words, pattern):
         with tempfile.TemporaryDirectory() as cache:
-            began_s, env = (
-                time.perf_counter(),
-                os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(checkout)},
-            )
-            with start(*words, env=env, cwd=checkout) as child:
+            began_s = time.perf_counter()
+            with start(*words, env=os.environ | {"NUMBA_CACHE_DIR": cache}) as child:
                 child.expect(pattern)
                 return time.perf_counter() - began_s
 
@@ -196,16 +193,8 @@ def first_start():
         "`analyze`, to its table": (["analyze", *recorded.reversal_options("a2")], "Converged"),
         "`demo`, to its first average": (["demo", "--jsonl", "--no-dashboard"], '"type":"average"'),
     }
-    checkouts = [ROOT, *filter(None, [os.environ.get("VEP_OTHER")])]
-    rows = []
-    for title, case in cases.items():
-        times_s = np.median([[until(*case, each) for each in checkouts] for _ in range(3)], axis=0)
-        rows.append([title, *(f"{each:.1f}" for each in times_s)])
-    table(
-        "First start, the median of three, s",
-        ["command", "this version", "the other"][: 1 + len(checkouts)],
-        rows,
-    )
+    rows = [[title, f"{np.median([until(*case) for _ in range(3)]):.1f}"] for title, case in cases.items()]
+    table("First start, the median of three", ["command", "s"], rows)
 
 
 if __name__ == "__main__":
