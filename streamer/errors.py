@@ -20,7 +20,7 @@ def listing(names: Iterable[object]) -> str:
 
 def counted(number: int, noun: str) -> str:
     """`1 gap`, `3 gaps`."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def option(field: str) -> str:

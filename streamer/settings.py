@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError, listing, require_range, unknown
 from streamer.errors import option as option
 from streamer.loose_values import matched, typed
@@ -326,18 +326,18 @@ def _require_window(settings: Settings, field: str, window_ms: Span) -> None:
 
 
 _RANGES: dict[str, Span] = {
-    "rate": (limits.MIN_RATE_HZ, limits.MAX_RATE_HZ),
-    "analysis_rate": (limits.MIN_RATE_HZ, limits.MAX_RATE_HZ),
+    "rate": (capacity.MIN_RATE_HZ, capacity.MAX_RATE_HZ),
+    "analysis_rate": (capacity.MIN_RATE_HZ, capacity.MAX_RATE_HZ),
     "trigger_mask": (1, 2**32 - 1),
     "trigger_idle": (-(2**32), 2**32),
     "delay_ms": (-1000, 1000),
-    "pre_ms": (0, limits.MAX_WINDOW_MS),
-    "post_ms": (100, limits.MAX_WINDOW_MS),
+    "pre_ms": (0, capacity.MAX_WINDOW_MS),
+    "post_ms": (100, capacity.MAX_WINDOW_MS),
     "blank_ms": (0, 60),
     "reject_uv": (0, 1e12),
     "mu": (0, 1e6),
-    "order": (2, limits.MAX_ORDER),
-    "harmonics": (1, limits.MAX_HARMONICS),
+    "order": (2, capacity.MAX_ORDER),
+    "harmonics": (1, capacity.MAX_HARMONICS),
     "cycles": (1, 10_000),
     "duration": (0.05, 1e6),
     "alpha": (1e-12, 0.5),
@@ -357,8 +357,8 @@ def _check(settings: Settings) -> None:
     for name, (low, high) in _RANGES.items():
         require_range(name, getattr(settings, name), low, high)
     window_ms = settings.pre_ms + settings.post_ms
-    text = f"and --post-ms add up to {window_ms:g} ms; the limit is {limits.MAX_WINDOW_MS:g}"
-    _require(window_ms <= limits.MAX_WINDOW_MS, "pre_ms", text)
+    text = f"and --post-ms add up to {window_ms:g} ms; the limit is {capacity.MAX_WINDOW_MS:g}"
+    _require(window_ms <= capacity.MAX_WINDOW_MS, "pre_ms", text)
     low, high = settings.band
     _require(0 <= low < high < math.inf, "band", f"needs 0 <= LO < HI, not {low:g} {high:g}")
     _require_window(settings, "peak_window", settings.peak_window)

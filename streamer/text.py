@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError
 
 _SNIFFED_BYTES = 1 << 16
@@ -83,7 +83,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def read_lines(path: Path, what: str, longest: int = limits.MAX_LINE_LENGTH) -> Iterator[str]:
+def read_lines(path: Path, what: str, longest: int = capacity.MAX_LINE_LENGTH) -> Iterator[str]:
     """The lines of a text file. One that is too long is refused before it is read to its end."""
     with open_text(path, what) as file:
         for number, line in enumerate(iter(partial(file.readline, longest + 1), ""), 1):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.labels import label_key
 from streamer.amplifiers.profiles import MarkerForm, Profile, fits_any
 from streamer.amplifiers.triggers import low_byte
@@ -63,7 +63,7 @@ def pushed_late_s(row: Any, event: int, pushed: int, least: float) -> float:
     except ValueError:
         return 0.0
     late_s = (pushed_s - event_s) / (1000 if pushed_s > _UNIX_S[1] else 1)
-    return late_s if event_s > least and abs(late_s) < limits.MAX_MARKER_DELAY_S else 0.0
+    return late_s if event_s > least and abs(late_s) < capacity.MAX_MARKER_DELAY_S else 0.0
 
 
 def as_code(label: str) -> int | None:

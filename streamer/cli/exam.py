@@ -46,6 +46,6 @@ def main(args: argparse.Namespace) -> int:
         require_range("window", side_px, 100, 16_384)
     plan = (make_resumption if args.resume else make_plan)(args, given_settings(args))
 
-    from streamer.exam.sitting import Sitting
+    from streamer.exam.examination import Examination
 
-    return Sitting(args, plan).run()
+    return Examination(args, plan).run()

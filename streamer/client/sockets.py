@@ -13,7 +13,7 @@ import msgspec
 import zmq
 import zmq.auth
 
-from streamer import limits, messages
+from streamer import capacity, messages
 from streamer.errors import UserError, listing, unknown
 from streamer.messages import TOPICS, VERSION, Message, Snapshot
 from streamer.settings import Settings
@@ -208,8 +208,10 @@ class Controller(Closing):
             payload = msgspec.json.encode(request)
         except UnicodeEncodeError:
             raise UserError("The request holds text that is not valid Unicode.") from None
-        if len(payload) > limits.MAX_CONTROL_BYTES:
-            raise UserError(f"The request has {len(payload)} bytes; the limit is {limits.MAX_CONTROL_BYTES}.")
+        if len(payload) > capacity.MAX_CONTROL_BYTES:
+            raise UserError(
+                f"The request has {len(payload)} bytes; the limit is {capacity.MAX_CONTROL_BYTES}."
+            )
         reply = self._exchange(payload)
         try:
             outcome = msgspec.json.decode(reply, type=_Outcome)

@@ -1,3 +1,3 @@
-"""Whole sittings. Takes settings; starts the service, a stimulus and the views, and ends them in order.
+"""Whole examinations. They start the service, a stimulus and the views, and end them in order.
 It holds no analysis.
 """

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from streamer.client import RigClient
 from streamer.errors import UserError
-from streamer.exam.sitting import open_service
+from streamer.exam.examination import open_service
 from streamer.inputs import marker_stream
 from streamer.settings import Settings
 from streamer.simulation.amplifier import amplify, eeg_stream

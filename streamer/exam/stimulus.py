@@ -228,8 +228,9 @@ def _present(opening: Open) -> None:
             if marked:
                 # A block is analysed by its rhythm, which one late frame does not spoil.
                 spoiled &= not frames.pattern.block_cycles
-                outlet.push_sample([frames.pattern.name + _SPOILED * spoiled], flipped_s)
-            tally.dropped_frames += (passed - 1) * (frames.stimuli > 0)
+                outlet.push_sample([frames.pattern.name + (_SPOILED if spoiled else "")], flipped_s)
+            if frames.stimuli:
+                tally.dropped_frames += passed - 1
             tally.blocks_ended += frames.spent and not was_spent
         tally.spaces = screen.spaces
         if tally != told:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import msgspec
 import zmq
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError, unknown
 from streamer.messages import encode
 from streamer.server.binding import Sockets
@@ -29,7 +29,7 @@ ACTIONS = {
 }
 
 # Between the limit and this size a request is told why it failed. Above, ZeroMQ drops the client.
-_MAX_FRAME_BYTES = 4 * limits.MAX_CONTROL_BYTES
+_MAX_FRAME_BYTES = 4 * capacity.MAX_CONTROL_BYTES
 _QUEUED = 16
 _LINGER_MS = 200
 _MOST_ECHOED = 80
@@ -54,8 +54,8 @@ def parse_request(frames: list[bytes]) -> Request:
     """The request in a message's frames, or UserError."""
     if len(frames) != 1:
         raise UserError(f"A request is one frame, not {len(frames)}.")
-    if len(frames[0]) > limits.MAX_CONTROL_BYTES:
-        raise UserError(f"The request has {len(frames[0])} bytes; the limit is {limits.MAX_CONTROL_BYTES}.")
+    if len(frames[0]) > capacity.MAX_CONTROL_BYTES:
+        raise UserError(f"The request has {len(frames[0])} bytes; the limit is {capacity.MAX_CONTROL_BYTES}.")
     try:
         request = msgspec.json.decode(frames[0], type=Request)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -23,9 +23,9 @@ def fit_window(recording: Recording, given: Mapping[str, Any], warnings: list[st
     wanted = {**(profile.settings if profile else {}), **given}
     settings = Settings(**wanted)
     before_ms, after_ms = recording.sweep_ms[0] + settings.delay_ms, recording.sweep_ms[1] - settings.delay_ms
-    held = f"The sweeps run from {0 - before_ms:.4g} to {after_ms:.4g} ms" + ", after --delay-ms" * bool(
-        settings.delay_ms
-    )
+    held = f"The sweeps run from {0 - before_ms:.4g} to {after_ms:.4g} ms"
+    if settings.delay_ms:
+        held += ", after --delay-ms"
     if before_ms < 0 or after_ms < _LEAST_POST_MS:
         raise UserError(f"{held}. They must cover 0 to {_LEAST_POST_MS:g} ms at least.")
     if settings.frequency:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import require_range, unknown
 
 SHAPES = ("plain", "tall-p200", "double-peak", "child", "broad-late")
@@ -21,8 +21,8 @@ def _switch(text: str) -> Any:
 class Traits:
     """Amplitudes are those at Oz, except for the blink's."""
 
-    rate: float = _number(1000.0, limits.MIN_RATE_HZ, limits.MAX_RATE_HZ, "sample rate in Hz")
-    channels: int = _number(8, 1, limits.MAX_CHANNELS, "EEG channels; the first is Oz")
+    rate: float = _number(1000.0, capacity.MIN_RATE_HZ, capacity.MAX_RATE_HZ, "sample rate in Hz")
+    channels: int = _number(8, 1, capacity.MAX_CHANNELS, "EEG channels; the first is Oz")
     latency_ms: float = _number(102.0, 50, 400, "time from the light to P100")
     amplitude_uv: float = _number(10.0, 0, 1e4, "P100 from baseline, or the steady state's fundamental")
     shape: str = field(default=SHAPES[0], metadata={"help": "kind of response; the seed sets its details"})

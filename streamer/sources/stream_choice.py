@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from xml.etree import ElementTree
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError, counted
 from streamer.inputs import Channel, Role, Stream
 
@@ -54,7 +54,7 @@ def _suited(streams: Sequence[Stream], role: Role) -> list[Stream]:
 
 def _surely_eeg(stream: Stream) -> bool:
     typed = stream.type.strip().casefold() in ("eeg", "exg", "data", "")
-    return typed and stream.format != "string" and stream.rate_hz >= limits.MIN_RATE_HZ
+    return typed and stream.format != "string" and stream.rate_hz >= capacity.MIN_RATE_HZ
 
 
 def _possibly_eeg(stream: Stream) -> bool:

@@ -13,7 +13,7 @@ PROBE = """
 import numpy as np
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import add_scaled
-from streamer.limits import PROBE_GAIN
+from streamer.capacity import PROBE_GAIN
 
 @kernel
 def probe(out, source):

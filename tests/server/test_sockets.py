@@ -10,7 +10,7 @@ import pytest
 import zmq
 import zmq.auth
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError
 from streamer.server.binding import Sockets, exposure
 from streamer.server.control import ControlServer
@@ -77,7 +77,7 @@ def join(publisher, subscriber):
         ([b'{"action": "label", "value": "left"}'], '"label": "left"'),
         ([b'{"action": "paws"}'], "'snapshot', 'pause'"),
         ([b'{"action": "pause"}', b"more"], "one frame"),
-        ([b'{"action": "pause"}' + b" " * limits.MAX_CONTROL_BYTES], "limit is 65536"),
+        ([b'{"action": "pause"}' + b" " * capacity.MAX_CONTROL_BYTES], "limit is 65536"),
     ],
     ids=range(13),
 )

@@ -54,7 +54,7 @@ class BlockSpectrum:
         self._harmonics[:, :, slot] += epoch.harmonics
         self._counts[slot] += 1
         self.k += 1
-        self.extend(epoch.wide)
+        self.extend(epoch.broadband)
 
     def extend(self, waves: Floats) -> None:
         """Add the next samples. Less than a trial may come only at the end."""

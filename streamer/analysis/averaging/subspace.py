@@ -29,7 +29,7 @@ _ROUNDS = 2
 _LEAST_SIGNAL_SHARE = 0.1
 
 
-class Bumps:
+class GaussianBasis:
     """The candidate shapes, as the filters leave them. One set serves every condition and channel."""
 
     def __init__(self, settings: Settings, grid: Grid, matrix: Floats) -> None:
@@ -59,27 +59,27 @@ class Bumps:
 class SubspaceAverage:
     """Sums are kept of unfiltered trials, and the latest H is applied on read-out."""
 
-    def __init__(self, bumps: Bumps) -> None:
-        self.bumps = bumps
+    def __init__(self, basis: GaussianBasis) -> None:
+        self.basis = basis
         self.spectra = Moments()
         # The variance of that mean, smoothed over frequency.
         self.noise: Floats = np.zeros(0)
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""
-        bumps, moments = self.bumps, self.spectra
-        moments.add(waves.dot(bumps.to_spectrum))
+        basis, moments = self.basis, self.spectra
+        moments.add(waves.dot(basis.to_spectrum))
         if moments.k == 1:
             return waves, np.zeros_like(waves)
         self.noise, gains = np.empty(moments.mean.shape), np.zeros(len(waves))
-        _first_guess(moments.mean, moments.variance_of_mean(), bumps.expected, self.noise, gains)
-        weights = np.zeros((2 * len(waves), len(bumps.prior)))
+        _first_guess(moments.mean, moments.variance_of_mean(), basis.expected, self.noise, gains)
+        weights = np.zeros((2 * len(waves), len(basis.prior)))
         for channel, gain in enumerate(gains.tolist()):
             if gain:
                 weights[channel :: len(waves)] = _weights(
-                    bumps, gain, moments.mean[channel], moments.innovation[channel], _MU * self.noise[channel]
+                    basis, gain, moments.mean[channel], moments.innovation[channel], _MU * self.noise[channel]
                 )
-        both = weights.dot(bumps.waves)
+        both = weights.dot(basis.waves)
         return both[: len(waves)], both[len(waves) :]
 
 
@@ -100,9 +100,9 @@ def _first_guess(means: Floats, variances: Floats, expected: Floats, noises: Flo
             gains[channel] = max(shown - size, _LEAST_SIGNAL_SHARE * size) / prior
 
 
-def _weights(bumps: Bumps, gain: float, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
+def _weights(basis: GaussianBasis, gain: float, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
     """How much of each bump H leaves of one channel's mean, and of its innovation."""
-    spectra, power, matrix = bumps.spectra, gain * bumps.prior, gain * bumps.covariance
+    spectra, power, matrix = basis.spectra, gain * basis.prior, gain * basis.covariance
     diagonal = matrix.ravel("K")[:: len(mean) + 1]
     for _ in range(_ROUNDS):
         diagonal += noise

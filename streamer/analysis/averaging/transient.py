@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamer.analysis.averaging.moments import Moments, Replicates, average_channels
-from streamer.analysis.averaging.subspace import Bumps, SubspaceAverage
+from streamer.analysis.averaging.subspace import GaussianBasis, SubspaceAverage
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import convolve, dot
 from streamer.analysis.signal.epochs import Epoch, Grid
@@ -16,15 +16,15 @@ from streamer.messages import AverageChannel
 class TransientAverage:
     """Work and memory do not grow with k: only sums are kept."""
 
-    def __init__(self, grid: Grid, bumps: Bumps, names: list[str], as_waves: Waves) -> None:
+    def __init__(self, grid: Grid, basis: GaussianBasis, names: list[str], as_waves: Waves) -> None:
         self.k = 0
         self.noise = NoiseModel(grid, len(names))
-        self.filtered, self.wide = Moments(), Moments()
+        self.filtered, self.broadband = Moments(), Moments()
         # The subspace average, now and before the latest trial.
         self.estimate = self.earlier = np.zeros((len(names), grid.size))
         self._grid, self._names, self._as_waves = grid, names, as_waves
         self._replicates = Replicates()
-        self.subspace = SubspaceAverage(bumps)
+        self.subspace = SubspaceAverage(basis)
         # For the conventional and the subspace average: the innovation's pooled power, ρ(k), and ρ from that.
         self._pooled, self._rho, self._rho_steady = np.zeros((3, 2, len(names)))
 
@@ -32,17 +32,17 @@ class TransientAverage:
         """Take in an accepted trial. `stimulus` counts the condition's stimuli, refused ones too."""
         self.k += 1
         if self._grid.has_baseline:
-            self.noise.update(epoch.wide, self._grid.n_pre)
+            self.noise.update(epoch.broadband, self._grid.n_pre)
         elif self.k > 2:
             # The trial before this one, less the mean, is noise too.
-            self.noise.update(self.wide.innovation, self._grid.size)
+            self.noise.update(self.broadband.innovation, self._grid.size)
         self.filtered.add(epoch.filtered)
-        self.wide.add(epoch.wide)
+        self.broadband.add(epoch.broadband)
         self._replicates.add(epoch.filtered, stimulus)
         self.earlier = self.estimate
         self.estimate, change = self.subspace.add(epoch.filtered)
         taps, first = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
-        waves = np.array((self.wide.mean, self.estimate, self.wide.innovation, change))
+        waves = np.array((self.broadband.mean, self.estimate, self.broadband.innovation, change))
         _converge(waves, taps, first, self.k, self._pooled, self._rho, self._rho_steady)
 
     def channels(self) -> list[AverageChannel]:

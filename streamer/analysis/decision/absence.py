@@ -7,7 +7,7 @@ be ruled out with the rest, so their number needs no allowance.
 
 import numpy as np
 
-from streamer.analysis.averaging.subspace import Bumps, SubspaceAverage
+from streamer.analysis.averaging.subspace import GaussianBasis, SubspaceAverage
 from streamer.analysis.decision.detection import usual_shape
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
@@ -25,12 +25,12 @@ _HINT = 3.7
 class Absence:
     """One serves every condition. `matrix` is the window's filter."""
 
-    def __init__(self, grid: Grid, matrix: Floats, bumps: Bumps, sought: NamedPeak) -> None:
+    def __init__(self, grid: Grid, matrix: Floats, basis: GaussianBasis, sought: NamedPeak) -> None:
         times_ms, window_ms = grid.times_ms, sought.window_ms
         centres_ms = np.arange(min(_EARLIEST_MS, window_ms[0]), times_ms[-1], _STEP_MS)
         waves = np.vstack([usual_shape(times_ms - centres_ms[:, None], *form) for form in _FORMS]) @ matrix
         # The size is that which the filtered average would show.
-        self._spectra = sought.sign * waves @ bumps.to_spectrum / waves.max(axis=1, keepdims=True)
+        self._spectra = sought.sign * waves @ basis.to_spectrum / waves.max(axis=1, keepdims=True)
         self._squares = self._spectra**2
         inside = (centres_ms > window_ms[0] - _STEP_MS) & (centres_ms < window_ms[1] + _STEP_MS)
         self._inside = np.tile(inside, len(_FORMS))

@@ -90,11 +90,11 @@ class ResponseTest(Evidence):
         stakes = np.repeat(_SHARES / counts, counts) / len(_LAMBDAS)
         self._logs = np.tile(np.log(stakes).repeat(len(_LAMBDAS)), (n_channels, 1))
 
-    def add(self, wide: Floats, template: Floats, coefficients: Floats) -> None:
+    def add(self, broadband: Floats, template: Floats, coefficients: Floats) -> None:
         """`template` is from earlier trials alone; the noise model has not seen this one's response."""
         window = self._first, self._taper, self._blind
-        evidence = np.empty(len(wide))
-        _bet(wide, template, self._shapes, self.detected, coefficients, *window, self._logs, evidence)
+        evidence = np.empty(len(broadband))
+        _bet(broadband, template, self._shapes, self.detected, coefficients, *window, self._logs, evidence)
         self.weigh(evidence)
 
 
@@ -112,7 +112,7 @@ def usual_shape(after_ms: Floats, width_ms: float, flank_share: float) -> Floats
 
 @kernel
 def _bet(
-    wide: Floats,
+    broadband: Floats,
     template: Floats,
     shapes: Floats,
     detected: NDArray[np.bool_],
@@ -126,9 +126,9 @@ def _bet(
     size, bets = len(taper), len(_LAMBDAS)
     trial, shape = np.zeros(size), np.zeros(size)
     mirrored = logs.shape[1] // bets - 1 - len(shapes)
-    for channel in range(len(wide)):
+    for channel in range(len(broadband)):
         taps, own = coefficients[channel], logs[channel]
-        convolve(trial, taps, wide[channel], first, -1)
+        convolve(trial, taps, broadband[channel], first, -1)
         # After a detection the usual shapes stake nothing more, which saves their time.
         for row in range(1 if detected[channel] else 1 + len(shapes)):
             convolve(shape, taps, shapes[row - 1] if row else template[channel], first, -1)

@@ -59,7 +59,7 @@ class PeakReader:
     def update(self, epoch: Epoch, average: TransientAverage) -> list[AverageChannel]:
         """The channels of an average that has just taken in this trial."""
         k, channels, moments = average.k, average.channels(), average.filtered
-        self.test.add(epoch.wide, average.earlier, average.noise.coefficients)
+        self.test.add(epoch.broadband, average.earlier, average.noise.coefficients)
         self.test.mark(channels)
         readings = self._naming.add(moments.mean, moments.innovation, k)
         found = self._spread.add(moments, average.estimate, readings, self.rule.critical(k))
@@ -93,7 +93,7 @@ class PeakReader:
     def wave(self, main: Peak, index: int, average: TransientAverage) -> Wave:
         """What other conditions' waves are compared with."""
         wave, subspace = average.filtered.mean[index], average.subspace
-        spectrum = subspace.bumps.frequencies_hz, subspace.noise[index]
+        spectrum = subspace.basis.frequencies_hz, subspace.noise[index]
         return Wave(main.latency_ms, self.slack_ms, self._times_ms, wave, *spectrum)
 
     def _read(

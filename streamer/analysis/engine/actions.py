@@ -1,9 +1,9 @@
 """The control actions that change the analysis: pause, resume, label and reset."""
 
-from streamer import limits
-from streamer.analysis.engine.connections import Connections
+from streamer import capacity
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
+from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Refusal
 from streamer.errors import UserError, unknown
 from streamer.inputs import Action
@@ -11,7 +11,7 @@ from streamer.inputs import Action
 _RESET = Refusal("reset", "The averages were reset before the window was complete.")
 
 
-def act(item: Action, streams: Connections, log: MessageLog, status: StatusReporter) -> None:
+def act(item: Action, streams: EngineStreams, log: MessageLog, status: StatusReporter) -> None:
     """Carry one out."""
     if item.action == "reset":
         streams.settle(_RESET)
@@ -23,8 +23,8 @@ def act(item: Action, streams: Connections, log: MessageLog, status: StatusRepor
                 streams.eeg.onsets.trust_clock()
     elif item.action == "label":
         label = (item.label or "").strip().encode("utf-8", "replace").decode()
-        if len(label) > limits.MAX_MARKER_LENGTH:
-            raise UserError(f"A label is at most {limits.MAX_MARKER_LENGTH} characters long.")
+        if len(label) > capacity.MAX_MARKER_LENGTH:
+            raise UserError(f"A label is at most {capacity.MAX_MARKER_LENGTH} characters long.")
         if (label or None) != status.label:
             _interrupt("label", streams)
             status.set_label(label or None)
@@ -35,7 +35,7 @@ def act(item: Action, streams: Connections, log: MessageLog, status: StatusRepor
         _interrupt(item.action, streams)
 
 
-def _interrupt(action: str, streams: Connections) -> None:
+def _interrupt(action: str, streams: EngineStreams) -> None:
     if streams.mode and streams.eeg:
         streams.mode.interrupt(action, streams.eeg)
         streams.pending.advance()

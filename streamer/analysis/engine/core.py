@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from streamer.analysis.engine import actions, warmup
-from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.stimuli import Stimuli
+from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.rounding import listed
 from streamer.analysis.timing.sampled_stream import SampledStream
@@ -38,7 +38,7 @@ class Core:
     ) -> None:
         self.log = MessageLog(uuid.uuid4().hex[:12], emit, as_waves)
         self.status = StatusReporter(self.log)
-        self.streams = Connections(given, self.log, self.status, live=live)
+        self.streams = EngineStreams(given, self.log, self.status, live=live)
         self.stimuli = Stimuli(self.streams, self.log, self.status, live=live)
         self._has_run = self._ready = False
         self._silent_reports = 0

@@ -4,8 +4,8 @@ import math
 
 from streamer.amplifiers.marker_reader import MarkerReader
 from streamer.amplifiers.markers import Mark, as_code, is_zero
-from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.repeats import REPEAT_S
+from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Warn
 from streamer.analysis.timing.chunk_grid import ChunkGrid
 from streamer.analysis.timing.clock_steps import FOREIGN_S
@@ -26,7 +26,7 @@ def highest_hz(settings: Settings) -> float | None:
 class MarkerSource:
     """One pairing of the two connections. `replaced` says that the onsets come from a channel instead."""
 
-    def __init__(self, streams: Connections, stream: Stream, warn: Warn) -> None:
+    def __init__(self, streams: EngineStreams, stream: Stream, warn: Warn) -> None:
         settings, eeg = streams.settings, streams.eeg
         # A profile's idle value is that of its trigger channel.
         idle = (

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from streamer import limits
+from streamer import capacity
 from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
@@ -53,7 +53,7 @@ class MessageLog:
 
     def admits(self, condition: str) -> bool:
         """Whether there is room for this condition. It then has its counts."""
-        if condition not in self.counts and len(self.counts) < limits.MAX_CONDITIONS:
+        if condition not in self.counts and len(self.counts) < capacity.MAX_CONDITIONS:
             self.counts[condition] = Counts()
         return condition in self.counts
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from streamer import limits
+from streamer import capacity
 from streamer.analysis.refusal import Warn
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.errors import listing
@@ -69,7 +69,7 @@ class Repeats:
                 burst.last_s, burst.widest_s, burst.held, burst.train = time_s, REPEAT_S, False, True
                 return train
             self._close(name)
-        elif len(self._bursts) > limits.MAX_CONDITIONS:
+        elif len(self._bursts) > capacity.MAX_CONDITIONS:
             self._close(next(iter(self._bursts)))
         (other, other_s), self._latest = self._latest, (name, time_s)
         follows = (
@@ -103,7 +103,7 @@ class Repeats:
             self._note(name, abs(burst.last_s - burst.first_s))
 
     def _note(self, name: str, span_s: float) -> None:
-        if name not in self._spans_s and len(self._spans_s) < limits.MAX_CONDITIONS:
+        if name not in self._spans_s and len(self._spans_s) < capacity.MAX_CONDITIONS:
             self._spans_s[name] = span_s
             self._warn(
                 "merged",

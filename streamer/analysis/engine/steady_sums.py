@@ -70,7 +70,7 @@ class SteadySums:
 
     def extend(self, epoch: SteadyEpoch, count: int) -> None:
         """Take in the last samples of a window that ends with the block, for the test alone."""
-        self._own.spectrum.extend(epoch.wide[:, -count:])
+        self._own.spectrum.extend(epoch.broadband[:, -count:])
 
     def publish(self, trial: Stimulus, block: int, epoch: SteadyEpoch, *, last: bool) -> None:
         """The average with this trial, and the decision if it is due. Only then do the weights learn."""

@@ -3,14 +3,14 @@
 import math
 from collections import deque
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.markers import Mark
-from streamer.analysis.engine.connections import Connections
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.analysis.engine.marker_source import MarkerSource, highest_hz
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.repeats import Repeats
 from streamer.analysis.engine.status import StatusReporter
+from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.clock_steps import FOREIGN_S, foreign_clock
@@ -34,7 +34,9 @@ class Stimuli:
     `watch_samples` says whether the EEG's samples concern it.
     """
 
-    def __init__(self, streams: Connections, log: MessageLog, status: StatusReporter, *, live: bool) -> None:
+    def __init__(
+        self, streams: EngineStreams, log: MessageLog, status: StatusReporter, *, live: bool
+    ) -> None:
         self.rules = EventRules(streams.settings.event, status.warn)
         self.watch_samples = False
         self._streams, self._log, self._status, self._live = streams, log, status, live
@@ -42,7 +44,7 @@ class Stimuli:
         self._repeats = Repeats(highest_hz(streams.settings), status.warn)
         self._era = 0
         self._latest_s = self._code_s = -math.inf
-        self._times_s: deque[float] = deque(maxlen=limits.MAX_MARKERS_PER_S)
+        self._times_s: deque[float] = deque(maxlen=capacity.MAX_MARKERS_PER_S)
 
     def update(self, item: Connected | Lost | ClockOffset) -> None:
         """Pass a change on to the connections, and follow it."""
@@ -118,7 +120,7 @@ class Stimuli:
         self, text: str, time_s: float, source: Source, position: float | None = None, *, idle: bool = False
     ) -> None:
         dropped_frame = text.endswith(_DROPPED)
-        text = text.removesuffix(_DROPPED)[: limits.MAX_MARKER_LENGTH + 1]
+        text = text.removesuffix(_DROPPED)[: capacity.MAX_MARKER_LENGTH + 1]
         name = self.rules.idle_condition(text) if idle else self.rules.condition(text)
         mode, eeg, markers = self._streams.mode, self._streams.connected_eeg, self._markers
         if name is None:
@@ -152,12 +154,14 @@ class Stimuli:
 
     def _admit(self, stimulus: Stimulus, *, in_turn: bool) -> None:
         """Note where a stimulus stands among the others, or refuse it at once."""
-        if len(stimulus.name) > limits.MAX_MARKER_LENGTH:
+        if len(stimulus.name) > capacity.MAX_MARKER_LENGTH:
             stimulus.name = stimulus.name[:_SHOWN_OF_LONG_LABEL] + "…"
-            raise self._limit(f"A marker is longer than the limit of {limits.MAX_MARKER_LENGTH} characters.")
+            raise self._limit(
+                f"A marker is longer than the limit of {capacity.MAX_MARKER_LENGTH} characters."
+            )
         if not self._log.admits(stimulus.condition):
             raise self._limit(
-                f"There are more conditions than the limit of {limits.MAX_CONDITIONS}. Choose the stimuli, "
+                f"There are more conditions than the limit of {capacity.MAX_CONDITIONS}. Choose the stimuli, "
                 "or pool them, with --event NAME=PATTERN."
             )
         if not math.isfinite(stimulus.time_s):
@@ -170,10 +174,10 @@ class Stimuli:
         crowded = len(times_s) == times_s.maxlen and abs(stimulus.time_s - times_s[0]) < 0.99
         times_s.append(stimulus.time_s)
         if crowded:
-            raise self._limit(f"More stimuli come than the limit of {limits.MAX_MARKERS_PER_S} a second.")
-        if len(self._streams.pending) >= limits.MAX_PENDING_TRIALS:
+            raise self._limit(f"More stimuli come than the limit of {capacity.MAX_MARKERS_PER_S} a second.")
+        if len(self._streams.pending) >= capacity.MAX_PENDING_TRIALS:
             raise self._limit(
-                f"More trials wait for their data than the limit of {limits.MAX_PENDING_TRIALS:,}."
+                f"More trials wait for their data than the limit of {capacity.MAX_PENDING_TRIALS:,}."
             )
         if stimulus.position is None and in_turn:
             stimulus.stepped_back = stimulus.time_s < self._latest_s - _OUT_OF_ORDER_S

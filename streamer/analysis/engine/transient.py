@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.analysis.averaging.combination import TransientCombination
-from streamer.analysis.averaging.subspace import Bumps
+from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.transient import PeakReader
@@ -51,13 +51,13 @@ class TransientMode:
         self._combination = None
         if settings.combine:
             self._combination = TransientCombination(eeg.derivation, self._window.grid, settings.peak_window)
-        self._bumps = Bumps(settings, self._window.grid, self._window.matrix)
+        self._basis = GaussianBasis(settings, self._window.grid, self._window.matrix)
         self._further = named_peaks(settings)
         self._conditions: dict[str, _Condition] = {}
         self._latest: Stimulus | None = None
         self._absence = None
         if settings.smallest_uv:
-            self._absence = Absence(self._window.grid, self._window.matrix, self._bumps, main_peak(settings))
+            self._absence = Absence(self._window.grid, self._window.matrix, self._basis, main_peak(settings))
         self._rehearse(eeg.rate_hz)
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
@@ -77,7 +77,7 @@ class TransientMode:
         limits_ms = [limits.latency(stimulus, settings.main_peak, channel, name) for channel in self._names]
         return _Condition(
             make_estimator(settings, grid, len(self._names)),
-            TransientAverage(grid, self._bumps, self._names, self._log.as_waves),
+            TransientAverage(grid, self._basis, self._names, self._log.as_waves),
             PeakReader(settings, grid, limits_ms, self._deciding, self._absence),
         )
 

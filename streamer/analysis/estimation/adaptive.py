@@ -78,14 +78,14 @@ class Adaptive(Estimator):
         prior, template, fits = self._prior, self._template, self._fits
         use = self._all if self._count >= _UNALIGNED_TRIALS else detected
         model = self._taps, *self._patterns, use, prior.shifts, prior.presence, self._dt_ms
-        match(self._coarse(epoch.wide), *model, fits, self._likelihood, self._posterior)
+        match(self._coarse(epoch.broadband), *model, fits, self._likelihood, self._posterior)
         waveforms, p100 = np.empty((len(fits), self._grid.n_post)), np.empty((len(fits), 4))
         shape = template.waves, template.peaks, self._anchor.places_ms, self._window_ms, self._grid.dt_ms
         self._latencies_ms = p100[:, 0]
         if not read_out(fits, detected, *shape, waveforms, p100):
             return Estimates(waveforms, p100, self._methods)
         self._latencies_ms, unfitted = p100[:, 0].copy(), np.isnan(fits[:, SHIFT_MS]) | ~detected
-        rest = Epoch(epoch.filtered[unfitted], epoch.wide[unfitted])
+        rest = Epoch(epoch.filtered[unfitted], epoch.broadband[unfitted])
         fallback = self._fallback.estimate(rest, detected[unfitted])
         # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
         with np.errstate(over="ignore", invalid="ignore"):
@@ -98,7 +98,7 @@ class Adaptive(Estimator):
 
     def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
         template, prior, anchor, fits = self._template, self._prior, self._anchor, self._fits
-        self._learn_noise(np.ascontiguousarray(epoch.wide))
+        self._learn_noise(np.ascontiguousarray(epoch.broadband))
         # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
         template.add(
             np.ascontiguousarray(epoch.filtered), self._posterior, prior.presence / fits[:, LOUDNESS]

@@ -4,7 +4,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.labels import find_channel, label_key
 from streamer.amplifiers.triggers import TriggerDecoder
 from streamer.analysis.refusal import Waiting, Warn
@@ -62,12 +62,12 @@ class EegStream(SampledStream):
             settings, stream, {i for i in (trigger, sensor, counter) if i is not None}
         )
         columns = [*self.derivation.columns, *(i for i in (sensor, trigger) if i is not None)]
-        if len(columns) * self.rate_hz > limits.MAX_VALUES_PER_S:
+        if len(columns) * self.rate_hz > capacity.MAX_VALUES_PER_S:
             raise UserError(
                 f"{len(columns)} channels at {self.rate_hz:g} Hz are too many to analyse; the limit is "
-                f"{limits.MAX_VALUES_PER_S:,} values a second. Choose fewer with --channel."
+                f"{capacity.MAX_VALUES_PER_S:,} values a second. Choose fewer with --channel."
             )
-        window_ms = limits.MAX_WINDOW_MS if settings.frequency else settings.pre_ms + settings.post_ms
+        window_ms = capacity.MAX_WINDOW_MS if settings.frequency else settings.pre_ms + settings.post_ms
         super().__init__(stream, self.rate_hz, columns, window_ms / 1000, counter)
         if sensor is not None:
             self.sensor = LightSensor(self.timeline, len(self.derivation.columns), settings.photodiode_edge)
@@ -111,7 +111,7 @@ class EegStream(SampledStream):
             ahead.add(derived(done, done := min(timeline.count, last + 1)))
         timeline.check(line, first, last)
         if dead := self.screening.dead_channels(electrodes, head):
-            ahead.epoch.filtered[dead] = ahead.epoch.wide[dead] = 0.0
+            ahead.epoch.filtered[dead] = ahead.epoch.broadband[dead] = 0.0
         return ahead.epoch
 
     def triggers(self) -> list[tuple[int, str]]:

@@ -39,9 +39,9 @@ class Grid:
 class Epoch:
     """Channels by samples, in µV.
 
-    `filtered` is band-passed with zero phase and baseline-corrected. `wide` has lost only its trend
+    `filtered` is band-passed with zero phase and baseline-corrected. `broadband` has lost only its trend
     and the mains: a noise model fitted after a low-pass would try to undo the low-pass.
     """
 
     filtered: Floats
-    wide: Floats
+    broadband: Floats

@@ -25,7 +25,7 @@ class HeadStart:
         with np.errstate(all="ignore"):
             cut = window.cut(waves, onset, period_s)
         # Below the channels' rows, each row is what one sample of the tail adds.
-        self._rows, self._next = np.stack((cut.filtered, cut.wide)), count
+        self._rows, self._next = np.stack((cut.filtered, cut.broadband)), count
         self.epoch = Epoch(self._rows[0, :count], self._rows[1, :count])
 
     def add(self, waves: Floats) -> None:

@@ -48,13 +48,13 @@ class NoiseModel:
 
 
 @kernel
-def refit(wide: Floats, n_pre: int, products: Floats, count: int, coefficients: Floats) -> None:
+def refit(broadband: Floats, n_pre: int, products: Floats, count: int, coefficients: Floats) -> None:
     """Add each row's first `n_pre` samples to its lagged `products`, and solve for its whitening filter."""
     size = products.shape[1]
     order = size - 1
     span, lower = n_pre - order, np.zeros(size * size)
-    for channel in range(len(wide)):
-        x, sums, taps = wide[channel], products[channel], coefficients[channel]
+    for channel in range(len(broadband)):
+        x, sums, taps = broadband[channel], products[channel], coefficients[channel]
         for i in range(size):
             # Down a diagonal, each sum is the last with one product dropped and one added.
             total = dot(x, i, x, 0, span)

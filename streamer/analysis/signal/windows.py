@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamer import limits
+from streamer import capacity
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.blanking import blanked_ms, bridge
 from streamer.analysis.signal.epochs import Epoch, Grid
@@ -29,16 +29,16 @@ def analysis_rate_hz(settings: Settings, native_hz: float, least_hz: float = 0.0
     if settings.analysis_rate:
         return max(settings.analysis_rate, min(least_hz, native_hz))
     if settings.no_filter:
-        fitting_hz = 0.99 * limits.MAX_WINDOW_SAMPLES / (settings.pre_ms + settings.post_ms) * 1000
+        fitting_hz = 0.99 * capacity.MAX_WINDOW_SAMPLES / (settings.pre_ms + settings.post_ms) * 1000
         return native_hz / math.ceil(native_hz / max(min(_UNFILTERED_HZ, fitting_hz), least_hz))
     return native_hz / max(1, math.floor(native_hz / max(_ANALYSIS_HZ, 3 * settings.band[1], least_hz)))
 
 
 def _check_size(size: int, rate_hz: float, remedy: str) -> None:
-    if size > limits.MAX_WINDOW_SAMPLES:
+    if size > capacity.MAX_WINDOW_SAMPLES:
         raise UserError(
             f"A trial would have {size} samples at {rate_hz:g} Hz; the limit is "
-            f"{limits.MAX_WINDOW_SAMPLES}. Lower --analysis-rate or {remedy}."
+            f"{capacity.MAX_WINDOW_SAMPLES}. Lower --analysis-rate or {remedy}."
         )
 
 
@@ -161,7 +161,7 @@ class SteadyWindow:
         return math.ceil(position - _SNAP), math.ceil(position + self.after_s / period_s - _SNAP) - 1
 
     def noise_gain(self, frequencies_hz: Floats) -> Floats:
-        """By what factor the fit of trend and mains changes the power of white noise in `wide`."""
+        """By what factor the fit of trend and mains changes the power of white noise in `broadband`."""
         rate_hz, count = 1000 / self.dt_ms, 2 * len(self.frequencies_hz)
         weights, rows = self._fit(self.size, rate_hz, tuple(t for t in self._terms if t[0] < rate_hz / 2))
         waves = np.exp(2j * np.pi / rate_hz * np.outer(np.arange(self.size), frequencies_hz))
@@ -186,14 +186,14 @@ class SteadyWindow:
         harmonics = (fitted[:, 0:count:2] - 1j * fitted[:, 1:count:2]) * turn
         rest = resample(waves - fitted @ rows, onset, self.dt_ms / 1000 / period_s, self.size)
         response = self.synthesize(harmonics)
-        wide = response + rest
-        return SteadyEpoch(response + rest @ self._matrix, wide, harmonics, np.fft.rfft(wide))
+        broadband = response + rest
+        return SteadyEpoch(response + rest @ self._matrix, broadband, harmonics, np.fft.rfft(broadband))
 
 
 def _check_length(settings: Settings, trial_s: float, cycles: int, frequency_hz: float) -> None:
     trial = f"A trial of {cycles} cycles at {frequency_hz:g} Hz lasts {trial_s:.3g} s"
-    if 1000 * trial_s > limits.MAX_WINDOW_MS:
-        raise UserError(f"{trial}; the limit is {limits.MAX_WINDOW_MS / 1000:g} s.")
+    if 1000 * trial_s > capacity.MAX_WINDOW_MS:
+        raise UserError(f"{trial}; the limit is {capacity.MAX_WINDOW_MS / 1000:g} s.")
     if settings.duration and trial_s > settings.duration + 1e-9:
         raise UserError(f"{trial}, longer than the block's --duration of {settings.duration:g} s.")
 

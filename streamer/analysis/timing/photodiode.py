@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.timing.timeline import Timeline
 from streamer.inputs import Floats
@@ -41,7 +41,7 @@ class LightSensor:
         rate_hz = self.timeline.rate_hz
         first = position - _EARLY_S * rate_hz
         # Once the size of a step is known, there is no need to wait for a larger one.
-        for span_s in (_QUICK_S, limits.MAX_PHOTODIODE_LAG_S)[len(self._steps) < 3 :]:
+        for span_s in (_QUICK_S, capacity.MAX_PHOTODIODE_LAG_S)[len(self._steps) < 3 :]:
             last = position + span_s * rate_hz + 1
             yield from self.timeline.wait_for(math.ceil(last) + 3 * self._width)
             for edge, step in self._edges(first, last):
@@ -50,7 +50,7 @@ class LightSensor:
         self._misses += 1
         if self._misses >= _MISSES_TO_FORGET:
             self._steps.clear()
-        lag_ms = 1000 * limits.MAX_PHOTODIODE_LAG_S
+        lag_ms = 1000 * capacity.MAX_PHOTODIODE_LAG_S
         raise Refusal("no_light", f"The light sensor saw no change within {lag_ms:g} ms of the marker.")
 
     def scan(self) -> list[float]:

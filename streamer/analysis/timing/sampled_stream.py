@@ -1,6 +1,6 @@
 """A connected stream of samples: the EEG, or a light sensor's."""
 
-from streamer import limits
+from streamer import capacity
 from streamer.analysis.timing.photodiode import LightSensor
 from streamer.analysis.timing.timeline import Timeline
 from streamer.errors import UserError
@@ -18,7 +18,7 @@ class SampledStream:
     ):
         self.stream, self.rate_hz = stream, rate_hz
         self.offset_s = 0.0
-        self.timeline = Timeline(rate_hz, columns, window_s + limits.MAX_MARKER_DELAY_S + _SPARE_S, counter)
+        self.timeline = Timeline(rate_hz, columns, window_s + capacity.MAX_MARKER_DELAY_S + _SPARE_S, counter)
         self.sensor: LightSensor | None = None
 
 
@@ -26,13 +26,13 @@ def checked_rate_hz(stream: Stream, rate_hz: float) -> float:
     name = repr(stream.name)
     if stream.format == "string":
         raise UserError(f"The stream {name} holds text, not samples.")
-    if len(stream.channels) > limits.MAX_CHANNELS:
-        raise UserError(f"{name} has {len(stream.channels)} channels; the limit is {limits.MAX_CHANNELS}.")
+    if len(stream.channels) > capacity.MAX_CHANNELS:
+        raise UserError(f"{name} has {len(stream.channels)} channels; the limit is {capacity.MAX_CHANNELS}.")
     if not rate_hz:
         raise UserError(f"The stream {name} declares no sample rate. Give it with --rate.")
-    if not limits.MIN_RATE_HZ <= rate_hz <= limits.MAX_RATE_HZ:
+    if not capacity.MIN_RATE_HZ <= rate_hz <= capacity.MAX_RATE_HZ:
         raise UserError(
-            f"The sample rate of {name} is {rate_hz:g} Hz; the limits are {limits.MIN_RATE_HZ:g} and "
-            f"{limits.MAX_RATE_HZ:g} Hz. If it is declared wrongly, give --rate."
+            f"The sample rate of {name} is {rate_hz:g} Hz; the limits are {capacity.MIN_RATE_HZ:g} and "
+            f"{capacity.MAX_RATE_HZ:g} Hz. If it is declared wrongly, give --rate."
         )
     return rate_hz

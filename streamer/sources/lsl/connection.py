@@ -49,7 +49,7 @@ class Sink(Protocol):
 
 
 @dataclass
-class Turn:
+class QueuedAction:
     """A control action that waits for its place among the stimuli. It was received at `time_s`."""
 
     time_s: float
@@ -69,7 +69,7 @@ class Turn:
 
 
 @dataclass
-class Site:
+class ReceiverContext:
     """What the connections of one service share."""
 
     lsl: ModuleType
@@ -82,14 +82,14 @@ class Site:
 class Connection:
     """`opening` until the clock offset is known, then `flowing` or `frozen`, and `closed` for good."""
 
-    def __init__(self, site: Site, role: Role, offer: Offer) -> None:
+    def __init__(self, context: ReceiverContext, role: Role, offer: Offer) -> None:
         self.role, self.offer, self.stream = role, offer, offer.stream
         self.state: Literal["opening", "flowing", "frozen", "closed"] = "opening"
         self.began_s = self.heard_s = time.monotonic()
         self.closed_s = math.inf
         self.subscribed = self.announced = False
-        self.turn: Turn | None = None
-        self._site, self._sink = site, site.sink
+        self.turn: QueuedAction | None = None
+        self._context, self._sink = context, context.sink
         self._clock = SenderClock(offer.stream.hostname == socket.gethostname())
         self._inlet: Inlet | None = None
         self._held: deque[tuple[float, Block]] = deque()
@@ -146,17 +146,17 @@ class Connection:
                 self._inlet = None
                 self.close(lost=self._stop_s == math.inf)
         except BaseException as error:
-            self._site.fail(error)
+            self._context.fail(error)
 
     def _read(self) -> None:
         try:
-            inlet = self._inlet = Inlet(self._site.lsl, self.offer, sparse=self.role == "markers")
+            inlet = self._inlet = Inlet(self._context.lsl, self.offer, sparse=self.role == "markers")
         except RuntimeError:
             return
         try:
             if self._open(inlet):
                 self._pump(inlet)
-        except self._site.lsl.util.LostError:
+        except self._context.lsl.util.LostError:
             self._salvage(inlet)
 
     def _open(self, inlet: Inlet) -> bool:
@@ -182,7 +182,7 @@ class Connection:
 
     def _awaits_eeg(self) -> bool:
         """Markers must not reach the engine ahead of the samples that the EEG's connection is holding."""
-        eeg = self._site.connections.get("eeg")
+        eeg = self._context.connections.get("eeg")
         if eeg is None or eeg is self or eeg.state != "opening":
             return False
         return time.monotonic() - eeg.began_s < _OPEN_S
@@ -223,14 +223,14 @@ class Connection:
     def _let_markers_pass(self) -> None:
         """A backlog of samples is worked off so fast that it could outrun its own markers."""
         deadline_s = time.monotonic() + _YIELD_S
-        while (markers := self._site.connections.get("markers")) and markers.behind:
+        while (markers := self._context.connections.get("markers")) and markers.behind:
             if time.monotonic() > deadline_s:
                 return
             time.sleep(0.001)
 
     def _idle(self, waited_s: float, empty_pulls: int) -> None:
         if turn := self.turn:
-            empty_until_s = self._site.lsl.local_clock() - waited_s + _PULL_S
+            empty_until_s = self._context.lsl.local_clock() - waited_s + _PULL_S
             if self.role == "markers" and empty_until_s > turn.time_s + _TRANSIT_S:
                 with self._sink.lock:
                     turn.take()
@@ -264,23 +264,23 @@ class Connection:
         else:
             self._sink.feed(Chunk(self.role, values, stamps))
 
-    def _place(self, turn: Turn, stamps: Floats) -> int:
+    def _place(self, turn: QueuedAction, stamps: Floats) -> int:
         """Take the turn if these samples are all from after it; else give the first that is, or 0."""
         times_s = stamps + (self._offset_s or 0.0)
         # A stamp from the future says nothing about when it was sent.
-        later = (times_s > turn.time_s) & (times_s < self._site.lsl.local_clock() + _TRANSIT_S)
+        later = (times_s > turn.time_s) & (times_s < self._context.lsl.local_clock() + _TRANSIT_S)
         if later[0]:
             turn.take()
         return int(np.argmax(later))
 
     def _rebase(self, stamp_s: float) -> None:
         self._has_sent = True
-        now_s = self._site.lsl.local_clock()
+        now_s = self._context.lsl.local_clock()
         if math.isfinite(stamp_s):
             self._base_s = (stamp_s - _SAME_BASE_S, stamp_s + _SAME_BASE_S)
             shift_s = unix_shift_s(stamp_s, now_s - self._clock.offset_s)
             if shift_s is not None and self._shift_s is None:
-                self._site.wall.refresh()
+                self._context.wall.refresh()
                 self._sink.warn(f"unix:{self.role}", unix_warning(self.stream.name, self._clock.shared))
             self._shift_s = shift_s
         self._send_offset(anyway=False)
@@ -289,11 +289,11 @@ class Connection:
         if self._shift_s is None:
             offset_s, doubt = self._clock.offset_s, self._clock.warning(self.stream.name)
         else:
-            offset_s, doubt = self._site.wall.offset_s - self._shift_s, None
+            offset_s, doubt = self._context.wall.offset_s - self._shift_s, None
         self._sink.warn(f"network:{self.role}", doubt)
         if anyway or offset_s != self._offset_s:
             self._offset_s = offset_s
-            self._sink.feed(ClockOffset(self.role, self._site.lsl.local_clock() - offset_s, offset_s))
+            self._sink.feed(ClockOffset(self.role, self._context.lsl.local_clock() - offset_s, offset_s))
 
     def _salvage(self, inlet: Inlet) -> None:
         """The outlet has closed, perhaps before its clock could be measured."""

@@ -9,7 +9,7 @@ from types import ModuleType
 from streamer.inputs import Role
 from streamer.settings import Settings, option
 from streamer.sources.lsl.clock_offsets import WallClock
-from streamer.sources.lsl.connection import Connection, Sink, Site, Turn
+from streamer.sources.lsl.connection import Connection, QueuedAction, ReceiverContext, Sink
 from streamer.sources.lsl.discovery import Discovery, Offer
 from streamer.sources.stream_choice import ROLE_NOUNS, ROLE_SETTINGS, candidates, describe
 
@@ -42,13 +42,15 @@ class Receiver:
     def start(self, engine: Sink) -> None:
         """Connect what the engine needs, and keep it connected until `close`."""
         self._engine = engine
-        self._site = Site(self._lsl, engine, WallClock(self._lsl.local_clock), self._fail, self._connections)
+        self._context = ReceiverContext(
+            self._lsl, engine, WallClock(self._lsl.local_clock), self._fail, self._connections
+        )
         self._supervisor = threading.Thread(target=self._supervise, name="vep-streamer streams", daemon=True)
         self._supervisor.start()
 
     def in_turn(self, action: Callable[[], None]) -> None:
         """Carry out an action after the stimuli that were sent before now, and before any later one."""
-        turn = Turn(self._lsl.local_clock(), action)
+        turn = QueuedAction(self._lsl.local_clock(), action)
         roles, _ = self._engine.needs()
         onsets: Role = "markers" if "markers" in roles else "photodiode" if "photodiode" in roles else "eeg"
         connection = self._connections.get(onsets)
@@ -87,7 +89,7 @@ class Receiver:
                 if time.monotonic() > wall_due_s and any(
                     connection.in_unix_time for connection in self._connections.values()
                 ):
-                    self._site.wall.refresh()
+                    self._context.wall.refresh()
                     wall_due_s = time.monotonic() + 1
                 for connection in self._connections.values():
                     connection.refresh_clock()
@@ -210,7 +212,7 @@ class Receiver:
     def _connect(self, role: Role, offer: Offer) -> Connection:
         if role in self._connections:
             self._connections[role].close(lost=True)
-        connection = self._connections[role] = Connection(self._site, role, offer)
+        connection = self._connections[role] = Connection(self._context, role, offer)
         self._threads = [*(thread for thread in self._threads if thread.is_alive()), connection.thread]
         connection.thread.start()
         return connection

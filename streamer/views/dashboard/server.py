@@ -14,7 +14,7 @@ from typing import Any, Literal
 import msgspec
 from tornado import httpserver, netutil, web, websocket
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
@@ -269,7 +269,7 @@ async def serve(
         ending=ending,
         # The access log would hold the token.
         log_function=lambda handler: None,
-        websocket_max_message_size=limits.MAX_CONTROL_BYTES,
+        websocket_max_message_size=capacity.MAX_CONTROL_BYTES,
         websocket_ping_interval=20,
     )
     server = httpserver.HTTPServer(application, max_body_size=1024, idle_connection_timeout=60)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from streamer import Engine, UserError, limits
+from streamer import Engine, UserError, capacity
 from streamer.messages import encode
 from tests.support.signals import Live, analyse, of, p100_ms, reasons, recording, warnings
 
@@ -91,21 +91,21 @@ def test_quality_is_measured():
 
 def test_too_many_conditions():
     engine = Engine(500, ["Oz"])
-    messages = [m for n in range(limits.MAX_CONDITIONS + 3) for m in engine.push_marker(n, 1.0 + n)]
+    messages = [m for n in range(capacity.MAX_CONDITIONS + 3) for m in engine.push_marker(n, 1.0 + n)]
     assert reasons(messages) == ["limit"] * 3
     assert "--event" in warnings(messages)
-    assert len(of(engine.finish(), "status")[-1].conditions) == limits.MAX_CONDITIONS
+    assert len(of(engine.finish(), "status")[-1].conditions) == capacity.MAX_CONDITIONS
 
 
 def test_too_many_markers_a_second():
     engine = Engine(500, ["Oz"])
     messages = [m for n in range(400) for m in engine.push_marker("r", 1 + n / 300)]
-    assert reasons(messages) == ["limit"] * (400 - limits.MAX_MARKERS_PER_S)
+    assert reasons(messages) == ["limit"] * (400 - capacity.MAX_MARKERS_PER_S)
 
 
 def test_too_many_pending_trials():
     engine = Engine(500, ["Oz"])
-    messages = [m for n in range(limits.MAX_PENDING_TRIALS + 2) for m in engine.push_marker("r", 1.0 + n)]
+    messages = [m for n in range(capacity.MAX_PENDING_TRIALS + 2) for m in engine.push_marker("r", 1.0 + n)]
     assert reasons(messages) == ["limit"] * 2
 
 

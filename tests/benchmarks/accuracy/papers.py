@@ -52,11 +52,11 @@ def scores(row, snr_db):
     """For each peak: failures and error by the papers' rule, and the error in a search of ±50 ms."""
     waves, found = estimates(row, snr_db), []
     for at_ms in PEAKS_MS:
-        near, wide = (
+        near, broadband = (
             np.array([peak_ms(wave, GRID.dt_ms, at_ms - reach, at_ms + reach) - at_ms for wave in waves])
             for reach in (10, 50)
         )
-        found.append((100 * np.isnan(near).mean(), np.nanmean(np.abs(near)), np.nanmean(np.abs(wide))))
+        found.append((100 * np.isnan(near).mean(), np.nanmean(np.abs(near)), np.nanmean(np.abs(broadband))))
     return found
 
 

@@ -1,4 +1,4 @@
-"""The one use of pylsl's own attributes: int64 where pylsl cannot pull it."""
+"""The two uses of pylsl's own attributes: int64 where pylsl cannot pull it, and a clock probe's error."""
 
 import inspect
 
@@ -10,6 +10,13 @@ from streamer.sources.lsl.inlet import Inlet
 from streamer.sources.stream_choice import stream_from_xml
 from tests.support.lab import lsl
 from tests.support.processes import PATIENCE_S, unique
+
+
+def test_pylsl_still_hides_a_probes_error_and_has_the_handles_that_show_it():
+    """Once its `time_correction` gives more than the offset, `clock_offsets.prober` can use that."""
+    assert "lsl_time_correction(" in inspect.getsource(lsl.StreamInlet.time_correction)
+    assert "self.obj" in inspect.getsource(lsl.StreamInlet.time_correction)
+    assert lsl.lib.lib.lsl_time_correction_ex
 
 
 def test_pylsl_still_lacks_int64_on_some_systems():

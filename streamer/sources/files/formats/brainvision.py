@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError, counted
 from streamer.inputs import Floats
 from streamer.sources.files.recording import sibling
@@ -79,7 +79,7 @@ def _to_binary(data: Path, binary: Path, entries: dict[str, str], warnings: list
     channels, by_channel = int(entries["numberofchannels"]), entries.get("dataorientation") == "VECTORIZED"
     decimal: Decimal = "," if entries.get("decimalsymbol") == "," else "."
     separators = str.maketrans(";,", "  ") if decimal == "." else str.maketrans(";", " ")
-    longest = limits.MAX_CHANNEL_LINE_LENGTH if by_channel else limits.MAX_LINE_LENGTH
+    longest = capacity.MAX_CHANNEL_LINE_LENGTH if by_channel else capacity.MAX_LINE_LENGTH
     lines = enumerate(read_lines(data, "data file", longest), 1)
     skipped, width, rows = int(entries.get("skipcolumns") or 0), 0 if by_channel else channels, 0
     pending: list[str] = []

@@ -48,7 +48,7 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
     keys = [label_key(name) for name in table.names]
     if not (settings.sweeps or any(map(_MARKER.fullmatch, keys))):
         table.add_spare_column()
-        keys += [""] * table.has_spare
+        keys += [""] if table.has_spare else []
     first = next(table.blocks(), None)
     if first is None:
         raise table.error("there is no row of numbers.")
@@ -78,7 +78,8 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
     nameless = [
         at for at, key in enumerate(keys) if any(keys) and (not key or re.fullmatch(r"unnamed:[1-9]\d*", key))
     ]
-    nameless += [len(keys) - 1] * (table.has_spare and not nameless)
+    if table.has_spare and not nameless:
+        nameless.append(len(keys) - 1)
     last_named = max((at for at in range(len(keys)) if at not in nameless), default=0)
     remarks += [at for at in nameless if at > last_named]
     chosen = [at for at in markers if at not in endings]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, listing
 from streamer.inputs import Floats, Stream
@@ -35,13 +35,13 @@ def read(path: Path, settings: Settings) -> Recording:
     table = open_table(path, "recording")
     warnings: list[str] = []
     columns = assign(table, settings, warnings)
-    if len(columns.signals) > limits.MAX_CHANNELS and not settings.sweeps:
+    if len(columns.signals) > capacity.MAX_CHANNELS and not settings.sweeps:
         raise table.error(
-            f"there are {len(columns.signals):,} channels; the limit is {limits.MAX_CHANNELS}. "
+            f"there are {len(columns.signals):,} channels; the limit is {capacity.MAX_CHANNELS}. "
             "If they are sweeps, give --sweeps."
         )
     if columns.time is None and not stated_rate_hz(table, settings):
-        named = f" The columns are {listing(filter(None, table.names))}." * any(table.names)
+        named = f" The columns are {listing(filter(None, table.names))}." if any(table.names) else ""
         problem = "no column is the time"
         if isinstance(table, Turned):
             problem = (
@@ -107,7 +107,7 @@ def _like_sweeps(stamps: Floats, signals: int) -> bool:
     return (
         signals > 3
         and stamps[0] < 0.005
-        and stamps[-1] < (limits.MAX_WINDOW_MS / 1000 if stamps[0] < 0 else 1.1)
+        and stamps[-1] < (capacity.MAX_WINDOW_MS / 1000 if stamps[0] < 0 else 1.1)
     )
 
 

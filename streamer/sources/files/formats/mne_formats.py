@@ -134,11 +134,11 @@ def _units(opened: Any, kind: str) -> list[tuple[str, float]] | None:
     described = opened.info["chs"]
     if kind == "brainvision":
         return [
-            (_unit_name(each["range"]) * (each["unit"] == FIFF.FIFF_UNIT_V), each["range"])
+            (_unit_name(each["range"]) if each["unit"] == FIFF.FIFF_UNIT_V else "", each["range"])
             for each in described
         ]
     if kind == "gdf":  # a unit that MNE does not know is left unscaled, and called volts
-        return [(_unit_name(factor) * bool(factor != 1), factor) for factor in _edf_factors(opened)]
+        return [("" if factor == 1 else _unit_name(factor), factor) for factor in _edf_factors(opened)]
     unit = {"eeglab": ("uV", 1e-6), "fieldtrip": ("", 1.0)}.get(kind)
     return [unit] * len(described) if unit else None
 

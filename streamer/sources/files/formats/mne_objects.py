@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.labels import is_trigger, label_key
 from streamer.errors import UserError, counted, listing
 from streamer.inputs import Channel, Floats, Stream
@@ -61,7 +61,7 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     if not ((instance.n_times if is_raw else len(instance.times)) and 0 < own_hz < np.inf):
         raise UserError(f"{name!r} has no samples, or no valid sample rate.")
     in_volts = (each["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for each in instance.info["chs"])
-    units = known.units or [("V" * volts, 1.0) for volts in in_volts]
+    units = known.units or [("V" if volts else "", 1.0) for volts in in_volts]
     typed = zip(instance.ch_names, instance.get_channel_types(), strict=True)
     kinds = ("bad" if label in instance.info["bads"] else kind for label, kind in typed)
     channels = tuple(map(Channel, instance.ch_names, (unit for unit, _ in units), kinds))
@@ -134,7 +134,7 @@ def _segments(
     starts = np.arange(0, count, size) if size else np.unique([0, *rows("new segment/")])
     stops = np.append(starts[1:], count)
     # Longer segments are stretches of a recording, with many stimuli in each.
-    if np.median(stops - starts) > limits.MAX_WINDOW_MS / 1000 * rate_hz:
+    if np.median(stops - starts) > capacity.MAX_WINDOW_MS / 1000 * rate_hz:
         return None
     # Of two markers at one sample, the stimulus names the sweep.
     ranked = sorted(events, key=lambda note: note.text.startswith("Stimulus"))

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.inputs import Floats
 from streamer.settings import Settings
 from streamer.sources.files.formats.columns import Columns
@@ -51,10 +51,10 @@ def stamps_and_rate(
     # Dates, and the seconds since 1970, have no unit to guess.
     if columns.dated or (1e9 < finite[0] < 4e9 and step < 2):
         unit_s = 1.0
-        if step > 2 / limits.MIN_RATE_HZ:
+        if step > 2 / capacity.MIN_RATE_HZ:
             raise table.error(
                 f"{name!r} shows a row every {step:.3g} s, which is too slow: the least sample rate is "
-                f"{limits.MIN_RATE_HZ:g} Hz. Set the recording program to save every sample "
+                f"{capacity.MIN_RATE_HZ:g} Hz. Set the recording program to save every sample "
                 "(in Mind Monitor, the recording interval 'Constant')."
             )
     if unit_s is None and rate_hz:

@@ -238,8 +238,7 @@ def _in_time_order(
         warnings.append(
             f"The time stamps jump back {counted(len(back), 'time')}, "
             f"by up to {period_s - back.min():.3f} s. Trials across a jump are refused."
-            + " Later latencies are right only if the stamps after the jump are."
-            * (not self_timed)
+            + ("" if self_timed else " Later latencies are right only if the stamps after the jump are.")
         )
     if self_timed:
         shifts = np.cumsum(np.where(steps < 1.5 * period_s, 10 * period_s - steps, 0.0))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from pathlib import Path
 
-from streamer import limits
+from streamer import capacity
 from streamer.amplifiers.labels import microvolts_per_unit
 from streamer.sources.files.tables.cells import Decimal, decimal_sign, is_missing, is_number
 from streamer.sources.files.tables.table import (
@@ -108,9 +108,9 @@ def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | 
 def _first_lines(path: Path, what: str) -> list[str]:
     """How the first lines begin. Few are read if they are long."""
     starts, length = [], 0
-    for line in islice(read_lines(path, what, limits.MAX_CHANNEL_LINE_LENGTH), _SNIFFED_LINES):
+    for line in islice(read_lines(path, what, capacity.MAX_CHANNEL_LINE_LENGTH), _SNIFFED_LINES):
         starts.append(line[:_SNIFFED_OF_A_LINE])
-        if (length := length + len(line)) > limits.MAX_CHANNEL_LINE_LENGTH:
+        if (length := length + len(line)) > capacity.MAX_CHANNEL_LINE_LENGTH:
             break
     return starts
 
@@ -118,8 +118,8 @@ def _first_lines(path: Path, what: str) -> list[str]:
 def _width(table: Table, lines: list[str]) -> int:
     """The most cells in one of these lines, unless that is too many."""
     width = max((len(split_line(line, table.delimiter)) for line in lines), default=0)
-    if width > limits.MAX_COLUMNS:
-        raise table.error(f"there are {width:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
+    if width > capacity.MAX_COLUMNS:
+        raise table.error(f"there are {width:,} columns; the limit is {capacity.MAX_COLUMNS:,}.")
     return width
 
 

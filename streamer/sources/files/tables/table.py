@@ -85,7 +85,7 @@ class Table:
 
     def too_wide(self, line: int, cells: int) -> UserError:
         """The error for a line with cells that belong to no column."""
-        hint = " With decimal commas, separate the columns by semicolons." * (self.delimiter == ",")
+        hint = " With decimal commas, separate the columns by semicolons." if self.delimiter == "," else ""
         width = len(self.names) - self.has_spare
         return self.error(f"line {line} has {cells} cells, but the table has {width} columns.{hint}")
 

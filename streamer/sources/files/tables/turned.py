@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from streamer import limits
+from streamer import capacity
 from streamer.inputs import Floats
 from streamer.sources.files.tables.cells import as_number, is_missing, rises_steadily
 from streamer.sources.files.tables.table import COMMENT, Block, Row, Table, is_value, split_line
@@ -68,7 +68,7 @@ def _names_of_turned(rows: list[list[str]], lines: int) -> bool | None:
     if timed:
         return not is_value(wide[0][0])
     # Without names or times, only the shape can tell.
-    return False if width > limits.MAX_CHANNELS and lines <= _MOST_NAMELESS and not _counts(top) else None
+    return False if width > capacity.MAX_CHANNELS and lines <= _MOST_NAMELESS and not _counts(top) else None
 
 
 def _counts(numbers: Floats) -> bool:
@@ -81,22 +81,23 @@ def as_turned(table: Table, starts: list[str]) -> Turned | None:
     if named is None:
         return None
     turned, length = Turned(table.path, table.what, table.delimiter, skip=int(named)), 0
-    for line in read_lines(table.path, table.what, limits.MAX_CHANNEL_LINE_LENGTH):
+    for line in read_lines(table.path, table.what, capacity.MAX_CHANNEL_LINE_LENGTH):
         cells = next(_pieces(line, table.delimiter), [])[:200]
         if (
             COMMENT.match(line)
             or line.count(table.delimiter) < _LEAST_SAMPLES - 1
             or not _fits(cells, turned)
         ):
-            turned.preamble += line[:_PIECE] * (not turned.lines)
+            if not turned.lines:
+                turned.preamble += line[:_PIECE]
             continue
-        if (length := length + len(line)) > limits.MAX_CHANNEL_LINES_LENGTH:
+        if (length := length + len(line)) > capacity.MAX_CHANNEL_LINES_LENGTH:
             raise table.error(
-                f"with a row for each channel, the limit is {limits.MAX_CHANNEL_LINES_LENGTH:,} characters."
+                f"with a row for each channel, the limit is {capacity.MAX_CHANNEL_LINES_LENGTH:,} characters."
             )
-        if len(turned.lines) == limits.MAX_COLUMNS:
+        if len(turned.lines) == capacity.MAX_COLUMNS:
             raise table.error(
-                f"the rows seem to be channels, and there are more than {limits.MAX_COLUMNS:,}."
+                f"the rows seem to be channels, and there are more than {capacity.MAX_COLUMNS:,}."
             )
         turned.lines.append(line)
         turned.names.append(" ".join(cells[0].split()) if named else "")

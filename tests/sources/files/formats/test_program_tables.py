@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from streamer import limits
+from streamer import capacity
 from streamer.errors import UserError
 from tests.support.sample_files import RATE_HZ, assert_p100, events, evoked, read
 
@@ -214,6 +214,6 @@ def test_too_many_columns_and_too_long_a_line_are_refused(save, monkeypatch):
         read(save(header, *[line] * 50))
     with pytest.raises(UserError, match=r"Line 502 .* limit is 1,000,000 characters"):
         read(save("time,Oz", *rows(lambda n, s, oz, cz, code: f"{s},{oz}")[:500], line * 20))
-    monkeypatch.setattr(limits, "MAX_CHANNEL_LINE_LENGTH", 50_000)
+    monkeypatch.setattr(capacity, "MAX_CHANNEL_LINE_LENGTH", 50_000)
     with pytest.raises(UserError, match="limit is 50,000 characters"):
         read(save(line))

@@ -24,7 +24,7 @@ _MARKERLESS_S = 2.0
 _MOST_LAG_S = 1.0
 
 
-class Connections:
+class EngineStreams:
     """`given` are the user's settings; a device profile goes beneath them once the amplifier is known.
 
     `eeg` and `mode` are those of the latest amplifier, which is among `sampled` while it is connected.

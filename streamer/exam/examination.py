@@ -63,7 +63,7 @@ def open_service(
     return service
 
 
-class Sitting:
+class Examination:
     """One examination."""
 
     def __init__(self, args: argparse.Namespace, plan: Plan | Resumption) -> None:
