@@ -211,7 +211,7 @@ def _write(
 
 def _stimulus(facts: Visit) -> dict[str, Any]:
     """What an examination showed. Of any other rig nothing is known."""
-    if facts.exam is None:
+    if facts.exam is None or facts.exam.display is None:
         return {}
     display = facts.exam.display
     shown = {

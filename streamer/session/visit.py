@@ -19,6 +19,7 @@ from streamer.settings import build_settings
 FORMAT = 2
 
 StepState = Literal["waiting", "running", "done", "unfinished", "skipped"]
+Side = Literal["left", "right"]
 
 
 class Display(msgspec.Struct, kw_only=True):
@@ -35,22 +36,27 @@ class Display(msgspec.Struct, kw_only=True):
 
 
 class Pattern(msgspec.Struct, kw_only=True):
-    """A stimulus as it was shown, in whole pixels and frames. `name` is its marker."""
+    """A stimulus as it was shown, in whole pixels and frames. `name` is its marker.
+
+    A flash has no checks, so its columns and rows are pixels. Of an outside stimulator's, no figure is known.
+    """
 
     name: str
-    kind: Literal["reversal", "onset"]
-    wanted_deg: float
-    check_deg: float
-    field_deg: tuple[float, float]
-    contrast: float
-    rate_hz: float
-    check_px: int
-    columns: int
-    rows: int
-    period_frames: int
+    kind: Literal["reversal", "onset", "flash"]
+    wanted_deg: float = 0.0
+    check_deg: float = 0.0
+    field_deg: tuple[float, float] = (0.0, 0.0)
+    contrast: float = 1.0
+    rate_hz: float = 0.0
+    check_px: int = 1
+    columns: int = 0
+    rows: int = 0
+    period_frames: int = 0
     on_frames: int | None = None
     # In steady state: the stimuli that follow one marker.
     block_cycles: int | None = None
+    # The side of the fixation dot that the board is on, as the subject sees it.
+    half_field: Side | None = None
 
 
 class Run(msgspec.Struct):
@@ -106,7 +112,8 @@ class Step(msgspec.Struct, kw_only=True):
 class Exam(msgspec.Struct, kw_only=True):
     """What exam.json holds. `peak` is the one to file, and `trials` a run's fixed count, if it has one.
 
-    With `shared_runs`, a step stops on all its trials together. `shape` and `seed` are a simulated subject's.
+    With `shared_runs`, a step stops on all its trials together. `shape`, `seed` and `traits` are a simulated
+    subject's. Without a `display`, an outside stimulator gave the flashes.
     """
 
     format: int = FORMAT
@@ -118,10 +125,15 @@ class Exam(msgspec.Struct, kw_only=True):
     simulated: bool
     shape: str = "plain"
     seed: int = 0
-    display: Display
+    traits: tuple[str, ...] = ("late-eye",)
+    display: Display | None
     patterns: dict[str, Pattern]
     steps: list[Step]
     interruptions: list[Interruption] = []
+
+    @property
+    def is_flash(self) -> bool:
+        return any(pattern.kind == "flash" for pattern in self.patterns.values())
 
     @property
     def steps_left(self) -> int:
@@ -155,7 +167,9 @@ class Exam(msgspec.Struct, kw_only=True):
             for step in self.filed()
             if step.state == "done" or not self.patterns[step.pattern].block_cycles
         ]
-        return {step.condition for step in self.steps} - {step.condition for step in kept}
+        # An outside stimulator's flashes between the runs have no label, and belong to no step.
+        between = set() if self.display else set(self.patterns)
+        return between | ({step.condition for step in self.steps} - {step.condition for step in kept})
 
 
 class Progress(msgspec.Struct, kw_only=True):

@@ -1,17 +1,15 @@
 """The report's first page: one peak for each eye and stimulus, and what a reader needs to judge it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from streamer.errors import counted
 from streamer.findings.limits import ENOUGH_PEOPLE
 from streamer.session.visit import Exam
-from streamer.settings import Settings
 from streamer.views import wording
-from streamer.views.cells import Cell, eye_title, stimulus_title
+from streamer.views.cells import Cell, eye_title, stimulus_title, varied
 from streamer.views.charts import waveforms
 from streamer.views.charts.chart import Chart
-from streamer.views.report import methods
+from streamer.views.report import methods, stimulus
 from streamer.views.report.results import SavedSession
 from streamer.views.wording import CORRECTED, decimal, visible
 
@@ -76,7 +74,7 @@ def grid(cells: list[Cell], exam: Exam | None) -> Grid | None:
     notes = [f"Each is from the average of all its accepted trials{channel}."]
     if any(cell.step and cell.step.corrections for cell in cells):
         notes.append(CORRECTED_NOTE)
-    return Grid(f"{name} by eye and check size" if exam else name, header, rows, notes)
+    return Grid(f"{name} by {varied(exam)}" if exam else name, header, rows, notes)
 
 
 def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
@@ -99,10 +97,10 @@ def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, st
     if exam:
         fixed = f"; runs of a fixed {exam.trials} trials" if exam.trials else ""
         recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
-        entries = {"Stimulus": _stimulus(exam), "Recording": recording} | entries
+        entries = {"Stimulus": stimulus.description(exam, settings), "Recording": recording} | entries
     if exam and departures:
         entries["Sweeps"] = _sweeps(saved, exam)
-        text = "; ".join(_departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
+        text = "; ".join(stimulus.departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
         entries["Departures from usual practice"] = text[0].upper() + text[1:]
     return [(heading, visible(f"{text}.")) for heading, text in entries.items() if text]
 
@@ -114,25 +112,6 @@ def _sweeps(saved: SavedSession, exam: Exam) -> str:
     trials = sum(average.k for average in saved.averages() if average.condition in conditions)
     return (
         f"{trials} in {counted(len(done), 'step')}; {wording.step_saving(trials, len(done))}" if done else ""
-    )
-
-
-def _stimulus(exam: Exam) -> str:
-    display, patterns = exam.display, list(exam.patterns.values())
-    first = patterns[0]
-    timing = f"reversal, {first.rate_hz:.3g} a second"
-    if first.on_frames:
-        on_ms = 1000 * first.on_frames / display.refresh_hz
-        timing = f"onset from grey, {first.rate_hz:.3g} a second, for {on_ms:.0f} ms"
-    sizes = ", ".join(
-        f"{each.check_deg:.3g}°" if each.check_deg < 0.1 else f"{each.check_deg:.2f}°" for each in patterns
-    )
-    field = "{:.0f}° by {:.0f}°".format(*min(each.field_deg for each in patterns))
-    luminance = f", mean {display.luminance_cd_m2:g} cd/m²" if display.luminance_cd_m2 else ""
-    return (
-        f"Pattern {timing}; checks of {sizes} in a field of {field}; "
-        f"contrast {first.contrast:.0%} at a gamma of {display.gamma:g}{luminance}; "
-        f"seen from {display.distance_cm:g} cm; {display.refresh_hz:.0f} frames a second"
     )
 
 
@@ -151,39 +130,3 @@ def _limits(saved: SavedSession) -> str:
         [name for name in exam.patterns if not limits.latency(name, exam.peak, saved.channel)] if exam else []
     )
     return limits.title + few + (f"; it has no latency limits for {', '.join(lacking)}" if lacking else "")
-
-
-def _departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator[str]:
-    """From what clinics usually do. That is no standard, and none is claimed."""
-    display, patterns = exam.display, list(exam.patterns.values())
-    first, done = patterns[0], [step for step in exam.steps if step.runs]
-    if not first.block_cycles:
-        if settings.no_filter or settings.band != (1, 100):
-            yield (
-                "no filter" if settings.no_filter else "a band of {:g} to {:g} Hz".format(*settings.band)
-            ) + " (usually 1 to 100 Hz)"
-        if (fewest := min((step.runs[0].trials for step in done), default=50)) < 50:
-            yield f"runs of as few as {counted(fewest, 'trial')} (usually 50 or more)"
-        if any(len(step.runs) < 2 for step in done):
-            yield "not every step was run twice"
-        if (settings.reference or "").strip().casefold() != "fz":
-            yield f"the reference is {settings.reference or 'the amplifier’s own'} (usually Fz)"
-        if (field_deg := min(min(each.field_deg) for each in patterns)) < 14.5:
-            yield f"a field of {field_deg:.0f}° (usually 15° or more)"
-        if first.contrast < 0.8:
-            yield f"a contrast of {first.contrast:.0%} (usually 80% or more)"
-        if first.kind == "reversal" and abs(first.rate_hz - 2) > 0.2:
-            yield f"{first.rate_hz:.3g} reversals a second (usually 2)"
-        if not delay_measured:
-            yield "the display's delay was not measured, and is part of every latency"
-    for each in patterns:
-        if abs(each.check_deg / each.wanted_deg - 1) > 0.1:
-            yield f"the {each.wanted_deg:g}° checks were {each.check_deg:.2g}°, to be whole pixels"
-    if display.luminance_cd_m2 is None:
-        yield "the luminance was not measured"
-    if not display.full_screen:
-        yield "shown in a window"
-    if not display.synchronised:
-        yield "the display had no steady vertical sync"
-    if dropped := sum(step.dropped_frames for step in exam.steps):
-        yield counted(dropped, "dropped frame")
