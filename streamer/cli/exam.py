@@ -1,6 +1,7 @@
 """`exam`: a whole examination, from the warning to the report."""
 
 import argparse
+from typing import get_args
 
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import require_range
@@ -8,11 +9,14 @@ from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import DEFAULT, shipped_protocols
 from streamer.exam.resuming import make_resumption
+from streamer.session.visit import Trait
 from streamer.simulation.traits import SHAPES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The rig's options and --delay-ms are remembered. A changing pattern can cause seizures."
+    parser.epilog = (
+        "The rig's options and --delay-ms are remembered. Patterns and flashes can cause seizures."
+    )
     add = parser.add_argument
     text = f"{', '.join(shipped_protocols())}, or a TOML file (default: {DEFAULT})"
     add("protocol", metavar="PROTOCOL", nargs="?", help=text)
@@ -20,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--simulate", action="store_true", help="supply the amplifier and a subject; always local")
     add("--seed", type=int, default=0, metavar="N", help="of that subject (default: %(default)s)")
     add("--shape", choices=SHAPES, default=SHAPES[0], help="of its response (default: %(default)s)")
+    text = "what is amiss in it; may be repeated (default: what the protocol looks for)"
+    add("--trait", action="append", choices=(*get_args(Trait), "none"), help=text)
     add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
     add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
     add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")

@@ -7,7 +7,7 @@ from dataclasses import fields
 from streamer.cli.sending import add_sending, check_sending
 from streamer.errors import UserError, require_range
 from streamer.settings import Settings, option, spatial_frequencies_cpd
-from streamer.simulation.traits import SHAPES, Traits
+from streamer.simulation.traits import SIDES, Traits
 from streamer.views.terminal.console import on_signals, say
 
 _NAME = "Simulated"
@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         text = trait.metadata["help"]
         if trait.type is bool:
             group.add_argument(option(trait.name), action="store_true", help=text)
-        elif trait.name == "shape":
-            group.add_argument("--shape", choices=SHAPES, default=trait.default, help=text)
+        elif choices := trait.metadata.get("choices"):
+            group.add_argument(option(trait.name), choices=choices, default=trait.default, help=text)
         else:
             kind, metavar = (int, "N") if trait.type is int else (float, "X")
             text += " (default: %(default)g)"
@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             )
     group = parser.add_argument_group("Stimuli")
     group.add_argument("--marker", default="reversal", metavar="TEXT", help="(default: %(default)s)")
+    group.add_argument("--eye", choices=SIDES, help="the one eye that is open (default: both)")
+    group.add_argument("--half-field", choices=SIDES, help="the side that is stimulated (default: both)")
     group.add_argument("--no-markers", action="store_true", help="send no marker stream")
     for name, default, metavar, text in (
         ("--reversals", 2.0, "HZ", "reversals a second"),
@@ -66,6 +68,7 @@ def main(args: argparse.Namespace) -> int:
     from streamer.sources.lsl import load_lsl
 
     lsl, subject, stop = load_lsl(args.local), Subject(traits), outlets.Stop()
+    subject.look(args.eye, args.half_field)
     name = _NAME if args.name is None else args.name
     seconds = args.seconds or math.inf
     opened: dict[Role, outlets.Outlet] = {"eeg": outlets.Outlet(lsl, amplifier.eeg_stream(name, subject))}
@@ -78,7 +81,9 @@ def main(args: argparse.Namespace) -> int:
         if not args.frequency:
             shape = subject.shape
             latency_ms, amplitude_uv = traits.latency_ms + shape.delay_ms, traits.amplitude_uv * shape.gain
-            truth = f"P100 at {latency_ms:g} ms, {amplitude_uv:g} µV. {shape.remark}".strip()
+            amplitude_uv *= subject.share_at_oz
+            peak = "P2" if traits.flash else "P100"
+            truth = f"{peak} at {latency_ms:g} ms, {amplitude_uv:g} µV. {shape.remark}".strip()
         say(f"Sending {names}: {traits.rate:g} Hz; {truth} Ctrl-C stops.")
         if args.wait:
             outlets.await_consumers(opened, stop, say)
@@ -121,5 +126,7 @@ def _check_stimuli(args: argparse.Namespace, traits: Traits) -> None:
             f"--frequency must be above 0 and below half of --rate ({traits.rate / 2:g}), "
             f"not {args.frequency:g}."
         )
+    if traits.crossed and args.eye is None:
+        raise UserError("A crossed response shows only with one eye open. Give --eye left or --eye right.")
     if args.respond_to and args.speed != 1:
         raise UserError("--respond-to follows a stimulus program in real time, so it cannot take --speed.")

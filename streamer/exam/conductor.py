@@ -7,6 +7,7 @@ from collections.abc import Callable
 from streamer.client import RigClient
 from streamer.errors import UserError
 from streamer.exam.steps import Seen, Steps
+from streamer.exam.terminal import Terminal
 from streamer.exam.window import Show, Window
 from streamer.server.control import EXAM_ACTIONS, Request
 from streamer.server.service import Service
@@ -24,7 +25,7 @@ class Conductor:
     def __init__(
         self,
         steps: Steps,
-        window: Window,
+        window: Window | Terminal,
         service: Service,
         rig: RigClient,
         subscription: Subscription,

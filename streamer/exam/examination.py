@@ -20,6 +20,7 @@ from streamer.exam.resuming import Resumption
 from streamer.exam.room import reserve_for_report
 from streamer.exam.simulated import simulate, simulated_subject, truth
 from streamer.exam.steps import Steps
+from streamer.exam.terminal import Terminal
 from streamer.exam.window import Escaped, Open, Window
 from streamer.messages import encode
 from streamer.server.service import Service
@@ -94,20 +95,25 @@ class Examination:
 
     def _start(self, stack: ExitStack, last: ExitStack) -> Conductor:
         args, plan, rig = self._args, self._plan, self._plan.rig
-        local = bool(plan.given.get("local"))
-        self._window = stack.enter_context(
-            Window(Open(plan.given["markers"], local, args.screen, rig.window, rig.gamma))
-        )
-        exam, given = plan.on(self._window.wait_open())
-        self._exam = exam
-        settings, notice = build_settings(given), sizes_warning(exam.patterns.values(), exam.display)
-        if isinstance(plan, Plan):
+        self._window: Window | Terminal
+        if rig:
+            local = bool(plan.given.get("local"))
+            opening = Open(plan.given["markers"], local, args.screen, rig.window, rig.gamma)
+            self._window = stack.enter_context(Window(opening))
+            exam, given = plan.on(self._window.wait_open())
+        else:
+            self._window = stack.enter_context(Terminal(takes_keys=args.auto is None))
+            exam, given = plan.on(None)
+        self._exam, settings = exam, build_settings(given)
+        notice = sizes_warning(exam.patterns.values(), exam.display) if exam.display else None
+        if rig and isinstance(plan, Plan):
             rigs.remember(rig)
         self._introduce(settings, notice)
-        subject = simulated_subject(settings, exam.seed, exam.shape) if plan.simulated else None
+        subject = simulated_subject(exam, settings) if plan.simulated else None
         if subject:
             say(truth(exam, subject))
-        say("Starting. The first time, compiling the estimators takes a while. Escape in the window stops.")
+        stop = "Escape in the window" if rig else "Ctrl-C"
+        say(f"Starting. The first time, compiling the estimators takes a while. {stop} stops.")
         service = self._open_service(stack, given)
         assert service.folder
         endpoints = service.publish_endpoint, service.control_endpoint
@@ -158,11 +164,14 @@ class Examination:
 
     def _introduce(self, settings: Settings, notice: str | None) -> None:
         display, rig = self._exam.display, self._plan.rig
-        delay = "timed by the light sensor" if settings.photodiode else "delay not measured"
-        delay = f"delay {settings.delay_ms:g} ms" if settings.delay_ms else delay
-        say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
-        if not display.synchronised:
-            say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
+        if display and rig:
+            delay = "timed by the light sensor" if settings.photodiode else "delay not measured"
+            delay = f"delay {settings.delay_ms:g} ms" if settings.delay_ms else delay
+            say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
+            if not display.synchronised:
+                say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
+        else:
+            say("An outside stimulator gives the flashes, so no window opens.")
         for warning in filter(None, (notice, self._plan.limits.warning(None))):
             say(f"WARNING: {warning}")
             self._said.add(f"WARNING: {warning}")

@@ -3,6 +3,7 @@
 import argparse
 import secrets
 import socket
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,8 @@ from streamer.exam.window import Opened, require_display
 from streamer.findings.limits import Limits, limits_for
 from streamer.session.folder import DEFAULT_PARENT, check_unused
 from streamer.session.norms import read_norms
-from streamer.session.visit import Display, Exam
-from streamer.settings import P100, build_settings, option, setting_names
+from streamer.session.visit import Display, Exam, Trait
+from streamer.settings import P100, Settings, build_settings, option, setting_names
 from streamer.views.terminal.console import say
 
 # Far enough for the finest shipped pattern to have a whole pixel in a small window.
@@ -27,28 +28,33 @@ _SIMULATED_RIG = {"width_cm": 40.0, "distance_cm": 100.0}
 
 @dataclass
 class Plan:
-    """`given` are the service's settings, but for those that depend on the display."""
+    """`given` are the service's settings, but for those that depend on the display.
+
+    There is no `rig` where an outside stimulator gives the flashes.
+    """
 
     protocol: Protocol
-    rig: rigs.Rig
+    rig: rigs.Rig | None
     given: dict[str, Any]
     limits: Limits
     simulated: bool
     shape: str
     seed: int
 
-    def on(self, opened: Opened) -> tuple[Exam, dict[str, Any]]:
-        """The examination on this window, and all of the service's settings."""
+    def on(self, opened: Opened | None) -> tuple[Exam, dict[str, Any]]:
+        """The examination on this window, or without one, and all of the service's settings."""
         protocol, rig, given = self.protocol, self.rig, dict(self.given)
-        display = Display(
-            **msgspec.structs.asdict(opened),
-            full_screen=rig.window is None,
-            width_cm=rig.width_cm,
-            distance_cm=rig.distance_cm,
-            gamma=rig.gamma,
-            luminance_cd_m2=rig.luminance,
-        )
-        patterns = protocol.patterns(display)
+        display, patterns = None, {pattern.name: pattern for pattern in protocol.wanted()}
+        if rig and opened:
+            display = Display(
+                **msgspec.structs.asdict(opened),
+                full_screen=rig.window is None,
+                width_cm=rig.width_cm,
+                distance_cm=rig.distance_cm,
+                gamma=rig.gamma,
+                luminance_cd_m2=rig.luminance,
+            )
+            patterns = protocol.patterns(display)
         if protocol.block_s:
             given["frequency"] = round(next(iter(patterns.values())).rate_hz, 4)
             given["duration"] = protocol.block_s
@@ -64,6 +70,7 @@ class Plan:
             simulated=self.simulated,
             shape=self.shape,
             seed=self.seed,
+            traits=protocol.simulated_traits,
             display=display,
             patterns=patterns,
             steps=protocol.steps(),
@@ -75,6 +82,9 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     protocol = load_protocol(args.protocol or DEFAULT)
     if trials := args.trials or protocol.trials:
         protocol = msgspec.structs.replace(protocol, trials=trials, step_trials=None)
+    if args.trait:
+        protocol = msgspec.structs.replace(protocol, simulated_traits=chosen_traits(args))
+    is_outside = has_outside_stimulator(protocol, given)
     given = service_settings(protocol, given, args.simulate)
     settings = build_settings({"goal": "precision"} | given)
     protocol = msgspec.structs.replace(protocol, peak=settings.main_peak)
@@ -90,26 +100,55 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     if settings.out:
         check_unused(settings.out)
     check_room(Path(settings.out or DEFAULT_PARENT).expanduser(), len(protocol.steps()))
-    require_display()
 
-    name = settings.rig or default_rig_name(args)
-    facts = {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
-    # With a light sensor, the display's delay is already allowed for.
-    if settings.photodiode is not None:
-        assumed = {"delay_ms": 0.0}
+    rig = None
+    if is_outside:
+        # Limits for the screen's flash must not pass for the stimulator's.
+        given["rig"] = settings.rig or f"{default_rig_name(args)}, stimulator"
     else:
-        assumed = {}
-        facts |= {"delay_ms": given["delay_ms"]} if "delay_ms" in given else {}
-    assumed |= _SIMULATED_RIG if name == "simulated" else {}
-    rig = rigs.recall(name, args.window and tuple(args.window), facts, assumed)
-    given["rig"] = name
-    if settings.photodiode is None and rig.delay_ms:
-        given["delay_ms"] = rig.delay_ms
+        require_display()
+        rig = _recall_rig(args, settings, given.get("delay_ms"))
+        given["rig"] = rig.name
+        if settings.photodiode is None and rig.delay_ms:
+            given["delay_ms"] = rig.delay_ms
 
     limits = limits_for(build_settings(given), norms)
     if any(limits.latency(step, protocol.peak, None) for step in protocol.step_names()):
         given.setdefault("goal", "standing")
     return Plan(protocol, rig, given, limits, args.simulate, args.shape, args.seed)
+
+
+def _recall_rig(args: argparse.Namespace, settings: Settings, delay_ms: float | None) -> rigs.Rig:
+    name = settings.rig or default_rig_name(args)
+    facts = {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
+    assumed = dict(_SIMULATED_RIG) if name == "simulated" else {}
+    # With a light sensor, the display's delay is already allowed for.
+    if settings.photodiode is not None:
+        assumed["delay_ms"] = 0.0
+    elif delay_ms is not None:
+        facts["delay_ms"] = delay_ms
+    return rigs.recall(name, args.window and tuple(args.window), facts, assumed)
+
+
+def chosen_traits(args: argparse.Namespace) -> tuple[Trait, ...]:
+    if not args.simulate:
+        raise UserError("--trait describes the subject of --simulate.")
+    traits = set(args.trait)
+    if {"lost-left-field", "lost-right-field"} <= traits:
+        raise UserError("--trait can take one half field away, and not both.")
+    if "none" in traits and len(traits) > 1:
+        raise UserError("--trait none contradicts the other traits.")
+    return tuple(sorted(traits - {"none"}))
+
+
+def has_outside_stimulator(protocol: Protocol, given: dict[str, Any]) -> bool:
+    """Only a flash can come from elsewhere, and only where the user says how it is marked."""
+    return protocol.stimulus == "flash" and bool(given.get("trigger") or given.get("event"))
+
+
+def flash_events(events: Iterable[str]) -> tuple[str, ...]:
+    """The --event rules of an outside stimulator. Whatever they match is the one step `flash`."""
+    return tuple(f"flash={entry.partition('=')[2] or entry}" for entry in events) or ("flash=*",)
 
 
 def default_rig_name(args: argparse.Namespace) -> str:
@@ -124,9 +163,12 @@ def service_settings(protocol: Protocol, given: dict[str, Any], simulate: bool) 
         raise UserError("Give --subject CODE, so that the report says who was tested.")
     if given.get("no_record"):
         raise UserError("An examination's report is made from its recording, so it cannot take --no-record.")
-    if ignored := [option(name) for name in OWN_SETTINGS if given.get(name)]:
+    is_outside = has_outside_stimulator(protocol, given)
+    dropped = [name for name in OWN_SETTINGS if not (is_outside and name in ("trigger", "event"))]
+    if ignored := [option(name) for name in dropped if given.get(name)]:
         say(f"The examination has its own stimulus, so it ignores {', '.join(ignored)}.")
-    dropped = [*OWN_SETTINGS, *(setting_names("Streams") if simulate else [])]
+    if simulate:
+        dropped += [*setting_names("Streams"), "photodiode_stream", "trigger_mask", "trigger_idle"]
     if protocol.peak != P100 and "main_peak" not in given:
         # One config may serve all of a lab's protocols, and these limits in it are P100's.
         dropped += ["latency_limits", "condition_limits"]
@@ -140,12 +182,17 @@ def service_settings(protocol: Protocol, given: dict[str, Any], simulate: bool) 
         given["max_trials"] = min(protocol.runs * of_run.max_trials, protocol.step_trials)
         given["min_trials"] = min(protocol.runs * of_run.min_trials, given["max_trials"])
     unique = secrets.token_hex(3)
-    if (given.get("markers") or "none").strip().casefold() == "none":
-        given["markers"] = f"Exam-{unique}"
     if simulate:
-        given.pop("photodiode_stream", None)
         given = (
             {"subject": "simulated"} | given | {"eeg": f"Simulated-{unique}", "device": "none", "local": True}
         )
+    if is_outside and simulate:
+        return given | {"trigger": "Trigger", "event": flash_events(())}
+    if is_outside:
+        return given | {"event": flash_events(given.get("event", ()))}
+    if (given.get("markers") or "none").strip().casefold() == "none":
+        given["markers"] = f"Exam-{unique}"
+    elif protocol.stimulus == "flash":
+        say("The screen gives the flashes. To listen to a stimulator's markers instead, add --event.")
     # A device profile may name a trigger channel too.
     return given | {"trigger": None, "event": ()}

@@ -4,15 +4,19 @@ import math
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import msgspec
 from msgspec import Meta
 
-from streamer.client.checkerboard import MAX_REVERSALS_HZ, check_px, layout
+from streamer.client.checkerboard import MAX_REVERSALS_HZ, check_px
 from streamer.errors import UserError, unknown
+from streamer.exam.stimuli import STIMULI
+from streamer.exam.stimuli.board import fit_board
+from streamer.exam.stimuli.flash import MAX_FLASHES_HZ, fit_flash
+from streamer.exam.stimuli.half_field import halve
 from streamer.session.documents import read_document
-from streamer.session.visit import Display, Pattern, Step
+from streamer.session.visit import DEFAULT_TRAITS, Display, Kind, Pattern, Side, Step, Trait
 from streamer.settings import P100, build_settings, searches, setting_names, typed_values
 
 FORMAT = 2
@@ -31,7 +35,8 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     format: int
     name: _Name
     eyes: Annotated[list[_Name], Meta(min_length=1, max_length=4)]
-    check_deg: Annotated[list[Annotated[float, Meta(gt=0, le=45)]], Meta(min_length=1, max_length=16)]
+    check_deg: Annotated[list[Annotated[float, Meta(gt=0, le=45)]], Meta(max_length=16)] = []
+    half_fields: list[Side] = []
     runs: Annotated[int, Meta(ge=1, le=4)] = 2
     trials: Annotated[int, Meta(ge=2, le=10_000)] | None = None
     step_trials: Annotated[int, Meta(ge=4, le=10_000)] | None = None
@@ -42,12 +47,15 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     contrast: Annotated[float, Meta(gt=0, le=1)] = 1.0
     field_deg: Annotated[float, Meta(gt=0, le=120)] = 16.0
     peak: str = P100
+    simulated_traits: tuple[Trait, ...] = DEFAULT_TRAITS
     settings: dict[str, Any] = {}
 
     def __post_init__(self) -> None:
         self.settings = typed_values(self.settings)
         self.stimulus, self.eyes = self.stimulus.strip().lower(), [eye.strip() for eye in self.eyes]
         most_hz = _MAX_STEADY_HZ if self.block_s else MAX_REVERSALS_HZ
+        if is_flash := self.stimulus == "flash":
+            most_hz = MAX_FLASHES_HZ
         # Whether the goal is possible depends on the options too.
         peaks = [peak.name for peak in searches(build_settings(self.settings | {"goal": "precision"}))]
         self.peak = next(
@@ -58,13 +66,17 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         )
         mistakes = {
             f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
-            f"`stimulus` is reversal or onset, not {self.stimulus!r}": self.stimulus
-            not in ("reversal", "onset"),
+            f"`stimulus` is reversal, onset or flash, not {self.stimulus!r}": self.stimulus not in STIMULI,
+            "it needs `check_deg`, with at least one size": not (is_flash or self.check_deg),
+            "a flash has no `check_deg`, `half_fields`, `contrast` or `block_s`": is_flash
+            and bool(self.check_deg or self.half_fields or self.contrast != 1 or self.block_s),
+            "`half_fields` has a side twice": len(set(self.half_fields)) < len(self.half_fields),
+            "`half_fields` are not for a steady state": bool(self.half_fields and self.block_s),
             "`eyes` needs a different name for each": len(set(self.eyes) - {""}) < len(self.eyes),
             "`check_deg` has a size twice": len({f"{size:g}" for size in self.check_deg})
             < len(self.check_deg),
-            '`on_ms` goes with stimulus = "onset", which needs it': (self.on_ms is None)
-            == (self.stimulus == "onset"),
+            '`on_ms` goes with stimulus = "onset", which needs it': not is_flash
+            and (self.on_ms is None) == (self.stimulus == "onset"),
             f"`on_ms` must be less than the {1000 / self.rate_hz:.0f} ms between onsets": (self.on_ms or 0)
             >= 1000 / self.rate_hz,
             "`trials` and `block_s` contradict each other": bool(self.trials and self.block_s),
@@ -77,9 +89,27 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         if mistake := next((text for text, is_made in mistakes.items() if is_made), None):
             raise UserError(mistake)
 
+    def wanted(self) -> list[Pattern]:
+        """Its patterns, before a display gives them pixels and frames."""
+        kind = cast(Kind, self.stimulus)
+        if kind == "flash":
+            return [Pattern(name=kind, kind=kind)]
+        sides: list[Side | None] = [*self.half_fields] or [None]
+        return [
+            Pattern(
+                name=f"{kind}-{size:g}deg" + (f"-{side}-field" if side else ""),
+                kind=kind,
+                wanted_deg=size,
+                contrast=self.contrast,
+                half_field=side,
+            )
+            for size in self.check_deg
+            for side in sides
+        ]
+
     def step_names(self) -> list[str]:
         """Its patterns' markers, which are also the steps of a norms file."""
-        return [f"{self.stimulus}-{size:g}deg" for size in self.check_deg]
+        return [pattern.name for pattern in self.wanted()]
 
     def steps(self) -> list[Step]:
         return [Step(eye=eye, pattern=name, label=eye) for eye in self.eyes for name in self.step_names()]
@@ -90,33 +120,19 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         rate_hz = display.refresh_hz / period
         on = self.on_ms and min(max(1, round(self.on_ms / 1000 * display.refresh_hz)), period - 1)
         found = {}
-        for name, wanted_deg in zip(self.step_names(), self.check_deg, strict=True):
-            try:
-                board = layout(
-                    display.size_px, display.width_cm, display.distance_cm, wanted_deg, self.field_deg
-                )
-            except UserError as error:
-                raise UserError(f"{error} Change the distance, or the protocol's `check_deg`.") from None
-            half_check = math.tan(math.radians(board.check_deg / 2))
-            width, height = (math.degrees(2 * math.atan(n * half_check)) for n in (board.columns, board.rows))
-            found[name] = Pattern(
-                name=name,
-                kind="onset" if on else "reversal",
-                wanted_deg=wanted_deg,
-                field_deg=(width, height),
-                contrast=self.contrast,
-                rate_hz=rate_hz,
-                period_frames=period,
-                on_frames=int(on) if on else None,
-                block_cycles=math.ceil(self.block_s * rate_hz) if self.block_s else None,
-                **board._asdict(),
-            )
+        for pattern in self.wanted():
+            pattern.rate_hz, pattern.period_frames = rate_hz, period
+            pattern.on_frames = int(on) if on else None
+            pattern.block_cycles = math.ceil(self.block_s * rate_hz) if self.block_s else None
+            fit = fit_flash if pattern.kind == "flash" else fit_board
+            whole = fit(pattern, display, self.field_deg)
+            found[pattern.name] = halve(whole) if pattern.half_field else whole
         return found
 
 
 def sizes_warning(patterns: Iterable[Pattern], display: Display) -> str | None:
     """Checks are whole pixels, so from too near two sizes come out the same."""
-    wanted_deg = sorted(pattern.wanted_deg for pattern in patterns)
+    wanted_deg = sorted({pattern.wanted_deg for pattern in patterns})
 
     def alike(distance_cm: float) -> list[str]:
         sizes_px = [check_px(display.size_px[0], display.width_cm, distance_cm, size) for size in wanted_deg]

@@ -9,7 +9,7 @@ from typing import Any
 
 from streamer.errors import UserError
 from streamer.exam import rigs
-from streamer.exam.plan import default_rig_name
+from streamer.exam.plan import default_rig_name, flash_events
 from streamer.exam.protocol import OWN_SETTINGS
 from streamer.exam.room import check_room
 from streamer.exam.window import Opened, require_display
@@ -17,7 +17,7 @@ from streamer.findings.limits import Limits
 from streamer.messages import Status
 from streamer.session import schema
 from streamer.session.playback import Playback
-from streamer.session.visit import Exam, Interruption, read_visit
+from streamer.session.visit import Display, Exam, Interruption, read_visit
 from streamer.settings import build_settings, option, setting_names
 
 # A service writes its status to the folder every second.
@@ -29,16 +29,18 @@ _SAME_RATE = 0.01
 class Resumption:
     """What `Plan` is to a new examination. `earlier` is the session so far."""
 
-    rig: rigs.Rig
+    rig: rigs.Rig | None
     given: dict[str, Any]
     limits: Limits
     simulated: bool
     exam: Exam
     earlier: Playback
 
-    def on(self, opened: Opened) -> tuple[Exam, dict[str, Any]]:
+    def on(self, opened: Opened | None) -> tuple[Exam, dict[str, Any]]:
         """The patterns are in whole pixels and frames, so the display must be the same."""
         display = self.exam.display
+        if display is None or opened is None:
+            return self.exam, self.given
         if opened.size_px != display.size_px or abs(opened.refresh_hz / display.refresh_hz - 1) > _SAME_RATE:
             was, now = (
                 "{} by {} pixels at {:.0f} Hz".format(*each.size_px, each.refresh_hz)
@@ -87,16 +89,24 @@ def make_resumption(args: argparse.Namespace, given: dict[str, Any]) -> Resumpti
     # How the streams and the service are reached may have changed. Nothing that bears on a result may.
     free = {"eeg", "markers", *setting_names("Service")} - {"out", "no_record"}
     was = build_settings(earlier.manifest.given)
+    ignored = set(OWN_SETTINGS)
+    if exam.display is None and not exam.simulated:
+        ignored -= {"trigger", "event"}
+        if "event" in given:
+            given = given | {"event": flash_events(given["event"])}
     for name, value in given.items():
-        if name not in (*free, *OWN_SETTINGS) and value not in (
+        if name not in free | ignored and value not in (
             getattr(was, name),
             getattr(earlier.manifest.settings, name),
         ):
             _refuse(name, getattr(was, name), value)
-    rig = _same_rig(args, exam, was.rig or "", was.delay_ms, is_named="rig" in given)
+    rig = None
+    if exam.display:
+        rig = _same_rig(args, exam.display, was.rig or "", was.delay_ms, is_named="rig" in given)
     _check_idle(folder)
     check_room(folder, exam.steps_left)
-    require_display()
+    if rig:
+        require_display()
     reached = {name: value for name, value in given.items() if name in free}
     if exam.simulated:
         reached = {name: value for name, value in reached.items() if name not in ("eeg", "local")}
@@ -104,9 +114,8 @@ def make_resumption(args: argparse.Namespace, given: dict[str, Any]) -> Resumpti
 
 
 def _same_rig(
-    args: argparse.Namespace, exam: Exam, name: str, delay_ms: float, *, is_named: bool
+    args: argparse.Namespace, display: Display, name: str, delay_ms: float, *, is_named: bool
 ) -> rigs.Rig:
-    display = exam.display
     rig = rigs.Rig(
         name=name,
         window=None if display.full_screen else display.size_px,
@@ -116,7 +125,7 @@ def _same_rig(
         gamma=display.gamma,
         luminance=display.luminance_cd_m2,
     )
-    if not (is_named or exam.simulated or name == default_rig_name(args) or rigs.is_known(name)):
+    if not (is_named or args.simulate or name == default_rig_name(args) or rigs.is_known(name)):
         raise UserError(
             f"The examination was begun on another rig, {name!r}, which this computer does not know."
         )

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from streamer.exam.protocol import cycles_per_degree
 from streamer.session.visit import Exam, Step
@@ -10,72 +11,119 @@ from streamer.settings import Settings
 from streamer.simulation.amplifier import Responder, amplify, eeg_stream
 from streamer.simulation.outlets import Outlet, Pace, Stop, default_chunk
 from streamer.simulation.subject import Subject, spatial_gain
-from streamer.simulation.traits import Traits
+from streamer.simulation.traits import SIDES, Traits
 from streamer.sources.lsl import load_lsl
 
 _LATENCY_MS, _DELAY_MS, _AMPLITUDE_UV = 102.0, 26.0, 10.0
+_FLASH_LATENCY_MS, _SMALL_GAIN = 115.0, 0.4
+_STIMULATOR_PERIOD_S = 1.0
 # A marker must have reached the subject before the samples that hold its light are made.
 _LIGHT_LAG_MS = 80.0
 _STEADY_UV, _LIMITS_CPD = 5.0, (16.0, 8.0)
 
 
-def simulated_subject(settings: Settings, seed: int, shape: str) -> Subject:
+def simulated_subject(exam: Exam, settings: Settings) -> Subject:
     lit = settings.photodiode is not None
-    lag_ms = _LIGHT_LAG_MS if lit else max(settings.delay_ms, 0)
+    lost = [side for side in SIDES if f"lost-{side}-field" in exam.traits]
     return Subject(
         Traits(
-            seed=seed, shape=shape, rate=500, noise_uv=5, alpha_uv=2, photodiode=lit, display_lag_ms=lag_ms
+            seed=exam.seed,
+            shape=exam.shape,
+            rate=500,
+            noise_uv=5,
+            alpha_uv=2,
+            latency_ms=_FLASH_LATENCY_MS if exam.is_flash else _LATENCY_MS,
+            flash=exam.is_flash,
+            crossed="crossed" in exam.traits,
+            lost_field=lost[0] if lost else None,
+            trigger=exam.display is None,
+            photodiode=lit,
+            display_lag_ms=_LIGHT_LAG_MS if lit else max(settings.delay_ms, 0),
         )
     )
 
 
 def truth(exam: Exam, subject: Subject) -> str:
     """What the examination should find."""
-    eye = exam.steps[-1].eye
+    eye, traits = exam.steps[-1].eye, subject.traits
     if any(pattern.block_cycles for pattern in exam.patterns.values()):
-        return (
-            "The simulated subject resolves {:g} cycles a degree, and {:g} with the eye ".format(*_LIMITS_CPD)
-            + f"{eye!r}."
+        first = f"The simulated subject resolves {_LIMITS_CPD[0]:g} cycles a degree"
+        late, remark = f", and {_LIMITS_CPD[1]:g} with the eye {eye!r}", ""
+    else:
+        latency_ms = traits.latency_ms + subject.shape.delay_ms
+        first = f"The simulated subject's {exam.peak} is at {latency_ms:g} ms"
+        late, remark = f", and at {latency_ms + _DELAY_MS:g} ms with the eye {eye!r}", subject.shape.remark
+    sentences = [f"{first}{late}." if "late-eye" in exam.traits else f"{first}.", remark]
+    if "small-eye" in exam.traits:
+        sentences.append(f"The response of the eye {eye!r} is {_SMALL_GAIN:g} times as large.")
+    if traits.crossed:
+        sentences.append("The response is crossed: left minus right reverses with the eye.")
+    if traits.lost_field:
+        sentences.append(f"The {traits.lost_field} half field is lost in both eyes.")
+    return " ".join(filter(None, sentences))
+
+
+def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
+    """To one marker of this step. The protocol's last eye is the impaired one."""
+    pattern, is_last = exam.patterns[step.pattern], step.eye == exam.steps[-1].eye
+    is_late = is_last and "late-eye" in exam.traits
+    gain = _SMALL_GAIN if is_last and "small-eye" in exam.traits else 1.0
+    subject.look(step.eye.lower(), pattern.half_field)
+    if pattern.block_cycles:
+        gain *= spatial_gain(cycles_per_degree(pattern), _LIMITS_CPD[is_late], 0)
+        subject.rest(time_s)
+        subject.flicker(
+            time_s, pattern.rate_hz, pattern.block_cycles / pattern.rate_hz, None, _STEADY_UV * gain
         )
-    latency_ms = _LATENCY_MS + subject.shape.delay_ms
-    return (
-        f"The simulated subject's {exam.peak} is at {latency_ms:g} ms, "
-        f"and at {latency_ms + _DELAY_MS:g} ms with the eye {eye!r}. {subject.shape.remark}"
-    ).strip()
+    else:
+        # Upside down, N75, P100 and N135 pass for C1, C2 and C3.
+        sign = -1 if pattern.kind == "onset" else 1
+        subject.stimulate(
+            time_s, subject.traits.latency_ms + _DELAY_MS * is_late, sign * gain * _AMPLITUDE_UV
+        )
 
 
 def simulate(
     exam: Exam, settings: Settings, subject: Subject, step: Callable[[], Step | None], stop: Stop
 ) -> None:
-    """Send EEG until `stop`. The protocol's last eye is the impaired one."""
+    """Send EEG until `stop`."""
     lsl = load_lsl(True)
+    pace = Pace(lsl, stop)
 
-    def respond(time_s: float, _marker: str) -> None:
-        if (now := step()) is None:
-            return
-        pattern, impaired = exam.patterns[now.pattern], now.eye == exam.steps[-1].eye
-        if pattern.block_cycles:
-            gain = spatial_gain(cycles_per_degree(pattern), _LIMITS_CPD[impaired], 0)
-            subject.rest(time_s)
-            subject.flicker(
-                time_s, pattern.rate_hz, pattern.block_cycles / pattern.rate_hz, None, _STEADY_UV * gain
-            )
-        else:
-            # Upside down, N75, P100 and N135 pass for C1, C2 and C3.
-            sign = -1 if pattern.kind == "onset" else 1
-            subject.stimulate(time_s, _LATENCY_MS + _DELAY_MS * impaired, sign * _AMPLITUDE_UV)
+    def send(stimulate: Callable[[float], None]) -> None:
+        pace.origin_s = lsl.local_clock()
+        outlet = Outlet(lsl, eeg_stream(settings.eeg or "", subject))
+        amplify(subject, outlet, pace, 2 * default_chunk(subject.traits.rate), math.inf, stimulate)
+        outlet.close()
 
-    pace, listening = Pace(lsl, stop), threading.Event()
-    responder = Responder(lsl, settings.markers or "", pace, respond, lambda _: listening.set())
+    def on_stimulus(time_s: float, _marker: str = "") -> None:
+        if now := step():
+            respond(exam, subject, now, time_s)
+
+    if exam.display is None:
+        send(_Stimulator(on_stimulus))
+        return
+    listening = threading.Event()
+    responder = Responder(lsl, settings.markers or "", pace, on_stimulus, lambda _: listening.set())
     responder.start()
     try:
         # The amplifier appears last, so that the service is not ready before the subject is.
         while not listening.is_set() and not stop.wait(0.05):
             pass
-        pace.origin_s = lsl.local_clock()
-        outlet = Outlet(lsl, eeg_stream(settings.eeg or "", subject))
-        amplify(subject, outlet, pace, 2 * default_chunk(subject.traits.rate), math.inf, responder)
-        outlet.close()
+        send(responder)
     finally:
         responder.stop.request()
         responder.join()
+
+
+@dataclass
+class _Stimulator:
+    """An outside stimulator, which flashes through prompts and rests as well."""
+
+    flash: Callable[[float], None]
+    next_s: float = _STIMULATOR_PERIOD_S
+
+    def __call__(self, until_s: float) -> None:
+        while self.next_s <= until_s:
+            self.flash(self.next_s)
+            self.next_s += _STIMULATOR_PERIOD_S

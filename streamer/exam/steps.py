@@ -4,6 +4,8 @@
 
 Only `prompt` leads to the first run of an eye, and only Start leaves it. Whatever ends a run early, such as a
 lost signal or Skip, leads to `rest`. A step is done only once its trials are on the disk.
+
+An outside stimulator takes no orders and may flash all along, so only `run` gives its flashes a label.
 """
 
 import math
@@ -11,9 +13,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from streamer.client.checkerboard import STILL_S, WARNING
+from streamer.client.checkerboard import STILL_S
 from streamer.errors import UserError, unknown
 from streamer.exam.corrections import correct
+from streamer.exam.prompts import prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
 from streamer.exam.window import Show, Stimulate, Tally
 from streamer.messages import Counts
@@ -31,7 +34,8 @@ _REST_S, _REMINDER_S = 1.5, 4.0
 _STALL_S = 8.0
 # A run is given up once this many stimuli, and as many again as it may need, have brought no trial.
 _SPARE_STIMULI = 40
-_REST, _REMINDER = "Rest a moment.", "Please look straight at the red dot, and keep looking at it."
+_REST = "Rest a moment."
+_NO_FLASH = "No flash is arriving. Start the stimulator, and check its trigger or markers."
 _FINISHED = "The examination is finished. Check the peaks in the dashboard, and repeat a step if need be."
 
 
@@ -68,10 +72,11 @@ class Steps:
     ) -> None:
         self.phase: Phase = "warning"
         self.step: Step | None = None
-        self.label = ""
+        self._label = ""
         self._progress, self._exam = progress, progress.exam
         self._post_ms, self._auto_s, self._notice = settings.post_ms, auto_s or math.inf, notice
         exam = self._exam
+        self._prompts, self._is_outside = prompts_for(exam), exam.display is None
         self._rule = StepRule(
             exam.runs, settings.min_trials, settings.max_trials, exam.shared_runs, exam.trials
         )
@@ -80,6 +85,10 @@ class Steps:
         self._since_s, self._spaces, self._started = 0.0, 0, False
         self._stretch: _Stretch | None = None
         self._stimuli_before_run = 0
+
+    @property
+    def label(self) -> str:
+        return "" if self._is_outside and self.phase != "run" else self._label
 
     def tick(self, seen: Seen) -> Order:
         self._seen = seen
@@ -148,17 +157,16 @@ class Steps:
         self._exam.add_attempt(last)
 
     def _warn(self) -> Order | None:
-        if order := self._offer(f"{WARNING}\n\n{self._notice}".strip(), "I have read the warning"):
+        text = f"{self._prompts.warning}\n\n{self._notice}".strip()
+        if order := self._offer(text, "I have read the warning"):
             return order
         self._ask_for_next()
         return None
 
     def _prompt(self) -> Order | None:
         assert self.step
-        other = {"left": "right", "right": "left"}.get(self.step.eye.lower())
-        cover = f"Cover the {other} eye. " if other else ""
         title = step_title(self.step, self._exam)
-        text = f"Next: {title}.\n{cover}Keep looking at the red dot once it appears."
+        text = f"Next: {title}.\n{what_to_cover(self.step.eye)}{self._prompts.look}"
         if order := self._offer(text, "Start", self._obstacle(), self._seen.faults):
             return order
         self._begin_step()
@@ -174,6 +182,10 @@ class Steps:
         step, seen, pattern = self._running, self._seen, self._pattern
         text = f"{step_title(step, self._exam)}: run {len(step.runs) + 1} of {self._exam.runs}."
         if obstacle := self._obstacle():
+            if self._is_outside and not (self._stretch or seen.obstacle):
+                # The service is taking this run's label.
+                self._progress.prompt = text
+                return Show(text)
             if self._stretch:
                 self._break_off()
                 return None
@@ -201,7 +213,11 @@ class Steps:
             step.state = "unfinished"
             self._end_run()
             return None
-        if seen.now_s - stretch.moved_s > _STALL_S:
+        is_stalled = seen.now_s - stretch.moved_s > _STALL_S
+        if self._is_outside:
+            self._progress.prompt = f"{text} {_NO_FLASH}" if is_stalled else text
+            return Show(self._progress.prompt)
+        if is_stalled:
             self._enter("rest")
             return None
         rejected = self._counts().rejected - stretch.counts.rejected
@@ -221,11 +237,11 @@ class Steps:
         is_empty = bool(step.runs) and channel is not None and not channel.detected
         reminds = goes_on and (is_empty or bool(step.spent and not step.stimuli))
         if reminds:
-            self._progress.prompt = "No response so far. Remind the subject to look at the red dot."
+            self._progress.prompt = f"No response so far. {self._prompts.advice}"
         if self._seen.now_s - self._since_s < (_REMINDER_S if reminds else _REST_S):
-            return Show(_REMINDER if reminds else _REST)
+            return Show(self._prompts.reminder if reminds else _REST)
         if goes_on:
-            self.label = step.label
+            self._label = step.label
             self._enter("run")
             return None
         if step.state == "running":
@@ -254,7 +270,7 @@ class Steps:
     def _ask_for_next(self) -> None:
         self.step = step = self._next()
         self._progress.current, self._progress.most_trials = step.condition if step else None, 0
-        self.label = step.label if step else self.label
+        self._label = step.label if step else self._label
         self._enter("prompt" if step else "finish")
 
     def _begin_step(self) -> None:
@@ -273,7 +289,7 @@ class Steps:
             step.state = "unfinished"
             self.step = step = self._exam.add_attempt(step)
             step.state, step.spent = "running", average.k
-            self.label, self._progress.current, self._progress.most_trials = step.label, step.condition, 0
+            self._label, self._progress.current, self._progress.most_trials = step.label, step.condition, 0
         self._stimuli_before_run = step.stimuli
         if step.state == "running" and len(step.runs) == self._exam.runs:
             self._enter("save")
@@ -283,7 +299,7 @@ class Steps:
     def _break_off(self) -> None:
         if self._pattern.block_cycles:
             # A change of label ends the service's block, which would otherwise go on without a stimulus.
-            self.label = ""
+            self._label = ""
         self._enter("rest")
 
     def _offer(self, text: str, button: str, obstacle: str | None = None, faults: str = "") -> Show | None:
@@ -295,7 +311,8 @@ class Steps:
             return None
         progress.prompt, progress.start = f"{text}\n\n{obstacle or ''}".strip(), None if obstacle else button
         check = f"Check the electrodes. {faults}.\n\n" if faults else ""
-        return Show(f"{text}\n\n{check}{obstacle or 'Press the space bar to go on.'}")
+        last_line = obstacle or f"Press {self._prompts.key} to go on."
+        return Show(f"{text}\n\n{check}{last_line}")
 
     def _count_stimuli(self) -> _Stretch:
         step, seen = self._running, self._seen
@@ -304,7 +321,11 @@ class Steps:
                 seen.tally, self._counts(), step.stimuli, step.dropped_frames, seen.now_s
             )
         stretch = self._stretch
-        if (stimuli := stretch.stimuli + seen.tally.markers - stretch.tally.markers) > step.stimuli:
+        shown = seen.tally.markers - stretch.tally.markers
+        if self._is_outside:
+            now, before = self._counts(), stretch.counts
+            shown = now.accepted + now.rejected - before.accepted - before.rejected
+        if (stimuli := stretch.stimuli + shown) > step.stimuli:
             step.stimuli, stretch.moved_s = stimuli, seen.now_s
         step.dropped_frames = (
             stretch.dropped_frames + seen.tally.dropped_frames - stretch.tally.dropped_frames

@@ -16,9 +16,10 @@ import msgspec
 
 from streamer.client.checkerboard import FIXATION_RADIUS_DEG, PATCH_SIZE, STILL_S
 from streamer.errors import UserError
-from streamer.exam.frames import Frames, board_pixels, pixel
+from streamer.exam.stimuli import STIMULI
+from streamer.exam.stimuli.frames import Frames, pixel
+from streamer.exam.stimuli.half_field import left_edge_px
 from streamer.exam.window import NO_DISPLAY, Ended, Escaped, Open, Opened, Show, Stimulate, Tally
-from streamer.session.visit import Pattern
 from streamer.sources.lsl import load_lsl
 
 # The service refuses the trial of a marker that ends so.
@@ -55,7 +56,9 @@ class Screen:
             "", x=width // 2, y=height // 2, width=min(height, 3 * width // 4), multiline=True,
             align="center", anchor_x="center", anchor_y="center", font_size=height / 40, color=(0, 0, 0, 255),
         )  # fmt: skip
-        self._boards: list[Any] = []
+        self._black = pyglet.shapes.Rectangle(0, 0, width, height, color=(0, 0, 0))
+        self._pictures: list[Any] = []
+        self._is_dark = False
         self._drawn: object = None
         self.spaces, self.escaped = 0, False
         window.push_handlers(on_key_press=self._on_key, on_close=self._on_close, on_expose=self._on_expose)
@@ -63,23 +66,24 @@ class Screen:
         self.frame_s, self.synchronised = self._measure()
         self._last_s = clock()
 
-    def load(self, pattern: Pattern) -> None:
+    def load(self, frames: Frames) -> None:
+        pattern, self._is_dark = frames.pattern, frames.is_in_the_dark
         width, height = pattern.columns * pattern.check_px, pattern.rows * pattern.check_px
-        corner = self.size_px[0] // 2 - width // 2, self.size_px[1] // 2 - height // 2
-        for board in self._boards:
-            board.delete()
-        images = [
-            self._pyglet.image.ImageData(width, height, "RGB", board_pixels(pattern, self._gamma, phase))
-            for phase in (0, 1)
+        corner = self.size_px[0] // 2 + left_edge_px(pattern), self.size_px[1] // 2 - height // 2
+        for picture in self._pictures:
+            picture.delete()
+        self._pictures = [
+            self._pyglet.sprite.Sprite(self._pyglet.image.ImageData(width, height, "RGB", pixels), *corner)
+            for pixels in frames.pictures(self._gamma)
         ]
-        self._boards = [self._pyglet.sprite.Sprite(image, *corner) for image in images]
-        self._dot.radius = max(2, FIXATION_RADIUS_DEG / pattern.check_deg * pattern.check_px)
+        if not self._is_dark:
+            self._dot.radius = max(2, FIXATION_RADIUS_DEG / pattern.check_deg * pattern.check_px)
         self._drawn = None
         # After a click in the dashboard, Escape must reach this window again.
         self._window.activate()
 
     def show(self, content: str | int | None, lit: bool) -> Flip:
-        """One frame of a text, a board or grey."""
+        """One frame of a text, of one of the loaded pictures, or of their background alone."""
         self._window.dispatch_events()
         if self.escaped:
             self._window.close()
@@ -137,9 +141,12 @@ class Screen:
                 self._label.text = content
             self._label.draw()
         else:
+            if self._is_dark:
+                self._black.draw()
             if content is not None:
-                self._boards[content].draw()
-            self._dot.draw()
+                self._pictures[content].draw()
+            if not self._is_dark:
+                self._dot.draw()
         self._patch.color = (255, 255, 255) if lit else (0, 0, 0)
         self._patch.draw()
         if not self.synchronised:
@@ -217,14 +224,15 @@ def _present(opening: Open) -> None:
             elif frames and frames.pattern == order.pattern:
                 frames.most = order.most
             else:
-                screen.load(order.pattern)
-                frames = Frames(order.pattern, order.most, round(STILL_S / screen.frame_s))
+                still = round(STILL_S / screen.frame_s)
+                frames = STIMULI[order.pattern.kind](order.pattern, order.most, still)
+                screen.load(frames)
         if frames is None:
             screen.show(text, tally.markers % 2 == 1)
         else:
             was_spent, marked = frames.spent, frames.advance(passed)
             tally.markers += marked
-            flipped_s, passed, spoiled = screen.show(frames.phase, tally.markers % 2 == 1)
+            flipped_s, passed, spoiled = screen.show(frames.picture, tally.markers % 2 == 1)
             if marked:
                 # A block is analysed by its rhythm, which one late frame does not spoil.
                 spoiled &= not frames.pattern.block_cycles

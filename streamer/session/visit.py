@@ -19,7 +19,11 @@ from streamer.settings import build_settings
 FORMAT = 2
 
 StepState = Literal["waiting", "running", "done", "unfinished", "skipped"]
+Kind = Literal["reversal", "onset", "flash"]
 Side = Literal["left", "right"]
+# What may be amiss in a simulated subject. The eye that is late or small is the protocol's last.
+Trait = Literal["late-eye", "small-eye", "crossed", "lost-left-field", "lost-right-field"]
+DEFAULT_TRAITS: tuple[Trait, ...] = ("late-eye",)
 
 
 class Display(msgspec.Struct, kw_only=True):
@@ -42,7 +46,7 @@ class Pattern(msgspec.Struct, kw_only=True):
     """
 
     name: str
-    kind: Literal["reversal", "onset", "flash"]
+    kind: Kind
     wanted_deg: float = 0.0
     check_deg: float = 0.0
     field_deg: tuple[float, float] = (0.0, 0.0)
@@ -125,7 +129,7 @@ class Exam(msgspec.Struct, kw_only=True):
     simulated: bool
     shape: str = "plain"
     seed: int = 0
-    traits: tuple[str, ...] = ("late-eye",)
+    traits: tuple[Trait, ...] = DEFAULT_TRAITS
     display: Display | None
     patterns: dict[str, Pattern]
     steps: list[Step]

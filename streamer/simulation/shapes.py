@@ -9,6 +9,8 @@ from streamer.inputs import Floats
 
 # N75, P100 and N135 as Gaussians: centre and standard deviation in ms, and height.
 _COMPLEX = ((-27.0, 10.0, -0.45), (0.0, 11.0, 1.0), (37.0, 15.0, -0.6))
+# The same for a flash's P1, N2, P2 and N3. P2 stands where P100 does.
+FLASH_WAVES = ((-58.0, 8.0, 0.2), (-33.0, 11.0, -0.7), (0.0, 14.0, 1.0), (46.0, 18.0, -0.5))
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ samples = subject.read(60 * 500)
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from streamer.inputs import Channel, Floats
 from streamer.simulation.background import alpha_rhythm, coloured_noise
-from streamer.simulation.shapes import draw_shape
+from streamer.simulation.shapes import FLASH_WAVES, draw_shape
 from streamer.simulation.traits import Traits
 
 # The steady state's harmonics, relative to the fundamental.
@@ -35,6 +36,10 @@ _SITES = {
     "Fp2": (0.0, 0.1, 1.0),
 }
 _OTHER_SITE = (0.5, 0.5, 0.1)
+_SIGNS = {"left": -1.0, "right": 1.0}
+_HEMISPHERES = {"O1": _SIGNS["left"], "O2": _SIGNS["right"]}
+# How much more than its share one hemisphere gets: of a half field on its side, and of a crossed eye.
+_HALF_FIELD_BIAS, _CROSSED_BIAS = 0.75, 0.6
 # The part of the noise's power that all channels share.
 _SHARED_NOISE = 0.3
 _BLINK_UV = 200.0
@@ -71,6 +76,8 @@ class Subject:
     def __init__(self, traits: Traits | None = None) -> None:
         self.traits = traits = traits or Traits()
         self.shape = draw_shape(traits.shape, traits.seed)
+        if traits.flash:
+            self.shape = replace(self.shape, waves=FLASH_WAVES, remark="")
         labels = [*_SITES, *(f"E{n + 1}" for n in range(len(_SITES), traits.channels))][: traits.channels]
         channels = [Channel(label, "microvolts", "EEG") for label in labels]
         if traits.trigger:
@@ -83,11 +90,31 @@ class Subject:
 
         gains = np.zeros((len(channels), 3))
         gains[: len(labels)] = [_SITES.get(label, _OTHER_SITE) for label in labels]
-        self._response_gains, self._alpha_gains, self._blink_gains = gains.T
+        self._full_field_gains, self._alpha_gains, self._blink_gains = gains.T
+        self._hemispheres = np.array([_HEMISPHERES.get(label, 0.0) for label in self.labels])
+        self.look()
         self._events: list[_Event] = []
         self._light_changes_s: list[float] = []
         self._lit = False
         self.draw_background(0)
+
+    def look(self, eye: str | None = None, half_field: str | None = None) -> None:
+        """Later stimuli reach only the left or right eye, and only the left or right half field.
+
+        A half field's response lies on the scalp on its own side, and the two add up to the full field's.
+        """
+        shares = np.zeros(len(self.channels))
+        for side, sign in _SIGNS.items():
+            if half_field in (None, side) and side != self.traits.lost_field:
+                shares += (1 + _HALF_FIELD_BIAS * sign * self._hemispheres) / 2
+        if self.traits.crossed and eye in _SIGNS:
+            shares *= 1 - _CROSSED_BIAS * _SIGNS[eye] * self._hemispheres
+        self._response_gains = shares * self._full_field_gains
+
+    @property
+    def share_at_oz(self) -> float:
+        """Of the full field's response, since the last `look`."""
+        return float(self._response_gains[0])
 
     def draw_background(self, number: int) -> None:
         """From the next sample on, noise and jitter depend only on the seed and `number`, not on the past."""

@@ -7,6 +7,7 @@ from streamer import capacity
 from streamer.errors import require_range, unknown
 
 SHAPES = ("plain", "tall-p200", "double-peak", "child", "broad-late")
+SIDES = ("left", "right")
 
 
 def _number(default: float, low: float, high: float, text: str) -> Any:
@@ -17,6 +18,10 @@ def _switch(text: str) -> Any:
     return field(default=False, metadata={"help": text})
 
 
+def _choice(default: str | None, choices: tuple[str, ...], text: str) -> Any:
+    return field(default=default, metadata={"choices": choices, "help": text})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Traits:
     """Amplitudes are those at Oz, except for the blink's."""
@@ -25,7 +30,10 @@ class Traits:
     channels: int = _number(8, 1, capacity.MAX_CHANNELS, "EEG channels; the first is Oz")
     latency_ms: float = _number(102.0, 50, 400, "time from the light to P100")
     amplitude_uv: float = _number(10.0, 0, 1e4, "P100 from baseline, or the steady state's fundamental")
-    shape: str = field(default=SHAPES[0], metadata={"help": "kind of response; the seed sets its details"})
+    shape: str = _choice(SHAPES[0], SHAPES, "kind of response; the seed sets its details")
+    flash: bool = _switch("respond as to a flash, with N2 and P2 in place of N75 and P100")
+    crossed: bool = _switch("each eye's response lies over the opposite hemisphere")
+    lost_field: str | None = _choice(None, SIDES, "a half field that evokes nothing, in either eye")
     jitter_ms: float = _number(4.0, 0, 50, "standard deviation of the latency across trials")
     limit_cpd: float = _number(20.0, 0.1, 100, "spatial frequency at which the steady state falls to zero")
     notch_cpd: float = _number(0.0, 0, 100, "spatial frequency at which it dips to a fifth; 0 is no notch")
@@ -41,8 +49,9 @@ class Traits:
     seed: int = _number(0, 0, 2**32 - 1, "seed of everything random")
 
     def __post_init__(self) -> None:
-        if self.shape not in SHAPES:
-            raise unknown("shape", self.shape, SHAPES)
         for trait in fields(self):
+            value, choices = getattr(self, trait.name), trait.metadata.get("choices")
+            if choices and value not in (trait.default, *choices):
+                raise unknown(trait.name.replace("_", " "), value, choices)
             if "range" in trait.metadata:
-                require_range(trait.name, getattr(self, trait.name), *trait.metadata["range"])
+                require_range(trait.name, value, *trait.metadata["range"])

@@ -13,12 +13,13 @@ import pytest
 import zmq
 
 from streamer import Controller, UserError, messages
+from streamer.exam.protocol import shipped_protocols
 from streamer.session.schema import RESERVE
 from streamer.session.visit import read_visit
 from streamer.views.report.writer import write_report
 from tests.support.browser import Watched, chromium_or_skip
 from tests.support.display import children, examine, is_alive, protocol_file, virtual_screen
-from tests.support.processes import ROOT, run_command, start, unique, wait_for
+from tests.support.processes import FREE_PORTS, ROOT, run_command, start, unique, wait_for
 from tests.support.reports import Page, rows
 
 
@@ -211,6 +212,50 @@ def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
         assert [row["trials"] for row in rows(tmp_path / "visit" / "results.csv")] == ["2", "2"]
         assert "The examination was interrupted" in Page(tmp_path / "visit").text
         assert not (tmp_path / "visit" / RESERVE).exists()
+
+
+def test_a_flash_runs_from_another_programs_trigger_channel_with_no_display(tmp_path):
+    name = unique("lamp")
+    amplifier = ("--flash", "--trigger", "--no-markers", "--latency-ms", 120, "--amplitude-uv", 40)
+    words = ("--trigger", "Trigger", "--eeg", name, "--subject", "C3", "--trials", 4, "--out", "visit")
+    env = os.environ | {"DISPLAY": "", "XDG_CONFIG_HOME": str(tmp_path)}
+    protocol = tmp_path / "child.toml"
+    shipped = shipped_protocols()["flash"].read_text(encoding="utf-8")
+    protocol.write_text(shipped.replace('eyes = ["left", "right"]', 'eyes = ["both"]'), encoding="utf-8")
+    with (
+        start("simulate", "--local", "--name", name, *amplifier, "--blinks-per-minute", 0),
+        start(
+            "exam", protocol, "--local", *FREE_PORTS, *words, "--no-dashboard", env=env, cwd=tmp_path
+        ) as exam,
+    ):
+        exam.expect("(?s)cannot stop the stimulator.*Press Enter")
+        exam.tell("")
+        exam.expect("(?s)Leave both eyes open.*Press Enter")
+        with Controller(exam.said("Control: ")) as controller:
+            wait_for(lambda: controller.snapshot().status.accepted >= 2)
+            assert list(controller.snapshot().status.conditions) == ["flash"]
+        assert children(exam.process) == {}
+        exam.tell("")
+        exam.expect("(?s)is finished.*Press Enter")
+        exam.tell("")
+        exam.finish()
+    (row,) = rows(tmp_path / "visit" / "results.csv")
+    assert (row["eye"], float(row["latency_ms"])) == ("both", pytest.approx(120, abs=6))
+    assert 8 <= int(row["trials"]) <= 10
+    assert "outside stimulator, timed by the channel Trigger" in Page(tmp_path / "visit").text
+
+
+def test_a_protocol_whose_channel_the_amplifier_lacks_shows_no_stimulus(screen, tmp_path):
+    name = unique("narrow")
+    words = ("misrouting", "--subject", "D4", "--eeg", name, "--auto", 0.1, "--no-dashboard", "--jsonl")
+    with (
+        start("simulate", "--local", "--name", name, "--channels", 2, "--no-markers"),
+        examine(screen, tmp_path, *words) as exam,
+    ):
+        exam.finish(2)
+    assert "'O2'" in exam.err[-1]
+    assert {json.loads(line).get("state") for line in exam.out} <= {"waiting", "stopped"}
+    assert not list(tmp_path.glob("sessions/*"))
 
 
 @pytest.fixture

@@ -21,6 +21,7 @@ from tests.support.processes import ROOT
 
 FORMAT_1 = ROOT / "tests" / "exam" / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
+HALF_FIELDS = FORMAT_1.with_name("format-2-fields")
 SCREEN = Opened((1920, 1080), 59.94, True)
 
 
@@ -91,6 +92,48 @@ def test_an_examinations_record_of_format_2_opens_whole():
     )
 
 
+def test_half_fields_both_eyes_and_traits_keep_their_meaning():
+    made, _ = plan(HALF_FIELDS / "protocol.toml").on(SCREEN)
+    for each in (made, read_exam(HALF_FIELDS)):
+        assert [(step.condition, each.patterns[step.pattern].half_field) for step in each.steps] == [
+            ("both/reversal-1deg-right-field", "right"),
+            ("both/reversal-1deg-left-field", "left"),
+        ]
+        assert each.traits == ("small-eye", "lost-right-field")
+    outside = read_exam(HALF_FIELDS / "stimulator")
+    assert (outside.display, outside.is_flash, outside.discarded()) == (None, True, {"flash"})
+
+
+@pytest.mark.parametrize(
+    ("words", "traits"),
+    [((), ("crossed",)), (("--trait", "small-eye"), ("small-eye",)), (("--trait", "none"), ())],
+)
+def test_the_option_replaces_the_protocols_simulated_traits(words, traits):
+    assert plan("misrouting", "--simulate", *words).on(SCREEN)[0].traits == traits
+
+
+@pytest.mark.parametrize(
+    ("words", "onsets"),
+    [
+        (("--trigger", "STI"), ("STI", None, ("flash=*",))),
+        (("--trigger", "STI", "--event", 4), ("STI", None, ("flash=4",))),
+        (("--markers", "Lamp", "--event", "on=S*"), (None, "Lamp", ("flash=S*",))),
+    ],
+)
+def test_an_outside_stimulator_needs_no_display_and_takes_no_screens_delay(monkeypatch, words, onsets):
+    monkeypatch.delenv("DISPLAY")
+    made, given = plan("flash", *words).on(None)
+    settings = build_settings(given)
+    assert (settings.trigger, settings.markers, settings.event) == onsets
+    assert (made.display, settings.delay_ms) == (None, 0)
+
+
+def test_only_a_flash_comes_from_outside_and_only_when_asked():
+    for words in (("--trigger", "STI"), ("flash", "--markers", "Own")):
+        made, given = plan(*words).on(SCREEN)
+        assert made.display and (given["trigger"], given["event"]) == (None, ())
+
+
 def test_too_little_room_is_refused_or_warned_of(monkeypatch, capsys):
     monkeypatch.setattr("shutil.disk_usage", lambda _: argparse.Namespace(free=5e6))
     with pytest.raises(UserError, match=r"5 MB free.*too full"):
@@ -104,7 +147,7 @@ def test_a_shipped_protocol_fits_a_usual_screen(name):
     made, given = plan(name, "--distance-cm", 180 if name == "spatial-frequency" else 100).on(SCREEN)
     settings = build_settings(given)
     assert [each.check_deg for each in made.patterns.values()] == pytest.approx(
-        load_protocol(name).check_deg, rel=0.06
+        [each.wanted_deg for each in load_protocol(name).wanted()], rel=0.06
     )
     if name == "spatial-frequency":
         assert (settings.frequency, settings.spatial_frequency[0]) == (("7.4925",), "onset-0.37deg=1.916")
@@ -147,7 +190,16 @@ def test_a_new_rig_is_asked_for_once(monkeypatch):
         ({"check_deg": [1, 1.0]}, "`check_deg` has a size twice"),
         ({"rate_hz": 15}, "`rate_hz` is at most 4"),
         ({"rate_hz": 15, "block_s": 10}, "`rate_hz` is at most 10"),
-        ({"stimulus": "flash"}, "`stimulus` is reversal or onset"),
+        ({"stimulus": "motion"}, "`stimulus` is reversal, onset or flash"),
+        ({"check_deg": None}, "needs `check_deg`"),
+        ({"stimulus": "flash", "check_deg": None, "rate_hz": 2.1}, "`rate_hz` is at most 2,"),
+        ({"stimulus": "flash", "check_deg": None, "rate_hz": 8, "block_s": 5}, "`rate_hz` is at most 2,"),
+        ({"stimulus": "flash", "rate_hz": 1}, "a flash has no `check_deg`"),
+        ({"half_fields": ["left"], "rate_hz": 5}, "`rate_hz` is at most 4"),
+        ({"half_fields": ["upper"]}, "'upper' - at `half_fields"),
+        ({"half_fields": ["left", "left"]}, "a side twice"),
+        ({"half_fields": ["left"], "block_s": 5}, "not for a steady state"),
+        ({"simulated_traits": ["blind"]}, "'blind' - at `simulated_traits"),
         ({"stimulus": "onset"}, "`on_ms`"),
         ({"stimulus": "onset", "on_ms": 400}, "`on_ms` must be less than the 267 ms"),
         ({"peak": "C2"}, "`peak` must be one of P100"),
@@ -166,6 +218,9 @@ def test_a_wrong_protocol_is_refused_with_its_key(tmp_path, keys, said):
     [
         (["pattern-reversl"], "Did you mean 'pattern-reversal'"),
         (["--subject", " "], "--subject"),
+        (["--trait", "crossed"], "subject of --simulate"),
+        (["--simulate", "--trait", "crossed", "--trait", "none"], "contradicts"),
+        (["--simulate", "--trait", "lost-left-field", "--trait", "lost-right-field"], "not both"),
         (["--no-record"], "--no-record"),
         (["--norms", FORMAT_1 / "norms.toml"], "--age"),
         (["spatial-frequency", "--norms", FORMAT_1 / "norms.toml"], "no `step`"),

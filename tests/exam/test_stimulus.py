@@ -17,8 +17,9 @@ from hypothesis import strategies as st
 from PIL import ImageGrab
 
 from streamer import Engine
-from streamer.exam.frames import Frames
 from streamer.exam.protocol import load_protocol
+from streamer.exam.stimuli.flash import Flash
+from streamer.exam.stimuli.onset import Onset
 from streamer.exam.stimulus import Screen
 from streamer.exam.window import Escaped, Open, Show, Stimulate, Window
 from streamer.session.visit import Display
@@ -55,7 +56,7 @@ def grab(rig):
 
 
 def film(rig, shown, markers):
-    """Each new picture once the red dot is there, with when it was first seen; and the markers."""
+    """Each new picture once the grey has left the centre, with when it was first seen; and the markers."""
     rig.window.order(Show(""))
     wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
     rig.inlet.flush()
@@ -64,7 +65,7 @@ def film(rig, shown, markers):
 
     def look():
         over, frame = rig.window.tally.blocks_ended > ended, grab(rig)
-        is_new = tuple(frame[240, 320]) == (255, 0, 0) and not (
+        is_new = tuple(frame[240, 320]) != (GREY,) * 3 and not (
             frames and np.array_equal(frame, frames[-1][1])
         )
         # A capture may catch a picture half sent.
@@ -109,6 +110,45 @@ def test_a_pattern_appears_from_a_grey_of_its_own_mean_luminance(rig):
     assert [((middle / 255) ** 2.2).mean() for middle in middles] == pytest.approx([0.5] * 5, abs=0.005)
     dark, light = (np.unique(middles[1]) / 255) ** 2.2
     assert (light - dark) / (light + dark) == pytest.approx(0.8, abs=0.005)
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_half_field_reverses_on_its_side_of_the_dot_and_leaves_the_other_grey(rig, side):
+    name = f"reversal-0.83deg-{side}-field"
+    frames, markers = film(rig, pattern("half-field", name), 2)
+    assert ([label for label, _ in markers], len(frames)) == ([name] * 2, 3)
+    # From 60 cm, 0.83° are 17 pixels. 18 checks reach 14.3° from the dot, and 28 fill the height.
+    y, x = np.mgrid[:480, :640]
+    left_px = 320 - 18 * 17 if side == "left" else 320
+    is_board = (left_px <= x) & (x < left_px + 18 * 17) & (y >= 2) & (y < 2 + 28 * 17)
+    is_free = (np.hypot(x - 319.5, y - 239.5) > 4) & ((x >= 38) | (y >= 38))
+    for number, (_, frame) in enumerate(frames):
+        checks = 255 * (((x - left_px) // 17 + (y - 2) // 17 + number) % 2)
+        assert (frame == np.where(is_board, checks, GREY)[..., None])[is_free].all()
+        assert tuple(frame[240, 320]) == (255, 0, 0)
+
+
+def test_a_flash_takes_every_pixel_from_black_to_white_and_the_grey_returns_after_it(rig):
+    slow = msgspec.structs.replace(pattern("flash", "flash"), on_frames=20, period_frames=40)
+    frames, markers = film(rig, slow, 2)
+    assert [label for label, _ in markers] == ["flash"] * 2
+    beside_patch = np.ones((480, 640), bool)
+    beside_patch[:38, :38] = False
+    assert [np.unique(frame[beside_patch]).tolist() for _, frame in frames] == [[0], [255], [0], [255], [0]]
+    assert frames[1][1][5, 5, 1] ^ frames[3][1][5, 5, 1] == 255
+    rig.window.order(Show(""))
+    wait_for(lambda: (grab(rig)[beside_patch] == GREY).all(), "grey")
+
+
+@pytest.mark.parametrize("refresh_hz", [59.94, 60.02, 75, 144, 165])
+def test_a_flash_lasts_one_frame_and_never_comes_more_than_twice_a_second(refresh_hz):
+    fastest = msgspec.structs.replace(load_protocol("flash"), rate_hz=2)
+    (flash,) = fastest.patterns(msgspec.structs.replace(DISPLAY, refresh_hz=refresh_hz)).values()
+    frames = Flash(flash, 5, 10)
+    marked, lit = np.array([(frames.advance(1), frames.picture == 0) for _ in range(600)]).T
+    assert (marked.sum(), (marked == lit).all()) == (5, True)
+    (period,) = set(np.diff(np.flatnonzero(lit)))
+    assert 1.93 < refresh_hz / period == flash.rate_hz <= 2
 
 
 def test_a_frozen_program_counts_its_dropped_frames(rig):
@@ -170,11 +210,11 @@ def test_escape_closes_the_window(rig):
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(st.lists(st.sampled_from([1, 1, 1, 2, 5]), min_size=700, max_size=700))
 def test_a_block_has_one_marker_and_keeps_its_rhythm_through_dropped_frames(passed):
-    frames = Frames(pattern("spatial-frequency", "onset-0.37deg"), 1, 60)
+    frames = Onset(pattern("spatial-frequency", "onset-0.37deg"), 1, 60)
     marked, now = [], 0
     for count in passed:
         now += count
         marked += [now] * frames.advance(count)
         if marked and now - marked[0] < 600:
-            assert (frames.phase == 0) == ((now - marked[0]) % 8 < 2)
+            assert (frames.picture == 0) == ((now - marked[0]) % 8 < 2)
     assert (len(marked), frames.stimuli, frames.spent) == (1, 75, True)

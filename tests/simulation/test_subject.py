@@ -24,6 +24,36 @@ def test_the_peak_is_at_the_latency_between_two_troughs(latency_ms):
     assert troughs - latency_ms == pytest.approx([-28, 37], abs=2)
 
 
+def peak_at_oz_o1_o2(eye=None, half_field=None, **traits):
+    subject = quiet(**traits)
+    subject.look(eye, half_field)
+    subject.stimulate(0)
+    return subject.read(333)[102, :3].round(3).tolist()
+
+
+def test_a_half_fields_response_lies_on_its_own_side_and_a_lost_one_evokes_nothing():
+    assert peak_at_oz_o1_o2() == peak_at_oz_o1_o2("left") == [10, 8, 8]
+    assert [peak_at_oz_o1_o2(None, side) for side in ("left", "right")] == [[5, 7, 1], [5, 1, 7]]
+    assert peak_at_oz_o1_o2(None, "left", lost_field="left") == [0, 0, 0]
+    assert peak_at_oz_o1_o2(lost_field="left") == [5, 1, 7]
+
+
+def test_a_crossed_response_swaps_sides_with_the_eye():
+    found = [peak_at_oz_o1_o2(eye, crossed=True) for eye in ("left", "right", "both")]
+    assert found == [[10, 3.2, 12.8], [10, 12.8, 3.2], [10, 8, 8]]
+
+
+def test_a_flash_evokes_n2_and_then_p2():
+    subject = quiet(flash=True, latency_ms=115)
+    subject.stimulate(0)
+    wave = subject.read(333)[:, 0]
+    assert (wave[:115].argmin(), wave.argmax(), wave.max()) == (
+        pytest.approx(81, abs=2),
+        115,
+        pytest.approx(10),
+    )
+
+
 def test_each_trial_peaks_at_the_latency_that_was_returned():
     subject = quiet(rate=10_000, channels=1, jitter_ms=6, latency_ms=120, display_lag_ms=30)
     truths = [subject.stimulate(0.5 * n) for n in range(200)]

@@ -7,12 +7,13 @@ from msgspec.structs import replace
 
 from streamer.analysis.rounding import listed
 from streamer.errors import UserError
-from streamer.exam.frames import Frames
-from streamer.exam.plan import Plan, service_settings
+from streamer.exam.plan import Plan, has_outside_stimulator, service_settings
 from streamer.exam.protocol import cycles_per_degree, load_protocol
 from streamer.exam.resuming import Resumption
 from streamer.exam.rigs import Rig
+from streamer.exam.simulated import respond, simulated_subject
 from streamer.exam.steps import Seen, Steps
+from streamer.exam.stimuli import STIMULI
 from streamer.exam.window import Opened, Stimulate, Tally
 from streamer.inputs import Action, Chunk, Connected, Lost
 from streamer.server.control import Request
@@ -34,7 +35,10 @@ LATENCIES_MS = {"left": 102.0, "right": 128.0}
 
 
 class Room:
-    """Time passes only in `tick`. `sees(step)` scales the response, and `spoil(samples, times_s)` the EEG."""
+    """Time passes only in `tick`. `sees(step)` scales the response, and `spoil(samples, times_s)` the EEG.
+
+    With `own_subject`, the subject is the one that `exam --simulate` gives this protocol.
+    """
 
     def __init__(
         self,
@@ -45,6 +49,7 @@ class Room:
         given=None,
         traits=None,
         resume=False,
+        own_subject=False,
         **keys,
     ):
         self.folder, self.now_s, self.saved_s, self.is_full, self.is_connected = (
@@ -67,8 +72,14 @@ class Room:
             given = service_settings(
                 own, {"subject": "A17", "method": "none", "device": "none"} | (given or {}), False
             )
-            plan = Plan(own, Rig(name="room", width_cm=50, distance_cm=200), given, None, True, "plain", 0)
+            rig = Rig(name="room", width_cm=50, distance_cm=200)
+            plan = Plan(
+                own, None if has_outside_stimulator(own, given) else rig, given, None, True, "plain", 0
+            )
             self.exam, given = plan.on(Opened((1920, 1080), 60.0, True))
+        self.has_own_subject = own_subject
+        if own_subject:
+            self.subject = simulated_subject(self.exam, build_settings(given))
         self.engine = RecordedEngine(
             given, lambda message, _: self.live.add(message, 0), live=True, as_waves=listed
         )
@@ -108,7 +119,8 @@ class Room:
         if (status.label or "") != self.steps.label:
             self.engine.feed(Action("label", self.steps.label))
         self._show()
-        times_s = self.now_s + np.arange(round(_TICK_S * _RATE_HZ)) / _RATE_HZ
+        rate_hz = self.subject.traits.rate
+        times_s = self.now_s + np.arange(round(_TICK_S * rate_hz)) / rate_hz
         samples, self.now_s = self.subject.read(len(times_s)), round(self.now_s + _TICK_S, 1)
         self.spoil(samples, times_s)
         if self.is_connected:
@@ -155,12 +167,18 @@ class Room:
             self.saved_s = self.now_s
 
     def _show(self):
+        if self.exam.display is None:
+            # An outside stimulator flashes once a second, whatever the examination is doing.
+            if self.now_s % 1 == 0 and self.steps.step:
+                self.shown.append(self.steps.phase)
+                respond(self.exam, self.subject, self.steps.step, self.now_s + 0.05)
+            return
         if not isinstance(self.order, Stimulate):
             self._frames = None
             self.subject.rest(self.now_s)
             return
         pattern, step = self.order.pattern, self.steps.step
-        self._frames = frames = self._frames or Frames(pattern, 0, 60)
+        self._frames = frames = self._frames or STIMULI[pattern.kind](pattern, 0, 60)
         frames.most = self.order.most
         for frame in range(_FRAMES):
             was_spent, time_s = frames.spent, self.now_s + frame / 60 + 0.0007 * (self.tally.markers % 5)
@@ -168,7 +186,9 @@ class Room:
                 self.shown.append(step.condition)
                 self.tally = replace(self.tally, markers=self.tally.markers + 1)
                 self.engine.feed(Chunk("markers", np.array([[pattern.name]], object), np.array([time_s])))
-                if pattern.block_cycles:
+                if self.has_own_subject:
+                    respond(self.exam, self.subject, step, time_s)
+                elif pattern.block_cycles:
                     size_uv = 5 * self.sees(step) * spatial_gain(cycles_per_degree(pattern), 16)
                     self.subject.flicker(
                         time_s, pattern.rate_hz, pattern.block_cycles / pattern.rate_hz, None, size_uv

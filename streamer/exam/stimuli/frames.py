@@ -1,6 +1,8 @@
-"""What each frame shows, and which frames are onsets. It has no window and no clock."""
+"""What all stimuli share: the count of frames, and which of them are onsets."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from streamer.session.visit import Pattern
 
@@ -10,17 +12,12 @@ def pixel(luminance: float, gamma: float) -> int:
     return round(255 * luminance ** (1 / gamma))
 
 
-def board_pixels(pattern: Pattern, gamma: float, phase: int) -> bytes:
-    """RGB rows. Light and dark lie equally far, in luminance, from the background's half of white."""
-    light, dark = (bytes([pixel(0.5 + sign * pattern.contrast / 2, gamma)]) for sign in (1, -1))
-    checks = [light * 3 * pattern.check_px, dark * 3 * pattern.check_px]
-    bands = [(checks[n % 2] + checks[1 - n % 2]) * (pattern.columns // 2) for n in (phase, phase + 1)]
-    return (bands[0] * pattern.check_px + bands[1] * pattern.check_px) * (pattern.rows // 2)
-
-
 @dataclass
-class Frames:
+class Frames(ABC):
     """One stretch of a pattern, which begins with `wait` still frames."""
+
+    # On black, without a fixation dot, and not on grey with one.
+    is_in_the_dark: ClassVar[bool] = False
 
     pattern: Pattern
     most: int
@@ -28,17 +25,24 @@ class Frames:
     stimuli: int = 0
     since_onset: int = 0
 
+    @abstractmethod
+    def pictures(self, gamma: float) -> list[bytes]:
+        """Each as rows of RGB pixels, of the pattern's size."""
+
+    @property
+    @abstractmethod
+    def picture(self) -> int | None:
+        """Which of them this frame shows, or None for the background alone."""
+
     @property
     def spent(self) -> bool:
         """Whether all that was ordered has been shown."""
         return self.stimuli >= self.most * (self.pattern.block_cycles or 1) and self.wait <= 0
 
     @property
-    def phase(self) -> int | None:
-        """Which of the two boards to draw, or None for grey."""
-        if self.pattern.on_frames is None:
-            return self.stimuli % 2
-        return 0 if self.stimuli and self.since_onset < self.pattern.on_frames else None
+    def is_on(self) -> bool:
+        """Whether this frame is among the `on_frames` that follow an onset."""
+        return self.stimuli > 0 and self.since_onset < (self.pattern.on_frames or 0)
 
     def advance(self, frames: int) -> bool:
         """Go on by the frames that have passed, dropped ones too. Gives whether the next needs a marker."""
