@@ -217,7 +217,7 @@ def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
 def test_a_flash_runs_from_another_programs_trigger_channel_with_no_display(tmp_path):
     name = unique("lamp")
     amplifier = ("--flash", "--trigger", "--no-markers", "--latency-ms", 120, "--amplitude-uv", 40)
-    words = ("--trigger", "Trigger", "--eeg", name, "--subject", "C3", "--trials", 4, "--out", "visit")
+    words = ("--trigger", "Trigger", "--eeg", name, "--subject", "C3", "--trials", 6, "--out", "visit")
     env = os.environ | {"DISPLAY": "", "XDG_CONFIG_HOME": str(tmp_path)}
     protocol = tmp_path / "child.toml"
     shipped = shipped_protocols()["flash"].read_text(encoding="utf-8")
@@ -241,7 +241,7 @@ def test_a_flash_runs_from_another_programs_trigger_channel_with_no_display(tmp_
         exam.finish()
     (row,) = rows(tmp_path / "visit" / "results.csv")
     assert (row["eye"], float(row["latency_ms"])) == ("both", pytest.approx(120, abs=6))
-    assert 8 <= int(row["trials"]) <= 10
+    assert 12 <= int(row["trials"]) <= 14
     assert "outside stimulator, timed by the channel Trigger" in Page(tmp_path / "visit").text
 
 

@@ -72,7 +72,7 @@ def test_an_outside_stimulators_flashes_between_the_runs_belong_to_no_step(tmp_p
     report, results = room.finish()
     assert [row["trials"] for row in results] == ["24", "24"]
     assert {"prompt", "rest"} <= set(room.shown)
-    labels = [row["condition"] for row in rows(tmp_path / "trials.csv")]
+    labels = [row["condition"] for row in rows(tmp_path / "trials.csv") if row["channel"] == "Oz"]
     assert [label != "flash" for label in labels] == [phase == "run" for phase in room.shown]
     assert [(row["eye"], row["stimulus"]) for row in findings(tmp_path, "latency")] == [
         ("left", "flash"),

@@ -56,7 +56,7 @@ def grab(rig):
 
 
 def film(rig, shown, markers):
-    """Each new picture once the grey has left the centre, with when it was first seen; and the markers."""
+    """Each new picture once the red dot or a flash's black is there, with when it was first seen; and the markers."""
     rig.window.order(Show(""))
     wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
     rig.inlet.flush()
@@ -65,9 +65,10 @@ def film(rig, shown, markers):
 
     def look():
         over, frame = rig.window.tally.blocks_ended > ended, grab(rig)
-        is_new = tuple(frame[240, 320]) != (GREY,) * 3 and not (
-            frames and np.array_equal(frame, frames[-1][1])
+        has_begun = (
+            frame[-1, -1, 0] != GREY if shown.kind == "flash" else tuple(frame[240, 320]) == (255, 0, 0)
         )
+        is_new = has_begun and not (frames and np.array_equal(frame, frames[-1][1]))
         # A capture may catch a picture half sent.
         if is_new and np.array_equal(frame, grab(rig)):
             frames.append((lsl.local_clock(), frame))
