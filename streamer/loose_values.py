@@ -42,6 +42,8 @@ def typed(field: FieldInfo, value: Any) -> Any:
         value = [_as_text(item) for item in items]
     elif isinstance(kinds[0], msgspec.inspect.StrType):
         value = _as_text(value)
+    elif _is_of_texts(kinds[0]) and isinstance(value, list):
+        value = [_as_text(item) for item in value]
     elif isinstance(kinds[0], msgspec.inspect.LiteralType) and value is not None:
         choices = {str(choice).lower(): str(choice) for choice in kinds[0].values}
         spelled = str(value).strip().lower().replace("µ", "u").replace("μ", "u")
@@ -57,6 +59,12 @@ def typed(field: FieldInfo, value: Any) -> Any:
         return msgspec.convert(value, field.type, strict=False)
     except msgspec.ValidationError as error:
         raise UserError(f"{option(name)} cannot be {value!r}: {error}.") from None
+
+
+def _is_of_texts(kind: msgspec.inspect.Type) -> bool:
+    return isinstance(kind, msgspec.inspect.TupleType) and isinstance(
+        kind.item_types[0], msgspec.inspect.StrType
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -119,7 +119,8 @@ class Difference(msgspec.Struct):
 class Finding(msgspec.Struct, kw_only=True):
     """One result, with its 95% interval. What is not known is null. `doubts` are codes, an open set.
 
-    Between the eyes, `eye` is the one that was recorded second.
+    Between the eyes, `eye` is the one that was recorded second. `reading` is a side, or `crossed` or
+    `uncrossed`, where the interval is sure of it.
     """
 
     measure: str
@@ -138,6 +139,7 @@ class Finding(msgspec.Struct, kw_only=True):
     condition: str | None = None
     other_condition: str | None = None
     corrected: bool = False
+    reading: str | None = None
 
     @property
     def interval(self) -> Interval | None:
@@ -255,6 +257,8 @@ class Average(Envelope, kw_only=True, tag="average"):
     decide_channel: str
     main_peak: str = "P100"
     max_trials: int | None = None
+    lateral: tuple[str, str] | None = None
+    lateral_named: bool = False
     channels: list[AverageChannel]
 
     def deciding(self) -> AverageChannel:

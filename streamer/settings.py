@@ -14,6 +14,7 @@ from streamer.loose_values import matched, typed
 
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
 Span = tuple[float, float]
+Sex = Literal["female", "male"]
 P100 = "P100"
 # "none" turns these off again, where a file, a profile or a saved session has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
@@ -68,11 +69,19 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
 
     channel: Annotated[
         tuple[str, ...],
-        _doc("Derivation", "C", "label or 1-based number; O1+O2 is their mean; all (default: Oz, or O1+O2)"),
+        _doc(
+            "Derivation",
+            "C",
+            "label or 1-based number; O1+O2 is a mean, O1-O2 a difference; all (default: Oz, or O1+O2)",
+        ),
     ] = ()
     reference: Annotated[str | None, _doc("Derivation", "C", "channel, or mean of channels, to subtract")] = (
         None
     )
+    lateral: Annotated[
+        tuple[str, str] | None,
+        _doc("Derivation", "LEFT RIGHT", "channels to compare (default: O1 and O2, where both are analysed)"),
+    ] = None
     combine: Annotated[
         bool, _doc("Derivation", "", "join the analysed channels into one more, which decides")
     ] = False
@@ -149,6 +158,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     spatial_frequency: Annotated[
         tuple[str, ...], _doc("Steady state", "NAME=CPD", "a condition's pattern, in cycles a degree")
     ] = ()
+    logmar_factor: Annotated[
+        float | None, _doc("Steady state", "CPD", "your lab's spatial-frequency limit for logMAR 0")
+    ] = None
 
     alpha: Annotated[float, _doc("Stopping", "P", "false-alarm rate for a condition and channel")] = 0.01
     goal: Annotated[
@@ -176,6 +188,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
 
     subject: Annotated[str | None, _doc("Subject", "CODE", "who is tested")] = None
     age: Annotated[float | None, _doc("Subject", "YEARS", "the subject's age, for --norms")] = None
+    sex: Annotated[Sex | None, _doc("Subject", "", "the subject's sex, for --norms")] = None
     norms: Annotated[str | None, _doc("Subject", "FILE", "your lab's reference limits")] = None
     rig: Annotated[str | None, _doc("Subject", "NAME", "this computer and screen, for --norms")] = None
 
@@ -347,6 +360,7 @@ _RANGES: dict[str, Span] = {
     "difference_limit": (0, 1e3),
     "smallest_uv": (0.01, 1e4),
     "age": (0, 130),
+    "logmar_factor": (1, 100),
 }
 
 

@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--name", metavar="TEXT", help="for reports to print (default: the file's)")
     add("--version", metavar="TEXT", help="likewise (default: today's date)")
     add("--ages", metavar="YEARS", type=float, nargs="+", default=[], help="edges of age groups, as 18 60 90")
+    add("--by-sex", action="store_true", help="give each sex limits of its own")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -43,7 +44,12 @@ def main(args: argparse.Namespace) -> int:
     from streamer.exam.making_norms import make_norms
 
     norms = make_norms(
-        args.folders, args.name or args.out.stem, args.version or date.today().isoformat(), ages, say
+        args.folders,
+        args.name or args.out.stem,
+        args.version or date.today().isoformat(),
+        ages,
+        say,
+        by_sex=args.by_sex,
     )
     try:
         args.out.write_bytes(msgspec.toml.encode(norms))

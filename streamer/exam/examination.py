@@ -29,7 +29,7 @@ from streamer.session.schema import EXAM, REPORT, RESERVE
 from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
-from streamer.views import wording
+from streamer.views import comparisons
 from streamer.views.cells import step_cell, step_title
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
 from streamer.views.live_state import LiveState
@@ -211,7 +211,7 @@ class Examination:
             if step.state == "done" and cell.condition:
                 yield f"{step_title(step, exam)}: {cell.in_words()}"
         if status.spatial_limits and not exam.steps_left:
-            yield from wording.comparisons(status)
+            yield from comparisons.lines(status)
 
     def _wind_up(self) -> None:
         assert self._service

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 import numpy as np
@@ -13,14 +13,22 @@ from streamer.errors import UserError, counted
 from streamer.findings.limits import ENOUGH_PEOPLE, FORMAT, Limit, Norms
 from streamer.messages import COMBINED, Finding
 from streamer.session.visit import Visit, read_visit
+from streamer.settings import Sex
 from streamer.views.report.results import SavedSession, read_session
 
 # With fewer than 39 values, the 2.5th percentile lies below the lowest of them.
 FEWEST_PEOPLE = 40
+_BETWEEN_EYES = "latency_difference", "amplitude_ratio"
 
 
 def make_norms(
-    folders: Sequence[Path], name: str, version: str, ages: Sequence[float], say: Callable[[str], None]
+    folders: Sequence[Path],
+    name: str,
+    version: str,
+    ages: Sequence[float],
+    say: Callable[[str], None],
+    *,
+    by_sex: bool = False,
 ) -> Norms:
     """`ages` are the edges of the groups. Without them, one group spans the people's ages."""
     people, basis = _people(folders, say)
@@ -28,17 +36,20 @@ def make_norms(
     if not ages and len(known) == len(people) > 0:
         ages = [int(min(known)), int(max(known)) + 1]
     limits = []
-    for low, high in pairwise(ages or (0, 200)):
+    sexes: Sequence[Sex | None] = get_args(Sex) if by_sex else [None]
+    for (low, high), sex in product(pairwise(ages or (0, 200)), sexes):
         steps: dict[tuple[str, str], list[list[Finding]]] = defaultdict(list)
         for visit, findings in people:
-            if not ages or (visit.age is not None and low <= visit.age < high):
+            is_of_age = not ages or (visit.age is not None and low <= visit.age < high)
+            if is_of_age and sex in (None, visit.sex):
                 for step, peak in dict.fromkeys((each.stimulus or "", each.peak or "") for each in findings):
                     steps[step, peak].append([each for each in findings if each.stimulus == step])
-        of_age = f", age {low:g} to under {high:g}" if ages else ""
+        group = f", age {low:g} to under {high:g}" if ages else ""
+        group += f", {sex}" if sex else ""
         if not steps:
-            say(f"Too few{of_age}: nobody.")
+            say(f"Too few{group}: nobody.")
         for (step, peak), eyes in steps.items():
-            count = f"{step}{of_age}: {len(eyes)} {'person' if len(eyes) == 1 else 'people'}"
+            count = f"{step}{group}: {len(eyes)} {'person' if len(eyes) == 1 else 'people'}"
             if len(eyes) < FEWEST_PEOPLE:
                 say(f"{count}, too few for percentiles, which need {FEWEST_PEOPLE}. Left out.")
                 continue
@@ -47,11 +58,10 @@ def make_norms(
                 if len(eyes) >= ENOUGH_PEOPLE
                 else f"{count}, too few to establish limits, which takes {ENOUGH_PEOPLE}: provisional."
             )
-            limits.append(
-                Limit(
-                    step=step, peak=peak, age_from=low, age_below=high, people=len(eyes), **_percentiles(eyes)
-                )
-            )
+            who = {"age_from": low, "age_below": high, "sex": sex, "people": len(eyes)}
+            limits.append(Limit(step=step, peak=peak, **(who | _percentiles(eyes))))
+    if by_sex and (unknown := sum(visit.sex is None for visit, _ in people)):
+        say(f"Left out for want of --sex: {counted(unknown, 'session')}.")
     if ages and len(known) < len(people):
         say(f"Left out for want of --age: {counted(len(people) - len(known), 'session')}.")
     if not limits:
@@ -64,30 +74,43 @@ def make_norms(
 
 def _percentiles(people: list[list[Finding]]) -> dict[str, Any]:
     """Both eyes count, since one eye is what is judged, and their mean would vary less."""
-    latencies_ms, gaps_ms = (
-        [abs(each.value or 0.0) for findings in people for each in findings if each.measure == measure]
-        for measure in ("latency", "latency_difference")
+
+    def percentile(
+        measure: str, share: float, digits: int, size: Callable[[float], float] = abs
+    ) -> float | None:
+        sizes = [
+            [size(each.value) for each in own if each.measure == measure and each.value is not None]
+            for own in people
+        ]
+        if sum(map(bool, sizes)) < FEWEST_PEOPLE:
+            return None
+        return round(float(np.percentile(np.concatenate(sizes), share, method="weibull")), digits)
+
+    latency_ms, amplitude_uv = (
+        (percentile(measure, 2.5, 1), percentile(measure, 97.5, 1)) for measure in ("latency", "amplitude")
     )
-    low_ms, high_ms = np.percentile(latencies_ms, (2.5, 97.5), method="weibull").round(1).tolist()
-    most_ms = (
-        round(float(np.percentile(gaps_ms, 95, method="weibull")), 1)
-        if len(gaps_ms) >= FEWEST_PEOPLE
-        else None
-    )
-    if low_ms == high_ms or most_ms == 0:
+    most_ms = percentile("latency_difference", 95, 1)
+    if latency_ms[0] == latency_ms[1] or most_ms == 0:
         raise UserError("The latencies do not vary. Are these copies of one session?")
-    return {"latency_ms": (low_ms, high_ms), "difference_ms": most_ms}
+    ratio = percentile("amplitude_ratio", 95, 2, lambda ratio: max(ratio, 1 / max(ratio, 0.01)))
+    return {
+        "latency_ms": latency_ms,
+        "difference_ms": most_ms,
+        "amplitude_uv": None if amplitude_uv[0] == amplitude_uv[1] else amplitude_uv,
+        "amplitude_ratio": ratio if ratio and ratio > 1 else None,
+        "asymmetry": percentile("asymmetry", 95, 2) or None,
+    }
 
 
 def sound_findings(saved: SavedSession) -> list[Finding]:
-    """The latencies that nothing is flagged of, and the differences between those eyes."""
+    """The latencies that nothing is flagged of, and the other findings of those eyes that have limits."""
     sound = [cell.latency for cell in saved.cells if cell.latency and cell.is_measured and not cell.flags()]
-    conditions = {each.condition for each in sound}
+    conditions = {None, *(each.condition for each in sound)}
     return sound + [
         each
         for each in saved.findings
-        if each.measure == "latency_difference" and each.eye and not each.doubts
-        if {each.condition, each.other_condition} <= conditions
+        if each.measure in ("amplitude", "asymmetry") or (each.measure in _BETWEEN_EYES and each.eye)
+        if not each.doubts and {each.condition, each.other_condition} <= conditions
     ]
 
 

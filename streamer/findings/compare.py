@@ -49,6 +49,17 @@ def mismatch(one: Response, other: Response, *, paired: bool) -> list[str]:
     return ["other_stimulus"] if one.eye is not None and one.stimulus != other.stimulus and not paired else []
 
 
+def between(measure: str, one: Response, other: Response, own: Sequence[Finding]) -> Finding:
+    """A pair's finding, with no unit and as yet no value. It has the doubts of their `own` findings."""
+    found = one.finding(measure, "")
+    found.other_eye, found.other_condition = other.eye, other.condition
+    found.channel = own[0].channel if own else found.channel
+    found.doubts = list(dict.fromkeys(code for each in own for code in each.doubts))
+    found.doubts += mismatch(one, other, paired=True)
+    found.corrected = any(each.corrected for each in own)
+    return found
+
+
 def is_same_wave(one: Response, other: Response) -> bool:
     """Whether their main peaks can be taken for the same component. The operator's word is taken."""
     for own, partner in ((one, other), (other, one)):
@@ -63,7 +74,7 @@ def is_same_wave(one: Response, other: Response) -> bool:
 
 def compare(one: Finding, other: Finding) -> Finding:
     """The first less the second, with the doubts of both. The interval adds their errors in quadrature."""
-    found = replace(one, value=None, low=None, high=None, standing=None, limits=None)
+    found = replace(one, value=None, low=None, high=None, standing=None, limits=None, reading=None)
     found.doubts = list(dict.fromkeys(one.doubts + other.doubts))
     found.corrected = one.corrected or other.corrected
     if one.value is None or other.value is None:
@@ -86,12 +97,12 @@ def tells_from_none(difference: Finding, size: float) -> bool:
 
 
 def unlike(one: Finding, ours: Setup, other: Finding, theirs: Setup) -> str | None:
-    """Why two visits' findings cannot be held against each other. Only a latency depends on the rig."""
-    if one.measure != "latency":
+    """Why two visits' findings cannot be held against each other. Only a latency depends on the delay."""
+    if one.measure not in ("latency", "amplitude"):
         return None
-    if ours.delay_measured != theirs.delay_measured:
+    if one.measure == "latency" and ours.delay_measured != theirs.delay_measured:
         return "The display's delay is allowed for in only one of the two"
-    if not ours.delay_measured and ours.rig != theirs.rig:
+    if one.measure == "latency" and not ours.delay_measured and ours.rig != theirs.rig:
         return "Another rig, with no measured delay"
     differing = [] if one.channel == other.channel else ["channel"]
     differing += [key for key in ("reference", "band") if getattr(ours, key) != getattr(theirs, key)]

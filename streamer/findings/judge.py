@@ -1,5 +1,6 @@
 """Whether a value may be held against a limit, and how it stands."""
 
+import math
 from collections.abc import Sequence
 
 from streamer.messages import Finding, Interval, Standing
@@ -19,5 +20,8 @@ def judged(finding: Finding, limits: Interval | None) -> Finding:
     interval = finding.interval
     if finding.corrected and finding.value is not None:
         interval = finding.value, finding.value
+    elif (finding.low is None) != (finding.high is None):
+        # A bound on a size, which lies between zero and infinity.
+        interval = finding.low or 0.0, math.inf if finding.high is None else finding.high
     finding.limits, finding.standing = limits, judge(interval, limits, finding.doubts)
     return finding

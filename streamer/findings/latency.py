@@ -7,19 +7,11 @@ from streamer.messages import Finding
 
 
 def latency(response: Response, limits: Limits) -> Finding:
-    average, channel, peak = response.average, response.channel.name, response.peak()
-    found = Finding(
-        measure="latency",
-        eye=response.eye,
-        stimulus=response.stimulus,
-        channel=channel,
-        unit="ms",
-        doubts=response.doubts(),
-        peak=average.main_peak,
-        condition=average.condition,
-        corrected=response.is_corrected,
-    )
+    found, peak = response.finding("latency", "ms"), response.peak()
     if peak and "edge" not in found.doubts:
         found.value = peak.latency_ms
         found.low, found.high = peak.interval_ms or (None, None)
-    return judged(found, limits.latency(response.stimulus, average.main_peak, channel, average.condition))
+    return judged(
+        found,
+        limits.latency(response.stimulus, response.average.main_peak, found.channel, response.condition),
+    )

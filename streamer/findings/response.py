@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamer.findings.trials import FEWEST_TRIALS, Trials
 from streamer.inputs import Floats
-from streamer.messages import Average, AverageChannel, Peak
+from streamer.messages import Average, AverageChannel, Finding, Peak
 from streamer.settings import P100
+
+# How far before a peak its trough is sought.
+BEFORE_MS = 65.0
 
 _EYES = re.compile(r"(?i)((left|right|both)([ _-]?eyes?)?|[lr]e?|o[dsu])( \(\d+\))?")
 # An examination labels a repeat "left (2)".
@@ -17,12 +21,20 @@ _ATTEMPT = re.compile(r" \(\d+\)$")
 
 @dataclass(frozen=True)
 class Response:
-    """`eye` is None where it is not known. `corrections_ms` are the operator's latencies, by peak."""
+    """`eye` is None where it is not known. `corrections_ms` are the operator's latencies, by peak.
+
+    Only the engine has the `trials`.
+    """
 
     eye: str | None
     stimulus: str
     average: Average
     corrections_ms: Mapping[str, float] = field(default_factory=dict)
+    trials: Trials | None = None
+
+    @property
+    def condition(self) -> str:
+        return self.average.condition
 
     @property
     def channel(self) -> AverageChannel:
@@ -36,6 +48,35 @@ class Response:
     @property
     def is_corrected(self) -> bool:
         return self.average.main_peak in self.corrections_ms
+
+    @property
+    def is_size_corrected(self) -> bool:
+        return self.is_corrected or self._name_before() in self.corrections_ms
+
+    @property
+    def lateral_name(self) -> str:
+        return "-".join(self.average.lateral or ())
+
+    @property
+    def has_bad_electrode(self) -> bool:
+        """Whether too few trials were sound on both lateral channels."""
+        if self.trials is None:
+            return not self.lateral_waves().any(axis=1).all()
+        return self.trials.lateral.k < max(self.average.k / 2, min(self.average.k, FEWEST_TRIALS))
+
+    def finding(self, measure: str, unit: str) -> Finding:
+        """One about the main peak, as yet without a value."""
+        return Finding(
+            measure=measure,
+            eye=self.eye,
+            stimulus=self.stimulus,
+            channel=self.channel.name,
+            unit=unit,
+            doubts=self.doubts(),
+            peak=self.average.main_peak,
+            condition=self.condition,
+            corrected=self.is_corrected,
+        )
 
     def peak_names(self) -> list[str]:
         """The peaks that may be corrected."""
@@ -62,6 +103,25 @@ class Response:
             return peak if is_before == (order.index(name) < order.index(main)) else None
         return peak
 
+    def rise(self) -> tuple[Peak, Peak] | None:
+        """The peak before the main one, and that. Failing a named one, it is the furthest point before."""
+        if (main := self.peak()) is None:
+            return None
+        name = self._name_before()
+        before = self.peak(name) if name else None
+        if before and before.latency_ms < main.latency_ms:
+            return before, main
+        times_ms = main.latency_ms - np.linspace(0, BEFORE_MS, 66)
+        wave = np.interp(times_ms, self.times_ms, self.channel.conventional.waveform)
+        furthest = int(np.abs(wave - main.amplitude_uv).argmax())
+        return Peak(float(times_ms[furthest]), float(wave[furthest])), main
+
+    def lateral_waves(self) -> Floats:
+        """The left and the right channel's averages, from the onset on."""
+        waves = {each.name: each.conventional.waveform for each in self.average.channels}
+        first = round(-self.average.t0_ms / self.average.dt_ms)
+        return np.array([waves[name][first:] for name in self.average.lateral or ()])
+
     def n75_p100_uv(self) -> float | None:
         n75, p100 = self.peak("N75"), self.peak(P100)
         if n75 is None or p100 is None or self.average.main_peak != P100:
@@ -73,6 +133,11 @@ class Response:
         if not self.channel.detected:
             return ["not_detected"]
         return [code for code in self.channel.doubts if code == "overlap" or not self.is_corrected]
+
+    def _name_before(self) -> str | None:
+        order = self.in_order()
+        place = order.index(self.average.main_peak) if self.average.main_peak in order else 0
+        return order[place - 1] if place else None
 
 
 def eyes_and_stimuli(
@@ -102,12 +167,15 @@ def responses_of(
     events: Iterable[str],
     discarded: Collection[str] = (),
     corrections_ms: Mapping[str, Mapping[str, float]] | None = None,
+    trials: Mapping[str, Trials] | None = None,
 ) -> list[Response]:
     """The transient averages that are filed, in order. A repeat takes the place of the first attempt."""
     transient = {each.condition: each for each in averages if each.frequency_hz is None}
     filed = {name: each.label for name, each in transient.items() if name not in discarded}
     responses = [
-        Response(eye, stimulus, transient[name], (corrections_ms or {}).get(name, {}))
+        Response(
+            eye, stimulus, transient[name], (corrections_ms or {}).get(name, {}), (trials or {}).get(name)
+        )
         for name, (eye, stimulus) in eyes_and_stimuli(filed, events).items()
     ]
     begun = list(eyes_and_stimuli({name: each.label for name, each in transient.items()}, events).values())

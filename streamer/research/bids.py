@@ -107,11 +107,15 @@ def _norms(facts: Visit) -> dict[str, Any]:
     """The lab's limits, with what they were recorded on. BIDS states no age above 89."""
     if facts.norms is None:
         return {}
-    if (facts.age or 0) <= _OLDEST:
+    if (facts.age or 0) <= _OLDEST and not any(each.sex for each in facts.norms.limits):
         return {"norms": msgspec.to_builtins(facts.norms), "age": facts.age}
-    entries = [structs.replace(each, age_from=_OLDEST) for each in facts.limits.entries]
+    # Only this subject's own limits, which then need no sex.
+    age = facts.age and min(facts.age, _OLDEST)
+    entries = [structs.replace(each, sex=None) for each in facts.limits.entries]
+    if age == _OLDEST:
+        entries = [structs.replace(each, age_from=_OLDEST) for each in entries]
     return (
-        {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": _OLDEST}
+        {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": age}
         if entries
         else {}
     )

@@ -14,7 +14,7 @@ from streamer.messages import encode
 from streamer.session import schema
 from streamer.session.documents import check_format
 from streamer.session.norms import read_norms
-from streamer.settings import build_settings
+from streamer.settings import Sex, build_settings
 
 FORMAT = 2
 
@@ -183,6 +183,7 @@ class Visit:
     setup: Setup
     norms: Norms | None
     limits: Limits
+    sex: Sex | None = None
 
 
 class _Version(msgspec.Struct):
@@ -204,6 +205,7 @@ def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) ->
     return Visit(
         subject=chosen.subject,
         age=chosen.age,
+        sex=chosen.sex,
         started=origin.recorded or manifest.started,
         simulated=origin.simulated or bool(exam and exam.simulated),
         exam=exam,

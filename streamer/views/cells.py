@@ -1,6 +1,6 @@
 """The result for one eye and stimulus, in words: its finding, with the step and the trials behind it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamer.findings.shift import published_shifts
 from streamer.inputs import Floats
 from streamer.messages import Counts, Finding
 from streamer.session.visit import Exam, Run, Step
-from streamer.views import wording
+from streamer.views import comparisons, wording
 from streamer.views.series import Condition, Series, find
 from streamer.views.wording import visible
 
@@ -96,6 +96,13 @@ class Cell:
             flags.append(f"Unfinished{why}")
         return flags
 
+    def sizes(self, findings: Sequence[Finding]) -> list[comparisons.Remark]:
+        """Its amplitude and asymmetry."""
+        if self.response is None:
+            return []
+        average = self.response.average
+        return comparisons.of_condition(findings, average.condition, lateral_named=average.lateral_named)
+
     def saving(self) -> str:
         if self.step is None or self.step.state != "done" or not self.trials:
             return ""
@@ -164,7 +171,8 @@ def session_cells(series: Series, events: Iterable[str], limits: Limits) -> tupl
 def _findings(responses: list[Response], series: Iterable[Series], limits: Limits) -> list[Finding]:
     statuses = [each.status for each in series if each.status]
     shifts = published_shifts(difference for status in statuses for difference in status.differences)
-    return gather(responses, limits, shifts, statuses[-1] if statuses else None)
+    known = [finding for status in statuses for finding in status.findings]
+    return gather(responses, limits, shifts, statuses[-1] if statuses else None, known)
 
 
 def eye_title(eye: str) -> str:

@@ -1,7 +1,7 @@
 """Results in words. A latency that no detection backs never appears without saying so."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import msgspec
@@ -59,6 +59,7 @@ _DOUBTS = {
     "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
     "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
 }
+_SIGNED = ("latency_difference", "shift", "asymmetry", "asymmetry_difference", "misrouting")
 # The count that clinics usually average.
 FIXED_TRIALS = 64
 # Control characters, the marks that reorder text, and halves of characters.
@@ -83,11 +84,11 @@ def visible(text: str) -> str:
     return _INVISIBLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
-def decimal(number: float | None, *, signed: bool = False) -> str:
-    """One decimal, with a true minus sign and no negative zero."""
+def decimal(number: float | None, *, signed: bool = False, digits: int = 1) -> str:
+    """With a true minus sign and no negative zero."""
     if number is None:
         return NOTHING
-    return f"{number:{'+' if signed else ''}z.1f}".replace("-", "−")
+    return f"{number:{'+' if signed else ''}z.{digits}f}".replace("-", "−")
 
 
 def span(interval: Interval | None, *, signed: bool = False) -> str:
@@ -119,32 +120,42 @@ def sentences(*texts: str) -> str:
     return " ".join(f"{text}." for text in texts if text)
 
 
+def _number(finding: Finding, number: float | None, signed: bool) -> str:
+    digits = 2 if finding.unit in ("", "logMAR") else 1
+    return decimal(number, signed=signed or finding.measure in _SIGNED, digits=digits)
+
+
 def value(finding: Finding, *, signed: bool = False) -> str:
     """With its unit, and the mark of a correction. A difference always has its sign."""
-    text = f"{decimal(finding.value, signed=signed or bool(finding.other_condition))} {finding.unit}"
-    return f"{text} {CORRECTED}" if finding.corrected else text
+    parts = _number(finding, finding.value, signed), finding.unit, CORRECTED if finding.corrected else ""
+    return " ".join(filter(None, parts))
 
 
 def figure(finding: Finding, *, signed: bool = False) -> str:
     """The value with its interval or, without a value, what is known."""
+    low, high = (_number(finding, end, signed) for end in (finding.low, finding.high))
+    if finding.low is None:
+        known = "" if finding.high is None else f"at most {high}"
+    else:
+        known = f"at least {low}" if finding.high is None else f"{low} to {high}"
     if finding.value is None:
-        return f"at least {finding.low:g} {finding.unit}" if finding.low else "not found"
-    text, signed = value(finding, signed=signed), signed or bool(finding.other_condition)
-    if finding.interval:
-        text += f" (95%: {span(finding.interval, signed=signed)})"
+        return f"{known} {finding.unit}".strip() if known else "not found"
+    text = value(finding, signed=signed) + (f" (95%: {known})" if known else "")
     return f"{text}, in doubt" if set(finding.doubts) - set(_UNJUDGED) else text
 
 
 def judgement(finding: Finding | None) -> str:
     """How a value stands against the lab's limits, or why it is not held against them."""
-    if finding is None or finding.limits is None or finding.value is None:
+    if finding is None or finding.limits is None or (finding.value is None and finding.standing is None):
         return ""
     if finding.standing is None:
         causes = [_UNJUDGED[code] for code in finding.doubts if code in _UNJUDGED]
+        if not finding.doubts:
+            return "Not judged, because it has no interval"
         return f"Not judged, because {causes[0] if causes else 'the peak is in doubt'}"
     low, high = finding.limits
-    limits = f"limit of {high:g}" if finding.other_condition else f"limits of {low:g} to {high:g}"
-    return _STANDINGS[finding.standing].format(f"{limits} {finding.unit}")
+    limits = f"limit of {high:g}" if low == -high else f"limits of {round(low, 2):g} to {high:g}"
+    return _STANDINGS[finding.standing].format(f"{limits} {finding.unit}".strip())
 
 
 def is_notable(finding: Finding | None) -> bool:
@@ -152,12 +163,12 @@ def is_notable(finding: Finding | None) -> bool:
     return bool(finding and judgement(finding) and finding.standing != "within")
 
 
-def pair(difference: Finding, *, whole: bool = False) -> str:
+def pair(difference: Finding, *, whole: bool = False, word: str = "minus") -> str:
     """By their eyes or, where those do not tell them apart or `whole` asks, by their conditions."""
     names = difference.eye, difference.other_eye
     if whole or None in names or names[0] == names[1]:
         names = difference.condition, difference.other_condition
-    return " minus ".join(visible(name or "") for name in names)
+    return f" {word} ".join(visible(name or "") for name in names)
 
 
 def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
@@ -177,23 +188,11 @@ def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
     return list(filter(None, texts))
 
 
-def comparisons(status: Status) -> Iterator[str]:
-    """The findings that are of several conditions."""
-    for found in status.findings:
-        if found.measure == "latency_difference" and (
-            found.value is not None or "other_wave" in found.doubts
-        ):
-            shown = "" if found.value is None else figure(found)
-            names = f"{visible(found.peak or '')} of {pair(found, whole=True)}"
-            yield f"{names}: {sentences(shown, *remarks(found, status.findings))}"
-    for found, detail in spatial_limits(status.findings, status):
-        eye = f" of {visible(found.eye)}" if found.eye else ""
-        yield f"Spatial-frequency limit{eye}: {figure(found)}. {detail}"
-
-
-def spatial_limits(findings: Iterable[Finding], status: Status | None) -> list[tuple[Finding, str]]:
-    """Each with what its fit has to say."""
+def spatial_limits(findings: Sequence[Finding], status: Status | None) -> list[tuple[Finding, str]]:
+    """Each with what its fit has to say, and its logMAR where the lab has given a factor."""
     details = {each.label: each.detail for each in status.spatial_limits} if status else {}
+    for each in [each for each in findings if each.measure == "logmar" and figure(each) != "not found"]:
+        details[each.eye] = f"By your lab's factor: {figure(each)}. {details[each.eye]}"
     return [(each, details[each.eye]) for each in findings if each.measure == "spatial_limit"]
 
 

@@ -49,6 +49,22 @@ def reversals(name):
 
 
 @cache
+def occipital(name):
+    """O1 and O2 against C3 and C4, in µV and positive up."""
+    raw = mne.io.read_raw(FOLDER / "pattern_reversal" / f"{name}.vhdr", verbose="error")
+    return 1e6 * (raw.get_data(["C3", "C4"]).mean(axis=0) - raw.get_data(["O1", "O2"])).T
+
+
+@cache
+def half_fields():
+    """TP9 and TP10 in µV at 256 Hz, the onsets in seconds, and their sides: 1 is left and 2 is right."""
+    raw = mne.io.read_raw(FOLDER / "half_fields" / "muse.vhdr", verbose="error")
+    stimuli = [each for each in raw.annotations if each["description"].startswith("Stimulus")]
+    sides = [int(each["description"][-1]) for each in stimuli]
+    return 1e6 * raw.get_data().T, np.array([each["onset"] for each in stimuli]), sides
+
+
+@cache
 def resting():
     """Two minutes of each person at rest, in µV: Oz, PO7 and PO8, each as recorded and against Fz."""
     waves = []

@@ -21,12 +21,13 @@ EXAM_1 = ROOT / "tests" / "session" / "exam-1"
 
 
 class Block(NamedTuple):
-    """`wave` is a latency in ms, or a function of the time in ms."""
+    """`wave` is a latency in ms, or a function of the time in ms. `gains` are the channels' shares of it."""
 
     label: str | None
     wave: object = 102.0
     marker: str = "reversal-1deg"
     trials: int = 24
+    gains: tuple = (1,)
 
 
 def p100(latency_ms, times_ms, size_uv=10.0):
@@ -45,7 +46,7 @@ def record(folder, *blocks, names=("Oz",), interval_s=0.5137, noise_uv=2.0, seed
         times_s = (start + np.arange(round((2 + block.trials * interval_s) * RATE_HZ))) / RATE_HZ
         onsets_s, start = times_s[0] + 1.0003 + interval_s * np.arange(block.trials), start + len(times_s)
         wave = block.wave if callable(block.wave) else partial(p100, block.wave)
-        values = sum(wave(1000 * (times_s - onset_s)) for onset_s in onsets_s)[:, None]
+        values = sum(wave(1000 * (times_s - onset_s)) for onset_s in onsets_s)[:, None] * block.gains
         engine.feed(Action("label", block.label))
         engine.feed(Chunk("markers", np.full((block.trials, 1), block.marker, object), onsets_s))
         engine.feed(Chunk("eeg", values + random.normal(0, noise_uv, (len(times_s), len(names))), times_s))

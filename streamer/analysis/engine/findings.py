@@ -24,7 +24,7 @@ def add_findings(
     status: Status, log: MessageLog, limits: Limits, events: Iterable[str], discarded: Collection[str]
 ) -> None:
     averages = [log.averages[name] for name in log.counts if name in log.averages]
-    responses = responses_of(averages, events, discarded)
+    responses = responses_of(averages, events, discarded, trials=log.trials)
     every, paired = (
         {(one.average.condition, other.average.condition): (one, other) for one, other in chosen(responses)}
         for chosen in (every_pair, pairs)
@@ -40,4 +40,6 @@ def add_findings(
         else:
             difference.detail = "The two waves differ too much in shape for one shift to describe them."
         status.differences.append(difference)
-    status.findings = gather(responses, limits, published_shifts(status.differences), status)
+    known = [each for each in log.findings if log.changed.isdisjoint((each.condition, each.other_condition))]
+    status.findings = gather(responses, limits, published_shifts(status.differences), status, known)
+    log.findings, log.changed = status.findings, set()

@@ -8,10 +8,12 @@ from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.waves import Waves
+from streamer.findings.trials import Trials
 from streamer.messages import (
     Average,
     Counts,
     Decision,
+    Finding,
     Message,
     Trial,
     TrialChannel,
@@ -36,6 +38,10 @@ class MessageLog:
         self.counts: dict[str, Counts] = {}
         self.averages: dict[str, Average] = {}
         self.waves: dict[str, Wave] = {}
+        self.trials: dict[str, Trials] = {}
+        # The latest findings, and the conditions that have had a trial since.
+        self.findings: list[Finding] = []
+        self.changed: set[str] = set()
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
     def send(self, message: Message) -> None:
@@ -43,6 +49,7 @@ class MessageLog:
         self.seq += 1
         if isinstance(message, Average):
             self.averages[message.condition] = message
+            self.changed.add(message.condition)
         elif isinstance(message, Decision):
             self.decisions.append(message)
         self._emit(message)

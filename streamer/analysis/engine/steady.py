@@ -220,7 +220,7 @@ class SteadyMode:
                     block.shift_s += _FOLLOWING * error_s
             trial.onset_s = start_s + since_s + block.shift_s
             epoch = yield from self._epoch(line, stamp_s + block.shift_s, window, eeg)
-            eeg.screening.check_swing(epoch.filtered)
+            eeg.screening.check_swing(epoch)
         except Refusal as refusal:
             if since_s and refusal.reason == "incomplete":
                 return False
@@ -261,7 +261,7 @@ class SteadyMode:
             stamp_s = start_s + end_s - window.after_s - eeg.offset_s + block.shift_s
             line, _ = yield from eeg.onsets.place(stamp_s, window)
             epoch = yield from self._epoch(line, stamp_s, window, eeg)
-            eeg.screening.check_swing(epoch.filtered)
+            eeg.screening.check_swing(epoch)
             sums.extend(epoch, count)
 
     def _warn_of_harmonics(self) -> None:

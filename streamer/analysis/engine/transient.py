@@ -21,6 +21,7 @@ from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.findings.response import eyes_and_stimuli
+from streamer.findings.trials import Groups, Trials
 from streamer.messages import Average, AverageChannel, TrialChannel
 from streamer.settings import Settings, main_peak, named_peaks
 
@@ -34,6 +35,7 @@ class _Condition:
     estimator: Estimator
     average: TransientAverage
     reader: PeakReader
+    trials: Trials
     stimuli: int = 0
     decided: bool = False
 
@@ -48,6 +50,7 @@ class TransientMode:
         self.dt_ms, self.before_s = self._window.dt_ms, self._window.before_s
         self._settings, self._log, self._pending, self._status = settings, log, pending, status
         self._names, self._deciding = eeg.derivation.published, eeg.derivation.published_deciding
+        self._lateral = eeg.derivation.lateral
         self._combination = None
         if settings.combine:
             self._combination = TransientCombination(eeg.derivation, self._window.grid, settings.peak_window)
@@ -79,6 +82,7 @@ class TransientMode:
             make_estimator(settings, grid, len(self._names)),
             TransientAverage(grid, self._basis, self._names, self._log.as_waves),
             PeakReader(settings, grid, limits_ms, self._deciding, self._absence),
+            Trials(main_peak(settings), Groups(1, grid.n_post), Groups(2, grid.n_post)),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
@@ -97,7 +101,7 @@ class TransientMode:
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = self._combination.join(epoch) if self._combination else epoch
-            eeg.screening.check_swing(epoch.filtered)  # screening
+            eeg.screening.check_swing(epoch)  # screening
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
@@ -126,10 +130,13 @@ class TransientMode:
             decide_channel=self._names[self._deciding],
             main_peak=self._settings.main_peak,
             max_trials=self._settings.max_trials,
+            lateral=self._lateral and (self._names[self._lateral[0]], self._names[self._lateral[1]]),
+            lateral_named=self._settings.lateral is not None,
             channels=channels,
         )
         before, name, channel = self._log.averages.get(message.condition), message.condition, channels[index]
         self._log.send(message)
+        self._keep(name, condition.trials, epoch)
         if channel.detected and (main := channel.conventional.peak(message.main_peak)):
             self._log.waves[name] = reader.wave(main, index, average)
         advice = reader.rule.warning(channel, average.filtered.mean[index], average.k)
@@ -146,6 +153,14 @@ class TransientMode:
             self._log.decide(message, *verdict)
             self._status.send()
         return channels
+
+    def _keep(self, name: str, trials: Trials, epoch: Epoch) -> None:
+        """For the findings. A faulty channel has been set to zero."""
+        waves = epoch.filtered[:, self._window.grid.n_pre :]
+        trials.deciding.add(waves[self._deciding])
+        if self._lateral and (sides := waves[list(self._lateral)]).any(axis=1).all():
+            trials.lateral.add(sides)
+        self._log.trials[name] = trials
 
     def _note_neighbour(self, stimulus: Stimulus) -> None:
         """Count the trials whose P100 has the response to another stimulus on top of it."""

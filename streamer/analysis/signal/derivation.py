@@ -1,6 +1,7 @@
-"""Which channels are analysed: means of electrodes, less a reference, in µV."""
+"""Which channels are analysed: means of electrodes, less a reference or each other, in µV."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from numba import uintp
@@ -15,44 +16,60 @@ from streamer.messages import COMBINED
 from streamer.settings import Settings
 
 
+class _Channel(NamedTuple):
+    """The mean of some columns. With `minus`, it is less their mean, and not less the reference."""
+
+    plus: tuple[int, ...]
+    minus: tuple[int, ...] = ()
+
+    def name(self, labels: list[str]) -> str:
+        return "-".join("+".join(labels[column] for column in side) for side in self if side)
+
+    def is_like(self, other: "_Channel") -> bool:
+        return list(map(set, self)) == list(map(set, other))
+
+
 class Derivation:
     """The analysed channels of one stream.
 
     `columns` are the stream's channels that they are made of, here called electrodes; `members` and
     `reference` count among those. `reserved` columns, such as a trigger, are never chosen by default.
     `names` and `deciding` leave out the mixture that `--combine` adds; `published` and its index have it.
+    `lateral` are the indices of the left and the right channel. A fault in a `spare` one refuses no trial.
     """
 
     def __init__(self, settings: Settings, stream: Stream, reserved: set[int]) -> None:
         labels = [channel.label for channel in stream.channels]
         eeg = [i for i, channel in enumerate(stream.channels) if is_eeg(channel) and i not in reserved]
-        reference = _parts(labels, settings.reference) if settings.reference else []
-        chosen: list[list[int]] = []
+        reference = _parts(labels, settings.reference) if settings.reference else ()
+        sides = [_unlike_reference(labels, entry, reference) for entry in settings.lateral or ()]
+        if sides and sides[0].is_like(sides[1]):
+            raise UserError(
+                f"--lateral needs two different channels, and not {sides[0].name(labels)!r} twice."
+            )
+        chosen: list[_Channel] = []
         self.takes_all = self.all_first = False
         optional = [entry[:-1] for entry in settings.channel if entry.endswith("?") and entry not in labels]
         named = [entry for entry in settings.channel if entry[:-1] not in optional or entry[-1] != "?"]
         for entry in named:
             if entry.strip().casefold() == "all":
                 self.takes_all, self.all_first = True, not chosen
-                chosen += [[column] for column in eeg if [column] != reference]
+                chosen += [_Channel((column,)) for column in eeg if (column,) != reference]
             else:
-                chosen.append(_parts(labels, entry))
-                if set(chosen[-1]) == set(reference):
-                    raise UserError(f"The channel {entry!r} is also the reference, so nothing would be left.")
+                chosen.append(_unlike_reference(labels, entry, reference))
         if not named:
-            chosen = [_default(labels, eeg or sorted(reserved))]
+            chosen = [_default(labels, eeg or sorted(reserved), sides)]
         for entry in optional:
             with suppress(UserError):
-                if set(parts := _parts(labels, entry)) != set(reference):
-                    chosen.append(parts)
+                chosen.append(_unlike_reference(labels, entry, reference))
         if not chosen:
             raise UserError(f"None of the channels holds EEG. Name one with --channel: {listing(labels)}.")
-        chosen = [list(parts) for parts in dict.fromkeys(map(tuple, chosen))]
+        chosen = list(dict.fromkeys(chosen + sides))
 
-        self.names = ["+".join(labels[column] for column in parts) for parts in chosen]
+        self.names = [each.name(labels) for each in chosen]
         self.names = [
-            f"{name} ({parts[0] + 1})" if self.names.count(name) > 1 else name
-            for name, parts in zip(self.names, chosen, strict=True)
+            f"{name} ({each.plus[0] + 1})" if self.names.count(name) > 1 else name
+            for name, each in zip(self.names, chosen, strict=True)
         ]
         wanted = settings.decide_channel
         if settings.combine and COMBINED in self.names:
@@ -61,22 +78,35 @@ class Derivation:
         self.deciding = 0 if self.mixture_decides else _deciding(wanted, labels, chosen, self.names)
         self.published = [*self.names, COMBINED] if settings.combine else self.names
         self.published_deciding = len(self.names) if self.mixture_decides else self.deciding
-        self.columns = sorted({column for parts in (*chosen, reference) for column in parts})
+        self.columns = sorted({*reference, *(column for each in chosen for column in each.plus + each.minus)})
         self.electrodes = [labels[column] for column in self.columns]
         place = {column: index for index, column in enumerate(self.columns)}
-        self.members = [[place[column] for column in parts] for parts in chosen]
+        self.members = [[place[column] for column in each.plus + each.minus] for each in chosen]
         self.reference = [place[column] for column in reference]
+        self.lateral = _lateral(labels, chosen, sides)
+        self.spare: tuple[int, ...] = self.lateral or ()
+        if settings.combine or any(
+            set(self.members[i]) & set(self.members[self.deciding]) for i in self.spare
+        ):
+            self.spare = ()
 
         used = [stream.channels[column] for column in self.columns]
         per_unit = [microvolts_per_unit(settings.unit or channel.unit) for channel in used]
         self.unknown_units = sorted({c.unit for c, uv in zip(used, per_unit, strict=True) if uv is None})
         self._to_uv = np.array([c.scale * (uv or 1.0) for c, uv in zip(used, per_unit, strict=True)])
-        # A row for each channel, and a last one for the reference. -1 fills them up.
-        rows = [*self.members, self.reference]
-        self._members = np.full((len(rows), max(map(len, rows)) + 1), -1, dtype=np.int64)
-        for row, parts in zip(self._members, rows, strict=True):
-            row[: len(parts)] = parts
-        self._sign = -1.0 if settings.invert else 1.0
+        # A row of electrodes and their weights for each channel, and a last one for the reference.
+        rows, sign = [*chosen, _Channel(reference)], -1.0 if settings.invert else 1.0
+        width = max(len(each.plus + each.minus) for each in rows)
+        self._members, self._weights = (
+            np.zeros((len(rows), width), np.int64),
+            np.zeros((len(rows), width + 1)),
+        )
+        for members, weights, (plus, minus) in zip(self._members, self._weights, rows, strict=True):
+            members[: len(plus + minus)] = [place[column] for column in plus + minus]
+            weights[: len(plus + minus)] = [sign / len(plus) for _ in plus] + [
+                -sign / len(minus) for _ in minus
+            ]
+        self._referenced = np.array([0.0 if each.minus else -1.0 for each in chosen])
 
     def in_microvolts(self, samples: Floats, electrodes: Floats | None = None, first: int = 0) -> Floats:
         """Electrodes by samples, from a timeline's samples by columns; into `electrodes`, if given."""
@@ -87,39 +117,67 @@ class Derivation:
     def derive(self, electrodes: Floats, first: int = 0, end: int = 0) -> Floats:
         """Channels by samples, from `first` to `end`. An offset would cost digits, so sample 0 is 0."""
         waves = np.zeros((len(self._members), (end or electrodes.shape[1]) - first))
-        _derive(electrodes, self._members, self._sign, first, waves)
+        _derive(electrodes, self._members, self._weights, self._referenced, first, waves)
         return waves[:-1]
 
 
-def _parts(labels: list[str], entry: str) -> list[int]:
+def _parts(labels: list[str], entry: str) -> tuple[int, ...]:
     """A label may itself hold a plus sign, so the whole entry is tried first."""
     try:
-        return [find_channel(labels, entry)]
+        return (find_channel(labels, entry),)
     except UserError:
         if "+" not in entry.strip("+ "):
             raise
-    return list(dict.fromkeys(find_channel(labels, part) for part in entry.split("+")))
+    return tuple(dict.fromkeys(find_channel(labels, part) for part in entry.split("+")))
 
 
-def _default(labels: list[str], candidates: list[int]) -> list[int]:
+def _channel(labels: list[str], entry: str) -> _Channel:
+    """A label may hold a hyphen too, so each hyphen is tried as the minus sign."""
+    try:
+        return _Channel(_parts(labels, entry))
+    except UserError:
+        for at in (at for at, letter in enumerate(entry) if letter in "-−"):
+            with suppress(UserError):
+                return _Channel(_parts(labels, entry[:at]), _parts(labels, entry[at + 1 :]))
+        raise
+
+
+def _unlike_reference(labels: list[str], entry: str, reference: tuple[int, ...]) -> _Channel:
+    channel = _channel(labels, entry)
+    if set(channel.plus) == set(channel.minus):
+        raise UserError(f"The channel {entry!r} is subtracted from itself, so nothing would be left.")
+    if channel.is_like(_Channel(reference)):
+        raise UserError(f"The channel {entry!r} is also the reference, so nothing would be left.")
+    return channel
+
+
+def _default(labels: list[str], candidates: list[int], sides: list[_Channel]) -> _Channel:
     for entry in ("Oz", "O1+O2"):
-        try:
-            return _parts(labels, entry)
-        except UserError:
-            continue
+        with suppress(UserError):
+            return _Channel(_parts(labels, entry))
+    if sides:
+        return _Channel(sides[0].plus + sides[1].plus)
     if len(candidates) == 1:
-        return candidates
+        return _Channel(tuple(candidates))
     raise UserError(f"There is no channel Oz, nor O1 and O2. Choose one with --channel: {listing(labels)}.")
 
 
-def _deciding(wanted: str | None, labels: list[str], chosen: list[list[int]], names: list[str]) -> int:
+def _lateral(labels: list[str], chosen: list[_Channel], sides: list[_Channel]) -> tuple[int, int] | None:
+    with suppress(UserError):
+        left, right = sides or [_channel(labels, "O1"), _channel(labels, "O2")]
+        if left in chosen and right in chosen:
+            return chosen.index(left), chosen.index(right)
+    return None
+
+
+def _deciding(wanted: str | None, labels: list[str], chosen: list[_Channel], names: list[str]) -> int:
     if wanted is None:
         return 0
     if wanted in names:
         return names.index(wanted)
-    parts = set(_parts(labels, wanted))
+    channel = _channel(labels, wanted)
     for index, candidate in enumerate(chosen):
-        if set(candidate) == parts:
+        if candidate.is_like(channel):
             return index
     raise UserError(f"--decide-channel {wanted!r} is not among the analysed channels: {listing(names)}.")
 
@@ -132,16 +190,22 @@ def _scale(samples: Floats, to_uv: Floats, electrodes: Floats, first: int) -> No
 
 
 @kernel
-def _derive(electrodes: Floats, members: NDArray[np.int64], sign: float, first: int, waves: Floats) -> None:
+def _derive(
+    electrodes: Floats,
+    members: NDArray[np.int64],
+    weights: Floats,
+    referenced: Floats,
+    first: int,
+    waves: Floats,
+) -> None:
     last = len(members) - 1
     for channel in range(last, -1, -1):
-        wave, count = waves[channel], 0
-        while members[channel, count] >= 0:
-            count += 1
-        for place in range(count):
+        wave, place = waves[channel], 0
+        while weights[channel, place]:
             source = electrodes[members[channel, place]]
-            weight, offset = sign / count, source[0]
+            weight, offset = weights[channel, place], source[0]
             for i in range(len(wave)):
                 wave[i] += weight * (source[uintp(first + i)] - offset)
+            place += 1
         if channel < last:
-            add_scaled(wave, -1.0, waves[last], 0)
+            add_scaled(wave, referenced[channel], waves[last], 0)

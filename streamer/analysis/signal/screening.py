@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from streamer.analysis.jit import inner, kernel
 from streamer.analysis.refusal import Refusal, Warn
 from streamer.analysis.signal.derivation import Derivation
+from streamer.analysis.signal.epochs import Epoch
 from streamer.errors import listing
 from streamer.inputs import Floats
 from streamer.messages import Quality
@@ -51,12 +52,22 @@ class Screening:
         self._warn("electrodes", None)
         return []
 
-    def check_swing(self, filtered: Floats) -> None:
-        """Refuse a trial that swings too far. A mixture that decides may make do with half its channels."""
-        _measure_swings(filtered, swings := np.empty(len(filtered)))
-        swings_uv = swings.tolist()
-        self._swings_uv.append(swings_uv[self._derivation.published_deciding])
-        largest_uv, limit_uv = max(swings_uv), self._reject_uv
+    def check_swing(self, epoch: Epoch) -> None:
+        """Refuse a trial that swings too far. A mixture that decides may make do with half its channels.
+
+        A lateral channel that swings too far on its own is set to zero.
+        """
+        _measure_swings(epoch.filtered, swings := np.empty(len(epoch.filtered)))
+        swings_uv, limit_uv = swings.tolist(), self._reject_uv
+        self._swings_uv.append(deciding_uv := swings_uv[self._derivation.published_deciding])
+        for row in self._derivation.spare:
+            if swings_uv[row] > limit_uv >= deciding_uv and limit_uv > 0:
+                epoch.filtered[row] = epoch.broadband[row] = swings_uv[row] = 0.0
+                name = self._derivation.names[row]
+                self._warn(
+                    f"lateral:{name}", f"{name} counts as zero in trials where it exceeds --reject-uv."
+                )
+        largest_uv = max(swings_uv)
         if self._derivation.mixture_decides:
             largest_uv = max(median_low([each for each in swings_uv[:-1] if each] or [0.0]), swings_uv[-1])
         if largest_uv > limit_uv > 0:
@@ -82,11 +93,11 @@ class Screening:
         return None
 
     def _despite(self, faults: list[int], electrodes: Floats) -> list[int]:
-        """Two faults are let pass: a constant reference, and a spare channel among `all` or in a mixture."""
+        """Let pass are a constant reference, a lateral channel, and one among `all` or in a mixture."""
         derivation = self._derivation
         needed = set(derivation.reference) | set(derivation.members[derivation.deciding])
         if not derivation.takes_all:
-            needed.update(*derivation.members)
+            needed.update(*(each for i, each in enumerate(derivation.members) if i not in derivation.spare))
         if derivation.mixture_decides and not all(
             any(faults[m] for m in each) for each in derivation.members
         ):

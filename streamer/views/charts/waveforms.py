@@ -36,13 +36,24 @@ _SHOWN_BEFORE_MS = 100.0
 _ROOM_FOR_NOTES = 1.3
 
 
-def _trace(message: Average | Trial, values: Sequence[float]) -> tuple[list[float], list[float]]:
+def time_chart(title: str) -> Chart:
+    return Chart(title, _TIME, _AMPLITUDE, NO_TRIAL)
+
+
+def share_scale(charts: Sequence[Chart]) -> None:
+    """On a scale of its own, noise would look as large as a response."""
+    ranges = [chart.y_range for chart in charts if chart.y_range]
+    for chart in charts:
+        chart.y_range = chart.y_range and (min(low for low, _ in ranges), max(high for _, high in ranges))
+
+
+def trace(message: Average | Trial, values: Sequence[float]) -> tuple[list[float], list[float]]:
     times_ms = message.t0_ms + message.dt_ms * np.arange(len(values))
     shown = times_ms >= -_SHOWN_BEFORE_MS - message.dt_ms
     return numbers(times_ms[shown]), numbers(np.asarray(values)[shown])
 
 
-def _fit(chart: Chart, room: float, also_uv: Sequence[float] = ()) -> None:
+def fit(chart: Chart, room: float, also_uv: Sequence[float] = ()) -> None:
     """Set the ranges from the lines, and put the zero line beneath them."""
     start_ms = max(-_SHOWN_BEFORE_MS, min(line.x[0] for line in chart.lines))
     chart.x_range = (start_ms, max(line.x[-1] for line in chart.lines))
@@ -76,12 +87,12 @@ def average_chart(condition: Condition, name: str, steady: bool = False) -> Char
     colour = style(condition.number).colour
     chart.legend = [Key("conventional", colour), Key("subspace", INK, "dashed")]
     if channel.replicates:
-        chart.lines += [Line(*_trace(average, half), colour, 1.0, alpha=0.55) for half in channel.replicates]
+        chart.lines += [Line(*trace(average, half), colour, 1.0, alpha=0.55) for half in channel.replicates]
         chart.legend.append(Key("replicates", colour, "thin"))
-    chart.lines.append(Line(*_trace(average, channel.conventional.waveform), colour, 2.75))
-    chart.lines.append(Line(*_trace(average, channel.subspace.waveform), INK, 1.25, "dashed"))
+    chart.lines.append(Line(*trace(average, channel.conventional.waveform), colour, 2.75))
+    chart.lines.append(Line(*trace(average, channel.subspace.waveform), INK, 1.25, "dashed"))
     noise_uv = 2 * (channel.residual_noise_uv or 0.0)
-    _fit(chart, _ROOM_FOR_NOTES, (-noise_uv, noise_uv))
+    fit(chart, _ROOM_FOR_NOTES, (-noise_uv, noise_uv))
     if noise_uv and chart.x_range:
         chart.boxes.append(Box(chart.x_range, (-noise_uv, noise_uv), NOISE, 0.8))
         chart.legend.append(Key("noise ±2 SD", NOISE, "box"))
@@ -115,7 +126,7 @@ def _average_caption(average: Average, channel: AverageChannel) -> str:
 
 def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
     """The conventional averages of several conditions, each with its main peak and interval."""
-    chart = Chart("Conditions compared", _TIME, _AMPLITUDE, NO_TRIAL)
+    chart = time_chart("Conditions compared")
     backed: list[tuple[Peak | None, str]] = []
     for condition in conditions:
         average, channel = condition.average, condition.channel(name)
@@ -124,7 +135,7 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
         look, peak = style(condition.number), channel.conventional.peak(average.main_peak)
         width = 2.25 if channel.detected else 1.0
         chart.lines.append(
-            Line(*_trace(average, channel.conventional.waveform), look.colour, width, look.dash)
+            Line(*trace(average, channel.conventional.waveform), look.colour, width, look.dash)
         )
         suffix = "" if channel.detected else " (not detected)"
         chart.legend.append(Key(wording.visible(condition.name) + suffix, look.colour, look.dash))
@@ -132,7 +143,7 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
             chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9))
             backed.append((peak, look.colour))
     if chart.lines:
-        _fit(chart, 1.15)
+        fit(chart, 1.15)
         shaded = [_shade_interval(chart, peak, colour) for peak, colour in backed]
         chart.caption = "Conventional averages" + ("; shaded: the peak's 95% interval" if any(shaded) else "")
     return chart
@@ -143,7 +154,7 @@ def cell_chart(cell: Cell, name: str | None = None) -> Chart:
 
     Only that channel has stored runs, peaks to file and the lab's limits. Another has its two halves.
     """
-    chart = Chart("", _TIME, _AMPLITUDE, NO_TRIAL)
+    chart = time_chart("")
     response, channel = cell.response, cell.condition.channel(name) if cell.condition else None
     if response is None or channel is None:
         return chart
@@ -151,13 +162,13 @@ def cell_chart(cell: Cell, name: str | None = None) -> Chart:
     runs = cell.runs() if decides else [(0, np.array(half)) for half in channel.replicates or ()]
     for number, (trials, wave) in enumerate(runs):
         look = style(number)
-        chart.lines.append(Line(*_trace(average, wave.tolist()), look.colour, 1.25))
+        chart.lines.append(Line(*trace(average, wave.tolist()), look.colour, 1.25))
         chart.legend.append(
             Key(f"run {number + 1} ({trials})" if trials else f"half {number + 1}", look.colour, "thin")
         )
-    chart.lines.append(Line(*_trace(average, channel.conventional.waveform), INK, 2.5))
+    chart.lines.append(Line(*trace(average, channel.conventional.waveform), INK, 2.5))
     chart.legend.append(Key(f"all {average.k:,}", INK))
-    _fit(chart, _ROOM_FOR_NOTES)
+    fit(chart, _ROOM_FOR_NOTES)
     chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
     after = [wave[response.times_ms >= 0] for _, wave in runs[:2]]
     if after and all(np.ptp(wave) for wave in after):
@@ -186,13 +197,13 @@ def _mark_filed(chart: Chart, cell: Cell) -> None:
 
 def cells_chart(title: str, cells: Mapping[str, Cell | None], name: str | None) -> Chart:
     """Several eyes or visits, by their names. The peaks to file are marked on the deciding channel."""
-    chart = Chart(title, _TIME, _AMPLITUDE, NO_TRIAL)
+    chart = time_chart(title)
     for number, (key, cell) in enumerate(cells.items()):
         channel = cell.condition.channel(name) if cell and cell.condition else None
         if channel and cell and (response := cell.response):
             look, peak = style(number), response.peak()
-            trace = _trace(response.average, channel.conventional.waveform)
-            chart.lines.append(Line(*trace, look.colour, 2.25, look.dash))
+            wave = trace(response.average, channel.conventional.waveform)
+            chart.lines.append(Line(*wave, look.colour, 2.25, look.dash))
             chart.legend.append(
                 Key(f"{key} {CORRECTED}" if response.is_corrected else key, look.colour, look.dash)
             )
@@ -202,7 +213,7 @@ def cells_chart(title: str, cells: Mapping[str, Cell | None], name: str | None) 
                 )
             chart.caption = f"On {wording.visible(channel.name)}"
     if chart.lines:
-        _fit(chart, 1.15)
+        fit(chart, 1.15)
     return chart
 
 
@@ -218,12 +229,12 @@ def trial_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
     if channel is None or not channel.raw:
         return chart
     colour = style(condition.number).colour
-    chart.lines.append(Line(*_trace(trial, channel.raw), GREY, 1.25))
+    chart.lines.append(Line(*trace(trial, channel.raw), GREY, 1.25))
     chart.legend.append(Key("raw", GREY, "thin"))
     if channel.estimate:
-        chart.lines.append(Line(*_trace(trial, channel.estimate), colour, 2.5))
+        chart.lines.append(Line(*trace(trial, channel.estimate), colour, 2.5))
         chart.legend.append(Key(f"estimate ({channel.method})", colour))
-    _fit(chart, 1.2)
+    fit(chart, 1.2)
     if trial.accepted:
         main, peak = wording.visible(condition.main_peak), channel.peak(condition.main_peak)
         _mark(chart, main, peak, backed=channel.detected)

@@ -7,7 +7,7 @@ from streamer.errors import counted
 from streamer.findings.response import Response
 from streamer.messages import Finding
 from streamer.session.visit import Exam, Progress
-from streamer.views import wording
+from streamer.views import comparisons, wording
 from streamer.views.cells import (
     Cell,
     exam_cells,
@@ -16,7 +16,7 @@ from streamer.views.cells import (
     step_title,
     stimulus_title,
 )
-from streamer.views.charts import waveforms
+from streamer.views.charts import hemispheres, waveforms
 from streamer.views.series import Series
 from streamer.views.wording import decimal, visible
 
@@ -60,7 +60,9 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
             "title": " · ".join(filter(None, titles)),
             "prompt": progress.prompt,
             "start": progress.start,
-            "steps": [_step(cell, progress, cell is focus, name == chosen) for cell in cells.values()],
+            "steps": [
+                _step(cell, progress, findings, cell is focus, name == chosen) for cell in cells.values()
+            ],
         },
         "cursors": None,
     } | {f"chart{place}": None for place in range(2, 6)}
@@ -84,28 +86,39 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
             "step": name,
             "peaks": [_cursor(response, peak) for peak in response.peak_names()],
         }
-    return found | {"chart0": chart, "chart1": compared, "differences": differences(findings, exam)}
+    if is_lateral := hemispheres.has_hemispheres(focus):
+        found["chart2"] = hemispheres.left_minus_right(eyes)
+        found |= {f"chart{place}": each for place, each in enumerate(hemispheres.side_by_side(focus), 3)}
+    between = differences(findings, exam, lateral_named=is_lateral)
+    return found | {"chart0": chart, "chart1": compared, "differences": between}
 
 
-def differences(findings: list[Finding], exam: Exam | None) -> list[dict[str, Any]]:
+def differences(
+    findings: list[Finding], exam: Exam | None, *, lateral_named: bool = False
+) -> list[dict[str, Any]]:
     """In an examination, only those between the eyes."""
     items = []
     for found in findings:
-        is_known = found.value is not None or "other_wave" in found.doubts
-        if found.measure == "latency_difference" and is_known and not (exam and found.eye == found.other_eye):
-            names = wording.pair(found, whole=exam is None)
-            items.append(
-                {
-                    "names": f"{stimulus_title(found.stimulus or '', exam)}: {names}" if exam else names,
-                    "value": "" if found.value is None else wording.figure(found),
-                    "standing": ". ".join(wording.remarks(found, findings)),
-                    "flagged": wording.is_notable(found) or found.value is None,
-                }
+        if found.measure != "latency_difference" or (exam and found.eye == found.other_eye):
+            continue
+        remarks = []
+        if found.value is not None or "other_wave" in found.doubts:
+            figure = "" if found.value is None else wording.figure(found)
+            standing = ". ".join(wording.remarks(found, findings))
+            flagged = wording.is_notable(found) or found.value is None
+            remarks.append(
+                comparisons.Remark(wording.pair(found, whole=exam is None), figure, standing, flagged)
             )
+        if found.eye != found.other_eye:
+            remarks += comparisons.of_pair(findings, found, lateral_named=lateral_named)
+        stimulus = f"{stimulus_title(found.stimulus or '', exam)}: " if exam else ""
+        items += [each._replace(names=stimulus + each.names)._asdict() for each in remarks]
     return items
 
 
-def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool) -> dict[str, Any]:
+def _step(
+    cell: Cell, progress: Progress, findings: list[Finding], focused: bool, pinned: bool
+) -> dict[str, Any]:
     step, exam = cell.step, progress.exam
     assert step
     attempts = exam.attempts(step)
@@ -131,6 +144,8 @@ def _step(cell: Cell, progress: Progress, focused: bool, pinned: bool) -> dict[s
     result = f"{visible(cell.peak_name)} {cell.headline()}" if cell.is_measured else cell.headline()
     lines, flags = [cell.certainty()], cell.flags()
     (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
+    for remark in cell.sizes(findings):
+        (flags if remark.flagged else lines).append(remark.text)
     return {
         "id": step.condition,
         "name": step_title(step, exam),

@@ -38,7 +38,7 @@ def data_uri(chart: Chart, width_mm: float, height_mm: float) -> str:
     # "default" keeps a user's matplotlibrc out of the report.
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width_mm / _MM_PER_INCH, height_mm / _MM_PER_INCH))
-        left, bottom = 13 / width_mm, 9.5 / height_mm
+        left, bottom = (13 if chart.y_label else 8) / width_mm, (9.5 if chart.x_label else 5) / height_mm
         axes = figure.add_axes((left, bottom, 1 - left - 3 / width_mm, 1 - bottom - 2 / height_mm))
         draw(axes, chart)
         svg = io.BytesIO()

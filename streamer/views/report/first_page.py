@@ -1,22 +1,23 @@
 """The report's first page: one peak for each eye and stimulus, and what a reader needs to judge it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from streamer.errors import counted
 from streamer.findings.limits import ENOUGH_PEOPLE
+from streamer.messages import Finding
 from streamer.session.visit import Exam
 from streamer.settings import Settings
 from streamer.views import wording
 from streamer.views.cells import Cell, eye_title, stimulus_title
-from streamer.views.charts import waveforms
+from streamer.views.charts import hemispheres, waveforms
 from streamer.views.charts.chart import Chart
 from streamer.views.report import methods
 from streamer.views.report.results import SavedSession
 from streamer.views.wording import CORRECTED, decimal, visible
 
 CORRECTED_NOTE = f"{CORRECTED} The operator moved this peak by hand, so it has no interval."
-_MOST_EYES, _MOST_CHARTS = 4, 8
+_MOST_EYES, _MOST_CHARTS, _MOST_HEMISPHERE_ROWS = 4, 8, 4
 
 
 @dataclass
@@ -37,32 +38,32 @@ class Grid:
     notes: list[str]
 
 
-def entry(cell: Cell) -> Entry:
+def entry(cell: Cell, findings: Sequence[Finding]) -> Entry:
     response, lines, flags = cell.response, [cell.certainty()], cell.flags()
+    (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
     if response:
-        size, moved = "", response.corrections_ms
-        if (size_uv := response.n75_p100_uv()) is not None:
-            size = f"N75–P100 {decimal(size_uv)} µV"
-            size += f" {CORRECTED}; " if response.is_corrected or "N75" in moved else "; "
-        elif peak := response.peak():
-            size = f"{decimal(peak.amplitude_uv)} µV from baseline; "
-        lines.append(size + counted(cell.trials, "trial"))
+        moved = response.corrections_ms
+        lines[0] = "; ".join(filter(None, (lines[0], counted(cell.trials, "trial"))))
+        for remark in cell.sizes(findings):
+            (flags if remark.flagged else lines).append(remark.text)
         for name in [name for name in moved if name != cell.peak_name]:
             was = wording.time_of(automatic) if (automatic := response.automatic(name)) else "none"
             lines.append(f"{visible(name)} {decimal(moved[name])} ms {CORRECTED} (automatic: {was})")
         lines.append(cell.history)
-    (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
     return Entry(cell.headline(), cell.is_measured, list(filter(None, lines)), flags)
 
 
-def grid(cells: list[Cell], exam: Exam | None) -> Grid | None:
+def grid(cells: list[Cell], findings: Sequence[Finding], exam: Exam | None) -> Grid | None:
     """Stimuli down and eyes across. Too many labels for that go down as well."""
     if not cells:
         return None
     eyes, stimuli = (
         list(dict.fromkeys(names)) for names in zip(*((c.eye, c.stimulus) for c in cells), strict=True)
     )
-    name, found = visible(cells[0].peak_name), {(cell.eye, cell.stimulus): entry(cell) for cell in cells}
+    name, found = (
+        visible(cells[0].peak_name),
+        {(cell.eye, cell.stimulus): entry(cell, findings) for cell in cells},
+    )
     rows: list[tuple[str, list[Entry | None]]]
     if len(eyes) > _MOST_EYES:
         header, rows = (
@@ -80,16 +81,31 @@ def grid(cells: list[Cell], exam: Exam | None) -> Grid | None:
 
 
 def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
-    """In the table's order, on one scale: on a scale of its own, noise would look as large as a response."""
+    """In the table's order, on one scale."""
     order = list(dict.fromkeys(cell.stimulus for cell in cells))
     made = []
     for cell in sorted(cells, key=lambda cell: order.index(cell.stimulus)):
         made.append(chart := waveforms.cell_chart(cell))
         chart.title = ", ".join(filter(None, (eye_title(cell.eye), stimulus_title(cell.stimulus, exam))))
-    ranges = [chart.y_range for chart in made if chart.y_range]
-    for chart in made:
-        chart.y_range = chart.y_range and (min(low for low, _ in ranges), max(high for _, high in ranges))
-    return made if ranges and len(made) <= _MOST_CHARTS else []
+    waveforms.share_scale(made)
+    return made if any(chart.y_range for chart in made) and len(made) <= _MOST_CHARTS else []
+
+
+def hemisphere_charts(cells: list[Cell], exam: Exam | None) -> list[tuple[list[Chart], Chart]]:
+    """In place of those, where asked for. For each stimulus: three charts an eye, and left minus right."""
+    shown, made = list(filter(hemispheres.has_hemispheres, cells)), []
+    for stimulus in dict.fromkeys(cell.stimulus for cell in shown):
+        eyes = {eye_title(cell.eye): cell for cell in shown if cell.stimulus == stimulus}
+        sides = []
+        for name, cell in eyes.items():
+            for chart in hemispheres.side_by_side(cell):
+                chart.title = ", ".join(filter(None, (name, chart.title)))
+                sides.append(chart)
+        overlaid = hemispheres.left_minus_right(eyes)
+        overlaid.title = stimulus_title(stimulus, exam)
+        made.append((sides, overlaid))
+    waveforms.share_scale([chart for sides, overlaid in made for chart in (*sides, overlaid)])
+    return made if len(shown) <= _MOST_HEMISPHERE_ROWS else []
 
 
 def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, str]]:

@@ -24,6 +24,7 @@ _HERE = Path(__file__).parent
 # The text's width is what fits on both A4 and Letter.
 _WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
 _HALF_MM, _HALF_HEIGHT_MM = 89.0, 34.0
+_QUARTER_MM, _QUARTER_HEIGHT_MM = 44.0, 19.0
 _MOST_DRAWN_UNASKED = 3
 # More would not fit on the first page, and go among the details.
 _MOST_DIFFERENCES_FIRST = 6
@@ -55,12 +56,21 @@ def halves(charts: list[Chart]) -> list[Drawing]:
     ]
 
 
+def _quarters(sides: list[Chart], overlaid: Chart) -> tuple[list[Drawing], Drawing]:
+    """Rows of three small charts, and one beside them that is as tall as two rows."""
+    for chart in sides:
+        chart.x_label, chart.y_label, chart.caption, chart.legend = "", "", "", []
+    drawings = [Drawing(chart, data_uri(chart, _QUARTER_MM, _QUARTER_HEIGHT_MM)) for chart in sides]
+    return drawings, Drawing(overlaid, data_uri(overlaid, _QUARTER_MM, 1.7 * _QUARTER_HEIGHT_MM))
+
+
 def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> str:
     """The whole page, which refers to no other file."""
     part, visit, manifest = saved.parts[-1] if saved.parts else None, saved.visit, saved.manifest
     steady, exam = bool(manifest.settings.frequency), visit.exam
     head, tail = _tables(part, steady, saved.findings, exam) if part else ([], [])
-    differences = tables.differences(saved.findings, exam)
+    lateral = first_page.hemisphere_charts(saved.cells, exam)
+    differences = tables.differences(saved.findings, exam, lateral_named=bool(manifest.settings.lateral))
     if len(differences.rows) > _MOST_DIFFERENCES_FIRST and not exam:
         head.append(differences)
         differences = tables.differences([], exam)
@@ -76,9 +86,10 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
         age="" if visit.age is None else f", age {visit.age:g}",
         setting=visible(setting),
         notices=_notices(saved),
-        grid=first_page.grid(saved.cells, exam),
+        grid=first_page.grid(saved.cells, saved.findings, exam),
         differences=differences,
-        replicates=halves(first_page.charts(saved.cells, exam)),
+        replicates=[] if lateral else halves(first_page.charts(saved.cells, exam)),
+        hemispheres=[_quarters(*each) for each in lateral],
         facts=first_page.facts(saved),
         head=head,
         curves=curves and Drawing(curves, data_uri(curves, _WIDE_MM + _NARROW_MM, 1.3 * _HEIGHT_MM)),
@@ -175,12 +186,10 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
     for channel in channels:
         index, place = series.channels.index(channel), f" on {visible(channel)}"
         averages = [waveforms.average_chart(condition, channel, steady) for condition in conditions]
-        # On a scale of its own, noise would look as large as a response.
-        ranges = [chart.y_range for chart in averages if chart.y_range]
+        waveforms.share_scale(averages)
         for condition, chart in zip(conditions, averages, strict=True):
             block = "" if condition.block is None else f", its last block ({condition.block})"
             chart.title = visible(condition.title) + place + block
-            chart.y_range = chart.y_range and (min(low for low, _ in ranges), max(high for _, high in ranges))
             rows.append(_row(chart, trends.rho_chart(condition, index)))
         for start in range(0, len(conditions), MOST_OVERLAID):
             group = conditions[start : start + MOST_OVERLAID]

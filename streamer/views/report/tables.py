@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from streamer.messages import Average, Finding, Peak
 from streamer.session.visit import Exam
 from streamer.settings import P100
-from streamer.views import wording
+from streamer.views import comparisons, wording
 from streamer.views.cells import stimulus_title
 from streamer.views.report.results import SavedSeries
 from streamer.views.series import Condition, find
@@ -151,7 +151,7 @@ def further_peaks(part: SavedSeries) -> Table:
     return table
 
 
-def differences(findings: Sequence[Finding], exam: Exam | None) -> Table:
+def differences(findings: Sequence[Finding], exam: Exam | None, *, lateral_named: bool = False) -> Table:
     """Between the eyes or, where no two eyes saw one stimulus, between the conditions."""
     header = ["Stimulus", "Eyes", "Difference\nms", "95% interval\nms", "Remarks"]
     table = Table("Between the eyes", header, "ttnnt")
@@ -163,7 +163,9 @@ def differences(findings: Sequence[Finding], exam: Exam | None) -> Table:
             names = [visible(found.condition or ""), visible(found.other_condition or "")]
         figure = decimal(found.value, signed=True)
         figures = f"{figure} {CORRECTED}" if found.corrected else figure, span(found.interval, signed=True)
-        table.add([*names, *figures, ". ".join(wording.remarks(found, findings))])
+        sizes = [each.text for each in comparisons.of_pair(findings, found, lateral_named=lateral_named)]
+        remarks = ". ".join(wording.remarks(found, findings)), *sizes
+        table.add([*names, *figures, "\n".join(filter(None, remarks))])
     return table
 
 

@@ -12,6 +12,7 @@ from streamer.views.charts import waveforms
 from streamer.views.report import first_page, page
 from streamer.views.report.first_page import CORRECTED_NOTE, Entry, Grid
 from streamer.views.report.results import SavedSession, read_session
+from streamer.views.series import find
 from streamer.views.wording import visible
 
 _MOST_VISITS_ACROSS = 4
@@ -42,14 +43,16 @@ def render(visits: list[SavedSession], title: str | None) -> str:
         )
     traces: dict[str, dict[str, Cell | None]] = {}
     tables: dict[str, Rows] = {
-        name: {} for name in ("latency", "latency_difference", "spatial_limit", "facts")
+        name: {} for name in ("latency", "amplitude", "latency_difference", "spatial_limit", "facts")
     }
     for place, saved in enumerate(visits):
         exam = saved.visit.exam
         for cell in saved.cells:
             parts = eye_title(cell.eye), stimulus_title(cell.stimulus, exam), visible(cell.peak_name)
             name = ", ".join(filter(None, parts))
-            tables["latency"].setdefault(name, {})[place] = first_page.entry(cell), cell.latency
+            tables["latency"].setdefault(name, {})[place] = first_page.entry(cell, ()), cell.latency
+            if size := find(saved.findings, "amplitude", cell.latency.condition if cell.latency else None):
+                tables["amplitude"].setdefault(name, {})[place] = _entry(size), size
             traces.setdefault(name, dict.fromkeys(titles))[titles[place]] = cell
         for found in saved.findings:
             if found.measure == "spatial_limit":
@@ -63,11 +66,16 @@ def render(visits: list[SavedSession], title: str | None) -> str:
                 name = f"{stimulus}, {visible(found.peak or '')}: {wording.pair(found)}"
             else:
                 continue
-            shown = Entry(wording.figure(found), False, list(filter(None, [wording.judgement(found)])), [])
-            tables[found.measure].setdefault(name, {})[place] = shown, found
+            tables[found.measure].setdefault(name, {})[place] = _entry(found), found
         for heading, text in first_page.facts(saved, departures=False):
             tables["facts"].setdefault(heading, {})[place] = Entry("", False, [text], []), None
-    headings = "Latency at each visit", "Between the eyes", "Spatial-frequency limit", "The visits"
+    headings = (
+        "Latency at each visit",
+        "Amplitude at each visit",
+        "Between the eyes",
+        "Spatial-frequency limit",
+        "The visits",
+    )
     grids = [
         _grid(heading, titles, rows, visits) for heading, rows in zip(headings, tables.values(), strict=True)
     ]
@@ -81,6 +89,10 @@ def render(visits: list[SavedSession], title: str | None) -> str:
         grids=[part for grid in grids if grid.rows for part in _narrowed(grid)],
         drawings=page.halves([waveforms.cells_chart(name, cells, None) for name, cells in traces.items()]),
     )
+
+
+def _entry(found: Finding) -> Entry:
+    return Entry(wording.figure(found), False, list(filter(None, [wording.judgement(found)])), [])
 
 
 def _titles(visits: list[SavedSession]) -> list[str]:

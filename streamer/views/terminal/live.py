@@ -10,7 +10,7 @@ from rich.text import Text
 
 from streamer.client.rig import STALE_S
 from streamer.messages import Status
-from streamer.views import wording
+from streamer.views import comparisons, wording
 from streamer.views.series import Condition
 from streamer.views.subscription import Subscription
 from streamer.views.terminal.results import plain_table
@@ -190,7 +190,7 @@ class LiveView:
             notes += _flags(item)
             if item.counts.rejected:
                 notes.append(f"{visible(item.name)} rejected: {wording.reasons(item.counts)}")
-        notes += wording.comparisons(live.status)
+        notes += comparisons.lines(live.status)
         return Group(*parts, Text(), table, Text(), *(Text(note, "dim" if old else "") for note in notes))
 
     def _changes(self) -> list[str]:
@@ -207,7 +207,7 @@ class LiveView:
         self._events = events
         if time.monotonic() >= self._figures_due_s and live.status and live.series.conditions:
             figures = [line for item in live.series.conditions.values() for line in _progress(item)]
-            figures += wording.comparisons(live.status)
+            figures += comparisons.lines(live.status)
             changed += [line for line in figures if line not in self._figures]
             self._figures, self._figures_due_s = figures, time.monotonic() + _LOG_FIGURES_S
         return changed

@@ -13,7 +13,7 @@ from rich.text import Text
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, Decision, Snapshot, Status
 from streamer.settings import P100
-from streamer.views import wording
+from streamer.views import comparisons, wording
 from streamer.views.series import find
 from streamer.views.wording import NOTHING, decimal, visible
 
@@ -91,7 +91,7 @@ def _by_condition(status: Status) -> list[RenderableType]:
         rows.append(
             [*row, value if item.detected else f"({value})", interval, wording.p_figure(item.p_value)]
         )
-    limits = map(Text, wording.comparisons(status))
+    limits = map(Text, comparisons.lines(status))
     return [plain_table(("Condition", "Channel", "Response"), figures, rows), *limits, Text()]
 
 
@@ -151,7 +151,7 @@ def decision_in_words(decision: Decision, *, with_detail: bool = True) -> str:
 
 def _session_notes(status: Status) -> Iterator[str]:
     if not status.steady_responses:
-        yield from wording.comparisons(status)
+        yield from comparisons.lines(status)
     for name, counts in status.conditions.items():
         if counts.rejected:
             total = counts.accepted + counts.rejected

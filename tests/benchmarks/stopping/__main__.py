@@ -4,7 +4,7 @@ python -m tests.benchmarks.stopping [PART ...]
 """
 
 from tests.benchmarks.common import run_parts
-from tests.benchmarks.stopping import decisions, false_alarms, patients, people, steps
+from tests.benchmarks.stopping import decisions, false_alarms, patients, people, sizes, steps
 
 if __name__ == "__main__":
     parts = {
@@ -17,6 +17,8 @@ if __name__ == "__main__":
         "wrong-peaks": patients.wrong_peaks,
         "other-shapes": patients.other_shapes,
         "shifts": patients.shifts,
+        "sizes": sizes.sizes,
+        "misrouting": sizes.misrouting,
         "transient-noise": false_alarms.transient,
         "people": decisions.people,
         "coverage": decisions.coverage,

@@ -1,0 +1,87 @@
+"""Amplitudes, the hemispheres and what differs between the eyes, in words."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from streamer.messages import Finding, Status
+from streamer.views import wording
+from streamer.views.series import find
+from streamer.views.wording import visible
+
+_WITHHELD = {
+    "bad_electrode": "a lateral electrode is bad",
+    "other_wave": "the two peaks may be different waves",
+    "no_lateral_signal": "the lateral channels show too little signal",
+}
+_READINGS = {
+    ("asymmetry", "left"): "Larger on the left",
+    ("asymmetry", "right"): "Larger on the right",
+    ("asymmetry_difference", "crossed"): "The larger side swaps with the eye",
+    ("asymmetry_difference", "uncrossed"): "The same side is larger for both eyes",
+    ("misrouting", "crossed"): "Left minus right reverses with the eye",
+    ("misrouting", "uncrossed"): "Left minus right is alike for both eyes",
+}
+
+
+class Remark(NamedTuple):
+    """One finding: what it is, its figure, and what to make of that."""
+
+    names: str
+    value: str
+    standing: str
+    flagged: bool
+
+    @property
+    def text(self) -> str:
+        return f"{self.names}: " + ". ".join(filter(None, (self.value, self.standing)))
+
+
+def of_condition(findings: Sequence[Finding], condition: str, *, lateral_named: bool = False) -> list[Remark]:
+    """Its amplitude and asymmetry. Why the latter is withheld matters only where it was asked for."""
+    remarks = [
+        _remark("Amplitude", find(findings, "amplitude", condition), explained=False),
+        _remark("Asymmetry", find(findings, "asymmetry", condition), explained=lateral_named),
+    ]
+    return list(filter(None, remarks))
+
+
+def of_pair(findings: Sequence[Finding], pair: Finding, *, lateral_named: bool = False) -> list[Remark]:
+    """The ratio and the hemispheres of the two conditions that a finding compares."""
+    ratio, swap, misrouting = (
+        find(findings, measure, pair.condition, pair.other_condition)
+        for measure in ("amplitude_ratio", "asymmetry_difference", "misrouting")
+    )
+    remarks = [
+        _remark(f"Amplitude, {wording.pair(pair, word='over')}", ratio, explained=False),
+        _remark("Difference in asymmetry", swap if swap and swap.reading else None, explained=False),
+        _remark("Correlation of left minus right", misrouting, explained=lateral_named),
+    ]
+    return list(filter(None, remarks))
+
+
+def lines(status: Status) -> Iterator[str]:
+    """The findings that are of several conditions, for a terminal."""
+    for found in [each for each in status.findings if each.measure == "latency_difference"]:
+        if found.value is not None or "other_wave" in found.doubts:
+            shown = "" if found.value is None else wording.figure(found)
+            names = f"{visible(found.peak or '')} of {wording.pair(found, whole=True)}"
+            yield f"{names}: {wording.sentences(shown, *wording.remarks(found, status.findings))}"
+        if found.eye != found.other_eye:
+            stimulus = visible(found.stimulus or "")
+            yield from (f"{stimulus}. {remark.text}." for remark in of_pair(status.findings, found))
+    for found, detail in wording.spatial_limits(status.findings, status):
+        eye = f" of {visible(found.eye)}" if found.eye else ""
+        yield f"Spatial-frequency limit{eye}: {wording.figure(found)}. {detail}"
+
+
+def _remark(names: str, found: Finding | None, *, explained: bool) -> Remark | None:
+    if found is None:
+        return None
+    if found.value is None and found.low is None and found.high is None:
+        causes = [_WITHHELD[code] for code in found.doubts if code in _WITHHELD]
+        if not (explained and causes):
+            return None
+        return Remark(names, f"not given, because {causes[0]}", "", "bad_electrode" in found.doubts)
+    texts = _READINGS.get((found.measure, found.reading or "")), wording.judgement(found)
+    flagged = wording.is_notable(found) or found.reading == "crossed"
+    return Remark(names, wording.figure(found), ". ".join(filter(None, texts)), flagged)
