@@ -39,8 +39,8 @@ def package(tmp_path):
     package = tmp_path / "streamer"
     shutil.copytree(ROOT / "streamer", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "analysis" / "probe.py").write_text(PROBE)
-    with (package / "limits.py").open("a") as limits:
-        limits.write("PROBE_GAIN = 2.0\n")
+    with (package / "capacity.py").open("a") as capacity:
+        capacity.write("PROBE_GAIN = 2.0\n")
     return package
 
 
@@ -58,7 +58,7 @@ def test_a_changed_loop_or_constant_reaches_the_next_start_and_the_old_code_goes
     assert [start(package), start(package)] == ["2.0 compiled", "2.0 loaded"]
     change(package / "analysis" / "loops.py", "out[i] += gain *", "out[i] -= gain *")
     assert start(package) == "-2.0 compiled"
-    change(package / "limits.py", "PROBE_GAIN = 2.0", "PROBE_GAIN = 3.0")
+    change(package / "capacity.py", "PROBE_GAIN = 2.0", "PROBE_GAIN = 3.0")
     assert start(package) == "-3.0 compiled"
     assert sorted(path.suffix for path in package.rglob("*.nb?")) == [".nbc", ".nbi"]
 
