@@ -1,8 +1,29 @@
-"""Brings the messages that an earlier release stored up to the fields of this one."""
+"""Brings the messages that an earlier release stored, or is sending, up to the fields of this one."""
 
-from streamer.messages import Average, Decision, Message, Status
+from streamer.findings.spatial_limit import spatial_limit
+from streamer.messages import Average, Decision, Finding, Message, Status
 
 _DOUBT, _OVERLAP = "The P100 of {!r} is in doubt", "their responses overlap"
+
+
+def released_findings(status: Status, channel: str) -> list[Finding]:
+    """What a service from before findings has to say of several conditions."""
+    differences = [
+        Finding(
+            measure="latency_difference",
+            channel=channel,
+            value=each.difference_ms,
+            low=each.interval_ms[0],
+            high=each.interval_ms[1],
+            unit="ms",
+            standing=each.standing,
+            peak="P100",
+            condition=each.condition,
+            other_condition=each.other,
+        )
+        for each in status.differences
+    ]
+    return differences + [spatial_limit(each, channel) for each in status.spatial_limits]
 
 
 class Upgrade:

@@ -3,6 +3,7 @@
 from collections import deque
 
 from streamer.messages import Message, Snapshot, Status, Trial
+from streamer.session.upgrade import released_findings
 from streamer.views.series import Series
 
 # Conditions that take turns must not make the plots jump with every trial.
@@ -61,6 +62,8 @@ class LiveState:
             return False
         if message.series > self.series.number:
             self._start(message.series)
+        if isinstance(message, Status) and not message.findings:
+            message.findings = released_findings(message, self.series.decide_channel or "")
         self.series.add(message)
         self.status = self.series.status or self.status
         return True

@@ -233,7 +233,9 @@ def test_a_correction_must_be_possible(tmp_path):
     assert correct("N75", None) is correct("P100", None) is correct("P100", 104, RIGHT) is None
     report, (left, right) = room.finish()
     assert (left["standing"], right["latency_ms"], right["standing"]) == ("within", "104.0", "")
-    assert report.tables["Between the eyes"][0][-1] == "Not judged, because no response was detected"
+    assert report.tables["Between the eyes"][0][-1].startswith(
+        "Not judged, because no response was detected\n"
+    )
 
 
 def test_checks_that_are_the_same_in_pixels_are_warned_of_with_the_distance():
@@ -345,7 +347,7 @@ def test_killed_at_any_moment_and_resumed_it_files_every_step_once(tmp_path, see
     assert report.text.count("The examination was interrupted") == 2 and "to go" not in report.text
     again = streamer.analyze(tmp_path)
     assert again.findings == read_session(tmp_path).findings == room.live.status.findings
-    assert [each.measure for each in again.findings if each.value][2:] == ["latency_difference", "shift"]
+    assert [each.measure for each in again.findings if each.value][2:4] == ["latency_difference", "shift"]
 
 
 def test_a_step_whose_trials_never_reached_the_disk_is_recorded_again(tmp_path):

@@ -56,7 +56,7 @@ def grab(rig):
 
 
 def film(rig, shown, markers):
-    """Each new picture once the red dot or a flash's black is there, with when it was first seen; and the markers."""
+    """Each new picture once the red dot or a flash's black is there, with its time; and the markers."""
     rig.window.order(Show(""))
     wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
     rig.inlet.flush()

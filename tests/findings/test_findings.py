@@ -213,7 +213,7 @@ def test_an_exports_measured_delay_lets_limits_travel_to_another_rig(tmp_path):
     record(tmp_path / "s", Block("left", 112), **given)
     run("export", tmp_path / "s", "--bids", tmp_path / "bids")
     run("analyze", tmp_path / "bids", "--out", tmp_path / "out", "--rig", "other")
-    (finding,) = read_session(tmp_path / "out").findings
+    (finding,) = [each for each in read_session(tmp_path / "out").findings if each.measure == "latency"]
     assert (finding.value, finding.standing) == (pytest.approx(102, abs=1), "within")
 
 
@@ -242,7 +242,8 @@ def test_every_figure_of_the_first_page_is_in_the_csv_files(repeated):
     ]
     numbers = np.array([float(cell) for cell in cells if re.fullmatch(r"-?[\d.]+", cell)])
     shown = [*page.tables["P100 by eye and check size"][0][1:], *page.tables["Between the eyes"][0][2:]]
-    text = re.sub("N75|P100|95%", "", " ".join(shown)).replace("−", "-")
+    text = re.sub("N75|P100|95%|1 earlier attempt", "", " ".join(shown)).replace("−", "-")
+    assert any("1 earlier attempt" in cell for cell in cells)
     # What the service's own peak was, before the correction, is there too, though not its interval.
     figures = re.findall(r"-?\d+\.?\d*", re.sub(r"(automatic: [\d.]+ ms) \(.*?\)", r"\1", text))
     assert (
@@ -280,6 +281,7 @@ BLOCKS = st.builds(
     st.sampled_from([96, 104, 113, 140, lambda ms: 0 * ms, lambda ms: p100(100, ms) + p100(148, ms)]),
     st.sampled_from(["reversal-1deg", "small"]),
     st.integers(3, 20),
+    gains=st.sampled_from([(1,), (0.5,)]),
 )
 
 
@@ -307,7 +309,7 @@ def test_the_published_findings_are_the_ones_everywhere(tmp_path_factory, blocks
     columns = "latency_ms", "low_ms", "high_ms", "standing"
     for path in (home / "visits.csv", home / "study" / "summary.csv"):
         assert as_figures(rows(path)[:-1], columns) == as_figures(latencies)
-    assert as_figures(rows(home / "study" / "findings.csv")[:-1]) == as_figures(published)
+    assert as_figures(rows(home / "study" / "findings.csv")[:-2]) == as_figures(published)
     for_norms = sound_findings(read_session(home / "a"))
     assert all(each in published for each in for_norms)
     assert [each for each in for_norms if each.measure == "latency"] == [

@@ -34,7 +34,7 @@ def test_the_terminal_has_conditions_and_limits_before_blocks(capsys):
         "3.50 to 5.00",
         "(0.30)",
         "left: 12.3 cpd (95%: 9.0 to 17.0)",
-        "right: at least 16 cpd",
+        "right: at least 16.0 cpd",
         "block 0",
     ]
     places = [text.index(part) for part in parts]

@@ -93,15 +93,15 @@ def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
 def hemisphere_charts(cells: list[Cell], exam: Exam | None) -> list[tuple[list[Chart], Chart]]:
     """In place of those, where asked for. For each stimulus: three charts an eye, and left minus right."""
     shown, made = list(filter(hemispheres.has_hemispheres, cells)), []
-    for stimulus in dict.fromkeys(cell.stimulus for cell in shown):
-        eyes = {eye_title(cell.eye): cell for cell in shown if cell.stimulus == stimulus}
+    for seen in dict.fromkeys(cell.stimulus for cell in shown):
+        eyes = {eye_title(cell.eye): cell for cell in shown if cell.stimulus == seen}
         sides = []
         for name, cell in eyes.items():
             for chart in hemispheres.side_by_side(cell):
                 chart.title = ", ".join(filter(None, (name, chart.title)))
                 sides.append(chart)
         overlaid = hemispheres.left_minus_right(eyes)
-        overlaid.title = stimulus_title(stimulus, exam)
+        overlaid.title = stimulus_title(seen, exam)
         made.append((sides, overlaid))
     waveforms.share_scale([chart for sides, overlaid in made for chart in (*sides, overlaid)])
     return made if len(shown) <= _MOST_HEMISPHERE_ROWS else []

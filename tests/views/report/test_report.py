@@ -51,8 +51,9 @@ def test_the_tables_hold_the_published_figures(eyes):
         *("30", "75.0 70.0 to 79.0", "−3.0"),
         *("101.3 98.3 to 104.3", "8.0", "not measured", "0.0"),
     ]
+    remarks = "Whole wave: +19.0 ms (95%: +17.0 to +21.0)\nAmplitude, right over left: 0.72"
     assert tables["Between the conditions"][:2] == [
-        ["right", "left", "+19.7", "+15.5 to +24.0", "Whole wave: +19.0 ms (95%: +17.0 to +21.0)"],
+        ["right", "left", "+19.7", "+15.5 to +24.0", remarks],
         ["covered", "left", "—", "—", "Needs a P100 of each"],
     ]
     assert tables["Trials"][0] == ["left", "30", "3", "2 too large, 1 lost samples"]
