@@ -11,6 +11,8 @@ from streamer.messages import Finding
 _WINDOW_MS = 50.0, 250.0
 # Of each eye's test. Both must pass it, so noise alone seldom gets a correlation at all.
 _ALPHA = 0.02
+# A delay of one eye turns its trace against the other's, and from about 20 ms on it reverses their sign.
+_MOST_APART_MS = 12.0
 
 
 def misrouting(one: Response, other: Response) -> Finding:
@@ -34,8 +36,19 @@ def misrouting(one: Response, other: Response) -> Finding:
     # Resampling adds its noise to the averages' own, which pulls every draw toward zero.
     beyond = float(np.tanh(2 * np.arctanh(0.999 * found.value) - np.arctanh(0.999 * np.median(drawn))))
     found.low, found.high = round(min(low, found.value, beyond), 4), round(max(high, found.value, beyond), 4)
-    found.reading = "crossed" if found.high < 0 else "uncrossed" if found.low > 0 else None
+    if _is_one_delayed(one, other):
+        found.doubts.append("delayed_eye")
+    elif found.high < 0 or found.low > 0:
+        found.reading = "crossed" if found.high < 0 else "uncrossed"
     return found
+
+
+def _is_one_delayed(one: Response, other: Response) -> bool:
+    """By the peaks on the midline. Those of a lateral channel change with the side."""
+    ours, theirs = one.peak(), other.peak()
+    if ours is None or theirs is None or one.channel.name in (one.average.lateral or ()):
+        return False
+    return abs(ours.latency_ms - theirs.latency_ms) > _MOST_APART_MS
 
 
 def _left_minus_right(waves: Floats, window: slice) -> Floats:

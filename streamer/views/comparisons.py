@@ -82,6 +82,8 @@ def _remark(names: str, found: Finding | None, *, explained: bool) -> Remark | N
         if not (explained and causes):
             return None
         return Remark(names, f"not given, because {causes[0]}", "", "bad_electrode" in found.doubts)
-    texts = _READINGS.get((found.measure, found.reading or "")), wording.judgement(found)
+    texts = _READINGS.get((found.measure, found.reading or "")), wording.judgement(found, brief=True)
+    if "delayed_eye" in found.doubts:
+        texts = "A delay of one eye distorts it", ""
     flagged = wording.is_notable(found) or found.reading == "crossed"
     return Remark(names, wording.figure(found), ". ".join(filter(None, texts)), flagged)

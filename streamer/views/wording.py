@@ -144,7 +144,7 @@ def figure(finding: Finding, *, signed: bool = False) -> str:
     return f"{text}, in doubt" if set(finding.doubts) - set(_UNJUDGED) else text
 
 
-def judgement(finding: Finding | None) -> str:
+def judgement(finding: Finding | None, *, brief: bool = False) -> str:
     """How a value stands against the lab's limits, or why it is not held against them."""
     if finding is None or finding.limits is None or (finding.value is None and finding.standing is None):
         return ""
@@ -155,7 +155,8 @@ def judgement(finding: Finding | None) -> str:
         return f"Not judged, because {causes[0] if causes else 'the peak is in doubt'}"
     low, high = finding.limits
     limits = f"limit of {high:g}" if low == -high else f"limits of {round(low, 2):g} to {high:g}"
-    return _STANDINGS[finding.standing].format(f"{limits} {finding.unit}".strip())
+    limits = f"{limits} {finding.unit}".strip()
+    return f"{finding.standing.title()} ({limits})" if brief else _STANDINGS[finding.standing].format(limits)
 
 
 def is_notable(finding: Finding | None) -> bool:

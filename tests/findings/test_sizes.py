@@ -109,6 +109,14 @@ def test_asymmetry_and_misrouting_say_whether_the_sides_swap(second, reading):
     assert correlation.doubts == ([] if reading else ["no_lateral_signal"])
 
 
+@pytest.mark.parametrize("gains", [(1, 1, 0.2), (1, 0.2, 1)])
+def test_a_delay_of_one_eye_is_not_read_as_misrouting_or_as_its_absence(tmp_path, gains):
+    messages = record(tmp_path, CROSSED[0], Block("right", 130, gains=gains), names=NAMES, channel=NAMES)
+    correlation, swap = found(messages, "misrouting"), found(messages, "asymmetry_difference")
+    assert (correlation.reading, correlation.doubts) == (None, ["delayed_eye"])
+    assert swap.reading == ("uncrossed" if gains == CROSSED[0].gains else "crossed")
+
+
 def test_lateral_channels_are_added_and_may_be_any_two():
     messages = eyes((1, 0.9, 0.3), channel=(), lateral=("O2", 2))
     assert [each.name for each in of(messages, "average")[-1].channels] == ["Oz", "O2", "O1"]

@@ -24,7 +24,7 @@ _HERE = Path(__file__).parent
 # The text's width is what fits on both A4 and Letter.
 _WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
 _HALF_MM, _HALF_HEIGHT_MM = 89.0, 34.0
-_QUARTER_MM, _QUARTER_HEIGHT_MM = 44.0, 19.0
+_QUARTER_MM, _QUARTER_HEIGHT_MM = 44.0, 16.0
 _MOST_DRAWN_UNASKED = 3
 # More would not fit on the first page, and go among the details.
 _MOST_DIFFERENCES_FIRST = 6
@@ -59,9 +59,10 @@ def halves(charts: list[Chart]) -> list[Drawing]:
 def _quarters(sides: list[Chart], overlaid: Chart) -> tuple[list[Drawing], Drawing]:
     """Rows of three small charts, and one beside them that is as tall as two rows."""
     for chart in sides:
-        chart.x_label, chart.y_label, chart.caption, chart.legend = "", "", "", []
+        chart.x_label, chart.y_label, chart.caption, chart.legend, chart.notes = "", "", "", [], []
+    overlaid.y_label = "µV"
     drawings = [Drawing(chart, data_uri(chart, _QUARTER_MM, _QUARTER_HEIGHT_MM)) for chart in sides]
-    return drawings, Drawing(overlaid, data_uri(overlaid, _QUARTER_MM, 1.7 * _QUARTER_HEIGHT_MM))
+    return drawings, Drawing(overlaid, data_uri(overlaid, _QUARTER_MM, 1.6 * _QUARTER_HEIGHT_MM))
 
 
 def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> str:

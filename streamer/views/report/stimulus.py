@@ -78,7 +78,7 @@ def _field(patterns: list[Pattern]) -> str:
 
 
 def _of_recording(exam: Exam, settings: Settings) -> Iterator[str]:
-    done = [step for step in exam.steps if step.runs]
+    done = [step for step in exam.filed() if step.runs]
     if settings.no_filter or settings.band != (1, 100):
         band = "no filter" if settings.no_filter else "a band of {:g} to {:g} Hz".format(*settings.band)
         yield f"{band} (usually 1 to 100 Hz)"

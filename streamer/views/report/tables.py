@@ -19,7 +19,10 @@ _UNBACKED = "† No response was detected. These are extremes of what may be noi
 
 @dataclass
 class Table:
-    """`align` has a letter a column: t for text, n for a number, b for the number that matters most."""
+    """`align` has a letter a column: t for text, n for a number, b for the number that matters most.
+
+    `flagged` are the lines of text that must catch the eye.
+    """
 
     title: str
     header: list[str]
@@ -27,6 +30,7 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unbacked: set[int] = field(default_factory=set)
+    flagged: set[str] = field(default_factory=set)
 
     def add(self, row: list[str], *, backed: bool = True) -> None:
         if not backed:
@@ -163,9 +167,12 @@ def differences(findings: Sequence[Finding], exam: Exam | None, *, lateral_named
             names = [visible(found.condition or ""), visible(found.other_condition or "")]
         figure = decimal(found.value, signed=True)
         figures = f"{figure} {CORRECTED}" if found.corrected else figure, span(found.interval, signed=True)
-        sizes = [each.text for each in comparisons.of_pair(findings, found, lateral_named=lateral_named)]
-        remarks = ". ".join(wording.remarks(found, findings)), *sizes
+        sizes = comparisons.of_pair(findings, found, lateral_named=lateral_named)
+        remarks = [". ".join(wording.remarks(found, findings)), *(each.text for each in sizes)]
         table.add([*names, *figures, "\n".join(filter(None, remarks))])
+        table.flagged |= {each.text for each in sizes if each.flagged}
+        if wording.is_notable(found):
+            table.flagged.add(remarks[0])
     return table
 
 

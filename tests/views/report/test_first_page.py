@@ -18,6 +18,7 @@ from tests.support.browser import chromium_or_skip
 from tests.support.processes import ROOT
 from tests.support.reports import Page, rows
 from tests.support.results import HOSTILE, average, decision, session_folder
+from tests.support.room import Room
 
 EXAM_1 = ROOT / "tests" / "session" / "exam-1"
 
@@ -130,3 +131,22 @@ def test_a_subject_and_limits_can_be_given_afterwards(tmp_path):
     assert main(["report", str(EXAM_1), "--out", str(tmp_path), *words]) == 0
     found = [(row["subject"], row["standing"]) for row in rows(tmp_path / "results.csv")]
     assert found == [("'007", "outside"), ("'007", "within")]
+
+
+@pytest.mark.parametrize("lateral", [None, ("O1", "O2")])
+def test_a_page_with_every_finding_out_of_its_limits_is_one_sheet(tmp_path, lateral):
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext")
+    limits = (ROOT / "tests" / "exam" / "format-2" / "norms.toml").read_text(encoding="utf-8")
+    second = limits[limits.index("[[limits]]") :].replace("1deg", "0.25deg")
+    (norms := tmp_path / "lab.toml").write_text(limits + second, encoding="utf-8")
+    given = {"norms": str(norms), "sex": "female", "rig": "simulated", "lateral": lateral}
+    traits = "crossed", "late-eye", "small-eye"
+    Room(tmp_path / "a", given=given, own_subject=True, simulated_traits=traits, trials=24).finish()
+    with chromium_or_skip() as browser:
+        page = browser.new_page()
+        page.goto((tmp_path / "a" / "report.html").as_uri())
+        assert page.locator(".between .flag").count() >= 4
+        page.pdf(path=tmp_path / "report.pdf", format="A4")
+    text = subprocess.run(["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, check=True).stdout
+    assert text.decode().split("\f")[1].startswith("Details")
