@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Role = Literal["eeg", "markers", "photodiode"]
+# A stimulus program ends a label with this if the onset was not shown on time. On its own, as a marker, it
+# says that the stimulus failed at that time.
+DROPPED = "!dropped"
 
 
 class Channel(msgspec.Struct, frozen=True):

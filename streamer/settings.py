@@ -112,6 +112,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
         Literal["both", "rising", "falling"], _doc("Onsets", "", "which changes of light are onsets")
     ] = "both"
     delay_ms: Annotated[float, _doc("Onsets", "X", "display delay, added to every onset")] = 0.0
+    centre_ms: Annotated[
+        float, _doc("Onsets", "X", "the part of that delay from the screen's corner to its centre")
+    ] = 0.0
 
     pre_ms: Annotated[float, _doc("Trials", "X", "window before the onset")] = 333.0
     post_ms: Annotated[float, _doc("Trials", "X", "window after the onset")] = 333.0
@@ -233,6 +236,8 @@ def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
     for name, contrary in (("out", "no_record"), ("no_record", "out")):
         if over.get(name) and contrary not in over:
             merged.pop(contrary, None)
+    if "centre_ms" not in over and over.get("delay_ms", under.get("delay_ms")) != under.get("delay_ms"):
+        merged.pop("centre_ms", None)
     return merged
 
 
@@ -344,6 +349,7 @@ _RANGES: dict[str, Span] = {
     "trigger_mask": (1, 2**32 - 1),
     "trigger_idle": (-(2**32), 2**32),
     "delay_ms": (-1000, 1000),
+    "centre_ms": (0, 50),
     "pre_ms": (0, capacity.MAX_WINDOW_MS),
     "post_ms": (100, capacity.MAX_WINDOW_MS),
     "blank_ms": (0, 60),

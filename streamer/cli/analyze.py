@@ -2,11 +2,10 @@
 
 import argparse
 import sys
-from glob import glob
 from pathlib import Path
 from typing import Any
 
-from streamer.cli.options import add_settings, given_settings
+from streamer.cli.options import add_settings, expanded, given_settings
 from streamer.errors import UserError
 from streamer.messages import Average, Message, Snapshot, Status
 from streamer.settings import P100, Settings
@@ -30,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    given, paths = given_settings(args), [path for word in args.files for path in _expanded(word)]
+    given, paths = given_settings(args), [each for path in expanded(args.files) for each in _recordings(path)]
     if not (path := paths[0]).is_dir():
         Settings(**given)  # refuses before the slow imports; a folder's settings are not yet complete
     if len(paths) > 1:
@@ -67,13 +66,12 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _expanded(word: str) -> list[Path]:
-    """A BIDS data set stands for its recordings. Windows' shells leave wildcards to the program."""
-    path = Path(word).expanduser()
+def _recordings(path: Path) -> list[Path]:
+    """A BIDS data set stands for its recordings."""
     if (path / "dataset_description.json").is_file():
         found = sorted(path.glob("sub-*/**/eeg/*_eeg.*"))
         return [each for each in found if each.suffix in (".vhdr", ".edf", ".bdf", ".set", ".fif")] or [path]
-    return [path] if path.exists() else [Path(each) for each in sorted(glob(str(path)))] or [path]  # noqa: PTH207
+    return [path]
 
 
 def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -> int:

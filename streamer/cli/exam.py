@@ -33,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dashboard-port", metavar="N", type=int, help="the dashboard's port (default: its own)")
     add("--no-dashboard", action="store_true", help="do not start the dashboard")
     add("--no-browser", action="store_true", help="do not open the dashboard and the report")
+    add_rig_options(parser)
+    add_settings(parser)
+
+
+def add_rig_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("The rig").add_argument
     add("--width-cm", type=float, metavar="X", help="width of the picture, or of the window")
     add("--distance-cm", type=float, metavar="X", help="from the eye to the screen")
@@ -40,16 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--luminance", type=float, metavar="CD_M2", help="of that grey, as measured, for the report")
     add("--screen", type=int, default=0, metavar="N", help="number of the screen (default: %(default)s)")
     add("--window", type=int, nargs=2, metavar=("W", "H"), help="a window in pixels, for trying it out")
-    add_settings(parser)
 
 
-def main(args: argparse.Namespace) -> int:
-    for name, span in (
-        rigs.RANGES | {"trials": (2, 10_000), "auto": (0.01, 3600), "seed": (0, 2**32 - 1)}
-    ).items():
+def check_rig_options(args: argparse.Namespace) -> None:
+    for name, span in rigs.RANGES.items():
         require_range(name, getattr(args, name), *span)
     for side_px in args.window or ():
         require_range("window", side_px, 100, 16_384)
+
+
+def main(args: argparse.Namespace) -> int:
+    check_rig_options(args)
+    for name, span in {"trials": (2, 10_000), "auto": (0.01, 3600), "seed": (0, 2**32 - 1)}.items():
+        require_range(name, getattr(args, name), *span)
     plan = (make_resumption if args.resume else make_plan)(args, given_settings(args))
 
     from streamer.exam.examination import Examination

@@ -17,6 +17,7 @@ from streamer.views.terminal.console import drop_stdout, on_signals, reader_has_
 PROGRAM = "vep-streamer"
 COMMANDS = {
     "exam": "a whole examination: stimulus, service, dashboard and report",
+    "calibrate": "measure a rig's display: its delay, width and greys",
     "run": "the live service: LSL in, ZeroMQ out",
     "demo": "a simulated amplifier and rig, with the service and a live view",
     "analyze": "analyse a recording or a session folder",

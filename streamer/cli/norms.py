@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from streamer.cli.options import expanded
 from streamer.errors import UserError
 from streamer.views.terminal.console import printable, say
 
@@ -44,7 +45,7 @@ def main(args: argparse.Namespace) -> int:
     from streamer.exam.making_norms import make_norms
 
     norms = make_norms(
-        args.folders,
+        expanded(args.folders),
         args.name or args.out.stem,
         args.version or date.today().isoformat(),
         ages,

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterable
 from contextlib import suppress
+from glob import glob
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -51,6 +52,15 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
 
         from_file = read_config(Path(args.config))
     return overlay(from_file, typed_values(parsed))
+
+
+def expanded(words: Iterable[str | Path]) -> list[Path]:
+    """Windows' shells leave wildcards to the program. One that matches nothing stays, for the error."""
+    paths: list[Path] = []
+    for path in (Path(word).expanduser() for word in words):
+        matches = [] if path.exists() else sorted(glob(str(path)))  # noqa: PTH207
+        paths += [Path(each) for each in matches] or [path]
+    return paths
 
 
 def _add_option(group: Any, field: msgspec.structs.FieldInfo) -> None:

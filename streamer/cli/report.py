@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from streamer.cli.options import add_settings, given_settings
+from streamer.cli.options import add_settings, expanded, given_settings
 from streamer.errors import UserError
 from streamer.settings import setting_names
 from streamer.views.terminal.console import printable, say
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from streamer.session.schema import read_manifest
 
+    args.folders = expanded(args.folders)
     given = {name: value for name, value in given_settings(args).items() if name in _OF_SUBJECT}
     if len(args.folders) > 1 and (args.channel or args.waveforms or given):
         raise UserError("--channel, --waveforms and the subject's options are for the report of one folder.")

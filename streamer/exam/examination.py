@@ -21,7 +21,7 @@ from streamer.exam.room import reserve_for_report
 from streamer.exam.simulated import simulate, simulated_subject, truth
 from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
-from streamer.exam.window import Escaped, Open, Window
+from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
 from streamer.messages import encode
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
@@ -100,14 +100,17 @@ class Examination:
             local = bool(plan.given.get("local"))
             opening = Open(plan.given["markers"], local, args.screen, rig.window, rig.gamma)
             self._window = stack.enter_context(Window(opening))
-            exam, given = plan.on(self._window.wait_open())
+            exam, given = plan.on(self._window.wait_for(Opened))
         else:
             self._window = stack.enter_context(Terminal(takes_keys=args.auto is None))
             exam, given = plan.on(None)
         self._exam, settings = exam, build_settings(given)
         notice = sizes_warning(exam.patterns.values(), exam.display) if exam.display else None
         if rig and isinstance(plan, Plan):
-            rigs.remember(rig)
+            try:
+                rigs.remember(rig)
+            except UserError as error:  # no reason to send a subject home
+                say(f"WARNING: {error}")
         self._introduce(settings, notice)
         subject = simulated_subject(exam, settings) if plan.simulated else None
         if subject:
@@ -170,6 +173,10 @@ class Examination:
             say(f"Rig {rig.name!r}: {rig.width_cm:g} cm wide, seen from {rig.distance_cm:g} cm, {delay}.")
             if not display.synchronised:
                 say("WARNING: The window has no steady vertical sync, so trust only a light sensor's timing.")
+            if isinstance(self._window, Window) and not (self._window.stays_awake or self._exam.simulated):
+                say("WARNING: The display cannot be kept awake. Turn off its screen saver and its dimming.")
+            if sys.platform == "darwin" and display.full_screen and not self._args.screen:
+                say("On macOS the pattern takes its screen over. For the dashboard, put it on --screen 1.")
         else:
             say("An outside stimulator gives the flashes, so no window opens.")
         for warning in filter(None, (notice, self._plan.limits.warning(None))):
@@ -213,6 +220,8 @@ class Examination:
         if status is None:
             return
         yield from (f"WARNING: {text}" for text in status.warnings)
+        if fault := self._window.tally.fault:
+            yield f"WARNING: The pattern has given way to grey. {FAULTS[fault]}"
         if status.detail and not (exam.simulated or status.detail_code == "searching"):
             yield status.detail
         for step in exam.steps:

@@ -148,9 +148,12 @@ def _people(
         if visit.simulated:
             own |= {"rig": "simulated", "delay_measured": False}
         basis = basis or own
-        differing = [
-            key for key in own if own[key] != basis[key] and not (key == "rig" and own["delay_measured"])
-        ]
+        differing = [key for key in own if own[key] != basis[key]]
+        # Rigs that were measured may differ, and so may their way to the centre, if all count from there.
+        if own["delay_measured"] and "rig" in differing:
+            differing.remove("rig")
+        if own["centre_ms"] and basis["centre_ms"] and "centre_ms" in differing:
+            differing.remove("centre_ms")
         if differing or saved.channel == COMBINED:
             key = next(iter(differing), "channel")
             raise UserError(

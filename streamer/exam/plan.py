@@ -14,16 +14,13 @@ from streamer.errors import UserError, listing
 from streamer.exam import rigs
 from streamer.exam.protocol import DEFAULT, OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
 from streamer.exam.room import check_room
-from streamer.exam.window import Opened, require_display
+from streamer.exam.window import Opened, find_monitor
 from streamer.findings.limits import Limits, limits_for
 from streamer.session.folder import DEFAULT_PARENT, check_unused
 from streamer.session.norms import read_norms
 from streamer.session.visit import Display, Exam, Trait
-from streamer.settings import P100, Settings, build_settings, option, setting_names
+from streamer.settings import P100, Settings, build_settings, option, overlay, setting_names
 from streamer.views.terminal.console import say
-
-# Far enough for the finest shipped pattern to have a whole pixel in a small window.
-_SIMULATED_RIG = {"width_cm": 40.0, "distance_cm": 100.0}
 
 
 @dataclass
@@ -46,14 +43,7 @@ class Plan:
         protocol, rig, given = self.protocol, self.rig, dict(self.given)
         display, patterns = None, {pattern.name: pattern for pattern in protocol.wanted()}
         if rig and opened:
-            display = Display(
-                **msgspec.structs.asdict(opened),
-                full_screen=rig.window is None,
-                width_cm=rig.width_cm,
-                distance_cm=rig.distance_cm,
-                gamma=rig.gamma,
-                luminance_cd_m2=rig.luminance,
-            )
+            display = display_of(rig, opened)
             patterns = protocol.patterns(display)
         if protocol.block_s:
             given["frequency"] = round(next(iter(patterns.values())).rate_hz, 4)
@@ -76,6 +66,25 @@ class Plan:
             steps=protocol.steps(),
         )
         return exam, given
+
+
+def display_of(rig: rigs.Rig, opened: Opened) -> Display:
+    return Display(
+        **msgspec.structs.asdict(opened),
+        full_screen=rig.window is None,
+        width_cm=rig.width_cm,
+        distance_cm=rig.distance_cm,
+        gamma=rig.gamma,
+        luminance_cd_m2=rig.luminance,
+        monitor=rig.monitor,
+        calibrated=rig.calibrated,
+    )
+
+
+def timing_settings(rig: rigs.Rig, *, has_sensor: bool) -> dict[str, Any]:
+    """A light sensor has the delay as far as its corner in it already."""
+    delays_ms = {"delay_ms": rig.centre_ms if has_sensor else rig.delay_ms, "centre_ms": rig.centre_ms}
+    return {name: value for name, value in delays_ms.items() if value}
 
 
 def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
@@ -104,13 +113,19 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     rig = None
     if is_outside:
         # Limits for the screen's flash must not pass for the stimulator's.
-        given["rig"] = settings.rig or f"{default_rig_name(args)}, stimulator"
+        given["rig"] = settings.rig or f"{default_rig_name(args.screen, simulated=args.simulate)}, stimulator"
     else:
-        require_display()
-        rig = _recall_rig(args, settings, given.get("delay_ms"))
+        rig = _recall_rig(args, settings, given)
         given["rig"] = rig.name
-        if settings.photodiode is None and rig.delay_ms:
-            given["delay_ms"] = rig.delay_ms
+        # The simulated subject sees the sensor's own light.
+        if not (args.simulate and settings.photodiode):
+            timing = timing_settings(rig, has_sensor=bool(settings.photodiode))
+            given = overlay(timing, given) if settings.photodiode else given | timing
+        if rig.centre_ms and (settings.latency_limits or settings.condition_limits) and not args.simulate:
+            say(
+                "WARNING: The options' latency limits are taken to count from the screen's centre. Any that "
+                f"were made before this rig's calibration are {rig.centre_ms:g} ms too late."
+            )
 
     limits = limits_for(build_settings(given), norms)
     if any(limits.latency(step, protocol.peak, None) for step in protocol.step_names()):
@@ -118,16 +133,28 @@ def make_plan(args: argparse.Namespace, given: dict[str, Any]) -> Plan:
     return Plan(protocol, rig, given, limits, args.simulate, args.shape, args.seed)
 
 
-def _recall_rig(args: argparse.Namespace, settings: Settings, delay_ms: float | None) -> rigs.Rig:
-    name = settings.rig or default_rig_name(args)
-    facts = {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
-    assumed = dict(_SIMULATED_RIG) if name == "simulated" else {}
+def _recall_rig(args: argparse.Namespace, settings: Settings, given: dict[str, Any]) -> rigs.Rig:
+    name = settings.rig or default_rig_name(args.screen, simulated=args.simulate)
+    rig = rigs.recall(name, args.window and tuple(args.window), find_monitor(args.screen).name)
+    options = rig_options(args)
     # With a light sensor, the display's delay is already allowed for.
-    if settings.photodiode is not None:
-        assumed["delay_ms"] = 0.0
-    elif delay_ms is not None:
-        facts["delay_ms"] = delay_ms
-    return rigs.recall(name, args.window and tuple(args.window), facts, assumed)
+    if settings.photodiode is None:
+        options |= {key: given[key] for key in ("delay_ms", "centre_ms") if key in given}
+    if rig.simulated and not args.simulate:
+        if "delay_ms" not in options:
+            raise UserError(
+                f"The calibration of the rig {name!r} was simulated. Run `calibrate` with a real light "
+                "sensor, or give --delay-ms, which is 0 if it was not measured."
+            )
+        rig = rigs.Rig(name=name, window=rig.window, monitor=rig.monitor)
+    rig = rig.with_options(options)
+    if name == "simulated" or rig.simulated:
+        return rig.with_simulated_sizes()
+    return rigs.completed(rig, asks_delay=settings.photodiode is None and "delay_ms" not in options)
+
+
+def rig_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: value for key in rigs.RANGES if (value := getattr(args, key)) is not None}
 
 
 def chosen_traits(args: argparse.Namespace) -> tuple[Trait, ...]:
@@ -151,10 +178,10 @@ def flash_events(events: Iterable[str]) -> tuple[str, ...]:
     return tuple(f"flash={entry.partition('=')[2] or entry}" for entry in events) or ("flash=*",)
 
 
-def default_rig_name(args: argparse.Namespace) -> str:
-    if args.simulate:
+def default_rig_name(screen: int, *, simulated: bool) -> str:
+    if simulated:
         return "simulated"
-    return f"{socket.gethostname()}, screen {args.screen}" if args.screen else socket.gethostname()
+    return f"{socket.gethostname()}, screen {screen}" if screen else socket.gethostname()
 
 
 def service_settings(protocol: Protocol, given: dict[str, Any], simulate: bool) -> dict[str, Any]:

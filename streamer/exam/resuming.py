@@ -12,7 +12,7 @@ from streamer.exam import rigs
 from streamer.exam.plan import default_rig_name, flash_events
 from streamer.exam.protocol import OWN_SETTINGS
 from streamer.exam.room import check_room
-from streamer.exam.window import Opened, require_display
+from streamer.exam.window import Opened, find_monitor
 from streamer.findings.limits import Limits
 from streamer.messages import Status
 from streamer.session import schema
@@ -105,8 +105,10 @@ def make_resumption(args: argparse.Namespace, given: dict[str, Any]) -> Resumpti
         rig = _same_rig(args, exam.display, was.rig or "", was.delay_ms, is_named="rig" in given)
     _check_idle(folder)
     check_room(folder, exam.steps_left)
-    if rig:
-        require_display()
+    if rig and rig.monitor not in (None, monitor := find_monitor(args.screen).name):
+        raise UserError(
+            f"The examination was begun on another rig, with the monitor {rig.monitor}, not {monitor}."
+        )
     reached = {name: value for name, value in given.items() if name in free}
     if exam.simulated:
         reached = {name: value for name, value in reached.items() if name not in ("eeg", "local")}
@@ -119,13 +121,19 @@ def _same_rig(
     rig = rigs.Rig(
         name=name,
         window=None if display.full_screen else display.size_px,
+        monitor=display.monitor,
         width_cm=display.width_cm,
         distance_cm=display.distance_cm,
         delay_ms=delay_ms,
         gamma=display.gamma,
         luminance=display.luminance_cd_m2,
     )
-    if not (is_named or args.simulate or name == default_rig_name(args) or rigs.is_known(name)):
+    if not (
+        is_named
+        or args.simulate
+        or name == default_rig_name(args.screen, simulated=False)
+        or rigs.is_known(name)
+    ):
         raise UserError(
             f"The examination was begun on another rig, {name!r}, which this computer does not know."
         )

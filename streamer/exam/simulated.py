@@ -17,8 +17,9 @@ from streamer.sources.lsl import load_lsl
 _LATENCY_MS, _DELAY_MS, _AMPLITUDE_UV = 102.0, 26.0, 10.0
 _FLASH_LATENCY_MS, _SMALL_GAIN = 115.0, 0.4
 _STIMULATOR_PERIOD_S = 1.0
-# A marker must have reached the subject before the samples that hold its light are made.
 _LIGHT_LAG_MS = 80.0
+# A marker must have reached the subject before the samples that hold its light are made.
+_LIGHT_WAIT_S = 0.1
 _STEADY_UV, _LIMITS_CPD = 5.0, (16.0, 8.0)
 
 
@@ -86,25 +87,38 @@ def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
 def simulate(
     exam: Exam, settings: Settings, subject: Subject, step: Callable[[], Step | None], stop: Stop
 ) -> None:
-    """Send EEG until `stop`."""
+    def on_stimulus(time_s: float) -> None:
+        if now := step():
+            respond(exam, subject, now, time_s)
+
+    send_eeg(settings, subject, on_stimulus, stop)
+
+
+def send_eeg(
+    settings: Settings, subject: Subject, on_stimulus: Callable[[float], object], stop: Stop
+) -> None:
+    """Until `stop`. The stimuli are the window's or, if the subject has a trigger, a stimulator's."""
     lsl = load_lsl(True)
     pace = Pace(lsl, stop)
 
     def send(stimulate: Callable[[float], None]) -> None:
+        def in_time(until_s: float) -> None:
+            if subject.traits.photodiode:
+                pace.reach(until_s + _LIGHT_WAIT_S)
+            stimulate(until_s)
+
         pace.origin_s = lsl.local_clock()
         outlet = Outlet(lsl, eeg_stream(settings.eeg or "", subject))
-        amplify(subject, outlet, pace, 2 * default_chunk(subject.traits.rate), math.inf, stimulate)
+        amplify(subject, outlet, pace, 2 * default_chunk(subject.traits.rate), math.inf, in_time)
         outlet.close()
 
-    def on_stimulus(time_s: float, _marker: str = "") -> None:
-        if now := step():
-            respond(exam, subject, now, time_s)
-
-    if exam.display is None:
+    if subject.traits.trigger:
         send(_Stimulator(on_stimulus))
         return
     listening = threading.Event()
-    responder = Responder(lsl, settings.markers or "", pace, on_stimulus, lambda _: listening.set())
+    responder = Responder(
+        lsl, settings.markers or "", pace, lambda time_s, _: on_stimulus(time_s), lambda _: listening.set()
+    )
     responder.start()
     try:
         # The amplifier appears last, so that the service is not ready before the subject is.
@@ -120,7 +134,7 @@ def simulate(
 class _Stimulator:
     """An outside stimulator, which flashes through prompts and rests as well."""
 
-    flash: Callable[[float], None]
+    flash: Callable[[float], object]
     next_s: float = _STIMULATOR_PERIOD_S
 
     def __call__(self, until_s: float) -> None:

@@ -10,6 +10,7 @@ An outside stimulator takes no orders and may flash all along, so only `run` giv
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,7 +19,7 @@ from streamer.errors import UserError, unknown
 from streamer.exam.corrections import correct
 from streamer.exam.prompts import prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
-from streamer.exam.window import Show, Stimulate, Tally
+from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
 from streamer.messages import Counts
 from streamer.server.control import Request
 from streamer.session.visit import Pattern, Progress, Run, Step
@@ -27,7 +28,6 @@ from streamer.views.cells import step_title
 from streamer.views.series import Condition, Series
 
 Phase = Literal["warning", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
-Order = Show | Stimulate
 
 _REST_S, _REMINDER_S = 1.5, 4.0
 # After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
@@ -36,6 +36,7 @@ _STALL_S = 8.0
 _SPARE_STIMULI = 40
 _REST = "Rest a moment."
 _NO_FLASH = "No flash is arriving. Start the stimulator, and check its trigger or markers."
+_NO_FOCUS = "The stimulus window lacks the focus. See that nothing covers it."
 _FINISHED = "The examination is finished. Check the peaks in the dashboard, and repeat a step if need be."
 
 
@@ -55,12 +56,11 @@ class Seen:
 
 @dataclass
 class _Stretch:
-    """The pattern since the last text: the counts when it began, and when the last marker went."""
+    """The pattern since the last text: the counts and the step at its start, and its last marker's time."""
 
     tally: Tally
     counts: Counts
-    stimuli: int
-    dropped_frames: int
+    step: Step
     moved_s: float
 
 
@@ -186,15 +186,18 @@ class Steps:
                 # The service is taking this run's label.
                 self._progress.prompt = text
                 return Show(text)
+            self._progress.prompt = f"{text} Paused. {obstacle}"
             if self._stretch:
+                self._count_stimuli()
                 self._break_off()
                 return None
-            self._progress.prompt = f"{text} Paused. {obstacle}"
             return Show(f"Paused. It goes on by itself.\n\n{obstacle}")
         if seen.series.number != step.series:
             # Another amplifier has come back than the one that left, and the averages begin again.
             step.series, step.runs = seen.series.number, []
-        self._progress.prompt, stretch = text, self._count_stimuli()
+        stretch = self._count_stimuli()
+        lacks_focus = not seen.tally.has_focus and seen.tally.unfocused > stretch.tally.unfocused
+        self._progress.prompt = f"{text} {_NO_FOCUS}" if lacks_focus else text
         if pattern.block_cycles:
             if seen.tally.blocks_ended == stretch.tally.blocks_ended:
                 return Stimulate(pattern, 1)
@@ -317,22 +320,25 @@ class Steps:
     def _count_stimuli(self) -> _Stretch:
         step, seen = self._running, self._seen
         if self._stretch is None:
-            self._stretch = _Stretch(
-                seen.tally, self._counts(), step.stimuli, step.dropped_frames, seen.now_s
-            )
+            self._stretch = _Stretch(seen.tally, self._counts(), copy(step), seen.now_s)
         stretch = self._stretch
         shown = seen.tally.markers - stretch.tally.markers
         if self._is_outside:
             now, before = self._counts(), stretch.counts
             shown = now.accepted + now.rejected - before.accepted - before.rejected
-        if (stimuli := stretch.stimuli + shown) > step.stimuli:
+        if (stimuli := stretch.step.stimuli + shown) > step.stimuli:
             step.stimuli, stretch.moved_s = stimuli, seen.now_s
-        step.dropped_frames = (
-            stretch.dropped_frames + seen.tally.dropped_frames - stretch.tally.dropped_frames
-        )
+        for name in ("dropped_frames", "faults", "unfocused"):
+            setattr(
+                step,
+                name,
+                getattr(stretch.step, name) + getattr(seen.tally, name) - getattr(stretch.tally, name),
+            )
         return stretch
 
     def _obstacle(self) -> str | None:
+        if self._seen.tally.fault:
+            return FAULTS[self._seen.tally.fault]
         return self._seen.obstacle or (None if self._seen.label == self.label else "One moment…")
 
     def _next(self) -> Step | None:

@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 
 from streamer.client.sockets import Closing
-from streamer.exam.window import Show, Stimulate, Tally
+from streamer.exam.window import Order, Show, Tally
 from streamer.views.terminal.console import say
 
 
@@ -21,7 +21,7 @@ class Terminal(Closing):
     def check(self) -> None:
         """Unlike a window, it cannot be gone."""
 
-    def order(self, order: Show | Stimulate) -> None:
+    def order(self, order: Order) -> None:
         # Not before the first text: on Windows, a child that inherits a blocked input can stall.
         if self._is_to_listen:
             self._is_to_listen = False

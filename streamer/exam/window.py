@@ -5,7 +5,8 @@ import queue
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from typing import Literal, TypeVar
 
 import msgspec
 
@@ -17,6 +18,16 @@ from streamer.session.visit import Pattern
 NO_DISPLAY = (
     "There is no display to show the stimulus on. `vep-streamer demo` shows the analysis at work without one."
 )
+# Of the window's width: the bar that a ruler measures.
+RULER_SHARE = 0.5
+Fault = Literal["sync", "stall", "hidden"]
+FAULTS: dict[Fault, str] = {
+    "sync": "The display has lost its vertical sync, or changed its rate. Uncover the stimulus window, and "
+    "undo any change to the screens.",
+    "stall": "The display has stalled. Close other programs.",
+    "hidden": "The stimulus window is hidden. Bring it back.",
+}
+T = TypeVar("T")
 _OPEN_S = 60.0
 _EXIT_S = 2.0
 
@@ -29,6 +40,20 @@ class Open(msgspec.Struct, tag=True):
     screen: int
     window: tuple[int, int] | None
     gamma: float
+
+
+class Describe(msgspec.Struct, tag=True):
+    """In place of that: which monitor is there? No window opens."""
+
+    screen: int
+
+
+class Ask(msgspec.Struct, tag=True):
+    """A question, to be answered by typing. Above it is a field of one `grey`, or a bar for a ruler."""
+
+    text: str
+    grey: int | None = None
+    is_ruler: bool = False
 
 
 class Show(msgspec.Struct, tag=True):
@@ -44,6 +69,16 @@ class Stimulate(msgspec.Struct, tag=True):
     most: int
 
 
+Order = Show | Ask | Stimulate
+
+
+class Monitor(msgspec.Struct, tag=True):
+    """`name` has its resolution in it."""
+
+    name: str
+    height_px: int
+
+
 class Opened(msgspec.Struct, tag=True):
     size_px: tuple[int, int]
     refresh_hz: float
@@ -51,12 +86,21 @@ class Opened(msgspec.Struct, tag=True):
 
 
 class Tally(msgspec.Struct, tag=True):
-    """Since the window opened. `spaces` counts presses of the space bar."""
+    """Since the window opened. `spaces` and `answers` count presses of the space bar and of Enter.
+
+    `faults` took a pattern away, and `fault` is one that lasts. `unfocused` markers went without the focus.
+    """
 
     markers: int = 0
     dropped_frames: int = 0
     blocks_ended: int = 0
     spaces: int = 0
+    answers: int = 0
+    answer: str = ""
+    faults: int = 0
+    fault: Fault | None = None
+    unfocused: int = 0
+    has_focus: bool = True
 
 
 class Ended(msgspec.Struct, tag=True):
@@ -75,33 +119,46 @@ def require_display() -> None:
         raise UserError(NO_DISPLAY)
 
 
+def find_monitor(screen: int) -> Monitor:
+    """It is asked for in a process of its own, since pyglet takes over the one that loads it."""
+    require_display()
+    with Window(Describe(screen)) as window:
+        return window.wait_for(Monitor)
+
+
 class Window(Closing):
     """The child ends when its standard input closes, so it does not outlive even a `kill -9`."""
 
-    def __init__(self, order: Open) -> None:
+    def __init__(self, order: Open | Describe) -> None:
         command = [sys.executable, "-m", "streamer.exam.stimulus"]
         self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
-        self._news: queue.SimpleQueue[Opened | Ended] = queue.SimpleQueue()
+        self._news: queue.SimpleQueue[Monitor | Opened | Ended] = queue.SimpleQueue()
         self._last: msgspec.Struct | None = None
         self.tally = Tally()
         threading.Thread(target=self._listen, name="stimulus", daemon=True).start()
         self.order(order)
+        self._awake = ExitStack()
+        if isinstance(order, Open):
+            from wakepy import keep
 
-    def wait_open(self) -> Opened:
+            self.stays_awake = self._awake.enter_context(keep.presenting(on_fail="pass")).active
+
+    def wait_for(self, kind: type[T]) -> T:
         try:
             news = self._news.get(timeout=_OPEN_S)
         except queue.Empty:
             raise UserError(f"The stimulus window did not open within {_OPEN_S:g} s.") from None
         if isinstance(news, Ended):
             raise UserError(news.mistake) if news.mistake else Escaped
+        assert isinstance(news, kind)
         return news
 
     def check(self) -> None:
         """Raise Escaped or UserError if the window is gone."""
         if not self._news.empty():
-            self.wait_open()
+            self.wait_for(Ended)
 
-    def order(self, order: Open | Show | Stimulate) -> None:
+    def order(self, order: Open | Describe | Order) -> None:
         assert self._child.stdin
         if order != self._last:
             self._last = order
@@ -110,6 +167,7 @@ class Window(Closing):
 
     def close(self) -> None:
         assert self._child.stdin
+        self._awake.close()
         with suppress(OSError):
             self._child.stdin.close()
         try:
@@ -120,7 +178,7 @@ class Window(Closing):
 
     def _listen(self) -> None:
         assert self._child.stdout
-        decode = msgspec.json.Decoder(Opened | Tally | Ended).decode
+        decode = msgspec.json.Decoder(Monitor | Opened | Tally | Ended).decode
         with self._child.stdout as lines:
             for line in lines:
                 with suppress(msgspec.DecodeError):  # a graphics driver may print too

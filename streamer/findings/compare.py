@@ -86,6 +86,11 @@ def compare(one: Finding, other: Finding) -> Finding:
     return found
 
 
+def moved(found: Finding, by: float) -> Finding:
+    value, low, high = (None if each is None else each + by for each in (found.value, found.low, found.high))
+    return replace(found, value=value, low=low, high=high)
+
+
 def is_clear(change: Finding) -> bool:
     """Whether a difference's interval excludes zero."""
     return change.interval is not None and not change.interval[0] <= 0 <= change.interval[1]

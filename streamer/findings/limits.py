@@ -56,6 +56,7 @@ class Norms(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_defau
     version: Text | int
     rig: Text
     delay_measured: bool
+    centre_ms: Annotated[float, Meta(ge=0, le=50)] = 0.0
     channel: str | None = None
     reference: str | None = None
     band: Span | None = None
@@ -81,13 +82,22 @@ class Setup(msgspec.Struct, frozen=True):
     delay_measured: bool
     reference: str
     band: Span
+    # If they count from the light at the screen's centre: how much later that is than at its corner.
+    centre_ms: float = 0.0
+
+    def later_than(self, other: "Setup | Norms") -> float:
+        """What its latencies exceed the other's by, if one counts from the corner and one the centre."""
+        is_mixed = (
+            self.delay_measured and other.delay_measured and bool(self.centre_ms) != bool(other.centre_ms)
+        )
+        return other.centre_ms - self.centre_ms if is_mixed else 0.0
 
 
 def setup_of(settings: Settings, *, delay_included: bool = False) -> Setup:
     """`delay_included` says that the input's onsets are already those of the light."""
     measured = delay_included or settings.photodiode is not None or settings.delay_ms != 0
     band = (0.0, 0.0) if settings.no_filter else settings.band
-    return Setup(settings.rig, measured, settings.reference or "none", band)
+    return Setup(settings.rig, measured, settings.reference or "none", band, settings.centre_ms)
 
 
 class Limits(msgspec.Struct, kw_only=True):
@@ -98,6 +108,8 @@ class Limits(msgspec.Struct, kw_only=True):
     # The channel that the file's latency limits are for, and why they apply to none.
     channel: str | None = None
     unfit: str | None = None
+    # What is added to those limits, so that they count from the same place on the screen as the session.
+    shift_ms: float = 0.0
     # Whether the file's people had this reference and band. That is all that a size depends on.
     recorded_alike: bool = True
     latency_ms: Span | None = None
@@ -124,6 +136,8 @@ class Limits(msgspec.Struct, kw_only=True):
         if channel == COMBINED:
             return None
         of_file = None if self.obstacle(channel) else self._entry(stimulus, peak, condition).latency_ms
+        if of_file and self.shift_ms:
+            of_file = round(of_file[0] + self.shift_ms, 4), round(of_file[1] + self.shift_ms, 4)
         if peak != self.peak:
             return of_file
         return (
@@ -188,6 +202,7 @@ def limits_for(settings: Settings, norms: Norms | None, *, delay_included: bool 
     of_age = [each for each in norms.limits if each.age_from <= (settings.age or 0) < each.age_below]
     limits.entries = [each for each in of_age if each.sex in (None, settings.sex)]
     setup = setup_of(settings, delay_included=delay_included)
+    limits.shift_ms = setup.later_than(norms)
     limits.recorded_alike = _recorded_otherwise(setup, norms) is None
     if not of_age:
         limits.unfit = f"it has none for age {settings.age:g}"

@@ -32,7 +32,7 @@ _KINDS = {"trig": "trigger", "heog": "eog", "veog": "eog", "ref": "eeg", NONE: "
 def analysis_names() -> list[str]:
     """The settings that an export keeps. None of them names a machine or a file."""
     groups = setting_names("Derivation", "Trials", "Estimation", "Steady state", "Stopping")
-    return [name for name in (*groups, "event") if name != "unit"]
+    return [name for name in (*groups, "event", "centre_ms") if name != "unit"]
 
 
 def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[str, Any], Origin]:
@@ -59,6 +59,8 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
         recording = replace(recording, recorded=exported.recorded)
     is_lit = has_events and (exported.light_sensor or exported.delay_ms != replaced_ms)
     origin = Origin(simulated=exported.simulated, delay_included=is_lit)
+    if given.get("delay_ms", exported.delay_ms) != exported.delay_ms:
+        saved.pop("centre_ms", None)
     return _with_channels(recording, read_rows(channels)), saved | given, origin
 
 

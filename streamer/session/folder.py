@@ -4,19 +4,31 @@ import errno
 import itertools
 import os
 import re
+import time
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
 from streamer.errors import UserError
-from streamer.session.schema import EXAM, JOURNAL, MANIFEST, MESSAGES, NORMS, PROFILE, RECORDING, RESERVE
+from streamer.session.schema import (
+    EXAM,
+    JOURNAL,
+    MANIFEST,
+    MESSAGES,
+    NEWER,
+    NORMS,
+    PROFILE,
+    RECORDING,
+    RESERVE,
+)
 
 DEFAULT_PARENT = Path("sessions")
 # Written in this order, so that no crash leaves samples without the action that came before them.
 _LOGS = (JOURNAL, RECORDING, MESSAGES)
 _DRAFT = ".part"
 _MOST_OF_CODE = 40
+_LOCKED_S, _RETRY_S = 2.0, 0.05
 
 
 class NewFolder:
@@ -51,8 +63,8 @@ class NewFolder:
 
     def _write_documents(self, names: list[str]) -> None:
         for name in names:
-            replace_file(self.path / name, self.documents[name])
-            del self.documents[name]
+            if store_document(self.path / name, self.documents[name]):
+                del self.documents[name]
 
     def close(self) -> None:
         """Close the files, once they are on the disk itself."""
@@ -65,7 +77,9 @@ class NewFolder:
         """Take back the files that this object made, and the folders that it made for them."""
         for file in self._files.values():
             file.close()
-        documents = [name + end for name in (MANIFEST, PROFILE, NORMS, EXAM, RESERVE) for end in ("", _DRAFT)]
+        documents = [
+            name + end for name in (MANIFEST, PROFILE, NORMS, EXAM, RESERVE) for end in ("", _DRAFT, NEWER)
+        ]
         # Without a file of its own it has lost the folder to another process.
         for name in [*self._files, *documents] if self._files else []:
             with suppress(OSError):
@@ -95,12 +109,45 @@ class ReopenedFolder(NewFolder):
 
 def replace_file(path: Path, content: bytes) -> None:
     """Whatever happens, the file is then the old one or the new one, whole."""
+    draft = _drafted(path, content)
+    try:
+        move_over(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def store_document(path: Path, content: bytes) -> bool:
+    """The same without waiting. A locked file gives False, and readers find the content beside it."""
+    draft, newer = _drafted(path, content), path.with_name(path.name + NEWER)
+    try:
+        draft.replace(path)
+        newer.unlink(missing_ok=True)
+    except PermissionError:
+        with suppress(PermissionError):
+            _drafted(path, content).replace(newer)
+        return False
+    return True
+
+
+def move_over(made: Path, target: Path) -> Path:
+    """Windows cannot replace a file that is open, and a virus scanner or a backup opens each for a moment."""
+    deadline_s = time.monotonic() + _LOCKED_S
+    while True:
+        try:
+            return made.replace(target)
+        except PermissionError:
+            if time.monotonic() > deadline_s:
+                raise
+            time.sleep(_RETRY_S)
+
+
+def _drafted(path: Path, content: bytes) -> Path:
     draft = path.with_name(path.name + _DRAFT)
     with draft.open("wb") as file:
         file.write(content)
         file.flush()
         _sync(file)
-    draft.replace(path)
+    return draft
 
 
 def _sync(file: BinaryIO) -> None:

@@ -26,6 +26,7 @@ EXAM = "exam.json"
 REPORT = "report.html"
 # While an examination runs, this holds room for its report.
 RESERVE = ".room-for-report"
+NEWER = ".new"
 
 Folder = str | os.PathLike[str]
 T = TypeVar("T")
@@ -101,9 +102,15 @@ class _Version(msgspec.Struct):
     settings: dict[str, Any] = {}
 
 
+def latest(path: Path) -> Path:
+    """A document of the folder or, if another program kept it from being replaced, its newer version."""
+    newer = path.with_name(path.name + NEWER)
+    return newer if newer.exists() else path
+
+
 def read_manifest(folder: Folder) -> Manifest:
     """What a session was, and how it was analysed."""
-    path = Path(folder) / MANIFEST
+    path = latest(Path(folder) / MANIFEST)
     try:
         raw = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
     except (FileNotFoundError, NotADirectoryError):

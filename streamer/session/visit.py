@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -37,6 +37,8 @@ class Display(msgspec.Struct, kw_only=True):
     synchronised: bool
     gamma: float
     luminance_cd_m2: float | None = None
+    monitor: str | None = None
+    calibrated: date | None = None
 
 
 class Pattern(msgspec.Struct, kw_only=True):
@@ -102,6 +104,9 @@ class Step(msgspec.Struct, kw_only=True):
     runs: list[Run] = []
     stimuli: int = 0
     dropped_frames: int = 0
+    # How often a fault of the display took the pattern away, and the stimuli shown without the focus.
+    faults: int = 0
+    unfocused: int = 0
     corrections: dict[str, Correction] = {}
 
     @property
@@ -239,7 +244,7 @@ def encode_exam(exam: Exam) -> bytes:
 
 def read_exam(folder: schema.Folder) -> Exam | None:
     """None if the session was no examination."""
-    path = Path(folder) / schema.EXAM
+    path = schema.latest(Path(folder) / schema.EXAM)
     try:
         raw = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
         check_format(msgspec.json.decode(raw, type=_Version).format, FORMAT)

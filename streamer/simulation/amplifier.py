@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from streamer.amplifiers.markers import as_label
-from streamer.inputs import Stream
+from streamer.inputs import DROPPED, Stream
 from streamer.simulation.outlets import Outlet, Pace, Say, Stop
 from streamer.simulation.subject import Subject
 
@@ -98,8 +98,9 @@ class Responder(threading.Thread):
     def __call__(self, _until_s: float) -> None:
         while not self._markers.empty():
             stamp_s, text = self._markers.get()
-            self._respond(stamp_s - self._pace.origin_s, text)
-            self.count += 1
+            if text != DROPPED:
+                self._respond(stamp_s - self._pace.origin_s, text)
+                self.count += 1
 
     def run(self) -> None:
         lsl = self._lsl

@@ -13,10 +13,10 @@ from streamer.errors import UserError
 from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import load_protocol, shipped_protocols
-from streamer.exam.window import Opened
+from streamer.exam.window import Monitor, Opened
 from streamer.session.visit import read_exam
 from streamer.settings import build_settings
-from tests.support.display import protocol_file
+from tests.support.display import MONITOR, protocol_file
 from tests.support.processes import ROOT
 
 FORMAT_1 = ROOT / "tests" / "exam" / "format-1"
@@ -27,7 +27,7 @@ SCREEN = Opened((1920, 1080), 59.94, True)
 
 @pytest.fixture(autouse=True)
 def rigs_file(tmp_path, monkeypatch):
-    monkeypatch.setenv("DISPLAY", ":9876")
+    monkeypatch.setattr("streamer.exam.plan.find_monitor", lambda _: MONITOR)
     monkeypatch.setattr(rigs, "rigs_file", lambda: tmp_path / "rigs.toml")
     return shutil.copy(FORMAT_1 / "rigs.toml", tmp_path)
 
@@ -121,7 +121,7 @@ def test_the_option_replaces_the_protocols_simulated_traits(words, traits):
     ],
 )
 def test_an_outside_stimulator_needs_no_display_and_takes_no_screens_delay(monkeypatch, words, onsets):
-    monkeypatch.delenv("DISPLAY")
+    monkeypatch.setattr("streamer.exam.plan.find_monitor", None)
     made, given = plan("flash", *words).on(None)
     settings = build_settings(given)
     assert (settings.trigger, settings.markers, settings.event) == onsets
@@ -175,6 +175,38 @@ def test_a_new_rig_is_asked_for_once(monkeypatch):
     assert plan("--rig", "Room 3").rig == msgspec.structs.replace(first, delay_ms=9)
     assert plan().given["delay_ms"] == 14.5
     assert "delay_ms" not in plan("--photodiode", "AUX").given
+
+
+def test_a_calibrated_rig_of_format_2_counts_from_the_centre(rigs_file):
+    shutil.copy(FORMAT_2 / "rigs.toml", rigs_file)
+    made, given = plan().on(SCREEN)
+    assert (given["delay_ms"], given["centre_ms"], made.display.gamma) == (21.4, 7.7, 2.31)
+    assert (str(made.display.calibrated), made.display.monitor) == ("2026-12-24", MONITOR.name)
+    assert [plan("--photodiode", "AUX").given[key] for key in ("delay_ms", "centre_ms")] == [7.7, 7.7]
+    assert plan("--distance-cm", 80, "--delay-ms", 21.4).rig.calibrated
+    typed = plan("--delay-ms", 12)
+    assert (typed.rig.calibrated, typed.given["delay_ms"], "centre_ms" in typed.given) == (None, 12, False)
+
+
+def test_only_a_simulated_examination_takes_a_simulated_calibration(rigs_file):
+    shutil.copy(FORMAT_2 / "rigs.toml", rigs_file)
+    assert plan("--rig", "Trial", "--simulate").given["delay_ms"] == 30.7
+    with pytest.raises(UserError, match="'Trial' was simulated"):
+        plan("--rig", "Trial")
+    real = plan("--rig", "Trial", "--delay-ms", 0, "--width-cm", 50, "--distance-cm", 90).rig
+    assert (real.simulated, real.delay_ms, real.calibrated) == (False, 0, None)
+
+
+def test_another_monitor_or_resolution_is_asked_for_again_and_the_first_is_kept(monkeypatch):
+    rigs.remember(plan().rig)
+    with monkeypatch.context() as patch:
+        patch.setattr("streamer.exam.plan.find_monitor", lambda _: Monitor("Bench, 1280 by 720", 720))
+        with pytest.raises(UserError, match="monitor Bench, 1920 by 1080, and this is Bench, 1280 by 720"):
+            plan()
+        other = plan("--width-cm", 30, "--distance-cm", 60)
+        rigs.remember(other.rig)
+        assert "delay_ms" not in other.given
+    assert plan().given["delay_ms"] == 14.5
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from streamer.errors import UserError
 from streamer.exam import rigs
 from streamer.exam.resuming import make_resumption
 from streamer.exam.window import Opened
+from tests.support.display import MONITOR
 from tests.support.room import Room
 from tests.support.sessions import EXAM_1, Block, record
 
@@ -29,7 +30,7 @@ def cut_short(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def known_rig(tmp_path, monkeypatch):
-    monkeypatch.setenv("DISPLAY", ":9876")
+    monkeypatch.setattr("streamer.exam.resuming.find_monitor", lambda _: MONITOR)
     monkeypatch.setattr(rigs, "rigs_file", lambda: tmp_path / "rigs.toml")
     rigs.remember(rigs.Rig(name="room", width_cm=50, distance_cm=200))
 

@@ -4,10 +4,8 @@ import math
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from types import SimpleNamespace
-from unittest.mock import MagicMock
 
 import msgspec
 import numpy as np
@@ -20,8 +18,7 @@ from streamer import Engine
 from streamer.exam.protocol import load_protocol
 from streamer.exam.stimuli.flash import Flash
 from streamer.exam.stimuli.onset import Onset
-from streamer.exam.stimulus import Screen
-from streamer.exam.window import Escaped, Open, Show, Stimulate, Window
+from streamer.exam.window import Escaped, Open, Opened, Show, Stimulate, Window
 from streamer.session.visit import Display
 from tests.support.display import virtual_screen
 from tests.support.lab import lsl
@@ -44,7 +41,7 @@ def rig():
     with virtual_screen() as server, pytest.MonkeyPatch.context() as patch:
         patch.setenv("DISPLAY", server.display)
         with Window(Open(name, True, 0, None, 2.2)) as window:
-            assert window.wait_open().size_px == (640, 480)
+            assert window.wait_for(Opened).size_px == (640, 480)
             inlet = lsl.StreamInlet(lsl.resolve_byprop("name", name, timeout=60)[0])
             inlet.open_stream(60)
             yield SimpleNamespace(server=server, window=window, inlet=inlet)
@@ -164,30 +161,6 @@ def test_a_frozen_program_counts_its_dropped_frames(rig):
     wait_for(lambda: rig.window.tally.dropped_frames >= before.dropped_frames + 16, "300 ms of frames", 10)
 
 
-@pytest.mark.parametrize("refresh_hz", [59.94, 144, None])
-def test_a_late_flip_is_spoiled_with_or_without_vertical_sync(monkeypatch, refresh_hz):
-    """Xvfb has no vertical sync, so here the display and its clock are made up."""
-    now = SimpleNamespace(s=0.0, stall_s=0.0)
-
-    def sleep(seconds):
-        now.s += seconds
-
-    def flip():
-        sleep(0.003 + now.stall_s)
-        now.s = math.ceil(now.s * refresh_hz) / refresh_hz if refresh_hz else now.s
-
-    monkeypatch.setitem(sys.modules, "pyglet", MagicMock())
-    monkeypatch.setattr("streamer.exam.stimulus.time", SimpleNamespace(sleep=sleep))
-    monkeypatch.setattr(
-        Screen, "_open", lambda *_: MagicMock(flip=flip, get_framebuffer_size=lambda: (640, 480))
-    )
-    screen = Screen(Open("", True, 0, None, 2.2), lambda: now.s)
-    assert (screen.synchronised, 1 / screen.frame_s) == (bool(refresh_hz), pytest.approx(refresh_hz or 60))
-    assert screen.show(None, True) == (now.s, 1, False)
-    now.stall_s = 2 * screen.frame_s
-    assert screen.show(None, False) == (now.s, 3, True)
-
-
 def test_the_service_refuses_the_trial_of_a_spoiled_onset():
     engine = Engine(250, ["Oz"])
     engine.push_marker("reversal", 2)
@@ -212,10 +185,13 @@ def test_escape_closes_the_window(rig):
 @given(st.lists(st.sampled_from([1, 1, 1, 2, 5]), min_size=700, max_size=700))
 def test_a_block_has_one_marker_and_keeps_its_rhythm_through_dropped_frames(passed):
     frames = Onset(pattern("spatial-frequency", "onset-0.37deg"), 1, 60)
-    marked, now = [], 0
+    marked, onsets, now = [], [], 0
     for count in passed:
-        now += count
+        now, shown = now + count, frames.shown
         marked += [now] * frames.advance(count)
-        if marked and now - marked[0] < 600:
-            assert (frames.picture == 0) == ((now - marked[0]) % 8 < 2)
-    assert (len(marked), frames.stimuli, frames.spent) == (1, 75, True)
+        onsets += [now] * (frames.shown - shown)
+        if now in onsets[-1:]:
+            assert frames.picture == 0
+    # One that would come over a frame late is left out, since the next would follow it too soon.
+    assert {(onset - marked[0]) % 8 for onset in onsets} <= {0, 1} and min(np.diff(onsets)) >= 7
+    assert (len(marked), frames.stimuli, frames.spent, len(onsets) > 10) == (1, 75, True, True)

@@ -247,3 +247,23 @@ def test_a_stuck_disk_ends_the_recording_before_it_fills_memory(tmp_path, monkey
     read = flat(playback.inputs())
     assert 500 < len(read) < 2000 and read == flat([STORY[0], *chunks])[: len(read)]
     assert "not closed" in playback.warnings[0]
+
+
+def test_a_locked_document_stops_no_sample_and_is_stored_once_it_is_free(tmp_path, monkeypatch):
+    recorder, path, replace = begin(tmp_path / "s"), tmp_path / "s" / schema.EXAM, os.replace
+
+    def as_on_windows(source, target):
+        if str(target) == str(path):
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    recorder.add_input(Connected("eeg", EEG))
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", as_on_windows)
+        recorder.add_document(schema.EXAM, b"newer")
+        recorder.add_input(eeg(0, 100))
+        recorder.flush()
+        assert flat(Playback(path.parent).inputs())[1:] == flat([eeg(0, 100)])
+        assert schema.latest(path).read_bytes() == b"newer"
+    recorder.close()
+    assert [each.read_bytes() for each in path.parent.glob("exam.json*")] == [b"newer"]

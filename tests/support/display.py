@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from streamer.exam.window import Monitor
 from tests.support.processes import FREE_PORTS, Child, start
 
+MONITOR = Monitor("Bench, 1920 by 1080", 1080)
 GEOMETRY = ("--window", 400, 300, "--width-cm", 20, "--distance-cm", 57)
 
 

@@ -105,6 +105,9 @@ class SteadyMode:
         if self._latest and not self._settings.duration and not self._latest.latest_s:
             self._end_at(time_s)
 
+    def stimulus_failed(self, time_s: float) -> None:
+        self._end_at(time_s)
+
     def interrupt(self, action: str, eeg: EegStream) -> None:
         """A new label ends the block. In a pause its trials are refused."""
         block = self._latest

@@ -16,7 +16,7 @@ from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.clock_steps import FOREIGN_S, foreign_clock
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.stimulus import Source, Stimulus
-from streamer.inputs import Chunk, ClockOffset, Connected, Lost
+from streamer.inputs import DROPPED, Chunk, ClockOffset, Connected, Lost
 
 # Markers this much out of order come from a clock that was set back, or were held up.
 _OUT_OF_ORDER_S = 0.05
@@ -24,8 +24,6 @@ _OUT_OF_ORDER_S = 0.05
 _BLOCK_CODE_S = 1.0
 _SHOWN_OF_LONG_LABEL = 60
 _LIGHT_CONDITION = "light"
-# A stimulus program ends a label with this when it knows that the onset was not shown on time.
-_DROPPED = "!dropped"
 
 
 class Stimuli:
@@ -119,8 +117,12 @@ class Stimuli:
     def _add(
         self, text: str, time_s: float, source: Source, position: float | None = None, *, idle: bool = False
     ) -> None:
-        dropped_frame = text.endswith(_DROPPED)
-        text = text.removesuffix(_DROPPED)[: capacity.MAX_MARKER_LENGTH + 1]
+        if text == DROPPED:
+            if self._streams.mode:
+                self._streams.mode.stimulus_failed(time_s)
+            return
+        dropped_frame = text.endswith(DROPPED)
+        text = text.removesuffix(DROPPED)[: capacity.MAX_MARKER_LENGTH + 1]
         name = self.rules.idle_condition(text) if idle else self.rules.condition(text)
         mode, eeg, markers = self._streams.mode, self._streams.connected_eeg, self._markers
         if name is None:

@@ -136,7 +136,11 @@ class EngineStreams:
         elif any(abs(lag_s) > _MOST_LAG_S for lag_s in lags_s.values()):
             text = f"A stream's header declares a lag that cannot be right: {shown}. It is ignored."
             lags_s = {role: lag_s for role, lag_s in lags_s.items() if abs(lag_s) <= _MOST_LAG_S}
-        if lags_s and settings.delay_ms and (settings.photodiode or not settings.trigger):
+        if (
+            lags_s
+            and settings.delay_ms != settings.centre_ms
+            and (settings.photodiode or not settings.trigger)
+        ):
             whole_ms = 1000 * (
                 lags_s.get("eeg", 0.0) - lags_s.get("photodiode" if settings.photodiode else "markers", 0.0)
             )

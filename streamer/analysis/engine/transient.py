@@ -71,8 +71,13 @@ class TransientMode:
     def other_marker(self, time_s: float) -> None:
         """A marker that is no stimulus means nothing here."""
 
+    def stimulus_failed(self, time_s: float) -> None:
+        """The trials whose windows reach that time will be refused."""
+        for stimulus in self._pending.stimuli():
+            stimulus.dropped_frame |= stimulus.time_s <= time_s < stimulus.time_s + self._window.after_s
+
     def interrupt(self, action: str, eeg: EegStream) -> None:
-        """Nor does a pause or a label: each stimulus carries its own."""
+        """A pause or a label means nothing here: each stimulus carries its own."""
 
     def _new_condition(self, name: str, label: str | None) -> _Condition:
         settings, grid, limits = self._settings, self._window.grid, self._status.limits
@@ -101,6 +106,8 @@ class TransientMode:
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = self._combination.join(epoch) if self._combination else epoch
+            if stimulus.dropped_frame:
+                raise Refusal("dropped_frame", "The display failed during the trial.")
             eeg.screening.check_swing(epoch)  # screening
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []

@@ -78,7 +78,8 @@ class Onsets:
             f"--delay-ms {settings.delay_ms:g} is added to the light's onset. If it is the display's lag, "
             "that is taken off every latency twice: with --photodiode, give --delay-ms 0."
         )
-        warn("delay", text if self._uses_light and abs(settings.delay_ms) > _SCAN_OUT_MS else None)
+        is_doubled = self._uses_light and abs(settings.delay_ms - settings.centre_ms) > _SCAN_OUT_MS
+        warn("delay", text if is_doubled else None)
 
     def trust_clock(self) -> None:
         """Take the clocks as they are now to be right."""

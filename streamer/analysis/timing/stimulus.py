@@ -52,6 +52,9 @@ class Pending:
     def add(self, stimulus: Stimulus, steps: Waiting[None]) -> None:
         heapq.heappush(self._heap, (stimulus.era, stimulus.time_s, next(self._numbers), stimulus, steps))
 
+    def stimuli(self) -> list[Stimulus]:
+        return [entry[3] for entry in self._heap]
+
     def advance(self) -> None:
         """Do all the work whose samples are there."""
         heap = self._heap

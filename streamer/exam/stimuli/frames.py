@@ -14,16 +14,20 @@ def pixel(luminance: float, gamma: float) -> int:
 
 @dataclass
 class Frames(ABC):
-    """One stretch of a pattern, which begins with `wait` still frames."""
+    """One stretch of a pattern, which begins with `wait` still frames.
+
+    Frames are counted by the clock, so a count may have a fraction. `stimuli` were due, and `shown` came.
+    """
 
     # On black, without a fixation dot, and not on grey with one.
     is_in_the_dark: ClassVar[bool] = False
 
     pattern: Pattern
     most: int
-    wait: int
+    wait: float
     stimuli: int = 0
-    since_onset: int = 0
+    shown: int = 0
+    since_onset: float = 0.0
 
     @abstractmethod
     def pictures(self, gamma: float) -> list[bytes]:
@@ -37,23 +41,33 @@ class Frames(ABC):
     @property
     def spent(self) -> bool:
         """Whether all that was ordered has been shown."""
-        return self.stimuli >= self.most * (self.pattern.block_cycles or 1) and self.wait <= 0
+        return self.stimuli >= self.most * (self.pattern.block_cycles or 1) and self.wait < 0.5
 
     @property
     def is_on(self) -> bool:
         """Whether this frame is among the `on_frames` that follow an onset."""
-        return self.stimuli > 0 and self.since_onset < (self.pattern.on_frames or 0)
+        return self.shown > 0 and self.since_onset + 0.5 < (self.pattern.on_frames or 0)
 
-    def advance(self, frames: int) -> bool:
+    def advance(self, frames: float) -> bool:
         """Go on by the frames that have passed, dropped ones too. Gives whether the next needs a marker."""
+        period = self.pattern.period_frames
         self.wait -= frames
-        self.since_onset += frames
-        if self.wait > 0 or self.spent:
+        # An onset that came late counts from when it came, so that the next is not too soon after it.
+        self.since_onset += frames if self.since_onset else min(frames, 1.0)
+        if self.wait >= 0.5 or self.spent:
             return False
-        cycles = self.pattern.block_cycles or 1
-        first = self.stimuli % cycles == 0
-        # Within a block the rhythm must hold, so a late stimulus does not put off the next.
-        self.since_onset = 0 if first else -self.wait
-        self.wait = self.pattern.period_frames - self.since_onset
-        self.stimuli += 1
-        return first
+        if self.stimuli % (self.pattern.block_cycles or 1) == 0:
+            if self.shown and self.since_onset <= period - 0.5:
+                return False
+            self.stimuli, self.shown, self.since_onset, self.wait = (
+                self.stimuli + 1,
+                self.shown + 1,
+                0.0,
+                period,
+            )
+            return True
+        # Within a block the rhythm must hold. A stimulus that is more than a frame out of it is left out.
+        if self.wait > -1.5 and self.since_onset > period - 1.5:
+            self.shown, self.since_onset = self.shown + 1, 0.0
+        self.stimuli, self.wait = self.stimuli + 1, self.wait + period
+        return False

@@ -10,4 +10,4 @@ class Reversal(Frames):
 
     @property
     def picture(self) -> int:
-        return self.stimuli % 2
+        return self.shown % 2

@@ -43,7 +43,9 @@ def quiet_config() -> str | None:
 def _is_sound() -> bool:
     """liblsl drops a file with one bad value and multicasts. With its log off, it would not even say so."""
     try:
-        done = subprocess.run([sys.executable, "-c", _TRY_CONFIG], capture_output=True, timeout=_TRY_S)
+        # On Windows, a child that inherits an input which is being read can stall.
+        command = [sys.executable, "-c", _TRY_CONFIG]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_TRY_S)
     except (OSError, subprocess.TimeoutExpired):
         return False
     return (

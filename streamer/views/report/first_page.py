@@ -143,6 +143,9 @@ def _limits(saved: SavedSession) -> str:
         return warning.rstrip(".")
     people = min((each.people for each in limits.entries if each.people), default=None)
     few = f"; provisional, from {people} people" if people and people < ENOUGH_PEOPLE else ""
+    if limits.shift_ms:
+        place = "corner" if limits.shift_ms > 0 else "centre"
+        few += f"; moved by {limits.shift_ms:+g} ms, since this session counts from the screen's {place}"
     lacking = (
         [name for name in exam.patterns if not limits.latency(name, exam.peak, saved.channel)] if exam else []
     )

@@ -13,15 +13,15 @@ _MOST_NAMED = 16
 def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, str]]:
     """Headings with their text."""
     settings = saved.manifest.settings
+    delay = f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added"
+    if settings.centre_ms:
+        delay += f"; latencies count from the screen's centre, {settings.centre_ms:g} ms after its corner"
     entries = [
         ("Source", _source(saved)),
         ("Derivation", derivation(saved)),
         ("Stimuli", ", ".join(settings.event) or "every marker, each label a condition"),
         ("Timing source", _timing(saved, part)),
-        (
-            "Display delay",
-            f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added",
-        ),
+        ("Display delay", delay),
         ("Filters", filters(settings)),
         ("Trials", _trials(settings)),
         ("Method", _method(settings, part)),

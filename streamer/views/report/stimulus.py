@@ -13,7 +13,8 @@ def description(exam: Exam, settings: Settings) -> str:
         source = f"the channel {settings.trigger}" if settings.trigger else "its markers"
         return f"Flashes of an outside stimulator, timed by {source}; their strength and field are not known"
     shown = _flash(patterns[0], display) if patterns[0].kind == "flash" else _checks(patterns, display)
-    return f"{shown}; seen from {display.distance_cm:g} cm; {display.refresh_hz:.0f} frames a second"
+    shown += f"; seen from {display.distance_cm:g} cm; {display.refresh_hz:.0f} frames a second"
+    return f"{shown}; rig calibrated on {display.calibrated}" if display.calibrated else shown
 
 
 def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator[str]:
@@ -41,6 +42,10 @@ def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator
         yield "the display had no steady vertical sync"
     if dropped := sum(step.dropped_frames for step in exam.steps):
         yield counted(dropped, "dropped frame")
+    if faults := sum(step.faults for step in exam.steps):
+        yield f"{counted(faults, 'fault')} of the display, whose trials were refused"
+    if unfocused := sum(step.unfocused for step in exam.steps):
+        yield f"the window lacked the focus at {unfocused} of the stimuli, which can delay them by a frame"
 
 
 def _flash(flash: Pattern, display: Display) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from streamer.errors import UserError, listing
-from streamer.findings.compare import compare, is_clear, unlike
+from streamer.findings.compare import compare, is_clear, moved, unlike
 from streamer.messages import Finding
 from streamer.views import wording
 from streamer.views.cells import Cell, eye_title, stimulus_title
@@ -112,9 +112,15 @@ def _grid(heading: str, titles: list[str], rows: Rows, visits: list[SavedSession
         measured = [(place, found) for place, (_, found) in row.items() if found and found.value is not None]
         for place, found in measured[1:]:
             (first_place, first), shown = measured[0], row[place][0]
-            if reason := unlike(found, visits[place].visit.setup, first, visits[first_place].visit.setup):
+            ours, theirs = visits[place].visit.setup, visits[first_place].visit.setup
+            if reason := unlike(found, ours, first, theirs):
                 shown.flags.append(f"{reason}: no change can be given")
                 continue
+            if found.measure == "latency" and (later_ms := ours.later_than(theirs)):
+                first = moved(first, later_ms)
+                shown.lines.append(
+                    f"The change allows for {abs(later_ms):g} ms from the screen's corner to its centre"
+                )
             change = compare(found, first)
             texts = shown.flags if is_clear(change) else shown.lines
             texts.append(f"Change since visit {first_place + 1}: {wording.figure(change, signed=True)}")

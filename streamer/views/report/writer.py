@@ -9,6 +9,7 @@ from typing import Any
 
 from streamer.errors import UserError
 from streamer.messages import Trial
+from streamer.session.folder import move_over
 from streamer.session.schema import REPORT, RESERVE, read_manifest
 from streamer.settings import named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
@@ -89,7 +90,7 @@ def _staged(out: Path, write: Callable[[Path], None]) -> list[Path]:
 
 def _move(made: Path, target: Path) -> Path:
     try:
-        return made.replace(target)
+        return move_over(made, target)
     except OSError as error:
         reason = error.strerror or error
         raise UserError(f"Cannot replace {str(target)!r}: {reason}. Is it open in another program?") from None

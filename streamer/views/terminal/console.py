@@ -1,6 +1,7 @@
 """What the commands share at the terminal: safe text, and the signals that ask them to stop."""
 
 import codecs
+import ctypes
 import errno
 import io
 import os
@@ -8,13 +9,17 @@ import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from types import FrameType
 
 # Control characters other than the newline, and the marks that reorder text.
 _UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+# Of Windows: the console was closed, and the time that a process then has left.
+_CLOSE_EVENT, _CLOSING_S = 2, 5.0
 _PLAIN = {"−": "-", "—": "-", "–": "-", "µ": "u", "ρ": "rho", "±": "+/-", "°": " deg", "…": "...", "×": "x"}
 
 
@@ -56,6 +61,26 @@ def say(text: str) -> None:
             print(printable(text), file=sys.stderr, flush=True)
 
 
+@cache
+def outlast_console() -> object:
+    """Windows ends a process as soon as the handler of a closed console returns. This one asks it to stop.
+
+    The cache keeps the handler alive.
+    """
+    if sys.platform != "win32":
+        return None
+
+    def on_event(event: int) -> bool:
+        if event == _CLOSE_EVENT:
+            signal.raise_signal(signal.SIGBREAK)
+            time.sleep(_CLOSING_S)
+        return False
+
+    handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+    return handler
+
+
 @contextmanager
 def on_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
     """Within the block, Ctrl-C, SIGTERM and a closed terminal call `handler`."""
@@ -65,6 +90,8 @@ def on_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[N
     # nohup ignores SIGHUP on purpose.
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
     previous = {number: signal.signal(number, handler) for number in numbers}
+    # Windows asks the latest handler first, and Python's own comes with the first `signal`.
+    outlast_console()
     try:
         yield
     finally:
