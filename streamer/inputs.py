@@ -87,7 +87,7 @@ class Lost:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """A control action that changes the analysis: pause, resume, reset or label."""
+    """A control action that changes the analysis: pause, resume, reset, label or baseline."""
 
     action: str
     label: str | None = None

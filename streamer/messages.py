@@ -120,7 +120,8 @@ class Finding(msgspec.Struct, kw_only=True):
     """One result, with its 95% interval. What is not known is null. `doubts` are codes, an open set.
 
     Between the eyes, `eye` is the one that was recorded second. `reading` is a side, or `crossed` or
-    `uncrossed`, where the interval is sure of it.
+    `uncrossed`, where the interval is sure of it. With the doubt `changed`, `changed_s` is when the response
+    first changed, and `parts` are the lowest and highest value of the parts, if they differ in it.
     """
 
     measure: str
@@ -140,10 +141,53 @@ class Finding(msgspec.Struct, kw_only=True):
     other_condition: str | None = None
     corrected: bool = False
     reading: str | None = None
+    changed_s: float | None = None
+    parts: Interval | None = None
 
     @property
     def interval(self) -> Interval | None:
         return None if self.low is None or self.high is None else (self.low, self.high)
+
+
+class Change(msgspec.Struct):
+    """A response has changed, come back or appeared. Trials count the condition's accepted ones, from 1.
+
+    `since_s` counts from its first. A change `lasts` until the response is back or a new baseline is taken.
+    Meanwhile `detail`, `amplitude` and `shift_ms` follow the latest trials, relative to the baseline.
+    """
+
+    condition: str
+    kind: str
+    since_trial: int
+    found_at_trial: int
+    detail: str
+    since_s: float = 0.0
+    lasts: bool = False
+    amplitude: float | None = None
+    shift_ms: float | None = None
+
+
+class Trend(msgspec.Struct):
+    """The `trials` up to trial `k`, with 95% intervals. The amplitude is relative to the baseline."""
+
+    k: int
+    trials: int
+    amplitude: float
+    amplitude_interval: Interval
+    latency_ms: float | None = None
+    interval_ms: Interval | None = None
+
+
+class Parts(msgspec.Struct):
+    """Of an average whose response changed: when it first did, and the extremes of the parts between changes.
+
+    `amplitude` is relative to the whole average. `latency_ms` is null unless it changed.
+    """
+
+    since_trial: int
+    since_s: float
+    amplitude: Interval | None
+    latency_ms: Interval | None
 
 
 class SteadyResponse(msgspec.Struct):
@@ -242,6 +286,8 @@ class Trial(Envelope, kw_only=True, tag="trial"):
     t0_ms: float
     dt_ms: float
     channels: list[TrialChannel]
+    relative_amplitude: float | None = None
+    relative_interval: Interval | None = None
 
 
 class Average(Envelope, kw_only=True, tag="average"):
@@ -260,6 +306,8 @@ class Average(Envelope, kw_only=True, tag="average"):
     lateral: tuple[str, str] | None = None
     lateral_named: bool = False
     channels: list[AverageChannel]
+    trend: Trend | None = None
+    parts: Parts | None = None
 
     def deciding(self) -> AverageChannel:
         return next(channel for channel in self.channels if channel.name == self.decide_channel)
@@ -300,6 +348,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     rejected: int = 0
     conditions: dict[str, Counts] = {}
     findings: list[Finding] = []
+    changes: list[Change] = []
     differences: list[Difference] = []
     steady_responses: list[SteadyResponse] = []
     spatial_limits: list[SpatialLimit] = []

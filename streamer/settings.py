@@ -189,6 +189,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
         float | None, _doc("Stopping", "MS", "your lab's limit for the difference between conditions")
     ] = None
 
+    baseline_trials: Annotated[
+        int, _doc("Monitoring", "N", "accepted trials that later ones are held against")
+    ] = 64
+    alarm: Annotated[
+        Literal["usual", "strict"], _doc("Monitoring", "", "strict tells a change later, and seldom falsely")
+    ] = "usual"
+
     subject: Annotated[str | None, _doc("Subject", "CODE", "who is tested")] = None
     age: Annotated[float | None, _doc("Subject", "YEARS", "the subject's age, for --norms")] = None
     sex: Annotated[Sex | None, _doc("Subject", "", "the subject's sex, for --norms")] = None
@@ -361,6 +368,7 @@ _RANGES: dict[str, Span] = {
     "duration": (0.05, 1e6),
     "alpha": (1e-12, 0.5),
     "precision_ms": (1e-3, 1e3),
+    "baseline_trials": (8, 1000),
     "min_trials": (2, 1e9),
     "max_trials": (2, 1e9),
     "difference_limit": (0, 1e3),

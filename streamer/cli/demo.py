@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the synthetic subject (default: %(default)s)")
     add("--port", type=int, metavar="N", help="the dashboard's port (default: its usual one, or a free one)")
     add("--no-dashboard", action="store_true", help="do not start the dashboard")
-    names = setting_names("Derivation", "Onsets", "Trials", "Estimation", "Steady state", "Stopping")
+    names = setting_names(
+        "Derivation", "Onsets", "Trials", "Estimation", "Steady state", "Stopping", "Monitoring"
+    )
     names.remove("photodiode_stream")
     add_settings(parser, [*names, "publish", "control", "out", "no_record", "local"])
 

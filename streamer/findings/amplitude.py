@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
+from streamer.findings.judge import CHANGED
 from streamer.findings.response import BEFORE_MS, Response
 from streamer.findings.trials import FEWEST_TRIALS, Trials
 from streamer.inputs import Floats
@@ -26,6 +27,11 @@ def amplitude(response: Response) -> Finding:
     found.doubts = [code for code in response.doubts() if code != "edge"]
     if rise := response.rise():
         found.value = round(abs(rise[1].amplitude_uv - rise[0].amplitude_uv), 4)
+        if (parts := response.average.parts) and parts.amplitude:
+            found.parts = (
+                round(parts.amplitude[0] * found.value, 4),
+                round(parts.amplitude[1] * found.value, 4),
+            )
     trials = response.trials
     if trials is None or trials.deciding.k < FEWEST_TRIALS or found.corrected:
         return found
@@ -36,7 +42,7 @@ def amplitude(response: Response) -> Finding:
         error_uv = math.hypot(error_uv, _DRIFT * size_uv)
         found.value, found.high = round(size_uv, 4), round(size_uv + _CRITICAL * error_uv, 4)
         found.low = round(max(size_uv - _CRITICAL * error_uv, 0.0), 4)
-    elif WITHOUT_PEAK.issuperset(found.doubts):
+    elif WITHOUT_PEAK.issuperset(set(found.doubts) - {CHANGED}):
         rise_uv, excess_uv, error_uv = _highest_rise(trials, response.average.dt_ms, *trials.sought.window_ms)
         found.high = round(max(rise_uv - excess_uv, 0.0) + _CRITICAL * error_uv, 4)
     return found

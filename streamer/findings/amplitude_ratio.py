@@ -16,6 +16,9 @@ def amplitude_ratio(one: Response, other: Response, sizes: tuple[Finding, Findin
             found.doubts.append("other_wave")
             return found
         found.value = round(size.value / other_size.value, 4)
+        if size.parts or other_size.parts:
+            ours, theirs = size.parts or (size.value,) * 2, other_size.parts or (other_size.value,) * 2
+            found.parts = round(ours[0] / max(theirs[1], 0.01), 4), round(ours[1] / max(theirs[0], 0.01), 4)
         if size.interval and other_size.interval:
             found.low, least_inverse = _least(size, other_size), _least(other_size, size)
             found.high = round(1 / least_inverse, 4) if least_inverse else None

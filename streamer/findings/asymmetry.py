@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamer.findings.compare import between, compare
+from streamer.findings.judge import CHANGED
 from streamer.findings.response import Response
 from streamer.findings.trials import FEWEST_TRIALS
 from streamer.inputs import Floats
@@ -44,7 +45,7 @@ def asymmetry_difference(one: Response, other: Response, shares: tuple[Finding, 
     """`shares` are their asymmetries. It has a reading only where each eye's side is sure."""
     found, difference = between("asymmetry_difference", one, other, shares), compare(*shares)
     found.value, found.low, found.high = difference.value, difference.low, difference.high
-    if all(each.reading for each in shares) and not found.doubts:
+    if all(each.reading for each in shares) and set(found.doubts) <= {CHANGED}:
         found.reading = "uncrossed" if shares[0].reading == shares[1].reading else "crossed"
     return found
 

@@ -57,6 +57,7 @@ def between(measure: str, one: Response, other: Response, own: Sequence[Finding]
     found.doubts = list(dict.fromkeys(code for each in own for code in each.doubts))
     found.doubts += mismatch(one, other, paired=True)
     found.corrected = any(each.corrected for each in own)
+    found.changed_s = _changed_s(own)
     return found
 
 
@@ -77,13 +78,21 @@ def compare(one: Finding, other: Finding) -> Finding:
     found = replace(one, value=None, low=None, high=None, standing=None, limits=None, reading=None)
     found.doubts = list(dict.fromkeys(one.doubts + other.doubts))
     found.corrected = one.corrected or other.corrected
+    found.changed_s, found.parts = _changed_s((one, other)), None
     if one.value is None or other.value is None:
         return found
     found.value = round(one.value - other.value, 4)
+    if one.parts or other.parts:
+        ours, theirs = one.parts or (one.value, one.value), other.parts or (other.value, other.value)
+        found.parts = round(ours[0] - theirs[1], 4), round(ours[1] - theirs[0], 4)
     if (a := one.interval) and (b := other.interval):
         found.low = round(one.value - other.value - math.hypot(one.value - a[0], b[1] - other.value), 4)
         found.high = round(one.value - other.value + math.hypot(a[1] - one.value, other.value - b[0]), 4)
     return found
+
+
+def _changed_s(findings: Sequence[Finding]) -> float | None:
+    return next((each.changed_s for each in findings if each.changed_s is not None), None)
 
 
 def moved(found: Finding, by: float) -> Finding:

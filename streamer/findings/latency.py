@@ -11,6 +11,7 @@ def latency(response: Response, limits: Limits) -> Finding:
     if peak and "edge" not in found.doubts:
         found.value = peak.latency_ms
         found.low, found.high = peak.interval_ms or (None, None)
+        found.parts = response.average.parts.latency_ms if response.average.parts else None
     return judged(
         found,
         limits.latency(response.stimulus, response.average.main_peak, found.channel, response.condition),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamer.findings.judge import CHANGED
 from streamer.findings.trials import FEWEST_TRIALS, Trials
 from streamer.inputs import Floats
 from streamer.messages import Average, AverageChannel, Finding, Peak
@@ -76,6 +77,7 @@ class Response:
             peak=self.average.main_peak,
             condition=self.condition,
             corrected=self.is_corrected,
+            changed_s=self.average.parts.since_s if self.average.parts else None,
         )
 
     def peak_names(self) -> list[str]:
@@ -132,7 +134,8 @@ class Response:
         """What speaks against the main peak. A correction settles which peak it is, and nothing else."""
         if not self.channel.detected:
             return ["not_detected"]
-        return [code for code in self.channel.doubts if code == "overlap" or not self.is_corrected]
+        codes = [code for code in self.channel.doubts if code == "overlap" or not self.is_corrected]
+        return [*codes, CHANGED] if self.average.parts else codes
 
     def _name_before(self) -> str | None:
         order = self.in_order()

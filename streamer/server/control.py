@@ -23,6 +23,7 @@ ACTIONS = {
     "resume": "accept stimuli again",
     "reset": "clear all averages, counts and decisions",
     "label": "file later stimuli under a label, such as the eye",
+    "baseline": "hold each response against its next trials from now on",
     "stop": "end the session",
     "trace": "the endpoint of the live EEG trace",
     **EXAM_ACTIONS,

@@ -31,7 +31,7 @@ _KINDS = {"trig": "trigger", "heog": "eog", "veog": "eog", "ref": "eeg", NONE: "
 
 def analysis_names() -> list[str]:
     """The settings that an export keeps. None of them names a machine or a file."""
-    groups = setting_names("Derivation", "Trials", "Estimation", "Steady state", "Stopping")
+    groups = setting_names("Derivation", "Trials", "Estimation", "Steady state", "Stopping", "Monitoring")
     return [name for name in (*groups, "event", "centre_ms") if name != "unit"]
 
 

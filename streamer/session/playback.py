@@ -15,7 +15,7 @@ from streamer.session import schema
 from streamer.settings import Settings, typed_values
 from streamer.sources.files.formats import xdf_chunks
 
-_ENGINE_ACTIONS = ("pause", "resume", "reset", "label")
+_ENGINE_ACTIONS = ("pause", "resume", "reset", "label", "baseline")
 
 
 class NoData(UserError):

@@ -56,3 +56,13 @@ def session(name, patient, first=0, trials=210):
         wave[start : start + len(changed)] += changed
     starts = np.r_[rows[:, 0], rows[:, 0] + len(wave)][first : first + trials]
     return np.r_[wave, wave][starts[0] - 150 : starts[-1] + 150], (starts - starts[0] + 150) / RATE_HZ
+
+
+def changing(name, patient, first, trials, since, until=None):
+    """The same, but healthy before stimulus `since`, and again from `until` on."""
+    (healthy, onsets_s), (changed, _) = (session(name, each, first, trials) for each in (Patient(), patient))
+    start, end = (
+        round(onsets_s[at] * RATE_HZ) if at is not None and at < trials else None for at in (since, until)
+    )
+    healthy[start:end] = changed[start:end]
+    return healthy, onsets_s

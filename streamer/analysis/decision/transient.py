@@ -81,6 +81,13 @@ class PeakReader:
                 channel.trials_needed = stopping.trials_to_detect(self._settings, k, focused, _DIMENSIONS)
         return channels
 
+    def hold_against_parts(self, channel: AverageChannel, index: int, parts_ms: Interval) -> None:
+        """The latency has changed, and the parts before and after may stand differently."""
+        main = channel.conventional.peak(self._settings.main_peak)
+        channel.standing = judge(
+            main.interval_ms if main else None, self._limits_ms[index], channel.doubts, parts_ms
+        )
+
     def verdict(
         self, channel: AverageChannel, index: int, average: TransientAverage
     ) -> tuple[Verdict, str] | None:

@@ -1,4 +1,4 @@
-"""The control actions that change the analysis: pause, resume, label and reset."""
+"""The control actions that change the analysis: pause, resume, label, baseline and reset."""
 
 from streamer import capacity
 from streamer.analysis.engine.message_log import MessageLog
@@ -17,7 +17,7 @@ def act(item: Action, streams: EngineStreams, log: MessageLog, status: StatusRep
         streams.settle(_RESET)
         log.start_series()
         with status.held():
-            status.withdraw("changed", "jump", "limit", "doubt")
+            status.withdraw("changed", "jump", "limit", "doubt", "noise", "refused")
             if streams.eeg:
                 streams.new_mode(streams.settings, streams.eeg)
                 streams.eeg.onsets.trust_clock()
@@ -28,8 +28,13 @@ def act(item: Action, streams: EngineStreams, log: MessageLog, status: StatusRep
         if (label or None) != status.label:
             _interrupt("label", streams)
             status.set_label(label or None)
+    elif item.action == "baseline":
+        if streams.settings.frequency:
+            raise UserError("A steady state is not followed through time, so it has no baseline.")
+        _interrupt(item.action, streams)
+        status.send()
     elif item.action not in ("pause", "resume"):
-        raise unknown("action", item.action, ["pause", "resume", "reset", "label"])
+        raise unknown("action", item.action, ["pause", "resume", "reset", "label", "baseline"])
     elif status.paused != (item.action == "pause"):
         status.paused = not status.paused
         _interrupt(item.action, streams)

@@ -15,6 +15,7 @@ from streamer.messages import Difference, Status
 _DETAILS = {
     "same_eye": "These two are of one eye, so a limit between the eyes is not for them.",
     "unknown_eye": "The eye of one of these two is not known.",
+    "changed": "One of these responses changed during its trials.",
     "other_stimulus": "These two differ in their stimulus as well as their eye.",
 }
 _IN_DOUBT = "One of these peaks is in doubt, or from a combined channel."

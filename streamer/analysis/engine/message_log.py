@@ -8,19 +8,22 @@ from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.waves import Waves
+from streamer.findings.judge import CHANGED
 from streamer.findings.trials import Trials
 from streamer.messages import (
     Average,
+    Change,
     Counts,
     Decision,
     Finding,
+    Interval,
     Message,
     Trial,
     TrialChannel,
     Verdict,
 )
 
-_MOST_DECISIONS = 1000
+_MOST_DECISIONS, _MOST_CHANGES = 1000, 100
 
 
 class MessageLog:
@@ -42,6 +45,7 @@ class MessageLog:
         # The latest findings, and the conditions that have had a trial since.
         self.findings: list[Finding] = []
         self.changed: set[str] = set()
+        self.changes: deque[Change] = deque(maxlen=_MOST_CHANGES)
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
     def send(self, message: Message) -> None:
@@ -85,6 +89,7 @@ class MessageLog:
         method: str,
         block: int | None = None,
         refusal: Refusal | None = None,
+        size: tuple[float | None, Interval | None] = (None, None),
     ) -> None:
         """Publish a trial, and count it."""
         counts = self.counts.get(stimulus.condition) or Counts()
@@ -112,6 +117,8 @@ class MessageLog:
                 t0_ms=0.0,
                 dt_ms=dt_ms,
                 channels=channels,
+                relative_amplitude=size[0],
+                relative_interval=size[1],
             )
         )
 
@@ -143,6 +150,6 @@ class MessageLog:
                 detail=detail,
                 main_peak=average.main_peak,
                 peak=channel.conventional.peak(average.main_peak) if channel.detected else None,
-                doubts=channel.doubts,
+                doubts=[*channel.doubts, CHANGED] if average.parts else channel.doubts,
             )
         )

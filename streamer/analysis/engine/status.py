@@ -128,6 +128,7 @@ class StatusReporter:
             accepted=log.accepted,
             rejected=log.rejected,
             conditions=log.counted(),
+            changes=list(log.changes),
             steady_responses=summary.responses(self.discarded) if summary else [],
             spatial_limits=summary.limits(self.discarded) if summary else [],
             measured_rate_hz=self._measured_hz,

@@ -170,7 +170,7 @@ class EngineStreams:
             self.new_mode(settings, eeg)
             if before:
                 self._log.start_series()
-                status.withdraw("doubt")
+                status.withdraw("doubt", "noise", "refused")
                 change = f"The amplifier's rate or channels changed: {_shape(before)}, now {_shape(eeg)}."
                 status.warn("changed", f"{change} The averages have started afresh.")
         self.settings = status.settings = settings

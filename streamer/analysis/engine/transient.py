@@ -8,7 +8,9 @@ from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
+from streamer.analysis.decision.course import Course, Turn
 from streamer.analysis.decision.transient import PeakReader
+from streamer.analysis.engine.changes import Changes
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.estimation.base import Estimator
@@ -36,6 +38,9 @@ class _Condition:
     average: TransientAverage
     reader: PeakReader
     trials: Trials
+    course: Course
+    changes: Changes
+    first_s: float | None = None
     stimuli: int = 0
     decided: bool = False
 
@@ -78,6 +83,9 @@ class TransientMode:
 
     def interrupt(self, action: str, eeg: EegStream) -> None:
         """A pause or a label means nothing here: each stimulus carries its own."""
+        for condition in self._conditions.values() if action == "baseline" else ():
+            condition.course.renew_baseline()
+            condition.changes.end()
 
     def _new_condition(self, name: str, label: str | None) -> _Condition:
         settings, grid, limits = self._settings, self._window.grid, self._status.limits
@@ -88,6 +96,8 @@ class TransientMode:
             TransientAverage(grid, self._basis, self._names, self._log.as_waves),
             PeakReader(settings, grid, limits_ms, self._deciding, self._absence),
             Trials(main_peak(settings), Groups(1, grid.n_post), Groups(2, grid.n_post)),
+            course := Course(settings, grid),
+            Changes(name, course, self._log, self._status),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
@@ -112,9 +122,11 @@ class TransientMode:
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
+            condition.changes.after_stimulus(refused=not stimulus.paused)
         else:
             channels = self._estimate(condition, epoch)  # estimation
-            self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method)
+            size = condition.course.size_of(epoch.broadband[self._deciding])
+            self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method, size=size)
             condition.average.add(epoch, condition.stimuli)  # averaging
             averaged = self._decide(stimulus, condition, epoch)  # decision
             condition.estimator.learn(epoch, averaged)
@@ -128,6 +140,10 @@ class TransientMode:
         channels = reader.update(epoch, average)
         if self._combination:
             self._combination.describe(channels[-1])
+        turn = self._follow(stimulus, condition, epoch, channels[index])
+        parts = condition.course.parts()
+        if parts and parts.latency_ms:
+            reader.hold_against_parts(channels[index], index, parts.latency_ms)
         message = Average(
             condition=stimulus.condition,
             label=stimulus.label,
@@ -140,12 +156,15 @@ class TransientMode:
             lateral=self._lateral and (self._names[self._lateral[0]], self._names[self._lateral[1]]),
             lateral_named=self._settings.lateral is not None,
             channels=channels,
+            trend=condition.course.trend,
+            parts=parts,
         )
         before, name, channel = self._log.averages.get(message.condition), message.condition, channels[index]
         self._log.send(message)
         self._keep(name, condition.trials, epoch)
         if channel.detected and (main := channel.conventional.peak(message.main_peak)):
             self._log.waves[name] = reader.wave(main, index, average)
+        condition.changes.after_trial(turn)
         advice = reader.rule.warning(channel, average.filtered.mean[index], average.k)
         self._status.warn(
             f"doubt:{name}", advice and f"The {message.main_peak} of {name!r} is in doubt: {advice}"
@@ -160,6 +179,20 @@ class TransientMode:
             self._log.decide(message, *verdict)
             self._status.send()
         return channels
+
+    def _follow(
+        self, stimulus: Stimulus, condition: _Condition, epoch: Epoch, channel: AverageChannel
+    ) -> Turn | None:
+        main, index = channel.conventional.peak(self._settings.main_peak), self._deciding
+        if condition.first_s is None:
+            condition.first_s = stimulus.time_s
+        return condition.course.add(
+            epoch.broadband[index],
+            stimulus.time_s - condition.first_s,
+            condition.average.noise.coefficients[index],
+            channel.detected,
+            main.latency_ms if main and channel.detected else None,
+        )
 
     def _keep(self, name: str, trials: Trials, epoch: Epoch) -> None:
         """For the findings. A faulty channel has been set to zero."""
@@ -180,6 +213,7 @@ class TransientMode:
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
         detected = condition.reader.test.detected
         waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
+        absent = condition.estimator.absent
         waves = self._log.as_waves(np.concatenate((epoch.filtered[:, self._window.grid.n_pre :], waveforms)))
         raws, estimates, peaks = waves[: len(methods)], waves[len(methods) :], map(peak, listed(p100))
         channels = list(map(TrialChannel, self._names, raws, estimates, peaks, methods, detected.tolist()))
@@ -187,4 +221,7 @@ class TransientMode:
             found = find_peaks(waveforms, self.dt_ms, *further.window_ms, float(further.sign))
             for channel, row in zip(channels, listed(found), strict=True):
                 channel.peaks[further.name] = peak(row)
+        for index, channel in enumerate(channels):
+            if index in absent or (index == self._deciding and condition.course.is_gone):
+                channel.p100, channel.peaks = None, dict.fromkeys(channel.peaks)
         return channels

@@ -10,7 +10,9 @@ import numpy as np
 from streamer.analysis.estimation.anchor import Anchor
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.matching import (
+    BEND,
     COLUMNS,
+    LEAST_PRESENCE,
     LOUDNESS,
     PRESENCE,
     SHIFT_MS,
@@ -103,12 +105,15 @@ class Adaptive(Estimator):
         template.add(
             np.ascontiguousarray(epoch.filtered), self._posterior, prior.presence / fits[:, LOUDNESS]
         )
+        self.absent = [
+            i for i, each in enumerate(averages) if each.detected and fits[i, PRESENCE] < LEAST_PRESENCE
+        ]
         anchor.add(self._posterior, self._latencies_ms)
         for channel, delay_ms in prior.update(self._likelihood, fits[:, PRESENCE]).items():
             template.delay(channel, delay_ms)
             anchor.delay(channel, delay_ms)
         template.measure(prior.centre_ms, averages)
-        anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, averages)
+        anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, fits[:, BEND], averages)
         waves = self._coarse(template.waves)
         make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, *self._patterns)
 

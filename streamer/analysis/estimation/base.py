@@ -35,6 +35,8 @@ class Estimator:
     def __init__(self, settings: Settings, grid: Grid) -> None:
         self._grid = grid
         self._window_ms = settings.peak_window
+        # The channels whose response the latest trials no longer back.
+        self.absent: list[int] = []
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Subscribers wait for this, so it does the least it can."""

@@ -17,8 +17,8 @@ from streamer.analysis.loops import convolve, decay, dot, largest
 from streamer.inputs import Floats
 
 # Columns of a fit. Shifts are the posterior's 2.5% point, mean and 97.5% point. GAIN scales the template.
-# LOUDNESS is the trial's noise power over the usual one.
-COLUMNS = LOW_MS, SHIFT_MS, HIGH_MS, GAIN, PRESENCE, LOUDNESS = range(6)
+# LOUDNESS is the trial's noise power over the usual one. BEND is what a usual trial tells of its shift.
+COLUMNS = LOW_MS, SHIFT_MS, HIGH_MS, GAIN, PRESENCE, LOUDNESS, BEND = range(7)
 # The gain's prior is Gaussian about 1.
 _GAIN_PRECISION = 1 / 0.3**2
 # The usual noise power counts as this many samples beside the trial's own.
@@ -28,7 +28,7 @@ _SHARPEST_MS = 0.6
 # The pattern is N75, P100 and N135. Later waves do not keep time with P100.
 _BEFORE_MS, _AFTER_MS, _FADE_MS = 40.0, 60.0, 40.0
 # With a smaller chance that it holds a response, a trial gets no P100.
-_LEAST_PRESENCE = 0.25
+LEAST_PRESENCE = 0.25
 # One wild trial enters the noise model with no more than this many times the usual power.
 _MOST_LOUDNESS = 4.0
 
@@ -96,6 +96,7 @@ def match(
             step = pattern[i + 1] - pattern[i]
             curvature += step * step
         curvature /= dt_ms * dt_ms
+        fit[BEND] = curvature
         usable = use[channel] and 0.0 < power < HUGE_UV and 0.0 < curvature < HUGE_UV
         for j in range(len(products) if usable else 0):
             products[j] = dot(pattern, 0, padded, j, size)
@@ -131,7 +132,7 @@ def match(
         ratio /= math.sqrt(1.0 + energies[channel, reach] * weight / _GAIN_PRECISION)
         present = fit[PRESENCE] * ratio / (fit[PRESENCE] * ratio + 1.0 - fit[PRESENCE])
         fit[SHIFT_MS], fit[PRESENCE] = shift_ms, present
-        fit[GAIN] = dot(posterior, 0, gains, 0, n_shifts) * (1.0 if present >= _LEAST_PRESENCE else present)
+        fit[GAIN] = dot(posterior, 0, gains, 0, n_shifts) * (1.0 if present >= LEAST_PRESENCE else present)
 
 
 @kernel
@@ -150,13 +151,14 @@ def read_out(
     unfitted, first = 0, waves.shape[1] - waveforms.shape[1]
     for channel in range(len(fits)):
         fit, reach_ms = fits[channel], anchors[channel, 1]
-        gain, shift_ms, latency_ms = fit[GAIN], fit[SHIFT_MS], anchors[channel, 0] + fit[SHIFT_MS]
+        gain, shift_ms = fit[GAIN], fit[SHIFT_MS]
+        latency_ms = anchors[channel, 0] + anchors[channel, 2] * shift_ms
         if math.isnan(shift_ms) or not detected[channel]:
             unfitted, latency_ms = unfitted + 1, math.nan
         else:
             delay_ms = shift_ms if math.isnan(latency_ms) else latency_ms - peaks[channel, LATENCY_MS]
             interpolate(waveforms[channel], gain, waves[channel], first - delay_ms / dt_ms, 1.0)
-        if not (fit[PRESENCE] >= _LEAST_PRESENCE and gain > 0.0 and window_ms[0] < latency_ms < window_ms[1]):
+        if not (fit[PRESENCE] >= LEAST_PRESENCE and gain > 0.0 and window_ms[0] < latency_ms < window_ms[1]):
             latency_ms = gain = math.nan
         p100[channel, 0], p100[channel, 1] = latency_ms, gain * peaks[channel, HEIGHT_UV]
         p100[channel, 2] = latency_ms - math.hypot(shift_ms - fit[LOW_MS], reach_ms)

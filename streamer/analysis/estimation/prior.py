@@ -21,7 +21,7 @@ _USUAL_SPREAD_MS, _SPREAD_LOG_SD = 9.0, 0.6
 _JUMP_SD_MS = 15.0
 # Chances in one trial.
 _JUMP, _DRIFT, _NEW_SPREAD, _STRAY = 0.001, 0.00125, 0.002, 0.002
-_VANISH, _RETURN = 0.002, 0.05
+_VANISH, _RETURN = 0.002, 0.004
 # No single trial can rule a centre out, or bring on a jump.
 _LEAST_LIKELIHOOD = 1e-6
 # The template is moved when the centre is this far from it, so that the grid never runs out.

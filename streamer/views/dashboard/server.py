@@ -58,7 +58,7 @@ class Choose(view.Choice, tag="choose"):
 class Press(msgspec.Struct, tag="press"):
     """A button. `session` is the one that the reader was looking at."""
 
-    action: Literal["pause", "resume", "reset", "label", "start", "skip", "repeat", "correct"]
+    action: Literal["pause", "resume", "reset", "label", "baseline", "start", "skip", "repeat", "correct"]
     session: str
     label: str | None = None
     step: str | None = None

@@ -1,11 +1,8 @@
 """Single-trial latency where the truth varies and the search is wide: simulated, and on real recordings."""
 
-from itertools import product
-from unittest import mock
 
 import numpy as np
 
-from streamer.analysis.estimation import anchor
 from tests.benchmarks.common import each, percent, table
 from tests.support import backgrounds, patients, recorded
 from tests.support.recorded import RATE_HZ, REVERSALS
@@ -59,13 +56,16 @@ def cells(runs):
     return [f"{error_ms:.2f}", f"{correlation:.2f}", f"{100 * answered:.0f}%"]
 
 
-def shifted(row, name, seed, sd_ms):
-    """Markers moved by known whole samples; the truth is the recording's P100 plus the move."""
-    wave, onsets_s = recorded.reversals(name)
+def shifted(row, name, seed, sd_ms, patient=None, latency_ms=None):
+    """Markers moved by known whole samples; the truth is the recording's P100, or the patient's, plus the move."""
+    known = REVERSALS[name]
+    wave, onsets_s = (
+        patients.session(name, patient, 0, known.stimuli) if patient else recorded.reversals(name)
+    )
     moves_ms = np.clip(np.random.default_rng(seed).normal(0, sd_ms, len(onsets_s)), -2.5 * sd_ms, 2.5 * sd_ms)
     moves_s = np.round(moves_ms / 1000 * RATE_HZ) / RATE_HZ
     messages = analyse(RATE_HZ, wave, onsets_s - moves_s, peak_window=(80, 160), **ROWS[row])
-    return scored(row, messages, REVERSALS[name].latency_ms + 1000 * moves_s)
+    return scored(row, messages, (latency_ms or known.latency_ms) + 1000 * moves_s)
 
 
 def marker_shift():
@@ -104,36 +104,6 @@ def wander():
         ["recording", "runs of 150", "mean, ms", "worst, ms", "beyond 1.5 ms"],
         rows,
     )
-
-
-def _with_repayment(gain, function, *arguments):
-    with mock.patch.object(anchor, "GAIN", gain):
-        return function(*arguments)
-
-
-def left_out():
-    """The anchor's repayment is chosen on two recordings, and scored on the third."""
-    gains, seeds, found = (0, 1, 2, 4, 8), range(5), {}
-    ignoring = {
-        name: figures(each(shifted, [(AVERAGE, name, seed, 8) for seed in seeds]))[0] for name in REVERSALS
-    }
-    for gain, (name, known) in product(gains, REVERSALS.items()):
-        runs = each(_with_repayment, [(gain, shifted, "adaptive", name, seed, 8) for seed in seeds])
-        gaps_ms = each(
-            _with_repayment, [(gain, wander_ms, name, first) for first in range(0, known.stimuli, 30)]
-        )
-        found[gain, name] = figures(runs)[0], np.abs(gaps_ms).max()
-    rows = []
-    for name in REVERSALS:
-        # The least wander among the choices that cost, on the other two, at most 3% of error.
-        others = [other for other in REVERSALS if other != name]
-        kept = [s for s in gains if np.mean([found[s, o][0] / found[0, o][0] for o in others]) <= 1.03]
-        gain = min(kept, key=lambda s: max(found[s, other][1] for other in others))
-        error_ms, worst_ms = found[gain, name]
-        better = f"{100 * (1 - error_ms / ignoring[name]):.1f}%"
-        rows.append([name, gain, f"{error_ms:.2f}", f"{ignoring[name]:.2f}", better, f"{worst_ms:.1f}"])
-    header = ["left out", "gain chosen", "error, ms", "ignoring the trial", "better by", "worst wander, ms"]
-    table("Marker shifts of SD 8 ms on the recording that was left out", header, rows)
 
 
 def simulated(row, kind, seed, amplitude_uv, sd_ms):

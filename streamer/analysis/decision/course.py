@@ -1,0 +1,184 @@
+"""One condition's response through time: its baseline, its trend, its changes and the parts between them."""
+
+import math
+from collections import deque
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.analysis.decision.baseline import FEWEST_TRIALS, Baseline, Match, reduction
+from streamer.analysis.decision.change import Detector
+from streamer.analysis.signal.epochs import Grid
+from streamer.inputs import Floats
+from streamer.messages import Interval, Parts, Trend
+from streamer.settings import Settings, main_peak
+
+_KEPT_TRIALS = 256
+# A baseline that shows no response is lengthened, up to this many trials or twice its own.
+_LONGEST_BASELINE = 128
+TREND_TRIALS, _TREND_EVERY = 32, 4
+# Below this share of the baseline, the latest trials back no response.
+_GONE = 0.25
+
+
+class Turn(NamedTuple):
+    """A response has `changed`, `returned` or `appeared`, from this accepted trial on."""
+
+    what: str
+    since_trial: int
+    since_s: float
+
+
+class Course:
+    """Of the deciding channel. Its memory does not grow. `latest` is the match of the latest trials."""
+
+    def __init__(self, settings: Settings, grid: Grid) -> None:
+        self.k = 0
+        self.detector: Detector | None = None
+        self.latest: Match | None = None
+        self.trend: Trend | None = None
+        self._settings, self._grid = settings, grid
+        kept = max(_KEPT_TRIALS, 2 * settings.baseline_trials)
+        self._trials: deque[Floats] = deque(maxlen=kept)
+        self._times_s: deque[float] = deque(maxlen=kept)
+        self._reducing: Floats | None = None
+        self._earlier: Baseline | None = None
+        # The trials that have come for a baseline, and the first change.
+        self._waiting = 0
+        self._first: Turn | None = None
+        # The baseline's latency: the average's, until a shift takes the two apart.
+        self._latency_ms: float | None = None
+        self._has_shifted = False
+        # The present part's trials after the baseline, and all of them.
+        self._sum, self._later, self._count = np.zeros(grid.size), 0, 0
+        # Of the parts that have ended: their extremes, and the sum of all their trials' sizes.
+        self._sizes: list[float] = []
+        self._shifted_ms: list[float] = []
+        self._total = 0.0
+
+    @property
+    def is_gone(self) -> bool:
+        is_changed = self.detector is not None and self.detector.is_changed
+        return is_changed and self.latest is not None and self.latest.amplitude < _GONE
+
+    def size_of(self, trial: Floats) -> tuple[float | None, Interval | None]:
+        """Relative to the baseline, at its latency. Subscribers wait for this."""
+        if self.detector is None:
+            return None, None
+        baseline = self.detector.baseline
+        size = float(baseline.filters[0].dot(trial))
+        return round(size, 3), _interval(size, self.detector.loudness * baseline.scatters[0])
+
+    def renew_baseline(self) -> None:
+        """The next trials become the baseline."""
+        if self.detector:
+            self._end_part(0)
+            self._earlier = self.detector.baseline
+        self.detector = self.latest = self.trend = None
+        self._waiting = 0
+
+    def add(
+        self, trial: Floats, time_s: float, taps: Floats, detected: bool, latency_ms: float | None
+    ) -> Turn | None:
+        """`taps` whiten the noise. `detected` and `latency_ms` are the average's."""
+        self.k += 1
+        self._trials.append(trial.copy())
+        self._times_s.append(time_s)
+        detector, turn = self.detector, None
+        if latency_ms is not None and not self._has_shifted and (detector is None or detector.is_quiet):
+            self._latency_ms = latency_ms
+        if detector is None:
+            self._waiting += 1
+            lacking = self._settings.baseline_trials - self._waiting
+            return (
+                self._take_baseline(taps)
+                if detected and lacking <= 0 and lacking % _TREND_EVERY == 0
+                else None
+            )
+        self._sum += trial
+        self._later, self._count = self._later + 1, self._count + 1
+        if ago := min(detector.add(trial), len(self._trials)):
+            self._end_part(ago)
+            turn = self._turn("changed" if detector.is_changed else "returned", ago)
+        if turn or (self._later >= FEWEST_TRIALS and self.k % _TREND_EVERY == 0):
+            self._follow(detector)
+        return turn
+
+    def parts(self) -> Parts | None:
+        """How far the parts between the changes lie apart."""
+        if self._first is None:
+            return None
+        sizes, shifted_ms, total = self._with_part(self._sum, self._later, self._count)
+        mean = max(total / self.k, 1e-9)
+        amplitude = (round(min(sizes) / mean, 3), round(max(sizes) / mean, 3)) if total else None
+        latency_ms = (round(min(shifted_ms), 2), round(max(shifted_ms), 2)) if shifted_ms else None
+        is_apart = latency_ms and (self._has_shifted or latency_ms[0] < latency_ms[1])
+        return Parts(
+            self._first.since_trial, self._first.since_s, amplitude, latency_ms if is_apart else None
+        )
+
+    def _last(self, count: int) -> Floats:
+        return np.array(list(islice(reversed(self._trials), count))[::-1])
+
+    def _turn(self, what: str, ago: int) -> Turn:
+        turn = Turn(what, self.k - ago + 1, round(self._times_s[-ago], 1))
+        self._first = self._first or turn
+        return turn
+
+    def _take_baseline(self, taps: Floats) -> Turn | None:
+        if self._reducing is None:
+            self._reducing = reduction(self._grid, main_peak(self._settings).window_ms, taps)
+        trials = self._last(min(self._waiting, max(_LONGEST_BASELINE, 2 * self._settings.baseline_trials)))
+        baseline = Baseline(trials, self._reducing)
+        if not baseline.shows_response:
+            return None
+        if absent := baseline.absent_trials():
+            self._waiting, self._sizes = len(trials) - absent, [0.0, *self._sizes[-1:]]
+            return self._turn("appeared", self._waiting)
+        before = self._earlier and self._earlier.match(trials.mean(axis=0), len(trials))
+        if before and self._has_shifted and self._latency_ms is not None:
+            self._latency_ms += before.shift_ms
+        self.detector, self._count = Detector(baseline, self._settings.alarm), len(trials)
+        return None
+
+    def _follow(self, detector: Detector) -> None:
+        count = min(self._later, TREND_TRIALS)
+        self.latest = match = detector.baseline.match(
+            self._last(count).mean(axis=0), count, detector.loudness
+        )
+        self.trend = Trend(self.k, count, round(match.amplitude, 3), _interval(match.amplitude, match.error))
+        if match.is_clear and self._latency_ms is not None:
+            self.trend.latency_ms = round(latency_ms := self._latency_ms + match.shift_ms, 2)
+            self.trend.interval_ms = _interval(latency_ms, match.shift_error_ms)
+        if detector.is_changed:
+            detector.expect_return(self._sum / self._later)
+            self._has_shifted |= match.is_shifted
+
+    def _end_part(self, ago: int) -> None:
+        """The latest `ago` trials begin the next."""
+        moved = self._last(ago).sum(axis=0) if ago else np.zeros(self._grid.size)
+        sizes, shifted_ms, self._total = self._with_part(
+            self._sum - moved, self._later - ago, self._count - ago
+        )
+        self._sizes, self._shifted_ms = (
+            [min(each), max(each)] if each else [] for each in (sizes, shifted_ms)
+        )
+        self._sum, self._later, self._count = moved, ago, ago
+
+    def _with_part(self, summed: Floats, later: int, count: int) -> tuple[list[float], list[float], float]:
+        """The sizes, latencies and total of the parts so far, and of one with `later` trials past the baseline."""
+        if self.detector is None or not count:
+            return self._sizes, self._shifted_ms, self._total
+        baseline, amplitude, shift_ms = self.detector.baseline, 1.0, 0.0
+        if later == count:
+            match = baseline.match(summed / later, later)
+            amplitude = max(match.amplitude, 0.0)
+            shift_ms = match.shift_ms if match.is_shifted else math.nan
+        size, latency_ms = amplitude * baseline.strength, (self._latency_ms or math.nan) + shift_ms
+        latencies_ms = self._shifted_ms if math.isnan(latency_ms) else [*self._shifted_ms, latency_ms]
+        return [*self._sizes, size], latencies_ms, self._total + count * size
+
+
+def _interval(value: float, error: float) -> Interval:
+    return round(value - 1.96 * error, 3), round(value + 1.96 * error, 3)
