@@ -102,7 +102,7 @@ class _Run:
         from streamer.server.service import Service
         from streamer.views.terminal import results
 
-        self._results = results
+        self._results, self._news = results, results.ChangeNews()
         service = Service(self._given)
         service.on_payload = self._on_message
         return service
@@ -143,6 +143,8 @@ class _Run:
         for text in status.warnings:
             if text not in self._warnings:
                 self._note(f"WARNING: {text}")
+        for text in self._news.of(status):
+            self._note(text)
         self._headline, self._warnings = headline, list(status.warnings)
 
     def _note(self, text: str) -> None:

@@ -19,7 +19,7 @@ from streamer.client.sockets import (
     Subscriber,
 )
 from streamer.errors import UserError
-from streamer.messages import Decision, Status
+from streamer.messages import Change, Decision, Status
 
 # The service reports once a second.
 STALE_S = 3.0
@@ -111,6 +111,17 @@ class RigClient(Closing):
     def decision(self) -> Decision | None:
         """This run's first decision, or None so far."""
         return next(iter(self.decisions.values()), None)
+
+    @property
+    def changes(self) -> list[Change]:
+        """The changes of a response that last, under the service's present label, oldest first."""
+        status = self.status
+        prefix = f"{status.label}/" if status and status.label else ""
+        return (
+            [each for each in status.changes if each.lasts and each.condition.startswith(prefix)]
+            if status
+            else []
+        )
 
     def wait_ready(self, timeout_s: float | None = None) -> None:
         """Wait until `ready`. After `timeout_s` raise `NoReply`, a `TimeoutError`, with the reason."""

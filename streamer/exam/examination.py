@@ -38,6 +38,7 @@ from streamer.views.monitor import Monitor
 from streamer.views.subscription import Subscription
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
+from streamer.views.terminal.results import ChangeNews
 
 _ANY_PORT = "tcp://127.0.0.1:*"
 _PUBLISH_S = 0.2
@@ -75,7 +76,7 @@ class Examination:
         self._stop = Stop()
         self._service: Service | None = None
         self._jobs: list[Future[None]] = []
-        self._due_s = 0.0
+        self._due_s, self._changes = 0.0, ChangeNews()
         self._saved, self._said = b"", set[str]()
 
     def run(self) -> int:
@@ -220,6 +221,7 @@ class Examination:
         if status is None:
             return
         yield from (f"WARNING: {text}" for text in status.warnings)
+        yield from self._changes.of(status)
         if fault := self._window.tally.fault:
             yield f"WARNING: The pattern has given way to grey. {FAULTS[fault]}"
         if status.detail and not (exam.simulated or status.detail_code == "searching"):

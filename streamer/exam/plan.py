@@ -22,6 +22,9 @@ from streamer.session.visit import Display, Exam, Trait
 from streamer.settings import P100, Settings, build_settings, option, overlay, setting_names
 from streamer.views.terminal.console import say
 
+# A step may be over after twice as many.
+_BASELINE_TRIALS = 16
+
 
 @dataclass
 class Plan:
@@ -199,7 +202,7 @@ def service_settings(protocol: Protocol, given: dict[str, Any], simulate: bool) 
     if protocol.peak != P100 and "main_peak" not in given:
         # One config may serve all of a lab's protocols, and these limits in it are P100's.
         dropped += ["latency_limits", "condition_limits"]
-    own = protocol.settings | {"main_peak": protocol.peak}
+    own = {"baseline_trials": _BASELINE_TRIALS} | protocol.settings | {"main_peak": protocol.peak}
     given = own | {name: value for name, value in given.items() if name not in dropped}
     if "min_trials" not in given and protocol.trials:
         given["min_trials"] = min(protocol.trials, build_settings({}).min_trials)

@@ -36,6 +36,7 @@ _STALL_S = 8.0
 _SPARE_STIMULI = 40
 _REST = "Rest a moment."
 _NO_FLASH = "No flash is arriving. Start the stimulator, and check its trigger or markers."
+_FALLEN = "The response has fallen: the subject may have looked away."
 _NO_FOCUS = "The stimulus window lacks the focus. See that nothing covers it."
 _FINISHED = "The examination is finished. Check the peaks in the dashboard, and repeat a step if need be."
 
@@ -206,6 +207,11 @@ class Steps:
             return None
         ends, condition = [run.trials for run in step.runs], self._condition(step)
         rule = self._rule.after(step.spent)
+        if condition and any(
+            each.lasts and each.kind == "amplitude" and (each.amplitude or 0) < 1
+            for each in condition.changes
+        ):
+            self._progress.prompt = f"{text} {_FALLEN} {self._prompts.advice}"
         self._progress.most_trials = most = rule.latest_end(ends)
         findings = seen.series.status.findings if seen.series.status else []
         average, decision = (condition.average, condition.decision) if condition else (None, None)
@@ -218,7 +224,8 @@ class Steps:
             return None
         is_stalled = seen.now_s - stretch.moved_s > _STALL_S
         if self._is_outside:
-            self._progress.prompt = f"{text} {_NO_FLASH}" if is_stalled else text
+            if is_stalled:
+                self._progress.prompt = f"{text} {_NO_FLASH}"
             return Show(self._progress.prompt)
         if is_stalled:
             self._enter("rest")

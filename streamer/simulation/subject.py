@@ -44,6 +44,7 @@ _HALF_FIELD_BIAS, _CROSSED_BIAS = 0.75, 0.6
 _SHARED_NOISE = 0.3
 _BLINK_UV = 200.0
 _BLINK_S = 0.3
+_FADE_S = 3.0
 _TRIGGER_S = 0.01
 _LIGHT_UV = 1000.0
 _LIGHT_NOISE_UV = 2.0
@@ -139,6 +140,13 @@ class Subject:
         latency = traits.latency_ms if latency_ms is None else latency_ms
         latency += self.shape.delay_ms + traits.jitter_ms * self._jitter_rng.standard_normal()
         amplitude = self.shape.gain * (traits.amplitude_uv if amplitude_uv is None else amplitude_uv)
+        if traits.fade_at_s:
+            since_s = time_s - traits.fade_at_s
+            faded = float(np.clip(min(since_s, traits.fade_for_s + _FADE_S - since_s) / _FADE_S, 0, 1))
+            latency, amplitude = (
+                latency + faded * traits.fade_late_ms,
+                amplitude * (1 + faded * (traits.fade_to - 1)),
+            )
         light_s = time_s + traits.display_lag_ms / 1000
         start_s, end_s = (light_s + (latency + span_ms) / 1000 for span_ms in self.shape.span_ms)
 

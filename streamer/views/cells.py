@@ -84,7 +84,9 @@ class Cell:
         """What a reader must not overlook, beside the standing."""
         flags = []
         if self.response:
-            flags += wording.doubts(self.response.channel, self.peak_name)
+            flags += wording.doubts(self.response.channel, self.peak_name) + wording.changed(
+                self.response.average
+            )
             if self.response.is_corrected and not self.response.channel.detected:
                 flags.append("No response was detected, so this may be noise")
             decision = self.condition.decision if self.condition else None

@@ -1,12 +1,14 @@
 """What is kept of past trials. Each record covers the whole run in a bounded size."""
 
 import math
+from collections import deque
 from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.inputs import Floats
+from streamer.messages import Trend
 
 T = TypeVar("T")
 
@@ -16,6 +18,7 @@ MOST_COLUMNS = 128
 _FEWEST_ROWS = 24
 _ROWS_OF_ALL_CHANNELS = 12_800
 _RHO_STEP = 1.04
+WAVE_TRIALS, _MOST_WAVES = 16, 8
 
 
 class Thinned(Generic[T]):
@@ -40,6 +43,36 @@ class Thinned(Generic[T]):
 
     def items(self) -> list[T]:
         return self._kept + self._latest
+
+
+class Trends:
+    """The whole run thinned out, and its end in full."""
+
+    def __init__(self) -> None:
+        self._all: Thinned[Trend] = Thinned()
+        self.latest: deque[Trend] = deque(maxlen=MOST_POINTS // 2)
+
+    def add(self, trend: Trend) -> None:
+        if not self.latest or trend.k > self.latest[-1].k:
+            self._all.add(trend)
+            self.latest.append(trend)
+
+    def items(self) -> list[Trend]:
+        return [each for each in self._all.items() if each.k < self.latest[0].k] + list(self.latest)
+
+
+class Waves:
+    """The `latest` means of a few trials each, as channels by samples, with their last trial's number."""
+
+    def __init__(self) -> None:
+        self.latest: deque[tuple[int, Floats]] = deque(maxlen=_MOST_WAVES)
+        self._trials: list[Floats] = []
+
+    def add(self, k: int, trial_uv: Floats) -> None:
+        self._trials.append(trial_uv)
+        if len(self._trials) == WAVE_TRIALS:
+            self.latest.append((k, np.mean(self._trials, axis=0)))
+            self._trials = []
 
 
 class RhoTrack:

@@ -10,6 +10,7 @@ from streamer.inputs import Floats
 from streamer.messages import (
     Average,
     AverageChannel,
+    Change,
     Counts,
     Decision,
     Finding,
@@ -19,7 +20,7 @@ from streamer.messages import (
     Trial,
 )
 from streamer.settings import P100
-from streamer.views.history import RhoTrack, Thinned, TrialImage
+from streamer.views.history import RhoTrack, Thinned, Trends, TrialImage, Waves
 
 
 @dataclass
@@ -42,6 +43,9 @@ class Condition:
     # Seconds into the series; and by channel: latency, its interval, and 1 if a detection backs it.
     latencies: Thinned[tuple[float, Floats]] = field(default_factory=Thinned)
     rho: RhoTrack = field(default_factory=RhoTrack)
+    trends: Trends = field(default_factory=Trends)
+    waves: Waves = field(default_factory=Waves)
+    changes: list[Change] = field(default_factory=list)
     earlier_blocks: int = 0
     earlier_detections: int = 0
 
@@ -106,6 +110,7 @@ class Series:
         for name, counts in status.conditions.items():
             condition = self._condition(name)
             condition.latency = find(status.findings, "latency", name)
+            condition.changes = [each for each in status.changes if each.condition == name]
             if condition.trial is None or condition.trial.seq <= status.seq:
                 condition.counts = Counts(counts.accepted, counts.rejected, dict(counts.reasons))
         for response in status.steady_responses:
@@ -133,6 +138,8 @@ class Series:
         if not self._enter_block(condition, average.block):
             return
         condition.average = average
+        if average.trend:
+            condition.trends.add(average.trend)
         self.channels = [channel.name for channel in average.channels]
         self.decide_channel = average.decide_channel
         self.steady = average.frequency_hz is not None
@@ -160,8 +167,9 @@ class Series:
             return
         raw_uv = np.array([channel.raw for channel in trial.channels], dtype=np.float64)
         if condition.image is None or condition.image.shape != raw_uv.shape:
-            condition.image = TrialImage(*raw_uv.shape)
+            condition.image, condition.waves = TrialImage(*raw_uv.shape), Waves()
         condition.image.add(raw_uv)
+        condition.waves.add(condition.counts.accepted, raw_uv)
         if trial.onset is not None and self._first_onset_s is not None:
             condition.latencies.add(
                 (trial.onset - self._first_onset_s, _latencies(trial, condition.main_peak))

@@ -7,9 +7,11 @@ from typing import Literal
 import msgspec
 
 from streamer.errors import counted
+from streamer.findings.judge import CHANGED
 from streamer.messages import (
     Average,
     AverageChannel,
+    Change,
     Counts,
     Decision,
     Finding,
@@ -141,7 +143,11 @@ def figure(finding: Finding, *, signed: bool = False) -> str:
     if finding.value is None:
         return f"{known} {finding.unit}".strip() if known else "not found"
     text = value(finding, signed=signed) + (f" (95%: {known})" if known else "")
-    return f"{text}, in doubt" if set(finding.doubts) - set(_UNJUDGED) else text
+    return f"{text}, in doubt" if _is_peak_in_doubt(finding) else text
+
+
+def _is_peak_in_doubt(finding: Finding) -> bool:
+    return bool(set(finding.doubts) - {*_UNJUDGED, CHANGED})
 
 
 def judgement(finding: Finding | None, *, brief: bool = False) -> str:
@@ -150,7 +156,13 @@ def judgement(finding: Finding | None, *, brief: bool = False) -> str:
         return ""
     if finding.standing is None:
         causes = [_UNJUDGED[code] for code in finding.doubts if code in _UNJUDGED]
-        if not finding.doubts:
+        if finding.doubts == [CHANGED] and finding.parts:
+            ends = " to ".join(_number(finding, end, False) for end in finding.parts)
+            spread = f"{ends} {finding.unit}".strip()
+            return (
+                f"Not judged, because its parts before and after a change, {spread}, would stand differently"
+            )
+        if set(finding.doubts) <= {CHANGED}:
             return "Not judged, because it has no interval"
         return f"Not judged, because {causes[0] if causes else 'the peak is in doubt'}"
     low, high = finding.limits
@@ -180,8 +192,10 @@ def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
         return [f"Needs a {visible(difference.peak or '')} of each"]
     texts = [judgement(difference)]
     shift = find(findings, "shift", difference.condition, difference.other_condition)
-    if set(difference.doubts) - set(_UNJUDGED):
+    if _is_peak_in_doubt(difference):
         return [texts[0] or "A peak is in doubt"]
+    if CHANGED in difference.doubts:
+        texts.append("A response changed during its trials")
     if shift and shift.value is not None:
         texts.append(f"Whole wave: {figure(shift)}")
     elif shift and "other_shape" in shift.doubts:
@@ -203,6 +217,23 @@ def doubts(channel: AverageChannel, name: str) -> list[str]:
     if channel.detected and channel.second_peak:
         texts.insert(0, f"Double peak: another at {decimal(channel.second_peak.latency_ms)} ms")
     return texts
+
+
+def changed(average: Average | None) -> list[str]:
+    """The doubt of an average whose response changed, if it has that."""
+    if average is None or average.parts is None or not average.deciding().detected:
+        return []
+    when = _since(average.parts.since_trial, average.parts.since_s)
+    return [f"The response changed during its trials, first {when}"]
+
+
+def change(found: Change) -> str:
+    return f"{visible(found.condition)}: {found.detail} It began {_since(found.since_trial, found.since_s)}."
+
+
+def _since(trial: int, time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"at trial {trial}, after {f'{minutes} min ' if minutes else ''}{seconds} s"
 
 
 def time_of(peak: Peak | None) -> str:
@@ -293,7 +324,7 @@ def summarise(condition: Condition) -> Summary:
         if condition.average.k > decision.k:
             running = latency(peak) if peak else f"a response, but no {name}"
             summary.now = f"All {trials}: {running if channel.detected else 'no response detected'}"
-        if channel.doubts and summary.tone == "good":
+        if (channel.doubts or condition.average.parts) and summary.tone == "good":
             summary.tone = "caution"
     elif channel.detected:
         summary = Summary("Response detected, undecided", "open")
@@ -302,7 +333,7 @@ def summarise(condition: Condition) -> Summary:
         summary.now = forecast(condition.average).capitalize()
     else:
         return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
-    summary.flags = doubts(channel, condition.main_peak)
+    summary.flags = doubts(channel, condition.main_peak) + changed(condition.average)
     if is_notable(condition.latency):
         summary.flags.append(judgement(condition.latency))
     elif text := judgement(condition.latency):

@@ -57,7 +57,7 @@ def _runs(name, threshold, whats=CHANGES):
 
 
 def delays():
-    """The threshold is the lowest with at most 5% of false alarms on the other two recordings, and one more."""
+    """The threshold is one above the lowest that has at most 5% of false alarms on the other two."""
     false = {
         (name, threshold): [np.isfinite(run[0]) for run in _runs(name, threshold, ["none"])["none"]]
         for name, threshold in product(REVERSALS, THRESHOLDS)
@@ -65,21 +65,19 @@ def delays():
     rows, pooled = [], {what: [] for what in CHANGES}
     for name in REVERSALS:
         others = [other for other in REVERSALS if other != name]
-        chosen = 1 + next(t for t in THRESHOLDS if np.mean(sum((false[o, t] for o in others), [])) <= 0.05)
+        chosen = 1 + next(t for t in THRESHOLDS if np.mean([f for o in others for f in false[o, t]]) <= 0.05)
         runs = _runs(name, chosen)
         rows.append([f"{name}, left out", chosen, *_row(runs)])
         pooled = {what: pooled[what] + runs[what] for what in CHANGES}
     rows.append(["all three, each left out", "", *_row(pooled)])
     for alarm, threshold in change.THRESHOLDS.items():
         runs = [_runs(name, threshold) for name in REVERSALS]
-        pooled = {what: sum((run[what] for run in runs), []) for what in CHANGES}
+        pooled = {what: [each for run in runs for each in run[what]] for what in CHANGES}
         rows.append([f"all three, --alarm {alarm}", threshold, *_row(pooled)])
         for what, kind in (("vanishes", "amplitude"), ("halves", "amplitude"), ("15 ms later", "latency")):
             found = [run for run in pooled[what] if run[1]]
             right, off = percent([run[1] == kind for run in found]), np.median([abs(run[2]) for run in found])
-            print(
-                f"{alarm}, {what}: told {len(found)} of {len(pooled[what])}, kind right {right}, start off by {off}"
-            )
+            print(f"{alarm}, {what}: {len(found)} of {len(pooled[what])}, kind {right}, start off by {off}")
     table("Median trials to the alarm", ["recording", "threshold", "false alarms", *list(CHANGES)[1:]], rows)
 
 
@@ -106,7 +104,7 @@ def hours():
 
 
 def carried(name, first):
-    """Whether trials have a P100: from the 40th on while the response is there, and from 40 after it has gone."""
+    """Whether trials have a P100: from the 40th while the response is there, and from 40 after its end."""
     wave, onsets_s = patients.changing(name, Patient(gain=0), first, 200, 100)
     trials = of(analyse(RATE_HZ, np.c_[wave, wave], onsets_s, names=("Oz", "O1"), channel="all"), "trial")
     parts = product((0, 1), (trials[40:100], trials[140:]))

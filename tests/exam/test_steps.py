@@ -369,3 +369,14 @@ def test_a_step_on_real_eeg_takes_under_half_a_clinics_sweeps(recordings):
     runs = [benchmark.examined(*start, eyes, {}) for start in benchmark.starts(150)]
     assert np.median([ends[-1] for both, _ in runs for ends in both]) < 64
     assert np.mean([benchmark.holds_zero(findings) is False for _, findings in runs]) >= 0.75
+
+
+def test_the_operator_is_told_when_the_subject_may_have_looked_away(tmp_path):
+    room = Room(tmp_path, **ONE_SIZE, eyes=["left"], trials=45, step_trials=None)
+    room.sees = lambda step: not 22 < step.stimuli < 55
+    room.until(lambda: "may have looked away" in room.progress.prompt)
+    assert room.steps.step.stimuli < 45 and "red dot" in room.progress.prompt
+    room.until(lambda: "looked away" not in room.progress.prompt and isinstance(room.order, Stimulate))
+    report, (row,) = room.finish()
+    assert "The response changed during its trials" in row["remarks"] and "Amplitude trend" in report.text
+    assert float(row["latency_ms"]) == pytest.approx(102, abs=4)

@@ -20,8 +20,10 @@ _SIDE_STEPS = 3
 # The sines span the search for the main peak, and the troughs beside it.
 _EARLIEST_MS, _BEFORE_MS, _AFTER_MS = 35.0, 30.0, 70.0
 _TOP_HZ, _MOST_SINES = 30.0, 32
-# Standard errors: of a match that shows a response, and of a step in the matches or a gain by a shift.
+# Standard errors: of a match that shows a response, and of what a shift adds to a match.
 _CLEAR, _PLAIN = 3.0, 3.5
+# The step at which a response appears is sought many times, so it must be larger.
+_STEP = 4.2
 # Before a response has appeared, trials match by less than this share of the later ones.
 _ABSENT_SHARE = 0.35
 FEWEST_TRIALS = 8
@@ -109,7 +111,7 @@ class Baseline:
         late = (sizes.sum() - early * before) / (self.count - before)
         steps = (late - early) / np.sqrt(1 / before + 1 / (self.count - before))
         at, scatter = int(steps.argmax()), np.diff(sizes).std() / math.sqrt(2)
-        is_step = steps[at] > _PLAIN * scatter and early[at] < _ABSENT_SHARE * late[at]
+        is_step = steps[at] > _STEP * scatter and early[at] < _ABSENT_SHARE * late[at]
         return at + 1 if is_step and at + 1 >= FEWEST_TRIALS else 0
 
     def match(self, mean: Floats, count: int, loudness: float = 1.0) -> Match:

@@ -1,7 +1,7 @@
 """Whether a response has changed since its baseline, and whether it has come back: cumulative sums.
 
-Each sum adds how far a trial lies beyond a line, in deviations, and never falls below zero. No trial adds more
-than 1, so that a burst of artefacts raises no alarm. docs/monitoring.md has the method and its figures.
+Each sum adds how far a trial lies beyond a line, in deviations, and never falls below zero. No trial adds
+over 1, so that a burst of artefacts raises no alarm. docs/monitoring.md has the method and its figures.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from streamer.analysis.decision.baseline import Baseline
 from streamer.inputs import Floats
 
-# Real responses wander, so these are far above what Gaussian noise would need. tests.benchmarks.changes chose them.
+# Real responses wander, so Gaussian theory cannot set these. tests.benchmarks.changes does.
 THRESHOLDS = {"usual": 8.0, "strict": 16.0}
 _RETURN_SHARE = 0.7
 # A fall counts from this far below the baseline, or from further if the baseline's own size is uncertain.

@@ -18,7 +18,7 @@ _KEPT_TRIALS = 256
 # A baseline that shows no response is lengthened, up to this many trials or twice its own.
 _LONGEST_BASELINE = 128
 TREND_TRIALS, _TREND_EVERY = 32, 4
-# Below this share of the baseline, the latest trials back no response.
+# Below this share of the baseline, or two errors, the latest trials back no response.
 _GONE = 0.25
 
 
@@ -60,7 +60,11 @@ class Course:
     @property
     def is_gone(self) -> bool:
         is_changed = self.detector is not None and self.detector.is_changed
-        return is_changed and self.latest is not None and self.latest.amplitude < _GONE
+        return (
+            is_changed
+            and self.latest is not None
+            and self.latest.amplitude < max(_GONE, 2 * self.latest.error)
+        )
 
     def size_of(self, trial: Floats) -> tuple[float | None, Interval | None]:
         """Relative to the baseline, at its latency. Subscribers wait for this."""
@@ -167,7 +171,7 @@ class Course:
         self._sum, self._later, self._count = moved, ago, ago
 
     def _with_part(self, summed: Floats, later: int, count: int) -> tuple[list[float], list[float], float]:
-        """The sizes, latencies and total of the parts so far, and of one with `later` trials past the baseline."""
+        """The parts' sizes, latencies and total, with one more that has `later` trials past the baseline."""
         if self.detector is None or not count:
             return self._sizes, self._shifted_ms, self._total
         baseline, amplitude, shift_ms = self.detector.baseline, 1.0, 0.0

@@ -10,7 +10,7 @@ from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.messages import Change
 
-# A warning comes at the first figure and goes at the second: of the noise's rise, and of refusals in 16 stimuli.
+# A warning comes at the first figure and goes at the second: the noise's rise, and refusals in 16 stimuli.
 _LOUD, _REFUSED = (1.6, 1.2), (10, 4)
 _GOOD_NEWS = {"returned": "The response has come back.", "appeared": "A response has appeared."}
 
@@ -21,6 +21,7 @@ class Changes:
     def __init__(self, name: str, course: Course, log: MessageLog, status: StatusReporter) -> None:
         self._name, self._course, self._log, self._status = name, course, log, status
         self._lasting: Change | None = None
+        self._furthest: Change | None = None
         self._refused: deque[bool] = deque(maxlen=16)
         self._is_loud = self._is_refused = False
 
@@ -41,7 +42,7 @@ class Changes:
                 self._name, kind, turn.since_trial, course.k, _GOOD_NEWS.get(turn.what, ""), turn.since_s
             )
             if turn.what == "changed" and course.latest:
-                self._lasting = change = _described(change, course.latest)
+                self._lasting = self._furthest = change = _described(change, course.latest)
             self._log.changes.append(change)
             self._status.send()
         elif lasting and course.latest and course.trend and course.trend.k == course.k:
@@ -49,6 +50,8 @@ class Changes:
             better = _described(lasting, course.latest)
             is_early = course.k - lasting.since_trial < TREND_TRIALS
             self._replace(better if is_early else replace(better, kind=lasting.kind))
+            if _distance(better) > _distance(self._furthest or lasting):
+                self._furthest = self._lasting
 
     def after_stimulus(self, *, refused: bool) -> None:
         self._refused.append(refused)
@@ -59,14 +62,14 @@ class Changes:
             self._status.warn(f"refused:{self._name}", text if self._is_refused else None)
 
     def end(self) -> None:
-        """No change lasts any longer."""
+        """No change lasts any longer. It stays in the list as it was at its furthest."""
         if self._lasting:
-            self._replace(replace(self._lasting, lasts=False))
-            self._lasting = None
+            self._replace(replace(self._furthest or self._lasting, lasts=False))
+            self._lasting = self._furthest = None
 
     def _replace(self, change: Change) -> None:
         """A status that was sent keeps the one that it had."""
-        if self._lasting in self._log.changes:
+        if self._lasting and self._lasting in self._log.changes:
             self._log.changes[self._log.changes.index(self._lasting)] = change
         else:
             self._log.changes.append(change)
@@ -82,3 +85,8 @@ def _described(change: Change, match: Match) -> Change:
         return replace(change, kind="latency", shift_ms=round(match.shift_ms, 1), detail=detail)
     verb = "fallen" if amplitude < 1 else "risen"
     return replace(change, detail=f"The response has {verb} to {amplitude:.0%} of its baseline.")
+
+
+def _distance(change: Change) -> float:
+    """From the baseline. A shift of 20 ms counts as much as a loss."""
+    return abs((change.amplitude or 0.0) - 1) + abs(change.shift_ms or 0.0) / 20

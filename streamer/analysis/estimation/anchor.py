@@ -23,8 +23,8 @@ _UNTIMED_MS = 65.0
 # A shift is half trusted where one trial, by itself, would give it to this many ms. The part `left-out` of
 # tests.benchmarks.accuracy chooses it, and GAIN.
 HALF_TRUST_MS = 16.0
-# The average's P100 moves as trials come in. The next answer is moved by this many times what their mean lacks,
-# up to a limit. That costs each trial some accuracy, so it falls steeply with the trust.
+# The average's P100 moves as trials come in. The next answer is moved by this many times what their
+# mean lacks, up to a limit. That costs each trial some accuracy, so it falls steeply with the trust.
 GAIN, _MOST_REPAID_MS = 2.0, 6.0
 # The mean of fewer answers is mostly noise, and counts for less.
 _FULL_ANSWERS = 80
@@ -35,7 +35,7 @@ _LATER_WAVE = frozenset({"earlier_peak", "deep_trough"})
 
 
 class Anchor:
-    """A row of `places_ms` is a channel's latency without shift, or NaN; its interval's half-width; and the trust."""
+    """A row of `places_ms` is the latency without shift, or NaN; its interval's half-width; and the trust."""
 
     def __init__(self, n_channels: int) -> None:
         self.places_ms = np.full((n_channels, 3), np.nan)

@@ -6,7 +6,7 @@ import msgspec
 
 from streamer.messages import Quality, Status
 from streamer.views import wording
-from streamer.views.charts import spatial, trends, waveforms
+from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
 from streamer.views.live_state import LiveState
@@ -19,6 +19,7 @@ SILENT_S = 3.0
 _IDLE_S = 5.0
 _RESTART_NOTICE_S = 30.0
 _MOST_DIFFERENCES = 6
+_GOOD_NEWS_TRIALS = 40
 _STATES = {
     "waiting": "Waiting",
     "running": "Running",
@@ -63,6 +64,7 @@ def parts(
         channel = next(iter(series.channels), None)
     found: dict[str, Any] = {
         "head": _head(live, now_s, link, choice.earlier_session),
+        "alarms": [alarm for each in series.conditions.values() if (alarm := _alarm(each, live))],
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
         "differences": _differences(series.status, focus) or _limits(series.status),
@@ -77,10 +79,36 @@ def parts(
     }
     if progress:
         found |= {"cards": []} | exam.parts(progress, series, choice.condition, channel)
+    found |= _course(None if progress else focus, series.channels.index(channel) if channel else 0)
     if "chart0" in found:
         return found
     charts = _charts(live, focus or Condition("", 0), channel or "")
     return {f"chart{place}": chart for place, chart in enumerate(charts)} | found
+
+
+def _alarm(condition: Condition, live: LiveState) -> dict[str, Any] | None:
+    """A change that lasts or, for a while, its end. One under an earlier label is over for the room."""
+    if not condition.changes or live.status is None or condition.label != live.status.label:
+        return None
+    latest = condition.changes[-1]
+    is_good_news = (
+        latest.amplitude is None and condition.counts.accepted < latest.found_at_trial + _GOOD_NEWS_TRIALS
+    )
+    if not (latest.lasts or is_good_news):
+        return None
+    return {
+        "id": f"{latest.found_at_trial} {condition.name}",
+        "text": wording.change(latest),
+        "lasts": latest.lasts,
+    }
+
+
+def _course(condition: Condition | None, index: int) -> dict[str, Chart | None]:
+    """A further row, once there is a baseline."""
+    charts: list[Chart | None] = [None] * 3
+    if condition and condition.trends.latest:
+        charts = [*course.trend_charts(condition), course.stack_chart(condition, index)]
+    return {f"chart{place}": chart for place, chart in enumerate(charts, 6)}
 
 
 def _ago(seconds: float) -> str:
@@ -132,6 +160,7 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         "source": _source(status),
         "label": status.label if status else None,
         "can_press": alive and link.can_press,
+        "has_baseline": any(each.trends.latest for each in live.series.conditions.values()),
     }
 
 

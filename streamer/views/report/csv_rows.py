@@ -34,9 +34,8 @@ RESULT_HEADER = (
     ),
 )
 FINDING_HEADER = (
-    *(name for name in Finding.__struct_fields__ if name != "limits"),
-    "limit_low",
-    "limit_high",
+    *(name for name in Finding.__struct_fields__ if name not in ("limits", "parts")),
+    *("limit_low", "limit_high", "parts_low", "parts_high"),
 )
 WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
 
@@ -58,16 +57,27 @@ def _at(values: Sequence[float], sample: int) -> float | None:
 def trial_header(further: Sequence[str]) -> list[str]:
     facts = ["onset_s", "onset_source", "marker_lag_ms", "accepted", "reason", "detail"]
     peaks = [f"{name}_{part}" for name in ("p100", *(f"peak_{name}" for name in further)) for part in _PEAK]
-    return [*_TRIAL, *facts, "channel", "method", "detected", *peaks]
+    return [
+        *_TRIAL,
+        *facts,
+        "channel",
+        "method",
+        "detected",
+        *peaks,
+        "relative_amplitude",
+        "relative_low",
+        "relative_high",
+    ]
 
 
 def trial_rows(trial: Trial, further: Sequence[str]) -> Rows:
     """A row for each channel, or a single row for a trial without data."""
     facts = (trial.series, trial.condition, trial.block, trial.index, trial.onset, trial.onset_source)
     start = (*facts, trial.marker_lag_ms, trial.accepted, trial.reason, trial.detail)
+    size = trial.relative_amplitude, *(trial.relative_interval or (None, None))
     for channel in trial.channels:
         peaks = [cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in _peak(peak)]
-        yield (*start, channel.name, channel.method, channel.detected, *peaks)
+        yield (*start, channel.name, channel.method, channel.detected, *peaks, *size)
     if not trial.channels:
         yield (*start, *[None] * (len(trial_header(further)) - len(start)))
 
@@ -139,8 +149,8 @@ def decision_row(item: Decision) -> tuple[Cell, ...]:
 
 def finding_row(finding: Finding) -> tuple[Cell, ...]:
     cells = structs.asdict(finding) | {"doubts": " ".join(finding.doubts)}
-    limits = cells.pop("limits") or (None, None)
-    return *cells.values(), *limits
+    limits, parts = (cells.pop(name) or (None, None) for name in ("limits", "parts"))
+    return *cells.values(), *limits, *parts
 
 
 def result_rows(saved: SavedSession) -> Rows:

@@ -12,7 +12,7 @@ from streamer.messages import Finding
 from streamer.session.visit import Exam
 from streamer.views import wording
 from streamer.views.cells import eye_title, history, stimulus_title
-from streamer.views.charts import spatial, trends, waveforms
+from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
@@ -154,7 +154,7 @@ def _tables(
         )
     else:
         head = [tables.decisions(part, findings, exam), tables.peaks(part), tables.further_peaks(part)]
-        tail = [tables.convergence(part)]
+        tail = [tables.changes(part), tables.convergence(part)]
     return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
 
 
@@ -192,6 +192,9 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
             block = "" if condition.block is None else f", its last block ({condition.block})"
             chart.title = visible(condition.title) + place + block
             rows.append(_row(chart, trends.rho_chart(condition, index)))
+            if condition.trends.latest and channel == series.decide_channel:
+                rows.append(_row(*course.trend_charts(condition)))
+                rows[-1][0].chart.title += f": {visible(condition.title)}{place}"
         for start in range(0, len(conditions), MOST_OVERLAID):
             group = conditions[start : start + MOST_OVERLAID]
             if steady:

@@ -99,7 +99,7 @@ def _remarks(condition: Condition) -> list[str]:
     decision, channel = condition.decision, condition.channel()
     if channel is None:
         return []
-    remarks = wording.doubts(channel, condition.main_peak)
+    remarks = wording.doubts(channel, condition.main_peak) + wording.changed(condition.average)
     if decision is None:
         return [
             "Ended early, " + ("with a response detected" if channel.detected else "with none detected"),
@@ -173,6 +173,16 @@ def differences(findings: Sequence[Finding], exam: Exam | None, *, lateral_named
         table.flagged |= {each.text for each in sizes if each.flagged}
         if wording.is_notable(found):
             table.flagged.add(remarks[0])
+    return table
+
+
+def changes(part: SavedSeries) -> Table:
+    table = Table(
+        "Changes of the response", ["Condition", "From trial", "After, s", "Found at trial", ""], "tnnnt"
+    )
+    for each in part.series.status.changes if part.series.status else []:
+        when = [str(each.since_trial), f"{each.since_s:.0f}", str(each.found_at_trial)]
+        table.add([part.title(each.condition), *when, each.detail])
     return table
 
 

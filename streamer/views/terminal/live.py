@@ -13,7 +13,7 @@ from streamer.messages import Status
 from streamer.views import comparisons, wording
 from streamer.views.series import Condition
 from streamer.views.subscription import Subscription
-from streamer.views.terminal.results import plain_table
+from streamer.views.terminal.results import ChangeNews, plain_table
 from streamer.views.wording import NOTHING, decimal, visible
 
 REFRESH_S = 0.25
@@ -103,6 +103,7 @@ class LiveView:
             self._live = Live(console=console, auto_refresh=False, transient=transient, redirect_stdout=False)
         self._series: tuple[str | None, int] | None = None
         self._events: list[str] = []
+        self._news = ChangeNews()
         self._figures: list[str] = []
         self._figures_due_s = 0.0
 
@@ -125,8 +126,12 @@ class LiveView:
         with self._subscription.lock:
             drawing = self._drawing() if self._live else None
             lines = [] if self._live else self._changes()
+            status = self._subscription.live.status
+            news = self._news.of(status) if status else []
         if self._live and drawing:
             self._live.update(drawing, refresh=True)
+        for line in news:
+            self._console.print(Text(line), soft_wrap=True)
         for line in lines:
             print(line, file=self._console.file, flush=True)
 
@@ -165,6 +170,9 @@ class LiveView:
         parts: list[RenderableType] = [headline, *(Text(text, "yellow") for text in self._warnings())]
         if live.status is None:
             return Group(*parts)
+        parts += [
+            Text(wording.change(each), "bold white on red") for each in live.status.changes if each.lasts
+        ]
         old = bool(silence_s) or live.status.state == "lost"
         if not old and live.status.state != "stopped":
             parts.append(Text(_signal(live.status), "dim"))

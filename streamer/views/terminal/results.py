@@ -135,6 +135,7 @@ def _caveats(average: Average, status: Status) -> Iterator[str]:
         where = f"{_name(average)}, {channel.name}"
         texts = wording.doubts(channel, average.main_peak)
         if channel is average.deciding():
+            texts += wording.changed(average)
             texts.append(wording.judgement(find(status.findings, "latency", average.condition)))
         yield from (f"{where}: {text}." for text in texts if text)
         for name, peak in channel.conventional.peaks.items():
@@ -180,3 +181,19 @@ def progress(name: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(visible(name), total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+class ChangeNews:
+    """Gives a line for each change in a status that it has not yet told."""
+
+    def __init__(self) -> None:
+        self._told: set[tuple[object, ...]] = set()
+
+    def of(self, status: Status) -> list[str]:
+        keys = {
+            (status.session, status.series, each.condition, each.found_at_trial): each
+            for each in status.changes
+        }
+        news = [each for key, each in keys.items() if key not in self._told]
+        self._told = set(keys)
+        return [("CHANGE: " if each.amplitude is not None else "") + wording.change(each) for each in news]

@@ -3,14 +3,15 @@
 python -m tests.benchmarks.accuracy [PART ...]
 """
 
-from tests.benchmarks.accuracy import averages, latency, papers, plots, steady
+from tests.benchmarks.accuracy import averages, latency, left_out, papers, plots, steady
 from tests.benchmarks.common import run_parts
 
 if __name__ == "__main__":
     parts = {
         "marker-shift": latency.marker_shift,
         "wander": latency.wander,
-        "left-out": latency.left_out,
+        "left-out": left_out.left_out,
+        "shapes": left_out.other_people,
         "simulation": latency.simulation,
         "step": latency.step,
         "patients": latency.patient_test,
@@ -24,5 +25,14 @@ if __name__ == "__main__":
     run_parts(
         __doc__,
         parts,
-        needs_recordings=("marker-shift", "wander", "left-out", "patients", "averages", "blocks", "plot"),
+        needs_recordings=(
+            "marker-shift",
+            "wander",
+            "left-out",
+            "shapes",
+            "patients",
+            "averages",
+            "blocks",
+            "plot",
+        ),
     )

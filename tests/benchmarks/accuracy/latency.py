@@ -1,6 +1,5 @@
 """Single-trial latency where the truth varies and the search is wide: simulated, and on real recordings."""
 
-
 import numpy as np
 
 from tests.benchmarks.common import each, percent, table
@@ -57,7 +56,7 @@ def cells(runs):
 
 
 def shifted(row, name, seed, sd_ms, patient=None, latency_ms=None):
-    """Markers moved by known whole samples; the truth is the recording's P100, or the patient's, plus the move."""
+    """Markers moved by known whole samples; the truth is the recording's or patient's P100 plus the move."""
     known = REVERSALS[name]
     wave, onsets_s = (
         patients.session(name, patient, 0, known.stimuli) if patient else recorded.reversals(name)

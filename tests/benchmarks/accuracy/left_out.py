@@ -1,4 +1,4 @@
-"""The adaptive estimator's constants, chosen on two recordings and scored on the third; and other people's waves."""
+"""The adaptive estimator's constants, chosen on two recordings and scored on the third and on others."""
 
 import importlib
 import multiprocessing

@@ -1,5 +1,6 @@
 // The connection to the dashboard's server, and the buttons.
 
+import { showAlarms } from "./alarm.js";
 import { Panel } from "./charts.js";
 import { Cursors } from "./cursors.js";
 import { byId, setText } from "./dom.js";
@@ -11,7 +12,7 @@ const SILENT_MS = 4000;
 const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
 
-const panels = Array.from({ length: 6 }, () => new Panel(byId("charts")));
+const panels = Array.from({ length: 9 }, () => new Panel(byId("charts")));
 const cursors = new Cursors(panels[0], {
   correct: (fields) => press("correct", fields),
   hold: (step) => {
@@ -25,6 +26,7 @@ const show = {
   exam: showExam,
   cursors: (part) => cursors.take(part),
   head: takeHead,
+  alarms: showAlarms,
   cards: showCards,
   quality: showQuality,
   differences: showDifferences,
@@ -56,6 +58,7 @@ function takeHead(next) {
   head = next;
   showHead(head);
   for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = !head.can_press;
+  byId("baseline").hidden = byId("sound-choice").hidden = !head.has_baseline;
   setText(byId("pause"), head.paused ? "Resume" : "Pause");
   byId("pause").classList.toggle("resume", head.paused);
 }
@@ -131,7 +134,7 @@ async function press(action, fields = {}) {
 }
 
 function takeAnswer({ pressed, failure }) {
-  showFailure(failure && `Could not ${pressed}. ${failure}`);
+  showFailure(failure && `Could not ${pressed === "baseline" ? "take a baseline" : pressed}. ${failure}`);
   unanswered.shift()?.(!failure);
 }
 
@@ -153,6 +156,7 @@ addEventListener("click", ignoreSecondClick, { capture: true });
 addEventListener("keydown", takeSpaceBar);
 addEventListener("keyup", takeSpaceBar);
 byId("pause").onclick = () => press(head.paused ? "resume" : "pause");
+byId("baseline").onclick = () => press("baseline");
 byId("label-form").onsubmit = (event) => {
   event.preventDefault();
   press("label", { label: byId("label").value.trim() });
