@@ -14,6 +14,8 @@ from streamer.exam.window import NO_DISPLAY, RULER_SHARE, Ask, Escaped, Monitor,
 # A text, a question, the number of a loaded picture, or those pictures' background alone.
 Content = str | Ask | int | None
 _MOST_TYPED = 12
+# The first that the system has. On Windows, pyglet fails if it lacks the default one.
+_FONTS = ["Segoe UI", "Helvetica Neue", "DejaVu Sans", "Arial", "Tahoma"]
 
 
 def _screens(pyglet: Any, number: int) -> list[Any]:
@@ -60,6 +62,7 @@ class Screen:
         self._label = self._pyglet.text.Label(
             "", x=width // 2, y=height // 2, width=min(height, 3 * width // 4), multiline=True,
             align="center", anchor_x="center", anchor_y="center", font_size=height / 40, color=(0, 0, 0, 255),
+            font_name=_FONTS,
         )  # fmt: skip
 
     def load(self, frames: Frames) -> None:

@@ -22,7 +22,7 @@ TREND_TRIALS, _TREND_EVERY = 32, 4
 _GONE = 0.25
 
 
-class Turn(NamedTuple):
+class ChangePoint(NamedTuple):
     """A response has `changed`, `returned` or `appeared`, from this accepted trial on."""
 
     what: str
@@ -46,7 +46,7 @@ class Course:
         self._earlier: Baseline | None = None
         # The trials that have come for a baseline, and the first change.
         self._waiting = 0
-        self._first: Turn | None = None
+        self._first: ChangePoint | None = None
         # The baseline's latency: the average's, until a shift takes the two apart.
         self._latency_ms: float | None = None
         self._has_shifted = False
@@ -84,12 +84,12 @@ class Course:
 
     def add(
         self, trial: Floats, time_s: float, taps: Floats, detected: bool, latency_ms: float | None
-    ) -> Turn | None:
+    ) -> ChangePoint | None:
         """`taps` whiten the noise. `detected` and `latency_ms` are the average's."""
         self.k += 1
         self._trials.append(trial.copy())
         self._times_s.append(time_s)
-        detector, turn = self.detector, None
+        detector, point = self.detector, None
         if latency_ms is not None and not self._has_shifted and (detector is None or detector.is_quiet):
             self._latency_ms = latency_ms
         if detector is None:
@@ -104,10 +104,10 @@ class Course:
         self._later, self._count = self._later + 1, self._count + 1
         if ago := min(detector.add(trial), len(self._trials)):
             self._end_part(ago)
-            turn = self._turn("changed" if detector.is_changed else "returned", ago)
-        if turn or (self._later >= FEWEST_TRIALS and self.k % _TREND_EVERY == 0):
+            point = self._change_point("changed" if detector.is_changed else "returned", ago)
+        if point or (self._later >= FEWEST_TRIALS and self.k % _TREND_EVERY == 0):
             self._follow(detector)
-        return turn
+        return point
 
     def parts(self) -> Parts | None:
         """How far the parts between the changes lie apart."""
@@ -125,12 +125,12 @@ class Course:
     def _last(self, count: int) -> Floats:
         return np.array(list(islice(reversed(self._trials), count))[::-1])
 
-    def _turn(self, what: str, ago: int) -> Turn:
-        turn = Turn(what, self.k - ago + 1, round(self._times_s[-ago], 1))
-        self._first = self._first or turn
-        return turn
+    def _change_point(self, what: str, ago: int) -> ChangePoint:
+        point = ChangePoint(what, self.k - ago + 1, round(self._times_s[-ago], 1))
+        self._first = self._first or point
+        return point
 
-    def _take_baseline(self, taps: Floats) -> Turn | None:
+    def _take_baseline(self, taps: Floats) -> ChangePoint | None:
         if self._reducing is None:
             self._reducing = reduction(self._grid, main_peak(self._settings).window_ms, taps)
         trials = self._last(min(self._waiting, max(_LONGEST_BASELINE, 2 * self._settings.baseline_trials)))
@@ -139,7 +139,7 @@ class Course:
             return None
         if absent := baseline.absent_trials():
             self._waiting, self._sizes = len(trials) - absent, [0.0, *self._sizes[-1:]]
-            return self._turn("appeared", self._waiting)
+            return self._change_point("appeared", self._waiting)
         before = self._earlier and self._earlier.match(trials.mean(axis=0), len(trials))
         if before and self._has_shifted and self._latency_ms is not None:
             self._latency_ms += before.shift_ms

@@ -5,7 +5,7 @@ from collections import deque
 from msgspec.structs import replace
 
 from streamer.analysis.decision.baseline import Match
-from streamer.analysis.decision.course import TREND_TRIALS, Course, Turn
+from streamer.analysis.decision.course import TREND_TRIALS, ChangePoint, Course
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.messages import Change
@@ -25,7 +25,7 @@ class Changes:
         self._refused: deque[bool] = deque(maxlen=16)
         self._is_loud = self._is_refused = False
 
-    def after_trial(self, turn: Turn | None) -> None:
+    def after_trial(self, point: ChangePoint | None) -> None:
         course, lasting = self._course, self._lasting
         self.after_stimulus(refused=False)
         loudness = course.detector.loudness if course.detector else 1.0
@@ -35,13 +35,13 @@ class Changes:
                 f"The noise of {self._name!r} has risen far above its baseline's, so a change is told later."
             )
             self._status.warn(f"noise:{self._name}", text if self._is_loud else None)
-        if turn:
+        if point:
             self.end()
             kind = lasting.kind if lasting else "amplitude"
             change = Change(
-                self._name, kind, turn.since_trial, course.k, _GOOD_NEWS.get(turn.what, ""), turn.since_s
+                self._name, kind, point.since_trial, course.k, _GOOD_NEWS.get(point.what, ""), point.since_s
             )
-            if turn.what == "changed" and course.latest:
+            if point.what == "changed" and course.latest:
                 self._lasting = self._furthest = change = _described(change, course.latest)
             self._log.changes.append(change)
             self._status.send()

@@ -8,7 +8,7 @@ from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
-from streamer.analysis.decision.course import Course, Turn
+from streamer.analysis.decision.course import ChangePoint, Course
 from streamer.analysis.decision.transient import PeakReader
 from streamer.analysis.engine.changes import Changes
 from streamer.analysis.engine.message_log import MessageLog
@@ -140,7 +140,7 @@ class TransientMode:
         channels = reader.update(epoch, average)
         if self._combination:
             self._combination.describe(channels[-1])
-        turn = self._follow(stimulus, condition, epoch, channels[index])
+        point = self._follow(stimulus, condition, epoch, channels[index])
         parts = condition.course.parts()
         if parts and parts.latency_ms:
             reader.hold_against_parts(channels[index], index, parts.latency_ms)
@@ -164,7 +164,7 @@ class TransientMode:
         self._keep(name, condition.trials, epoch)
         if channel.detected and (main := channel.conventional.peak(message.main_peak)):
             self._log.waves[name] = reader.wave(main, index, average)
-        condition.changes.after_trial(turn)
+        condition.changes.after_trial(point)
         advice = reader.rule.warning(channel, average.filtered.mean[index], average.k)
         self._status.warn(
             f"doubt:{name}", advice and f"The {message.main_peak} of {name!r} is in doubt: {advice}"
@@ -182,7 +182,7 @@ class TransientMode:
 
     def _follow(
         self, stimulus: Stimulus, condition: _Condition, epoch: Epoch, channel: AverageChannel
-    ) -> Turn | None:
+    ) -> ChangePoint | None:
         main, index = channel.conventional.peak(self._settings.main_peak), self._deciding
         if condition.first_s is None:
             condition.first_s = stimulus.time_s
