@@ -14,6 +14,8 @@ MAX_MARKERS_PER_S = 250
 MAX_CONDITIONS = 128
 MAX_PENDING_TRIALS = 10_000
 MAX_MARKER_DELAY_S = 10.0
+# Markers of a file that are timed more coarsely than this give no latency.
+MAX_MARKER_STEP_S = 0.025
 MAX_PHOTODIODE_LAG_S = 0.4
 MAX_CONTROL_BYTES = 64 * 1024
 # Of a text file, in characters. A channel's row has room for 100 minutes at 1,000 Hz, ten characters a value.

@@ -31,7 +31,8 @@ class Stream(msgspec.Struct, frozen=True, kw_only=True):
     """A stream's metadata. `rate_hz` is the declared rate, 0 for an irregular stream.
 
     `format` is LSL's name for the value type: float32, double64, string, int8, int16, int32 or int64.
-    `xml` is the stream's whole LSL header, where it has one.
+    `xml` is the stream's whole LSL header, where it has one. `step_ms` says that markers come from a
+    channel with samples so far apart.
     """
 
     name: str
@@ -42,11 +43,12 @@ class Stream(msgspec.Struct, frozen=True, kw_only=True):
     source_id: str = ""
     hostname: str = ""
     xml: str = ""
+    step_ms: float = 0.0
 
 
-def marker_stream(name: str) -> Stream:
+def marker_stream(name: str, step_ms: float = 0.0) -> Stream:
     """An irregular stream of strings."""
-    return Stream(name=name, type="Markers", channels=(Channel(),), format="string")
+    return Stream(name=name, type="Markers", channels=(Channel(),), format="string", step_ms=step_ms)
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,6 +28,13 @@ class Peak(msgspec.Struct):
     interval_ms: Interval | None = None
 
 
+class Mean(msgspec.Struct):
+    """The mean amplitude over a window, with its 95% interval across the trials."""
+
+    amplitude_uv: float
+    interval_uv: Interval | None = None
+
+
 class Harmonic(msgspec.Struct):
     """One term `amplitude_uv * cos(2π * frequency_hz * t + phase_deg)`, with t from the block's onset."""
 
@@ -47,6 +54,7 @@ class TrialChannel(msgspec.Struct):
     method: str = "none"
     detected: bool = False
     peaks: dict[str, Peak | None] = {}
+    means_uv: dict[str, float] = {}
 
     def peak(self, name: str) -> Peak | None:
         """P100 or a further peak, by its name."""
@@ -101,6 +109,7 @@ class AverageChannel(msgspec.Struct):
     scale_channel: str | None = None
     doubts: list[str] = []
     later_peak: Peak | None = None
+    means: dict[str, Mean] = {}
 
 
 class Difference(msgspec.Struct):
@@ -147,6 +156,23 @@ class Finding(msgspec.Struct, kw_only=True):
     @property
     def interval(self) -> Interval | None:
         return None if self.low is None or self.high is None else (self.low, self.high)
+
+
+class DifferenceWave(msgspec.Struct):
+    """The average of `condition` less that of `other` on the deciding channel, from the onset on.
+
+    `low` and `high` bound a 95% interval at each sample. A peak is null unless it stands clear of the noise.
+    """
+
+    condition: str
+    other: str
+    channel: str
+    dt_ms: float
+    waveform: list[float]
+    low: list[float]
+    high: list[float]
+    peaks: dict[str, Peak | None]
+    means: dict[str, Mean]
 
 
 class Change(msgspec.Struct):
@@ -350,6 +376,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     findings: list[Finding] = []
     changes: list[Change] = []
     differences: list[Difference] = []
+    difference_wave: DifferenceWave | None = None
     steady_responses: list[SteadyResponse] = []
     spatial_limits: list[SpatialLimit] = []
     eeg: str | None = None

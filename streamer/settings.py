@@ -15,7 +15,7 @@ from streamer.loose_values import matched, typed
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
 Span = tuple[float, float]
 Sex = Literal["female", "male"]
-P100 = "P100"
+P100, AVERAGE = "P100", "average"
 # "none" turns these off again, where a file, a profile or a saved session has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
 
@@ -25,7 +25,7 @@ def _doc(group: str, metavar: str, text: str) -> Meta:
 
 
 class NamedPeak(msgspec.Struct, frozen=True):
-    """A peak to measure. `sign` is +1 for a maximum and -1 for a minimum."""
+    """A peak to measure. `sign` is +1 for a maximum and -1 for a minimum; 0 is the window's mean."""
 
     name: str
     sign: int
@@ -75,9 +75,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
             "label or 1-based number; O1+O2 is a mean, O1-O2 a difference; all (default: Oz, or O1+O2)",
         ),
     ] = ()
-    reference: Annotated[str | None, _doc("Derivation", "C", "channel, or mean of channels, to subtract")] = (
-        None
-    )
+    reference: Annotated[
+        str | None, _doc("Derivation", "C", "channel, mean of channels, or 'average', to subtract")
+    ] = None
     lateral: Annotated[
         tuple[str, str] | None,
         _doc("Derivation", "LEFT RIGHT", "channels to compare (default: O1 and O2, where both are analysed)"),
@@ -138,11 +138,19 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     ] = None
     peak_window: Annotated[Span, _doc("Estimation", "LO HI", "where P100 is sought, in ms")] = (80.0, 180.0)
     peak: Annotated[
-        tuple[str, ...], _doc("Estimation", "NAME:SIGN:LO:HI", "a further peak, such as P200:+:170:250")
+        tuple[str, ...],
+        _doc(
+            "Estimation",
+            "NAME:SIGN:LO:HI",
+            "a further peak or a mean amplitude: P200:+:170:250, P3:mean:300:500",
+        ),
     ] = ()
     main_peak: Annotated[
         str, _doc("Estimation", "NAME", "the --peak that is filed, judged and stopped on")
     ] = P100
+    difference_wave: Annotated[
+        tuple[str, str] | None, _doc("Estimation", "A B", "also give the wave of condition A less that of B")
+    ] = None
 
     frequency: Annotated[
         tuple[str | float, ...],
@@ -291,7 +299,15 @@ def condition_limits_ms(settings: Settings) -> dict[str, Span]:
 
 def named_peaks(settings: Settings) -> tuple[NamedPeak, ...]:
     """The further peaks that `peak` asks for."""
-    signs = {"+": 1, "pos": 1, "positive": 1, "-": -1, "neg": -1, "negative": -1}
+    return tuple(each for each in _peaks_and_means(settings) if each.sign)
+
+
+def named_means(settings: Settings) -> tuple[NamedPeak, ...]:
+    return tuple(each for each in _peaks_and_means(settings) if not each.sign)
+
+
+def _peaks_and_means(settings: Settings) -> tuple[NamedPeak, ...]:
+    signs = {"+": 1, "pos": 1, "positive": 1, "-": -1, "neg": -1, "negative": -1, "mean": 0}
     peaks: dict[str, NamedPeak] = {}
     for entry in settings.peak:
         try:
@@ -407,6 +423,11 @@ def _check(settings: Settings) -> None:
     _require(
         bool(settings.frequency or not settings.spatial_frequency), "spatial_frequency", "needs --frequency"
     )
+    if pair := settings.difference_wave:
+        _require(pair[0] != pair[1], "difference_wave", "needs two different conditions")
+        _require(
+            not settings.frequency, "difference_wave", "is for transient responses, not with --frequency"
+        )
     frequencies_hz(settings)
     spatial_frequencies_cpd(settings)
     msgspec.structs.force_setattr(settings, "main_peak", main_peak(settings).name)

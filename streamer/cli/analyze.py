@@ -92,7 +92,7 @@ def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -
             ):
                 say(f"{outcome.path}: {text}")
             failed += outcome.error is not None
-            for row in outcome.rows:
+            for row in [each for each in outcome.rows if each["accepted"] is not None]:
                 found = "detected" if row["detected"] else "not detected"
                 if row["doubts"] and row["detected"]:
                     found = f"in doubt: {row['doubts']}"
@@ -104,7 +104,7 @@ def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -
             advance(done / len(paths))
     show(plain_table(["File", "Condition", "Response"], ["Trials", f"{peak} ms", "µV"], rows))
     if given.get("out"):
-        say(f"Saved in {given['out']}, with {SUMMARY}")
+        say(f"Saved in {given['out']}, with {SUMMARY}. `vep-streamer report` on that folder shows it all.")
     if failed:
         raise UserError(f"{failed} of {len(paths)} files could not be analysed.")
     return 0

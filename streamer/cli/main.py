@@ -21,14 +21,15 @@ COMMANDS = {
     "run": "the live service: LSL in, ZeroMQ out",
     "demo": "a simulated amplifier and rig, with the service and a live view",
     "analyze": "analyse a recording or a session folder",
+    "info": "show what a recording holds, and how to analyse it",
     "replay": "send a recording as LSL streams",
     "simulate": "send a synthetic subject as LSL streams",
     "streams": "list the LSL streams on offer",
     "watch": "follow a running service in the terminal",
     "dashboard": "follow a running service in a browser",
     "control": "send a command to a running service",
-    "report": "write a session's report and exports, or compare several visits",
-    "export": "add a session to a BIDS data set",
+    "report": "write a session's report and exports, or that of several visits or a study",
+    "export": "add sessions to a BIDS data set",
     "norms": "make reference limits from your lab's healthy sessions",
     "keys": "make the keys that protect a service on a network",
 }
@@ -85,6 +86,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                     sys.stdout.flush()
     except UserError as error:
         say(f"{PROGRAM}: {error}")
+        return 2
+    except MemoryError:
+        say(f"{PROGRAM}: There is too little memory for that. Close other programs, or take less at once.")
         return 2
     except KeyboardInterrupt:
         return 130

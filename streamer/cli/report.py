@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         type=Path,
         nargs="+",
-        help="a session folder; with several, those visits side by side",
+        help="a session folder; with several, those visits side by side; or a study's folder",
     )
     add("--out", metavar="FOLDER", type=Path, help="write there, and not into the session folder")
     add("--title", metavar="TEXT", help="a line under the report's heading")
@@ -35,24 +35,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from streamer.session.schema import read_manifest
+    from streamer.session.schema import MANIFEST, read_manifest
 
     args.folders = expanded(args.folders)
     given = {name: value for name, value in given_settings(args).items() if name in _OF_SUBJECT}
-    if len(args.folders) > 1 and (args.channel or args.waveforms or given):
+    first = args.folders[0]
+    is_study = (
+        len(args.folders) == 1 and (first / "summary.csv").is_file() and not (first / MANIFEST).exists()
+    )
+    if (is_study or len(args.folders) > 1) and (args.channel or args.waveforms or given):
         raise UserError("--channel, --waveforms and the subject's options are for the report of one folder.")
-    for folder in args.folders:
+    for folder in [] if is_study else args.folders:
         read_manifest(folder)  # a wrong folder need not wait for Matplotlib and MNE to load
 
     from streamer.views.report.writer import write_report, write_visits
 
     shared = {"out": args.out, "title": args.title, "decimal_comma": args.decimal_comma}
-    if len(args.folders) > 1:
+    if is_study:
+        from streamer.research.study_report import write_study
+        from streamer.views.terminal.results import progress
+
+        with progress(first.name, hidden=False) as advance:
+            report, *exports = write_study(first, advance=advance, **shared)
+    elif len(args.folders) > 1:
         report, *exports = write_visits(args.folders, **shared)
     else:
         report, *exports = write_report(
             args.folders[0], channels=args.channel, waveforms=args.waveforms, given=given, **shared
         )
     print(printable(str(report)))
-    say(f"Exports beside it: {', '.join(path.name for path in exports)}")
+    if exports:
+        say(f"Exports beside it: {', '.join(path.name for path in exports)}")
     return 0

@@ -3,13 +3,15 @@
 import html
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from streamer.analysis.waves import as_json
 from streamer.errors import UserError, unknown
-from streamer.messages import Average, Decision, Finding, Message, Snapshot, Trial
+from streamer.messages import Average, Decision, Finding, Message, Snapshot, Trial, decode
 from streamer.research.summary import summary_rows
 from streamer.session import offline
 from streamer.settings import Settings, given_in
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     import mne
     from matplotlib.figure import Figure
 
+Kind = TypeVar("Kind", Trial, Average, Decision)
+
 _KINDS = ("conventional", "subspace")
 _MOST_PLOTTED = 12
 _KEY_STYLES: dict[str, dict[str, Any]] = {"thin": {"lw": 0.6}, "box": {"lw": 6}, "dashed": {"ls": "dashed"}}
@@ -35,7 +39,7 @@ def analyze(
 
     MNE's objects are left as they are. Bad input raises `UserError`.
     """
-    given, messages = given_in(settings), list[Message]()
+    given, messages = given_in(settings), list[bytes]()
     if isinstance(source, str | os.PathLike):
         opened: Any = Path(source).expanduser()
     else:
@@ -46,21 +50,40 @@ def analyze(
         opened = recording_from_mne(source, Settings(**given))
     # The matrices are small: more threads only wait for each other.
     with threadpool_limits(1):
-        engine = offline.analyze(opened, given, lambda message, _: messages.append(message))
+        engine = offline.analyze(opened, given, lambda _, payload: messages.append(payload), as_waves=as_json)
     return Results(messages, engine.snapshot())
 
 
 class Results:
     """`messages` are all that the command prints with `--jsonl`. The rest is from after the last reset."""
 
-    def __init__(self, messages: list[Message], snapshot: Snapshot) -> None:
-        self.messages = messages
+    def __init__(self, messages: Sequence[Message | bytes], snapshot: Snapshot) -> None:
         self.warnings: list[str] = snapshot.status.warnings
         self.findings: list[Finding] = snapshot.status.findings
-        self._snapshot = snapshot
-        self._latest = [message for message in messages if message.series == snapshot.status.series]
-        self.decisions: list[Decision] = [
-            message for message in self._latest if isinstance(message, Decision)
+        self.difference_wave = snapshot.status.difference_wave
+        self._stored, self._snapshot = messages, snapshot
+
+    @cached_property
+    def messages(self) -> list[Message]:
+        """They are kept as JSON until they are asked for, since their lists take long to make."""
+        stored, self._stored = self._stored, ()
+        return [decode(each) if isinstance(each, bytes) else each for each in stored]
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        return self._latest(Decision)
+
+    def _latest(self, kind: type[Kind]) -> list[Kind]:
+        start = b'{"type":"%s"' % kind.__name__.lower().encode()
+        messages = [
+            decode(each) for each in self._stored if isinstance(each, bytes) and each.startswith(start)
+        ]
+        if not (self._stored and isinstance(self._stored[0], bytes)):
+            messages = self.messages
+        return [
+            each
+            for each in messages
+            if isinstance(each, kind) and each.series == self._snapshot.status.series
         ]
 
     def evokeds(self, kind: str = "conventional") -> "list[mne.Evoked]":
@@ -69,17 +92,20 @@ class Results:
 
         if kind not in _KINDS:
             raise unknown("kind of average", kind, _KINDS)
-        last = {(each.condition, each.block): each for each in self._latest if isinstance(each, Average)}
+        # The snapshot has only the last block of each condition.
+        has_blocks = any(each.frequency_hz for each in self._snapshot.averages)
+        averages = self._latest(Average) if has_blocks else self._snapshot.averages
+        last = {(each.condition, each.block): each for each in averages}
         return [evoked(average, kind) for average in last.values()]
 
     def trial_table(self) -> list[dict[str, Any]]:
         """A row for each trial and channel, for `pandas.DataFrame`. The columns are those of trials.csv."""
-        trials = [message for message in self._latest if isinstance(message, Trial)]
-        further = list(
-            {name: None for trial in trials for channel in trial.channels for name in channel.peaks}
-        )
-        rows = [row for trial in trials for row in csv_rows.trial_rows(trial, further)]
-        return _named(csv_rows.trial_header(further), rows)
+        trials = self._latest(Trial)
+        channels = [channel for trial in trials for channel in trial.channels]
+        further = list(dict.fromkeys(name for channel in channels for name in channel.peaks))
+        means = list(dict.fromkeys(name for channel in channels for name in channel.means_uv))
+        rows = [row for trial in trials for row in csv_rows.trial_rows(trial, further, means)]
+        return _named(csv_rows.trial_header(further, means), rows)
 
     def decision_table(self) -> list[dict[str, Any]]:
         """A row for each decision. The columns are those of decisions.csv."""

@@ -1,6 +1,7 @@
 """A recording of a BIDS data set, with its events, its channel file and, if we exported it, its settings."""
 
 import csv
+import os
 import re
 from dataclasses import replace
 from datetime import datetime
@@ -12,14 +13,15 @@ import numpy as np
 from msgspec import structs
 
 from streamer.analysis.engine.event_rules import EventRules
-from streamer.errors import UserError, counted, unknown
+from streamer.errors import UserError, unknown
 from streamer.session.documents import read_sidecar
 from streamer.session.schema import Origin
 from streamer.settings import Settings, build_settings, setting_names, typed_values
-from streamer.sources.files.formats.events import wants_markers
+from streamer.sources.files.formats.events import open_table, read_table, wants_markers
 from streamer.sources.files.read import read_recording
-from streamer.sources.files.recording import Recording, Track, label_track, take
-from streamer.text import open_text
+from streamer.sources.files.recording import Recording, label_track
+from streamer.sources.files.spoiled import Note, without
+from streamer.text import read_lines
 
 NONE = "n/a"
 NAME = re.compile(r"(sub-[^_]+_.+)_eeg\.(?:vhdr|edf|bdf|set|fif)")
@@ -41,41 +43,55 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     settings = build_settings(given | {"goal": "precision"})
     if not (named := NAME.fullmatch(path.name)):
         return read_recording(path, settings), given, Origin()
-    events, channels, sidecar = (
-        path.with_name(f"{named[1]}_{end}") for end in ("events.tsv", "channels.tsv", "eeg.json")
-    )
-    rows = read_rows(events)
-    # A table that is not as BIDS has it is left to the reader of any events file.
-    has_events = (
-        wants_markers(settings) and bool(rows) and all(_is_number(row.get("onset", "")) for row in rows)
-    )
-    recording = read_recording(path, structs.replace(settings, markers="none") if has_events else settings)
-    saved, exported = _exported(sidecar)
+    events = _inherited(path, "events.tsv") if wants_markers(settings) else None
+    if events and not read_rows(events):
+        events = None
+    saved, exported = _exported(path.with_name(f"{named[1]}_eeg.json"))
     # A delay that is given takes the place of the session's.
     replaced_ms = exported.delay_ms if "delay_ms" in given else 0.0
-    if has_events:
-        recording = _with_events(recording, rows, settings, path, replaced_ms)
+    recording = (
+        _with_events(path, events, settings, replaced_ms) if events else read_recording(path, settings)
+    )
     if exported.recorded:
         recording = replace(recording, recorded=exported.recorded)
-    is_lit = has_events and (exported.light_sensor or exported.delay_ms != replaced_ms)
+    is_lit = events is not None and (exported.light_sensor or exported.delay_ms != replaced_ms)
     origin = Origin(simulated=exported.simulated, delay_included=is_lit)
     if given.get("delay_ms", exported.delay_ms) != exported.delay_ms:
         saved.pop("centre_ms", None)
-    return _with_channels(recording, read_rows(channels)), saved | given, origin
+    return _with_channels(recording, read_rows(_inherited(path, "channels.tsv"))), saved | given, origin
 
 
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text))
+def _inherited(recording: Path, ending: str) -> Path | None:
+    """The nearest file of this kind, up to the root, whose name has only parts of the recording's."""
+    own = set(recording.name.split("_")[:-1])
+    # The recording may be a link into a store of files, so its path is not resolved.
+    for folder in Path(os.path.abspath(recording)).parents:  # noqa: PTH100
+        fitting = [each for each in folder.glob(f"*{ending}") if set(each.name.split("_")) - own == {ending}]
+        if fitting:
+            return max(fitting, key=lambda each: each.name.count("_"))
+        if (folder / "dataset_description.json").exists() or not re.fullmatch(
+            "eeg|(sub|ses)-.+", folder.name
+        ):
+            break
+    return None
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
-    if not path.is_file():
+def read_rows(path: Path | None) -> list[dict[str, str]]:
+    """By the header's names. A link to nothing, or a quote that would swallow later rows, is an error."""
+    if path and path.is_symlink() and not path.exists():
+        raise UserError(
+            f"{str(path)!r} is a link to a file that is not there. Fetch it, as with `datalad get`."
+        )
+    if path is None or not path.is_file():
         return []
-    with open_text(path, "BIDS table") as file:
-        return [
-            {key: (text or NONE).strip() for key, text in row.items() if key}
-            for row in csv.DictReader(file, delimiter="\t")
-        ]
+    lines = [line.rstrip("\n") for line in read_lines(path, "BIDS table")]
+    for number, line in enumerate(lines, 1):
+        if '"' in line and len(list(csv.reader([line, ""], delimiter="\t"))) < 2:
+            raise UserError(f"In the BIDS table {str(path)!r}: line {number} has a quote that is not closed.")
+    return [
+        {key.strip(): (text or "").strip() or NONE for key, text in row.items() if key}
+        for row in csv.DictReader((line for line in lines if line.strip()), delimiter="\t")
+    ]
 
 
 class _Exported(msgspec.Struct):
@@ -104,42 +120,42 @@ def _exported(sidecar: Path) -> tuple[dict[str, Any], _Exported]:
     return saved | {name: value for name, value in subject.items() if value is not None}, exported
 
 
-def _with_events(
-    recording: Recording, rows: list[dict[str, str]], settings: Settings, path: Path, early_ms: float
-) -> Recording:
-    eeg, start_s = recording.eeg, recording.times_of(np.zeros(1))[0]
-    kept = np.ones(len(eeg.stamps), bool)
-    bad = [row for row in rows if row.get("trial_type", "").casefold().startswith(("bad_", "bad "))]
-    for row in bad:
-        span_s = np.cumsum(
-            [
-                start_s + float(row["onset"]),
-                float(row["duration"]) if _is_number(row.get("duration", "")) else 0,
-            ]
-        )
-        kept[slice(*np.searchsorted(eeg.stamps, span_s - 0.5 / eeg.stream.rate_hz))] = False
-    if kept.any() and not kept.all():
-        recording.warnings.append(
-            f"The events mark {counted(len(bad), 'span')} as bad. Trials there are refused."
-        )
-        eeg = Track(eeg.stream, take(eeg.values, np.flatnonzero(kept)), eeg.stamps[kept])
-    spans = set(map(id, bad))
-    rows = [row for row in rows if id(row) not in spans and row.get("refused", NONE) in _FOUND_AGAIN]
-    columns = [name for name in _LABEL_COLUMNS if any(row.get(name, NONE) != NONE for row in rows)]
-    if settings.markers and rows:
-        if settings.markers not in rows[0]:
-            raise unknown("column of the events for --markers", settings.markers, rows[0])
-        columns = [settings.markers]
-    rules = EventRules(settings.event)
-    matched = [name for name in columns if any(rules.condition(row[name]) for row in rows)]
-    if columns and not (matched or settings.markers):
-        # The patterns may be meant for the labels in the recording itself.
-        own = read_recording(path, settings).markers
-        if own and any(rules.condition(str(label)) for label in own.values[:, 0]):
-            return replace(recording, eeg=eeg, markers=own)
-    labels = [row[(matched or columns)[0]] if columns else "event" for row in rows]
-    onsets_s = start_s - early_ms / 1000 + np.array([float(row["onset"]) for row in rows])
-    return replace(recording, eeg=eeg, markers=label_track("events.tsv", labels, onsets_s))
+def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: float) -> Recording:
+    try:
+        recording = read_recording(path, structs.replace(settings, markers=None))
+    except UserError:  # the table may make up for what is wrong with the recording's own markers
+        recording = read_recording(path, structs.replace(settings, markers="none"))
+    table = open_table(table_path, has_thousands=False)
+    table.add_spare_column()
+    events = read_table(table, replace(recording, markers=None) if early_ms else recording)
+    cells = {
+        name: [row[at].strip() or NONE for row in events.rows] for at, name in enumerate(table.names) if name
+    }
+    columns = [name for name in _LABEL_COLUMNS if set(cells.get(name, ())) - {NONE}]
+    if settings.markers and settings.markers not in cells:
+        raise unknown("column of the events for --markers", settings.markers, cells)
+    notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}
+    spoiling = [note for name in columns for note in notes[name] if note.spoils]
+    recording, rules = without(recording, spoiling), EventRules(settings.event)
+    matched = [name for name in columns if any(rules.condition(note.text) for note in notes[name])]
+    own = recording.markers
+    # The patterns may be meant for the labels in the recording itself.
+    if (
+        columns
+        and own
+        and not (matched or settings.markers)
+        and any(rules.condition(str(each)) for each in own.values[:, 0])
+    ):
+        return recording
+    column = settings.markers or next(iter(matched or columns), "")
+    labels = cells.get(column, ["event"] * len(events.rows))
+    refusals = cells.get("refused", [NONE] * len(labels))
+    for at, refusal in enumerate(refusals):
+        if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).spoils for name in columns):
+            labels[at] = ""
+    marks = [note for note in events.notes(labels) if note.text]
+    onsets_s = np.array([note.onset_s - early_ms / 1000 for note in marks])
+    return replace(recording, markers=label_track("events.tsv", [note.text for note in marks], onsets_s))
 
 
 def _with_channels(recording: Recording, rows: list[dict[str, str]]) -> Recording:

@@ -118,6 +118,8 @@ def _recording(recording: Recording, given: dict[str, Any], origin: Origin) -> _
     warnings = list(recording.warnings)
     if bad := [channel.label for channel in recording.eeg.stream.channels if channel.kind == "bad"]:
         warnings.append(f"Marked as bad, and so not among --channel all: {listing(bad)}.")
+    if recording.trigger_is_read:
+        given = given | {"trigger": None, "markers": None}
     given = given | fit_window(recording, given, warnings)
     return _Source(given, False, inputs(), warnings, replace(origin, recorded=recording.recorded))
 

@@ -9,7 +9,9 @@ import msgspec
 
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import Waves, as_json
+from streamer.errors import listing
 from streamer.findings.limits import limits_for
+from streamer.findings.trials import FEWEST_TRIALS
 from streamer.inputs import Action, Chunk, Connected, Input, Lost, Role
 from streamer.messages import Message, Snapshot, decode, encode
 from streamer.session.norms import read_norms
@@ -140,8 +142,16 @@ class RecordedEngine:
             self.core.finish()
 
     def _check_limits(self) -> None:
-        """Limits under a misspelt name would leave a condition to be judged by others, or by none."""
+        """Limits under a misspelt name would leave a condition to be judged by others, or by none.
+
+        So would a difference wave be missing.
+        """
         status = self.core.status.status()
+        if (pair := self.core.streams.settings.difference_wave) and status.difference_wave is None:
+            text = f"--difference-wave needs {FEWEST_TRIALS} accepted trials each of {listing(pair)}."
+            self.warn(
+                "difference_wave", f"{text} The conditions are: {listing(status.conditions)}.", of_input=False
+            )
         limits, names = self.core.status.limits, set(self.core.stimuli.rules.seen.values())
         if names:
             names |= {*status.conditions, *(each.stimulus for each in status.findings)}

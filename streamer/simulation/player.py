@@ -1,6 +1,6 @@
 """A recording, sent through LSL outlets at the pace of its own stamps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +16,11 @@ from streamer.sources.files.recording import Recording, Track
 _CLOCK_RESET_S = 1.0
 
 
-def session_recording(folder: Path) -> Recording:
-    """A session's streams, each joined across its reconnections and put on the service's clock."""
-    playback = Playback(folder)
+def session_chunks(playback: Playback, warnings: dict[str, None]) -> Iterator[tuple[Stream, Chunk]]:
+    """A session's samples on the service's clock, each with its stream as that first connected."""
     streams: dict[Role, Stream] = {}
-    parts: dict[Role, list[Chunk]] = {}
     offsets_s: dict[Role, float] = {}
     fits: dict[Role, bool] = {}
-    warnings: dict[str, None] = {}
     for item in playback.inputs():
         if isinstance(item, Connected):
             first, offsets_s[item.role] = streams.setdefault(item.role, item.stream), 0.0
@@ -33,10 +30,19 @@ def session_recording(folder: Path) -> Recording:
         elif isinstance(item, ClockOffset):
             offsets_s[item.role] = item.offset_s
         elif isinstance(item, Chunk) and fits[item.role]:
-            chunk = Chunk(item.role, item.values, item.stamps + offsets_s[item.role])
-            parts.setdefault(item.role, []).append(chunk)
+            yield streams[item.role], Chunk(item.role, item.values, item.stamps + offsets_s[item.role])
         elif isinstance(item, Action):
             warnings["The session's labels, pauses and resets are not sent. `analyze` repeats them."] = None
+
+
+def session_recording(folder: Path) -> Recording:
+    """A session's streams, each joined across its reconnections."""
+    playback, warnings = Playback(folder), dict[str, None]()
+    streams: dict[Role, Stream] = {}
+    parts: dict[Role, list[Chunk]] = {}
+    for stream, chunk in session_chunks(playback, warnings):
+        streams[chunk.role] = stream
+        parts.setdefault(chunk.role, []).append(chunk)
     if "eeg" not in parts:
         raise UserError(f"The session in {str(folder)!r} holds no EEG.")
     tracks = {

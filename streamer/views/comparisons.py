@@ -69,6 +69,9 @@ def lines(status: Status) -> Iterator[str]:
         if found.eye != found.other_eye:
             stimulus = visible(found.stimulus or "")
             yield from (f"{stimulus}. {remark.text}." for remark in of_pair(status.findings, found))
+    if wave := status.difference_wave:
+        names = f"{visible(wave.condition)} minus {visible(wave.other)}, {visible(wave.channel)}"
+        yield from (f"{names}: {text}" for text in wording.further(wave.peaks, wave.means))
     for found, detail in wording.spatial_limits(status.findings, status):
         eye = f" of {visible(found.eye)}" if found.eye else ""
         yield f"Spatial-frequency limit{eye}: {wording.figure(found)}. {detail}"

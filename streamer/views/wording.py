@@ -17,6 +17,7 @@ from streamer.messages import (
     Finding,
     Harmonic,
     Interval,
+    Mean,
     Peak,
     Status,
     SteadyResponse,
@@ -273,6 +274,21 @@ def latency(peak: Peak) -> str:
         if peak.interval_ms
         else time_of(peak)
     )
+
+
+def mean_amplitude(mean: Mean) -> str:
+    return f"{decimal(mean.amplitude_uv)} µV" + (
+        f" (95%: {span(mean.interval_uv)})" if mean.interval_uv else ""
+    )
+
+
+def further(peaks: dict[str, Peak | None], means: dict[str, Mean]) -> list[str]:
+    """A text for each --peak."""
+    texts = [
+        f"{visible(name)} {f'{latency(peak)}, {decimal(peak.amplitude_uv)} µV' if peak else 'not found'}"
+        for name, peak in peaks.items()
+    ]
+    return texts + [f"{visible(name)}, mean {mean_amplitude(mean)}" for name, mean in means.items()]
 
 
 def verdict(decision: Decision) -> tuple[str, Tone]:

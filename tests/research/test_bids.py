@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import mne_bids
@@ -16,8 +17,9 @@ import streamer
 from streamer.cli.main import main
 from streamer.inputs import Action, Channel, Chunk, ClockOffset, Connected, Stream
 from streamer.session.recorded_engine import RecordedEngine
+from streamer.session.schema import read_manifest
 from tests.support import transport
-from tests.support.processes import ROOT
+from tests.support.processes import ROOT, start
 from tests.support.sample_files import P100_MS, mne_raw
 from tests.support.signals import MARKERS, evoked, of
 
@@ -189,3 +191,40 @@ def test_a_bids_recording_brings_its_events_and_channels(tmp_path):
         0
     ].ch_names == ["Oz"]
     assert main(["analyze", str(tmp_path)]) == 0
+
+
+def test_exports_at_once_lose_nothing_and_one_call_takes_many(tmp_path, capsys):
+    folders, root = (
+        [live_session(tmp_path / f"s{number}", subject="A17") for number in range(4)],
+        tmp_path / "bids",
+    )
+    with ExitStack() as stack:
+        for child in [stack.enter_context(start("export", each, "--bids", root)) for each in folders[:3]]:
+            child.finish()
+    assert main(["export", str(tmp_path / "s*"), "--bids", str(root)]) == 2
+    assert "3 of 4 sessions" in capsys.readouterr().err
+    exported = [
+        json.loads(each.read_text("utf-8"))["VepStreamer"]["session"] for each in root.rglob("*_eeg.json")
+    ]
+    assert sorted(exported) == sorted(read_manifest(each).session for each in folders)
+    assert len(pd.read_csv(next(root.rglob("*_scans.tsv")), sep="\t")) == 4 and not list(root.glob(".*"))
+
+
+@pytest.mark.parametrize("people", [None, "participant_id\tsex\r\nsub-A17\tmale\r\nsub-B2\tfemale"])
+def test_another_tools_data_set_stays_valid(study, tmp_path, people):
+    root = shutil.copytree(study / "bids", tmp_path / "bids")
+    (root / "README").rename(root / "README.md")
+    for path in root.glob("participants.*"):
+        path.unlink()
+    if people:
+        (root / "participants.tsv").write_bytes(people.encode())
+        (root / "sub-A17" / "sub-A17_sessions.tsv").write_text("session_id\nses-1\n")
+    export(study / "s", root, "--subject=C3")
+    export(study / "s", root, "--visit=2")
+    assert (root / "participants.tsv").read_bytes().startswith((people or "").encode())
+    assert sorted(pd.read_csv(root / "participants.tsv", sep="\t").participant_id) == [
+        "sub-A17",
+        "sub-B2",
+        "sub-C3",
+    ]
+    test_the_validator_finds_no_error(tmp_path)

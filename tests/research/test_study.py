@@ -1,13 +1,19 @@
 """`analyze` on many files."""
 
+from urllib.parse import unquote
+
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 
 from streamer.cli.main import main
 from streamer.research.summary import COLUMNS
 from streamer.session.schema import read_manifest
+from tests.benchmarks.accuracy.latency import peak_ms
 from tests.support.processes import ROOT, run_command
-from tests.support.sample_files import P100_MS, mne_file
+from tests.support.reports import Page
+from tests.support.sample_files import P100_MS, mne_file, mne_raw
 
 
 def test_one_bad_file_does_not_stop_the_others(tmp_path):
@@ -38,3 +44,74 @@ def test_what_cannot_work_is_refused_first(option, words, capsys):
 def test_every_column_is_documented():
     manual = (ROOT / "docs" / "research.md").read_text(encoding="utf-8")
     assert [name for name in COLUMNS if f"`{name}`" not in manual] == []
+
+
+def test_a_study_at_a_glance_counts_each_person_once_and_keeps_names_as_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sizes = {
+        "sub-1_run-1": 1,
+        "sub-1_run-2": 1,
+        "a&lt;b #2_visit1": 2,
+        "a&lt;b #2_visit2": 2,
+        "c": 3,
+        "none": 0,
+    }
+    for name, size in sizes.items():
+        raw = mne_raw().apply_function(lambda volts, size=size: size * volts, "Oz")
+        raw._data[0] += 0 if size else raw._data[1]
+        raw.annotations.rename({"Stimulus/S  1": "<script>x", "Stimulus/S  2": "=b"})
+        raw.save(f"{name}_raw.fif", verbose="error")
+    (tmp_path / "bad.fif").write_text("nothing")
+    words = ["--peak=N2:-:120:170", "--peak=M:mean:100:124", "--difference-wave", "<script>x", "=b"]
+    assert main(["analyze", "*.fif", *words, "--out=out"]) == 2
+    summary = pd.read_csv("out/summary.csv").set_index(["folder", "condition"])
+    assert summary.loc["c_raw", "'=b"][["peak_N2_latency_ms", "mean_M_uv"]].tolist() == pytest.approx(
+        [146, 25], abs=2
+    )
+    assert main(["report", "out", "--out=page"]) == 0
+    page = Page(tmp_path / "page", "study.html")
+    assert "7 files; 6 could be analysed, of 4 people" in page.text and "bad.fif: Cannot read" in page.text
+    assert "none_raw, <script>x: Not detected" in page.text and "script" not in dict(page.tags)
+    links = {unquote(keys["href"]) for tag, keys in page.tags if tag == "a"}
+    assert len(links) == 6 and all((tmp_path / "page" / link).is_file() for link in links)
+    grand = (
+        pd.read_csv("page/grand_averages.csv").query("condition == '<script>x' and time_ms == 112").iloc[0]
+    )
+    reach_uv = 3.182 * np.std([10, 20, 30, 0], ddof=1) / 2
+    assert grand[["people", "amplitude_uv", "high_uv"]].tolist() == pytest.approx(
+        [4, 15, 15 + reach_uv], rel=0.05
+    )
+    evokeds = mne.read_evokeds("page/grand-ave.fif", verbose="error")
+    assert [(each.comment, each.nave) for each in evokeds] == [
+        ("<script>x", 4),
+        ("=b", 4),
+        ("<script>x minus =b", 4),
+    ]
+
+    edited = pd.read_csv("out/summary.csv").replace({"person": {"c": "sub-1"}})
+    edited.to_csv("out/summary.csv", sep=";", decimal=",", index=False, encoding="cp1252", errors="replace")
+    assert main(["report", "out"]) == 0 and "of 3 people" in Page(tmp_path / "out", "study.html").text
+
+
+def test_the_grand_average_of_real_people_agrees_with_mnes(recordings, tmp_path):
+    paths, out = sorted((recordings / "pictures").glob("*.fif")), tmp_path / "out"
+    words = [
+        "--channel=Oz",
+        "--reference=Fz",
+        "--event=all=*",
+        "--band",
+        "0",
+        "30",
+        "--blank-ms=0",
+        "--post-ms=600",
+    ]
+    assert main(["analyze", *map(str, paths), *words, f"--out={out}"]) == main(["report", str(out)]) == 0
+    averages = []
+    for path in paths:
+        epochs = mne.read_epochs(path, verbose="error").set_eeg_reference(["Fz"], verbose="error").pick("Oz")
+        epochs.filter(None, 30, method="iir", verbose="error").apply_baseline((0, 0), verbose="error")
+        averages.append(epochs[pd.read_csv(out / path.stem / "trials.csv").accepted.to_numpy()].average())
+    (ours,), theirs = mne.read_evokeds(out / "grand-ave.fif", verbose="error"), mne.grand_average(averages)
+    apart_uv = 1e6 * (ours.data[0] - theirs.data[0, : len(ours.times)])[:-10]
+    troughs_ms = [peak_ms(-each.data[0], 1000 / 256, 120, 220) for each in (ours, theirs)]
+    assert np.abs(apart_uv).max() < 0.5 and abs(troughs_ms[0] - troughs_ms[1]) < 1

@@ -136,7 +136,7 @@ class StatusReporter:
             lag=self.lags.summary(),
             **fields,
         )
-        add_findings(status, log, self.limits, self.settings.event, self.discarded)
+        add_findings(status, log, self.limits, self.settings, self.discarded)
         return status
 
     def send(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.analysis.averaging.combination import TransientCombination
+from streamer.analysis.averaging.means import Means
 from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
@@ -25,7 +26,7 @@ from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.findings.response import eyes_and_stimuli
 from streamer.findings.trials import Groups, Trials
 from streamer.messages import Average, AverageChannel, TrialChannel
-from streamer.settings import Settings, main_peak, named_peaks
+from streamer.settings import Settings, main_peak, named_means, named_peaks
 
 PAUSED = Refusal("paused", "The session was paused.")
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
@@ -40,6 +41,7 @@ class _Condition:
     trials: Trials
     course: Course
     changes: Changes
+    means: Means | None
     first_s: float | None = None
     stimuli: int = 0
     decided: bool = False
@@ -98,6 +100,7 @@ class TransientMode:
             Trials(main_peak(settings), Groups(1, grid.n_post), Groups(2, grid.n_post)),
             course := Course(settings, grid),
             Changes(name, course, self._log, self._status),
+            Means(sought, grid) if (sought := named_means(settings)) else None,
         )
 
     def _rehearse(self, rate_hz: float) -> None:
@@ -115,6 +118,7 @@ class TransientMode:
             self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
+            epoch = eeg.without_drift(epoch, window, line, onset) if window.holds_drift else epoch
             epoch = self._combination.join(epoch) if self._combination else epoch
             if stimulus.dropped_frame:
                 raise Refusal("dropped_frame", "The display failed during the trial.")
@@ -140,6 +144,10 @@ class TransientMode:
         channels = reader.update(epoch, average)
         if self._combination:
             self._combination.describe(channels[-1])
+        for channel, means in zip(
+            channels, condition.means.add(epoch.filtered) if condition.means else (), strict=False
+        ):
+            channel.means = means
         point = self._follow(stimulus, condition, epoch, channels[index])
         parts = condition.course.parts()
         if parts and parts.latency_ms:
@@ -221,6 +229,10 @@ class TransientMode:
             found = find_peaks(waveforms, self.dt_ms, *further.window_ms, float(further.sign))
             for channel, row in zip(channels, listed(found), strict=True):
                 channel.peaks[further.name] = peak(row)
+        for channel, means_uv in zip(
+            channels, condition.means.of(epoch.filtered) if condition.means else (), strict=False
+        ):
+            channel.means_uv = means_uv
         for index, channel in enumerate(channels):
             if index in absent or (index == self._deciding and condition.course.is_gone):
                 channel.p100, channel.peaks = None, dict.fromkeys(channel.peaks)

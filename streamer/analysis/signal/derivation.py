@@ -13,7 +13,7 @@ from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
 from streamer.inputs import Floats, Stream
 from streamer.messages import COMBINED
-from streamer.settings import Settings
+from streamer.settings import AVERAGE, Settings
 
 
 class _Channel(NamedTuple):
@@ -41,7 +41,7 @@ class Derivation:
     def __init__(self, settings: Settings, stream: Stream, reserved: set[int]) -> None:
         labels = [channel.label for channel in stream.channels]
         eeg = [i for i, channel in enumerate(stream.channels) if is_eeg(channel) and i not in reserved]
-        reference = _parts(labels, settings.reference) if settings.reference else ()
+        reference = _reference(labels, eeg, settings.reference) if settings.reference else ()
         sides = [_unlike_reference(labels, entry, reference) for entry in settings.lateral or ()]
         if sides and sides[0].is_like(sides[1]):
             raise UserError(
@@ -119,6 +119,14 @@ class Derivation:
         waves = np.zeros((len(self._members), (end or electrodes.shape[1]) - first))
         _derive(electrodes, self._members, self._weights, self._referenced, first, waves)
         return waves[:-1]
+
+
+def _reference(labels: list[str], eeg: list[int], entry: str) -> tuple[int, ...]:
+    if entry.strip().casefold() != AVERAGE or AVERAGE in map(str.casefold, labels):
+        return _parts(labels, entry)
+    if len(eeg) < 2:
+        raise UserError(f"--reference {AVERAGE} needs several EEG channels. There are: {listing(labels)}.")
+    return tuple(eeg)
 
 
 def _parts(labels: list[str], entry: str) -> tuple[int, ...]:

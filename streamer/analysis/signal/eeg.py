@@ -23,6 +23,8 @@ from streamer.inputs import Floats, Stream
 from streamer.messages import Quality
 from streamer.settings import Settings
 
+_DRIFT_S, _LEAST_DRIFT_S, _STRETCHES = 8.0, 3.0, 8
+
 Cut = TypeVar("Cut", bound=Epoch, covariant=True)
 
 
@@ -113,6 +115,24 @@ class EegStream(SampledStream):
         if dead := self.screening.dead_channels(electrodes, head):
             ahead.epoch.filtered[dead] = ahead.epoch.broadband[dead] = 0.0
         return ahead.epoch
+
+    def without_drift(self, epoch: Epoch, window: TransientWindow, line: Line, onset: float) -> Epoch:
+        """The slope is from the means of stretches before the window. A median passes over a blink."""
+        timeline, last = self.timeline, window.samples(onset, line.period_s)[0]
+        size = min(round(_DRIFT_S * self.rate_hz), last + 1 - timeline.oldest) // _STRETCHES
+        first, span_s = last - _STRETCHES * size + 1, _STRETCHES * size * line.period_s
+        if span_s < _LEAST_DRIFT_S or timeline.key_s(last) - timeline.key_s(first) > 1.05 * span_s:
+            return epoch
+        early, late = np.triu_indices(_STRETCHES, _STRETCHES // 4)
+        with np.errstate(all="ignore"):
+            past = self.derivation.derive(self.derivation.in_microvolts(timeline.read(first, last)))
+            means = past.reshape(len(past), _STRETCHES, size).mean(axis=2)
+            slopes = np.median((means[:, late] - means[:, early]) / (late - early), axis=1) / (
+                size * line.period_s
+            )
+        # A faulty channel has been set to zero, and stays so.
+        slopes[~(np.isfinite(slopes) & epoch.filtered.any(axis=1))] = 0.0
+        return Epoch(epoch.filtered - np.outer(slopes, window.ramp), epoch.broadband)
 
     def triggers(self) -> list[tuple[int, str]]:
         """The sample number and label of each new event in the trigger channel."""

@@ -12,6 +12,8 @@ from streamer.settings import Settings
 
 _BUTTERWORTH_ORDER = 4
 _MOST_MAINS_HARMONICS = 5
+# With its edge at this many cycles a window, the band-pass keeps nine tenths of half a cycle.
+_SLOWEST_CYCLES = 0.38
 
 
 def cosine_basis(size: int, rate_hz: float) -> tuple[Floats, Floats]:
@@ -32,11 +34,16 @@ def band_gain(frequencies_hz: Floats, low_hz: float, high_hz: float) -> Floats:
     return gain
 
 
+def passes_trend(size: int, rate_hz: float, low_hz: float) -> bool:
+    """Whether the lower edge lies well below half a cycle a window, so that a slow wave may tilt it."""
+    return low_hz * size / rate_hz < _SLOWEST_CYCLES
+
+
 def band_matrix(size: int, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """The band-pass. With a lower edge, the trend goes first: mirrored, a ramp would leak into the band."""
+    """The band-pass. If it has no room for a trend, that goes first: mirrored, a ramp would leak into it."""
     rows, frequencies_hz = cosine_basis(size, rate_hz)
     matrix = (rows.T * band_gain(frequencies_hz, low_hz, high_hz)) @ rows
-    if low_hz > 0:
+    if not passes_trend(size, rate_hz, low_hz):
         trend = trend_basis(size)
         matrix -= trend.T @ (trend @ matrix)
     return matrix

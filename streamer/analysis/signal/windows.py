@@ -73,6 +73,11 @@ class TransientWindow:
         self._removed_rows = sum(2 * (degree + 1) for _, degree in self._terms[: len(removed)])
         self.matrix = filters.window_matrix(settings, self.grid.size, rate_hz, baseline=n_pre + 1)
         self._trend = filters.trend_basis(self.grid.size)
+        # A band with a lower edge is to lose an electrode's drift, even where the window keeps its trend.
+        low_hz = 0.0 if settings.no_filter else settings.band[0]
+        self.holds_drift = bool(low_hz) and filters.passes_trend(self.grid.size, rate_hz, low_hz)
+        # What a drift of 1 µV a second leaves in a trial.
+        self.ramp: Floats = self.grid.times_ms / 1000 @ self.matrix
 
     def samples(self, position: float, period_s: float) -> tuple[int, int]:
         """The first and the last sample needed for an onset at a position among the samples."""

@@ -12,6 +12,7 @@ from streamer.settings import Settings
 from streamer.sources.files.formats import delimited, events, mne_formats, mne_objects, xdf
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
+from streamer.sources.files.spoiled import flagged, without
 from streamer.sources.files.stamps.unix_time import is_unix
 from streamer.text import first_bytes, guessed_encoding
 
@@ -79,6 +80,10 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
         recording = events.read(other, recording, settings)
         recording.warnings.append(f"The recording has no markers, so they are taken from {other.name!r}.")
         labelled.append(other)
+    if not recording.sweep_ms:
+        # The other readers have used a counter already, to time their samples.
+        counts = file is None or file.name.lower().endswith(mne_formats.SUFFIXES)
+        recording = without(recording, flagged(recording, settings, counts=counts))
     _check_overlap(recording)
     _check_letters(recording, labelled)
     return replace(recording, recorded=_date(recording))

@@ -43,6 +43,8 @@ class Recording:
     # Of sweeps that were already cut: the time that each holds before its stimulus, and after it.
     sweep_ms: tuple[float, float] | None = None
     recorded: datetime | None = None
+    # The channel that --trigger names has another rate than the EEG, and its codes have become the markers.
+    trigger_is_read: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -82,11 +84,11 @@ class Recording:
                     sent[role] = part.stop
 
 
-def label_track(name: str, labels: Iterable[str], stamps: Floats) -> Track | None:
+def label_track(name: str, labels: Iterable[str], stamps: Floats, step_ms: float = 0.0) -> Track | None:
     """Labels and their times as a marker stream, or None if there are none."""
     if not len(stamps):
         return None
-    stream = marker_stream(name)
+    stream = marker_stream(name, step_ms)
     order = np.argsort(stamps, kind="stable")
     return Track(stream, np.array(list(labels), dtype=object)[order, None], stamps[order])
 

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.errors import UserError
+from streamer.errors import UserError, counted
 from streamer.inputs import Stream
-from streamer.sources.files.recording import Recording, Track, allocate, label_track
+from streamer.sources.files.recording import Indices, Recording, Track, allocate, label_track
 
 UNLABELLED = "sweep"
 # No window reaches across a gap, and after this one no response can be taken to overlap the next.
 _GAP_S = 2.0
+
+
+def unflagged(is_bad: NDArray[np.bool_], warnings: list[str]) -> Indices:
+    """The numbers of the sweeps to keep."""
+    if is_bad.any():
+        warnings.append(f"Left out {counted(int(is_bad.sum()), 'sweep')} that the file marks as bad.")
+    return np.flatnonzero(~is_bad)
 
 
 def lay_out(

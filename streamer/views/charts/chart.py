@@ -48,6 +48,15 @@ class Box(msgspec.Struct):
     alpha: float = 1.0
 
 
+class Band(msgspec.Struct):
+    """The area between two curves. Only reports draw it."""
+
+    x: list[float]
+    low: list[float]
+    high: list[float]
+    colour: str
+
+
 class Stems(msgspec.Struct):
     """Upright strokes: intervals, or bars."""
 
@@ -107,6 +116,7 @@ class Chart(msgspec.Struct):
     log_x: bool = False
     log_y: bool = False
     boxes: list[Box] = []
+    bands: list[Band] = []
     lines: list[Line] = []
     stems: list[Stems] = []
     dots: list[Dots] = []

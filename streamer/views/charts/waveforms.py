@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamer.errors import counted
-from streamer.messages import Average, AverageChannel, Peak, Trial
+from streamer.messages import Average, AverageChannel, DifferenceWave, Peak, Trial
 from streamer.views import wording
 from streamer.views.cells import Cell
 from streamer.views.charts.chart import (
     GREY,
     INK,
     NOISE,
+    Band,
     Box,
     Chart,
     Dots,
@@ -146,6 +148,29 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
         fit(chart, 1.15)
         shaded = [_shade_interval(chart, peak, colour) for peak, colour in backed]
         chart.caption = "Conventional averages" + ("; shaded: the peak's 95% interval" if any(shaded) else "")
+    return chart
+
+
+def band_chart(title: str, times_ms: ArrayLike, wave: ArrayLike, low: ArrayLike, high: ArrayLike) -> Chart:
+    """A wave with an interval at each sample, unless those are NaN."""
+    chart, x, colour = time_chart(title), numbers(times_ms), style(0).colour
+    chart.lines.append(Line(x, numbers(wave), colour, 2.25))
+    if np.isfinite(low).all():
+        chart.bands.append(Band(x, numbers(low), numbers(high), colour))
+    chart.x_range = (x[0], x[-1])
+    chart.y_range = around_zero([wave, *(end for band in chart.bands for end in (band.low, band.high))], 1.2)
+    chart.lines.insert(0, Line(list(chart.x_range), [0.0, 0.0], GREY, 1.0))
+    return chart
+
+
+def difference_chart(wave: DifferenceWave) -> Chart:
+    title = wording.visible(f"{wave.condition} minus {wave.other} on {wave.channel}")
+    chart = band_chart(title, wave.dt_ms * np.arange(len(wave.waveform)), wave.waveform, wave.low, wave.high)
+    for name, peak in wave.peaks.items():
+        _mark(chart, wording.visible(name), peak, backed=True)
+    chart.caption = wording.sentences(
+        "Band: 95% interval at each time", *wording.further(wave.peaks, wave.means)
+    )
     return chart
 
 

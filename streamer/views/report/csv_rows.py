@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import structs
 
-from streamer.messages import Average, AverageChannel, Curve, Decision, Finding, Peak, Trial
+from streamer.messages import Average, AverageChannel, Curve, Decision, DifferenceWave, Finding, Peak, Trial
+from streamer.settings import named_means
 from streamer.views.report.results import SavedSession
 from streamer.views.report.spreadsheet import Cell
 
@@ -13,17 +14,24 @@ Table = tuple[Sequence[str], Rows]
 
 _TRIAL = ("series", "condition", "block", "trial")
 _AVERAGE = ("series", "condition", "block", "trials", "channel", "detected", "average")
-_PEAK = ("latency_ms", "low_ms", "high_ms", "amplitude_uv")
+PEAK_COLUMNS = ("latency_ms", "low_ms", "high_ms", "amplitude_uv")
 _BLOCKS = ("blocks", "detected_blocks", "trials", "detected", "p_value")
 _AMPLITUDE = ("amplitude_uv", "low_uv", "high_uv", "noise_uv")
 _CONDITION = ("series", "condition", "channel", "frequency_hz", "cpd", *_BLOCKS, *_AMPLITUDE)
 _LIMIT = ("series", "label", "cpd", "low_cpd", "high_cpd", "at_least_cpd", "detail")
-_DECISION = ("verdict", "p_value", *(f"p100_{part}" for part in _PEAK), "second_peak_ms", "standing", "doubt")
-DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION, "main_peak", *_PEAK)
+_DECISION = (
+    "verdict",
+    "p_value",
+    *(f"p100_{part}" for part in PEAK_COLUMNS),
+    "second_peak_ms",
+    "standing",
+    "doubt",
+)
+DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION, "main_peak", *PEAK_COLUMNS)
 RESULT_HEADER = (
     *("subject", "age", "date", "condition", "eye", "stimulus", "trials", "channel", "detected", "peak"),
     *(
-        *_PEAK,
+        *PEAK_COLUMNS,
         "corrected",
         "automatic_ms",
         "standing",
@@ -40,9 +48,9 @@ FINDING_HEADER = (
 WAVEFORM_HEADER = (*_TRIAL, "accepted", "channel", "time_ms", "raw_uv", "estimate_uv")
 
 
-def _peak(peak: Peak | None) -> tuple[Cell, ...]:
+def peak_cells(peak: Peak | None) -> tuple[Cell, ...]:
     if peak is None:
-        return (None,) * len(_PEAK)
+        return (None,) * len(PEAK_COLUMNS)
     return (peak.latency_ms, *(peak.interval_ms or (None, None)), peak.amplitude_uv)
 
 
@@ -54,9 +62,11 @@ def _at(values: Sequence[float], sample: int) -> float | None:
     return values[sample] if sample < len(values) else None
 
 
-def trial_header(further: Sequence[str]) -> list[str]:
+def trial_header(further: Sequence[str], means: Sequence[str]) -> list[str]:
     facts = ["onset_s", "onset_source", "marker_lag_ms", "accepted", "reason", "detail"]
-    peaks = [f"{name}_{part}" for name in ("p100", *(f"peak_{name}" for name in further)) for part in _PEAK]
+    peaks = [
+        f"{name}_{part}" for name in ("p100", *(f"peak_{name}" for name in further)) for part in PEAK_COLUMNS
+    ]
     return [
         *_TRIAL,
         *facts,
@@ -67,19 +77,30 @@ def trial_header(further: Sequence[str]) -> list[str]:
         "relative_amplitude",
         "relative_low",
         "relative_high",
+        *(f"mean_{name}_uv" for name in means),
     ]
 
 
-def trial_rows(trial: Trial, further: Sequence[str]) -> Rows:
+def trial_rows(trial: Trial, further: Sequence[str], means: Sequence[str]) -> Rows:
     """A row for each channel, or a single row for a trial without data."""
     facts = (trial.series, trial.condition, trial.block, trial.index, trial.onset, trial.onset_source)
     start = (*facts, trial.marker_lag_ms, trial.accepted, trial.reason, trial.detail)
     size = trial.relative_amplitude, *(trial.relative_interval or (None, None))
     for channel in trial.channels:
-        peaks = [cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in _peak(peak)]
-        yield (*start, channel.name, channel.method, channel.detected, *peaks, *size)
+        peaks = [
+            cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in peak_cells(peak)
+        ]
+        yield (
+            *start,
+            channel.name,
+            channel.method,
+            channel.detected,
+            *peaks,
+            *size,
+            *map(channel.means_uv.get, means),
+        )
     if not trial.channels:
-        yield (*start, *[None] * (len(trial_header(further)) - len(start)))
+        yield (*start, *[None] * (len(trial_header(further, means)) - len(start)))
 
 
 def waveform_rows(trial: Trial) -> Rows:
@@ -115,7 +136,18 @@ def _peak_rows(saved: SavedSession) -> Rows:
         if curve is channel.conventional and channel.second_peak:
             peaks.append((f"{average.main_peak}_second", channel.second_peak))
         for name, peak in peaks:
-            yield (*start, name, *_peak(peak))
+            yield (*start, name, *peak_cells(peak))
+
+
+def _mean_rows(saved: SavedSession) -> Rows:
+    for start, _, channel, curve in _curves(saved):
+        for name, mean in channel.means.items() if curve is channel.conventional else ():
+            yield (*start[:-1], name, mean.amplitude_uv, *(mean.interval_uv or (None, None)))
+
+
+def _difference_rows(wave: DifferenceWave) -> Rows:
+    for sample, figures_uv in enumerate(zip(wave.waveform, wave.low, wave.high, strict=True)):
+        yield (wave.condition, wave.other, wave.channel, round(sample * wave.dt_ms, 6), *figures_uv)
 
 
 def _harmonic_rows(saved: SavedSession) -> Rows:
@@ -138,12 +170,12 @@ def decision_row(item: Decision) -> tuple[Cell, ...]:
         *start,
         item.verdict,
         item.p_value,
-        *_peak(item.p100),
+        *peak_cells(item.p100),
         second_ms,
         item.standing,
         item.doubt,
         item.main_peak,
-        *_peak(item.peak),
+        *peak_cells(item.peak),
     )
 
 
@@ -174,7 +206,7 @@ def result_rows(saved: SavedSession) -> Rows:
         row.update(channel=found.channel, detected=response.channel.detected)
         for name in dict.fromkeys([cell.peak_name, *response.corrections_ms]):
             automatic = response.automatic(name)
-            own = row | dict(zip(_PEAK, _peak(response.peak(name)), strict=True))
+            own = row | dict(zip(PEAK_COLUMNS, peak_cells(response.peak(name)), strict=True))
             own.update(peak=name, corrected=name in response.corrections_ms)
             own.update(automatic_ms=automatic.latency_ms if automatic else None)
             if name == cell.peak_name:
@@ -211,6 +243,13 @@ def result_tables(saved: SavedSession) -> dict[str, Table]:
         "decisions.csv": (DECISION_HEADER, decisions),
         "findings.csv": (FINDING_HEADER, map(finding_row, saved.findings)),
     }
+    if named_means(saved.manifest.settings):
+        tables["means.csv"] = ((*_AVERAGE[:-1], "mean", *_AMPLITUDE[:3]), _mean_rows(saved))
+    if saved.status and (wave := saved.status.difference_wave):
+        tables["difference_wave.csv"] = (
+            ("condition", "other", "channel", "time_ms", *_AMPLITUDE[:3]),
+            _difference_rows(wave),
+        )
     if saved.cells:
         tables["results.csv"] = (RESULT_HEADER, result_rows(saved))
     if saved.manifest.settings.frequency:
@@ -219,5 +258,5 @@ def result_tables(saved: SavedSession) -> dict[str, Table]:
         if saved.manifest.settings.spatial_frequency:
             tables["spatial_limits.csv"] = (_LIMIT, _limit_rows(saved))
     else:
-        tables["peaks.csv"] = ((*_AVERAGE, "peak", *_PEAK), _peak_rows(saved))
+        tables["peaks.csv"] = ((*_AVERAGE, "peak", *PEAK_COLUMNS), _peak_rows(saved))
     return tables

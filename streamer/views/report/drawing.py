@@ -55,6 +55,8 @@ def draw(axes: Axes, chart: Chart) -> None:
         axes.imshow(cells, scale, aspect="auto", vmin=0, vmax=255, origin="lower", extent=extent)
     for box in chart.boxes:
         axes.fill_between(box.x, *box.y, color=box.colour, alpha=box.alpha, linewidth=0)
+    for band in chart.bands:
+        axes.fill_between(band.x, band.low, band.high, color=band.colour, alpha=0.25, linewidth=0)
     for stems in chart.stems:
         width = stems.width * _POINTS_PER_PIXEL
         axes.vlines(stems.x, stems.low, stems.high, stems.colour, linewidth=width, alpha=stems.alpha)

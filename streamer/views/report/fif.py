@@ -1,10 +1,11 @@
 """The final averages as MNE's evoked files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamer.messages import Average
 from streamer.version import __version__
@@ -14,31 +15,42 @@ _VOLTS_PER_UV = 1e-6
 
 
 def write_averages(averages: Iterable[Average], folder: Path) -> None:
-    """Write averages-ave.fif and subspace-ave.fif.
+    """Write averages-ave.fif and subspace-ave.fif."""
+    averages = list(averages)
+    for stem, kind in (("averages", "conventional"), ("subspace", "subspace")):
+        write_evokeds([evoked(average, kind) for average in averages], folder, stem)
 
-    One file has one sample rate. Steady-state conditions may differ in theirs, and then
-    the second rate's go into averages-2-ave.fif, and so on.
-    """
-    groups: dict[tuple[float, tuple[str, ...]], list[Average]] = {}
-    for average in averages:
-        names = tuple(channel.name for channel in average.channels)
-        groups.setdefault((average.dt_ms, names), []).append(average)
+
+def write_evokeds(evokeds: Sequence[mne.Evoked], folder: Path, stem: str) -> None:
+    """One file has one sample rate and one set of channels. Others go into STEM-2-ave.fif, and so on."""
+    groups: dict[tuple[float, tuple[str, ...]], list[mne.Evoked]] = {}
+    for each in evokeds:
+        groups.setdefault((round(each.info["sfreq"], 6), tuple(each.ch_names)), []).append(each)
     for number, group in enumerate(groups.values(), 1):
-        for stem, kind in (("averages", "conventional"), ("subspace", "subspace")):
-            path = folder / f"{stem}{f'-{number}' if number > 1 else ''}-ave.fif"
-            mne.write_evokeds(path, [evoked(average, kind) for average in group], verbose="error")
+        mne.write_evokeds(
+            folder / f"{stem}{f'-{number}' if number > 1 else ''}-ave.fif", group, verbose="error"
+        )
 
 
 def evoked(average: Average, kind: str) -> mne.Evoked:
-    """The conventional or the subspace average, in volts."""
-    names = _ascii_names([channel.name for channel in average.channels])
-    info = mne.create_info(names, 1000 / average.dt_ms, "eeg", verbose="error")
-    info["description"] = f"vep-streamer {__version__}, session {average.session}"
-    data_uv = np.array([getattr(channel, kind).waveform for channel in average.channels])
-    comment = visible(average.condition) + ("" if average.block is None else f"/block {average.block}")
-    made = mne.EvokedArray(data_uv * _VOLTS_PER_UV, info, 0.0, comment, average.k, verbose="error")
+    """The conventional or the subspace average."""
+    waves_uv = {channel.name: getattr(channel, kind).waveform for channel in average.channels}
+    comment = average.condition + ("" if average.block is None else f"/block {average.block}")
+    made = as_evoked(waves_uv, average.t0_ms, average.dt_ms, comment, average.k)
+    made.info["description"] += f", session {average.session}"
+    return made
+
+
+def as_evoked(
+    waves_uv: Mapping[str, ArrayLike], t0_ms: float, dt_ms: float, comment: str, count: int
+) -> mne.Evoked:
+    """In volts."""
+    info = mne.create_info(_ascii_names(list(waves_uv)), 1000 / dt_ms, "eeg", verbose="error")
+    info["description"] = f"vep-streamer {__version__}"
+    volts = np.array(list(waves_uv.values())) * _VOLTS_PER_UV
+    made = mne.EvokedArray(volts, info, 0.0, visible(comment), count, verbose="error")
     # The constructor would round the first time to a whole sample.
-    return made.shift_time(average.t0_ms / 1000, relative=False)
+    return made.shift_time(t0_ms / 1000, relative=False)
 
 
 def _ascii_names(names: Sequence[str]) -> list[str]:

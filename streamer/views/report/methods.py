@@ -2,7 +2,7 @@
 
 from streamer.errors import counted
 from streamer.findings.limits import Limits
-from streamer.settings import Settings, main_peak
+from streamer.settings import AVERAGE, Settings, main_peak
 from streamer.version import __version__
 from streamer.views.report.results import SavedSeries, SavedSession
 from streamer.views.wording import decimal, visible
@@ -52,7 +52,12 @@ def derivation(saved: SavedSession) -> str:
         or ["the default channel"]
     )
     text = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "channel")
-    text += f" minus {settings.reference}" if settings.reference else ", with the reference as recorded"
+    reference = (
+        "the average of the EEG channels"
+        if (settings.reference or "").casefold() == AVERAGE
+        else settings.reference
+    )
+    text += f" minus {reference}" if reference else ", with the reference as recorded"
     text += "; polarity inverted" if settings.invert else "; polarity as recorded"
     return text + (f"; input read as {settings.unit}" if settings.unit else "")
 

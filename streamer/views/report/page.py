@@ -76,6 +76,8 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
         head.append(differences)
         differences = tables.differences([], exam)
     curves = spatial.spatial_chart(part.series.status if part else None)
+    if saved.status and saved.status.difference_wave:
+        curves = waveforms.difference_chart(saved.status.difference_wave)
     setting = f" · protocol {exam.protocol}" if exam else ""
     setting += f" · rig {visit.setup.rig}" if visit.setup.rig else ""
     return template("report.html.jinja").render(

@@ -26,6 +26,11 @@ def text_cell(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) or _CONVERTED.fullmatch(text) else text
 
 
+def plain_text(cell: str) -> str:
+    """A cell as it was before `text_cell`, but for invisible characters."""
+    return re.sub(r"(?<=[,;])'", "", cell.strip().removeprefix("'"))
+
+
 def _cell(value: Cell, decimal: str) -> str:
     if isinstance(value, str):
         return text_cell(value)

@@ -152,6 +152,15 @@ def further_peaks(part: SavedSeries) -> Table:
             for name, peak in channel.conventional.peaks.items():
                 names = [part.title(average.condition), visible(channel.name), visible(name)]
                 table.add([*names, *_peak(peak, channel.detected)], backed=channel.detected)
+            for name, mean in channel.means.items():
+                names = [part.title(average.condition), visible(channel.name), f"{visible(name)}, mean"]
+                table.add(
+                    [
+                        *names,
+                        wording.NOTHING,
+                        f"{decimal(mean.amplitude_uv)}\n{wording.span(mean.interval_uv)}",
+                    ]
+                )
     return table
 
 

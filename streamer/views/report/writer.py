@@ -11,7 +11,7 @@ from streamer.errors import UserError
 from streamer.messages import Trial
 from streamer.session.folder import move_over
 from streamer.session.schema import REPORT, RESERVE, read_manifest
-from streamer.settings import named_peaks
+from streamer.settings import named_means, named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
 from streamer.views.report.results import read_session
 from streamer.views.report.spreadsheet import WriteRows, open_table
@@ -30,7 +30,8 @@ def write_report(
     given: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
-    further = [peak.name for peak in named_peaks(read_manifest(folder).settings)]
+    settings = read_manifest(folder).settings
+    further, means = ([each.name for each in named(settings)] for named in (named_peaks, named_means))
 
     def write(staging: Path) -> None:
         with ExitStack() as stack:
@@ -38,11 +39,11 @@ def write_report(
             def table(name: str, header: Sequence[str]) -> WriteRows:
                 return stack.enter_context(open_table(staging / name, header, decimal_comma))
 
-            write_trials = table("trials.csv", csv_rows.trial_header(further))
+            write_trials = table("trials.csv", csv_rows.trial_header(further, means))
             write_waveforms = table("trial_waveforms.csv", csv_rows.WAVEFORM_HEADER) if waveforms else None
 
             def on_trial(trial: Trial) -> None:
-                write_trials(csv_rows.trial_rows(trial, further))
+                write_trials(csv_rows.trial_rows(trial, further, means))
                 if write_waveforms:
                     write_waveforms(csv_rows.waveform_rows(trial))
 
@@ -55,7 +56,7 @@ def write_report(
 
     with suppress(OSError):
         (folder / RESERVE).unlink()
-    return _staged(folder if out is None else out, write)
+    return staged(folder if out is None else out, write)
 
 
 def write_visits(
@@ -69,10 +70,10 @@ def write_visits(
         with open_table(staging / "visits.csv", csv_rows.RESULT_HEADER, decimal_comma) as write_rows:
             write_rows(row for saved in sessions for row in csv_rows.result_rows(saved))
 
-    return _staged(out or sessions[-1].folder, write)
+    return staged(out or sessions[-1].folder, write)
 
 
-def _staged(out: Path, write: Callable[[Path], None]) -> list[Path]:
+def staged(out: Path, write: Callable[[Path], None]) -> list[Path]:
     """The files are made aside and then moved in, so a failure leaves no half-written one."""
     # Unlike tempfile's, this folder hands its parent's permissions on to the files, on Windows too.
     staging = out / f".report-{uuid.uuid4().hex[:8]}"

@@ -141,6 +141,7 @@ def _caveats(average: Average, status: Status) -> Iterator[str]:
         for name, peak in channel.conventional.peaks.items():
             found = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
             yield f"{where}: {name} {_marked(channel, [found])[0]}"
+        yield from (f"{where}: {text}" for text in wording.further({}, channel.means))
 
 
 def decision_in_words(decision: Decision, *, with_detail: bool = True) -> str:

@@ -9,12 +9,14 @@ from streamer.errors import listing
 from streamer.inputs import Channel
 from streamer.settings import Settings
 from streamer.sources.files.formats.events import find_column, wants_markers
+from streamer.sources.files.spoiled import COUNTER
 from streamer.sources.files.tables.cells import as_number, as_seconds, is_missing, rises_steadily
 from streamer.sources.files.tables.table import Block, Table
 
 _TIME = re.compile(
     r"(?:lsl|unix|elapsed|sample)?(?:t|times?|timestamps?|datetime|zeit|temps|tiempo|tempo|tijd)"
     r"(?:[(\[/]?(?:in)?(?:s|secs?|seconds|ms|msec|milliseconds|[uμ]s)[)\]]?)?|s|secs?|seconds|ms|milliseconds"
+    r"|time:\d+hz"
 )
 _MARKER = re.compile(
     r"(?:markers?|events?|trig|trg|triggers?|sti|stim|stimulus|status|annotations?|labels?|condition|trialtype)"
@@ -24,7 +26,9 @@ _MARKER = re.compile(
 _MARKER_WORD = re.compile(r"marker|trigger|event|(?<!e)stim")
 _ABOUT_MARKERS = re.compile(r"time|date|duration|onset|latency|offset|index|count")
 _REMARKS = re.compile(r"elements|comments?|notes?|remarks?|messages?")
-_COUNTER = re.compile(r"(?:sample|row)?(?:index|number|counter)|samples?|n|unnamed:0")
+_MARKER_TIME = re.compile(
+    r"(?:marker|trigger|event|stim(?:ulus|ulation)?)(?:date|time(?:stamp)?|onset)(?:\W*\w+\W)?"
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Columns:
 
     `markers` are the columns that may hold them, and `remarks` those that are looked at if none does.
     A negative number in one of `endings` says that the row's marker ends an interval.
+    `marker_time` gives each marker a time of its own, which may lie between the rows.
     """
 
     time: int | None
@@ -41,6 +46,7 @@ class Columns:
     markers: list[int]
     remarks: list[int]
     endings: list[int]
+    marker_time: int | None
 
 
 def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
@@ -62,7 +68,7 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
     elif (
         time is None
         and table.numeric[0]
-        and not _COUNTER.fullmatch(keys[0])
+        and not COUNTER.fullmatch(keys[0])
         and rises_steadily(table.numbers(first, 0))
     ):
         time = 0
@@ -86,14 +92,17 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
     if settings.markers and wants_markers(settings):
         chosen = [find_column(table, settings.markers)]
     labelling = (at for at in markers + endings + remarks + chosen if keys[at] not in sensed)
-    unused = {*named, *clocks, time, *labelling, *nameless}
+    others = [at for at, key in enumerate(keys) if at not in (time, *chosen) and key not in sensed]
+    marker_time = next((at for at in others if _MARKER_TIME.fullmatch(keys[at])), None)
+    lengths = [at for at, key in enumerate(keys) if key == "eventduration"]
+    unused = {*named, *clocks, time, *labelling, *nameless, marker_time, *lengths}
     # A named column that is blank at first may be a channel whose electrode came later.
     blank = [all(map(is_missing, cells)) for cells in first.columns]
     signals = [
         at for at, key in enumerate(keys) if at not in unused and (table.numeric[at] or (key and blank[at]))
     ]
     # Channel 1 is the first signal, not a sample counter to the left of it.
-    signals.sort(key=lambda at: at in markers or bool(_COUNTER.fullmatch(keys[at])))
+    signals.sort(key=lambda at: at in markers or bool(COUNTER.fullmatch(keys[at])))
     if not signals:
         cells = (cell for at, column in enumerate(first.columns) if at not in unused for cell in column)
         odd = next((cell for cell in cells if as_number(cell, table.decimal) is None), None)
@@ -107,7 +116,7 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
             names = listing(table.names[at] for at in text)
             warnings.append(f"No column is named as markers. --markers takes them from one of {names}.")
     table.labelling = chosen + remarks
-    return Columns(time, time in clocks, signals, chosen, remarks, endings)
+    return Columns(time, time in clocks, signals, chosen, remarks, endings, marker_time)
 
 
 def _marker_columns(table: Table, keys: list[str], first: Block) -> list[int]:
@@ -130,4 +139,4 @@ def as_channel(name: str) -> Channel:
     label, unit = split_unit(name.replace("（", "(").replace("）", ")"))
     if not unit and (suffix := re.fullmatch(r"(.+?)[ _/]([uµμmn]V)", name)):
         label, unit = suffix.groups()
-    return Channel(label, unit, "counter" if _COUNTER.fullmatch(label_key(name)) else "")
+    return Channel(label, unit, "counter" if COUNTER.fullmatch(label_key(name)) else "")

@@ -11,26 +11,54 @@ from numpy.typing import NDArray
 
 from streamer import capacity
 from streamer.amplifiers.labels import label_key
-from streamer.errors import counted, listing
+from streamer.errors import UserError, counted, listing
 from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
 from streamer.sources.files.formats.columns import Columns, as_channel, assign
-from streamer.sources.files.formats.events import cell_label, wants_markers
+from streamer.sources.files.formats.events import cell_label, time_unit_s, wants_markers
 from streamer.sources.files.formats.sweep_table import read_sweeps
 from streamer.sources.files.formats.time_column import stamps_and_rate, stated_rate_hz
+from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Indices, Recording, Track, allocate, label_track, take
-from streamer.sources.files.stamps.file_dejitter import dejitter_track
+from streamer.sources.files.stamps.file_dejitter import counter_index, dejitter_track
+from streamer.sources.files.stamps.repeats import counted_positions
+from streamer.sources.files.tables.cells import as_number
 from streamer.sources.files.tables.layout import open_table
 from streamer.sources.files.tables.table import Block, Table
 from streamer.sources.files.tables.turned import Turned
 from streamer.sources.files.trigger_codes import code_events
+from streamer.text import open_text
 
 SUFFIXES = (".csv", ".tsv", ".txt")
+
+# The first cell of an export of Diagnosys's Espion.
+_CLINICAL = re.compile(r"contents table", re.IGNORECASE)
+_OF_AVERAGES = re.compile(r"(?<![a-z])(?:averag|avg|mittel|result)", re.IGNORECASE)
+_NO_TRIALS = (
+    "it holds averages, and no single trials, which an interval needs. Export the sweeps, or the EEG."
+)
+# A marker's own time that is further than this from its row's is on another clock.
+_MOST_APART_S = 5.0
 
 Labels = dict[int, str]
 
 
 def read(path: Path, settings: Settings) -> Recording:
+    """A clinical system's export is refused as such, whatever else is odd about its layout."""
+    with open_text(path, "recording") as file:
+        start = file.read(4096)
+    try:
+        if not _CLINICAL.search(start[:200]):
+            return _read(path, settings)
+    except UserError as error:
+        is_clinical = _OF_AVERAGES.search(start) and re.search(r"(?i)(?<![a-z])ms(?![a-z])", start)
+        if not is_clinical or _NO_TRIALS in str(error):
+            raise
+        raise UserError(f"{error} If it is a clinical system's export, {_NO_TRIALS}") from None
+    raise UserError(f"{str(path)!r} is a clinical system's export: {_NO_TRIALS}")
+
+
+def _read(path: Path, settings: Settings) -> Recording:
     """A marker beside a sample stays with it, wherever dejitter moves its time. One alone keeps its own."""
     table = open_table(path, "recording")
     warnings: list[str] = []
@@ -61,11 +89,12 @@ def read(path: Path, settings: Settings) -> Recording:
         at is None
         and wants_markers(settings)
         and not settings.photodiode
-        and _like_sweeps(stamps, len(columns.signals))
+        and not settings.frequency
+        and _like_sweeps(stamps)
     ):
         raise table.error(
             f"there are no markers, and the time runs from {1000 * stamps[0]:.0f} to "
-            f"{1000 * stamps[-1]:.0f} ms. If the columns are sweeps, give --sweeps."
+            f"{1000 * stamps[-1]:.0f} ms. If the columns are sweeps, give --sweeps. Otherwise {_NO_TRIALS}"
         )
     found = {} if at is None else labels[at]
     alone = np.setdiff1d(np.array(list(found), np.intp), samples, assume_unique=True)
@@ -73,6 +102,8 @@ def read(path: Path, settings: Settings) -> Recording:
     channels = tuple(as_channel(table.names[at]) for at in columns.signals)
     stream = Stream(name=path.name, type="EEG", rate_hz=rate_hz, channels=channels)
     track = Track(stream, take(values, samples), stamps[samples])
+    if not is_timed:
+        track = _timed_by_counter(track, settings)
     eeg, even = dejitter_track(track, settings, self_timed=not own_time.any())
     warnings += even.warnings
     if at is None:
@@ -82,8 +113,52 @@ def read(path: Path, settings: Settings) -> Recording:
         warnings.append("Markers on rows of their own have no time, so each is put at the sample after it.")
     following = np.interp(np.searchsorted(samples, alone), even.rows, eeg.stamps)
     onsets_s = np.append(eeg.stamps[rows], np.where(own_time, stamps[alone], following))
-    markers = label_track(table.names[at] or path.name, texts + [found[row] for row in alone], onsets_s)
+    texts, marked = texts + [found[row] for row in alone], np.append(samples[even.rows[rows]], alone)
+    known, events = set(texts), []
+    dates = labels[columns.marker_time] if columns.marker_time is not None and is_timed else {}
+    for text, onset_s, row in zip(texts, onsets_s.tolist(), marked.tolist(), strict=True):
+        parts, own = split_label(text, known), re.split("[:;|]", dates.get(row, ""))
+        own = own if len(own) == len(parts) else [""] * len(parts)
+        events += [
+            (part, onset_s, as_number(date, "." if "." in date else ","))
+            for part, date in zip(parts, own, strict=True)
+        ]
+    onsets_s, own_times = (np.array([event[column] for event in events], float) for column in (1, 2))
+    if np.isfinite(own_times).any() and columns.marker_time is not None:
+        furthest = np.nanargmax(np.abs(times))
+        unit_s = time_unit_s(table.names[columns.marker_time]) or stamps[furthest] / times[furthest]
+        onsets_s = _dated(
+            onsets_s, own_times * unit_s, table.names[columns.marker_time], eeg.stream.rate_hz, warnings
+        )
+    markers = label_track(table.names[at] or path.name, [event[0] for event in events], onsets_s)
     return Recording(eeg, markers, None, warnings, even.rows)
+
+
+def _timed_by_counter(track: Track, settings: Settings) -> Track:
+    """Without a time column, only a counter shows that rows are missing."""
+    index = counter_index(track.stream, settings)
+    places = (
+        None if index is None else counted_positions(np.asarray(track.values[:, index]), track.stream.rate_hz)
+    )
+    if places is None:
+        return track
+    # A step back is a chunk that came twice or a counter that began again, which dejitter tells apart.
+    if np.diff(places).min() < 1:
+        places = np.append(0, np.cumsum(np.maximum(np.diff(places), 1)))
+    return Track(track.stream, track.values, places / track.stream.rate_hz)
+
+
+def _dated(of_rows_s: Floats, own_s: Floats, name: str, rate_hz: float, warnings: list[str]) -> Floats:
+    """The markers' own times where they have any, and else their rows'."""
+    apart_s = float(np.nanmax(np.abs(own_s - of_rows_s)))
+    if apart_s > _MOST_APART_S:
+        warnings.append(f"The times in {name!r} are on another clock, so each marker is timed by its row.")
+        return of_rows_s
+    if apart_s > 0.5 / rate_hz:
+        warnings.append(
+            f"The markers are timed by {name!r}, which lies up to {1000 * apart_s:.0f} ms from their rows."
+        )
+    return np.where(np.isfinite(own_s), own_s, of_rows_s)
 
 
 def _sample_rows(values: NDArray[Any], labels: dict[int, Labels]) -> Indices:
@@ -102,13 +177,9 @@ def _sample_rows(values: NDArray[Any], labels: dict[int, Labels]) -> Indices:
     return np.delete(rows, alone)
 
 
-def _like_sweeps(stamps: Floats, signals: int) -> bool:
-    """Whether many columns run for a moment, or through time 0."""
-    return (
-        signals > 3
-        and stamps[0] < 0.005
-        and stamps[-1] < (capacity.MAX_WINDOW_MS / 1000 if stamps[0] < 0 else 1.1)
-    )
+def _like_sweeps(stamps: Floats) -> bool:
+    """Whether the time runs for a moment, or through time 0."""
+    return bool(stamps[0] < 0.005 and stamps[-1] < (capacity.MAX_WINDOW_MS / 1000 if stamps[0] < 0 else 1.1))
 
 
 def _contents(
@@ -119,6 +190,7 @@ def _contents(
     last_line, last_cells = last_row or (0, [])
     times, values = np.zeros(count), allocate((count, len(columns.signals)), np.float64)
     labels: dict[int, Labels] = {at: {} for at in columns.markers + columns.remarks}
+    labels |= {} if columns.marker_time is None else {columns.marker_time: {}}
     table.skipped_lines.clear()
     filled = 0
     for block in table.blocks():

@@ -8,19 +8,11 @@ import numpy as np
 
 from streamer.errors import UserError
 from streamer.inputs import Floats
+from streamer.sources.files.spoiled import Note
 from streamer.text import decode
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
-
-
-@dataclass(frozen=True)
-class Note:
-    """An annotation, timed from the first sample."""
-
-    onset_s: float
-    duration_s: float
-    text: str
 
 
 @dataclass(frozen=True)
@@ -38,11 +30,6 @@ class Header:
     def signals(self) -> list[int]:
         """The signals that MNE gives as channels."""
         return [index for index, label in enumerate(self.labels) if label not in _ANNOTATION_LABELS]
-
-    @property
-    def record_samples(self) -> int:
-        """The samples in a record of the fastest signal, whose rate MNE gives to all."""
-        return max(self.samples_per_record[index] for index in self.signals)
 
 
 def read_header(path: Path) -> Header:

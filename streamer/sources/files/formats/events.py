@@ -1,7 +1,10 @@
-"""Markers in a file of their own: BIDS events.tsv, a table like it, or MNE's -eve.fif."""
+"""Markers in a file of their own: BIDS events.tsv, a table like it, or MNE's events and annotations."""
 
 import re
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +16,22 @@ from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
+from streamer.sources.files.formats.event_times import from_origin, most_exact, written_step_s
 from streamer.sources.files.formats.libraries import through_mne
+from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Recording, label_track
-from streamer.sources.files.tables.cells import as_number, is_missing
+from streamer.sources.files.spoiled import Note, without
+from streamer.sources.files.stamps.unix_time import is_unix
+from streamer.sources.files.tables.cells import as_number, as_seconds, is_missing
 from streamer.sources.files.tables.layout import open_keyed_table
 from streamer.sources.files.tables.table import Table
-from streamer.text import first_bytes, open_text
+from streamer.text import first_bytes, open_text, read_lines
 
 _WHAT = "events file"
 _SIBLINGS = ("_events.tsv", "-events.tsv", "-eve.fif", "_eve.fif", "_events.csv", "-events.csv")
 _UNIT = r"[(\[/]?(?:in)?(s|secs?|seconds|ms|msec|milliseconds|[uμ]s)[)\]]?"
-_TIME_COLUMNS = ("onset", "onsets", "onsettime", "time", "timestamp", "timestamps", "sample")
+_SAMPLE_COLUMNS = ("sample", "samples", "sampleindex", "samplenumber", "onsetsample")
+_TIME_COLUMNS = ("onset", "onsets", "onsettime", "time", "timestamp", "timestamps", *_SAMPLE_COLUMNS)
 _LABEL_COLUMNS = (
     "trialtype",
     "value",
@@ -35,6 +43,28 @@ _LABEL_COLUMNS = (
     "type",
     "code",
 )
+
+
+@dataclass(frozen=True)
+class Events:
+    """A table's rows that have a time, on the recording's clock. `stamped` says that it gave time stamps."""
+
+    table: Table
+    rows: list[tuple[str, ...]]
+    onsets_s: Floats
+    stamped: bool
+
+    def notes(self, labels: list[str]) -> list[Note]:
+        """Each row with its label. A row that holds several events gives a note for each."""
+        at = next((at for at, name in enumerate(self.table.names) if _time_key(name) == "duration"), None)
+        unit_s = 1.0 if at is None else time_unit_s(self.table.names[at]) or 1.0
+        lengths = [None if at is None else as_number(row[at], self.table.decimal) for row in self.rows]
+        parts = {label: split_label(label, known) for known in [set(labels)] for label in known}
+        return [
+            Note(onset_s, unit_s * float(np.nan_to_num(length or 0.0)), part)
+            for onset_s, length, label in zip(self.onsets_s.tolist(), lengths, labels, strict=True)
+            for part in parts[label]
+        ]
 
 
 def wants_markers(settings: Settings) -> bool:
@@ -61,16 +91,17 @@ def read(path: Path, recording: Recording, settings: Settings) -> Recording:
     """The recording, with the file's events as its markers."""
     if not first_bytes(path, _WHAT, 1):
         raise UserError(f"The {_WHAT} {str(path)!r} is empty.")
+    stamped = False
     if path.name.lower().endswith((".fif", ".fif.gz", ".eve", "-eve.txt", "_eve.txt")):
-        labels, stamps, stamped = *_read_mne(path, recording), False
+        notes = _read_mne(path, recording)
     else:
-        labels, stamps, stamped = _read_table(_open(path), recording, settings)
-    timed = np.isfinite(stamps)
-    if not timed.all():
-        recording.warnings.append(f"Left out {counted(int((~timed).sum()), 'event')} without an onset.")
-    track = label_track(path.name, np.array(labels, object)[timed], stamps[timed])
+        events = read_table(open_table(path), recording)
+        notes, stamped = events.notes(_labels(events, settings, recording.warnings)), events.stamped
+    marks = [note for note in notes if not note.spoils]
+    track = label_track(path.name, [note.text for note in marks], np.array([note.onset_s for note in marks]))
     if track is None:
         raise UserError(f"The {_WHAT} {str(path)!r} has no events.")
+    recording = without(recording, notes)
     eeg = recording.eeg
     if declared_lag_s(eeg.stream) and not stamped:
         # These onsets count from the EEG's own samples, so the lag of its stamps does not concern them.
@@ -78,20 +109,29 @@ def read(path: Path, recording: Recording, settings: Settings) -> Recording:
     return replace(recording, eeg=eeg, markers=track)
 
 
-def _read_mne(path: Path, recording: Recording) -> tuple[list[str], Floats]:
+def _read_mne(path: Path, recording: Recording) -> list[Note]:
     import mne
 
     with through_mne(path):
+        if re.search(r"annot(ations)?\.fif", path.name.lower()):
+            notes = mne.read_annotations(path)
+            onsets_s = from_origin(notes.onset, notes.orig_time, recording, path.name) + _start_s(recording)
+            return list(map(Note, onsets_s.tolist(), notes.duration.tolist(), notes.description.tolist()))
         events = mne.read_events(path)
     events = events[events[:, 2] != 0]
     # MNE counts samples from the start of the acquisition, which may be before the start of the file.
-    return [str(code) for code in events[:, 2]], recording.times_of(
-        events[:, 0] - float(recording.first_sample)
-    )
+    onsets_s = recording.times_of(events[:, 0] - float(recording.first_sample))
+    return [
+        Note(onset_s, 0.0, str(code)) for onset_s, code in zip(onsets_s.tolist(), events[:, 2], strict=True)
+    ]
 
 
-def _open(path: Path) -> Table:
-    if table := open_keyed_table(path, _WHAT, _time_column):
+def _start_s(recording: Recording) -> float:
+    return float(recording.times_of(np.zeros(1))[0])
+
+
+def open_table(path: Path, *, has_thousands: bool = True) -> Table:
+    if table := open_keyed_table(path, _WHAT, _time_column, has_thousands=has_thousands):
         return table
     with open_text(path, _WHAT) as file:
         first = file.read(4096).strip().partition("\n")[0]
@@ -102,7 +142,9 @@ def _open(path: Path) -> Table:
 
 
 def _time_key(name: str) -> str:
-    return re.sub(f"(?<=onset){_UNIT}$|(?<=time){_UNIT}$|(?<=stamp){_UNIT}$", "", _key(name))
+    return re.sub(
+        f"(?<=onset){_UNIT}$|(?<=time){_UNIT}$|(?<=stamp){_UNIT}$|(?<=duration){_UNIT}$", "", _key(name)
+    )
 
 
 def _time_column(names: list[str]) -> int | None:
@@ -110,19 +152,63 @@ def _time_column(names: list[str]) -> int | None:
     return next((keys.index(key) for key in _TIME_COLUMNS if key in keys), None)
 
 
-def _read_table(table: Table, recording: Recording, settings: Settings) -> tuple[list[str], Floats, bool]:
-    """Labels, their times, and whether the table gave those as time stamps."""
-    keys, column = [_key(name) for name in table.names], table.numeric.index(True)
-    when = _time_key(table.names[column])
+def read_table(table: Table, recording: Recording) -> Events:
+    """The recording's own markers, if it has any, are held against the table's times."""
+    keys, column = [_time_key(name) for name in table.names], table.numeric.index(True)
+    sample = next((at for at, key in enumerate(keys) if key in _SAMPLE_COLUMNS and at != column), None)
+    if sample is not None:
+        table.numeric[sample] = True
     blocks = list(table.blocks())
-    if not blocks:
-        return [], np.empty(0), False
+    rows = [row for block in blocks for row in zip(*block.columns, strict=True)]
+    times = np.concatenate([np.empty(0), *(table.numbers(block, column, times=True) for block in blocks)])
+    if keys[column] in _SAMPLE_COLUMNS or not rows:
+        onsets_s, stamped = recording.times_of(times), False
+    else:
+        cells, unit_s = [row[column] for row in rows], time_unit_s(table.names[column]) or 1.0
+        times = _from_declared_origin(times * unit_s, cells, table, recording)
+        onsets_s, stamped = _on_the_recordings_clock(
+            times, recording, bids=keys[column].startswith("onset"), table=table
+        )
+        samples = (
+            None
+            if sample is None
+            else np.array([as_number(row[sample], table.decimal) for row in rows], float)
+        )
+        onsets_s = most_exact(table, onsets_s, written_step_s(cells, unit_s), samples, recording)
     if skipped := table.skipped_lines:
         recording.warnings.append(
             f"Left out {counted(len(skipped), 'line')} of the events file without an onset, "
             f"from line {skipped[0]} on."
         )
-    onsets = np.concatenate([table.numbers(block, column) for block in blocks])
+    timed = np.isfinite(onsets_s)
+    if not timed.all():
+        recording.warnings.append(f"Left out {counted(int((~timed).sum()), 'event')} without an onset.")
+    return Events(
+        table, [row for row, is_timed in zip(rows, timed, strict=True) if is_timed], onsets_s[timed], stamped
+    )
+
+
+def _from_declared_origin(times_s: Floats, cells: list[str], table: Table, recording: Recording) -> Floats:
+    """MNE's text has its origin above the table. Its CSV has dates, which are of 1970 without an origin."""
+    above, origin = "".join(islice(read_lines(table.path, _WHAT), table.first_line - 1)), None
+    if any("-" in cell[1:] and as_seconds(cell) is not None for cell in cells[:8]):
+        if is_unix(recording.eeg.stamps):
+            return times_s
+        if is_unix(times_s):
+            origin = datetime.fromtimestamp(first_s := int(np.nanmin(times_s)), UTC)
+            times_s = times_s - first_s
+    elif found := re.search(r"orig_time\s*:\s*(\d[\d :.+T-]*\d)", above):
+        with suppress(ValueError):
+            origin = datetime.fromisoformat(found[1])
+        if origin is None:
+            raise table.error(f"its orig_time, {found[1]!r}, is no date.")
+    elif "MNE-Annotations" not in above:
+        return times_s
+    return from_origin(times_s, origin, recording, table.path.name)
+
+
+def _labels(events: Events, settings: Settings, warnings: list[str]) -> list[str]:
+    table, keys = events.table, [_key(name) for name in events.table.names]
     if settings.markers:
         columns = [find_column(table, settings.markers)]
     else:
@@ -131,28 +217,20 @@ def _read_table(table: Table, recording: Recording, settings: Settings) -> tuple
             name for name in table.names if name and _time_key(name) not in (*_TIME_COLUMNS, "duration")
         ]
         if others and not columns:
-            recording.warnings.append(
+            warnings.append(
                 f"All events are one condition. --markers takes their labels from one of {listing(others)}."
             )
-    labels = [
-        next(
-            filter(None, (cell_label(block.columns[at][row], table) for at in columns)),
-            "n/a" if columns else "event",
-        )
-        for block in blocks
-        for row in range(len(block.lines))
+    nameless = "n/a" if columns else "event"
+    return [
+        next(filter(None, (cell_label(row[at], table) for at in columns)), nameless) for row in events.rows
     ]
-    if when == "sample":
-        return labels, recording.times_of(onsets), False
-    onsets *= time_unit_s(table.names[column]) or 1.0
-    return labels, *_on_the_recordings_clock(onsets, recording, bids=when.startswith("onset"), table=table)
 
 
 def _on_the_recordings_clock(
     onsets_s: Floats, recording: Recording, *, bids: bool, table: Table
 ) -> tuple[Floats, bool]:
     """BIDS counts from the first sample. Another table may use the recording's own time stamps."""
-    start_s, end_s = recording.times_of(np.zeros(1))[0], recording.eeg.stamps[-1]
+    start_s, end_s = _start_s(recording), recording.eeg.stamps[-1]
     relative, absolute = (np.sum((t >= start_s) & (t <= end_s)) for t in (onsets_s + start_s, onsets_s))
     if abs(start_s) < 0.5e-3 or (relative and bids) or not absolute:
         return onsets_s + start_s, False

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from streamer.amplifiers.labels import find_channel
 from streamer.errors import UserError
-from streamer.inputs import Floats
+from streamer.inputs import Channel, Floats
 from streamer.settings import Settings
-from streamer.sources.files.formats import brainvision, edf
+from streamer.sources.files.formats import brainvision, edf, eeglab, fieldtrip
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.formats.libraries import through_mne
-from streamer.sources.files.formats.mne_objects import Known, convert
+from streamer.sources.files.formats.mne_objects import Known, convert, holds_codes
 from streamer.sources.files.recording import Recording
 from streamer.text import first_bytes
 
@@ -43,7 +45,7 @@ SUFFIXES = tuple(_FORMATS)
 FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 # Formats that share a suffix with another, by how their files begin.
 _BY_START = {"cnt": ((b"RIFF", b"RF64"), "ant"), "curry": ((b"BCI2000V", b"HeaderLen"), "bci2k")}
-_ARGUMENTS: dict[str, dict[str, Any]] = {"nicolet": {"ch_type": "eeg"}, "fieldtrip": {"info": None}}
+_ARGUMENTS: dict[str, dict[str, Any]] = {"nicolet": {"ch_type": "eeg"}}
 
 _UNIT_NAMES = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 # The bits above these are the amplifier's status.
@@ -62,30 +64,34 @@ def read(path: Path, settings: Settings) -> Recording:
             header, size = stack.enter_context(brainvision.readable(path, needs_markers, warnings))
             opened = _open(header, kind)
             known = Known(_units(opened, kind), segment_samples=size)
+        elif kind == "fieldtrip":
+            name, data = fieldtrip.find_data(path)
+            if recording := fieldtrip.read_trials(data, path.name, settings):
+                return recording
+            opened = _open(path, kind, info=None, data_name=name)
+            known = _known(opened, path, kind)
+        elif kind in ("edf", "bdf", "gdf"):
+            opened, known = _open_with_rates(path, kind, settings, warnings)
         else:
             opened = _open(path, kind)
-            known = (
-                _known_of_edf(opened, path, warnings)
-                if kind in ("edf", "bdf")
-                else _known(opened, path, kind)
-            )
+            known = _known(opened, path, kind)
         recording = convert(opened, path.name, settings, known)
     recording.warnings[:0] = warnings
     return recording
 
 
-def _open(path: Path, kind: str) -> Any:
+def _open(path: Path, kind: str, **arguments: Any) -> Any:
     import mne
 
     reader = getattr(mne.io, f"read_raw_{kind}", None)
     if reader is None:
         raise UserError(f"Reading {path.name!r} needs a newer package: pip install --upgrade mne")
     try:
-        return reader(path, **_ARGUMENTS.get(kind, {}))
+        return reader(path, **_ARGUMENTS.get(kind, {}), **arguments)
     except Exception as error:
         # EDF+ asks for UTF-8 annotations, but Windows programs write their own code page.
         if kind in ("edf", "bdf") and "latin1" in str(error):
-            return reader(path, encoding="latin1")
+            return reader(path, encoding="latin1", **arguments)
         if kind == "eeglab" and "number of trials" in str(error):
             return mne.read_epochs_eeglab(path)
         if kind != "fif":
@@ -111,21 +117,14 @@ def _known(opened: Any, path: Path, kind: str) -> Known:
         raise UserError(
             f"{str(path)!r} holds sweeps whose time 0 is not known here. Give the continuous recording."
         )
-    # MNE names an epoch after all of its events, responses among them.
-    mixed = is_cut and kind == "eeglab" and any("/" in name for name in opened.event_id)
-    return Known(_units(opened, kind), sweep_labels=_events_at_zero(path) if mixed else None)
-
-
-def _events_at_zero(path: Path) -> list[str]:
-    """The event that each of EEGLAB's epochs was cut around."""
-    from pymatreader import read_mat
-
-    content = read_mat(path, variable_names=["EEG", "epoch"])
-    epochs = content.get("EEG", content)["epoch"]
-    return [
-        str(np.array(types, object, ndmin=1)[np.argmin(np.abs(np.array(times_ms, float, ndmin=1)))])
-        for types, times_ms in zip(epochs["eventtype"], epochs["eventlatency"], strict=True)
-    ]
+    known = Known(_units(opened, kind))
+    if kind != "eeglab":
+        return known
+    fields = eeglab.read_fields(path)
+    if not is_cut:
+        return replace(known, disabled_s=eeglab.disabled_s(fields))
+    labels, flagged = eeglab.epochs(fields, len(opened.events))
+    return replace(known, sweep_labels=labels, flagged_sweeps=flagged)
 
 
 def _units(opened: Any, kind: str) -> list[tuple[str, float]] | None:
@@ -152,17 +151,51 @@ def _edf_factors(raw: Any) -> Floats:
     return np.array(raw._raw_extras[0]["units"], np.float64)[: len(raw.ch_names)]
 
 
-def _known_of_edf(raw: Any, path: Path, warnings: list[str]) -> Known:
-    header, timing = edf.read_header(path), None
-    units = list(zip((header.units[index] for index in header.signals), _edf_factors(raw), strict=True))
-    if header.discontinuous and raw.n_times:
-        per_record = header.record_samples
-        starts_s, notes = edf.read_timing(path, header, raw.n_times // per_record)
-        timing = (starts_s[:, None] + np.arange(per_record) / raw.info["sfreq"]).ravel(), notes
-        if np.any(np.diff(timing[0]) <= 0):
-            raise UserError(f"The data records of {str(path)!r} overlap in time.")
-    if len({header.samples_per_record[index] for index in header.signals}) > 1:
+def _open_with_rates(path: Path, kind: str, settings: Settings, warnings: list[str]) -> tuple[Any, Known]:
+    """MNE resamples every signal to the fastest, and a trigger's pulses would ring. Those are read apart."""
+    import mne
+
+    raw, header = _open(path, kind), None if kind == "gdf" else edf.read_header(path)
+    labels, triggers = list(raw.ch_names), {}
+    known = _known(raw, path, kind)
+    if header:
+        units = list(zip((header.units[index] for index in header.signals), _edf_factors(raw), strict=True))
+        known = Known(units, trigger_mask=_BIOSEMI_TRIGGER_BITS if header.sample_bytes == 3 else None)
+    is_mixed = header is None or len({header.samples_per_record[index] for index in header.signals}) > 1
+    named = labels[find_channel(labels, settings.trigger)] if settings.trigger and is_mixed else None
+    coded = [label for label in labels if label == named or holds_codes(Channel(label))]
+    if is_mixed and 0 < len(coded) < len(labels):
+        rate_hz = _open(path, kind, exclude=coded).info["sfreq"]
+        alone = {
+            label: _open(path, kind, exclude=[each for each in labels if each != label]) for label in coded
+        }
+        triggers = {label: each for label, each in alone.items() if each.info["sfreq"] != rate_hz}
+        raw = _open(path, kind, exclude=list(triggers))
+    if is_mixed and (header or triggers):
         raw.load_data()  # MNE resamples the slower signals, which would leave a seam at every block
-    if header.records * header.record_samples > raw.n_times:
+    for label, own in triggers.items():
+        volts, own_hz = own.get_data(), own.info["sfreq"]
+        known.triggers[label] = volts[0] / _edf_factors(own)[0], own_hz
+        # It keeps its place among the channels, with each level held.
+        held = (np.arange(raw.n_times) * own_hz / raw.info["sfreq"]).astype(int).clip(max=own.n_times - 1)
+        channel = mne.io.RawArray(volts[:, held], mne.create_info([label], raw.info["sfreq"], "stim"))
+        raw.add_channels([channel], force_update_info=True)
+    if triggers:
+        raw.reorder_channels(labels)
+    return raw, _timed(known, raw, path, header, warnings) if header else known
+
+
+def _timed(known: Known, raw: Any, path: Path, header: edf.Header, warnings: list[str]) -> Known:
+    signals = zip(raw.ch_names, header.signals, strict=True)
+    per_record = max(
+        header.samples_per_record[index] for label, index in signals if label not in known.triggers
+    )
+    if header.records * per_record > raw.n_times:
         warnings.append("The file is cut short. It is read up to its last whole data record.")
-    return Known(units, timing, _BIOSEMI_TRIGGER_BITS if header.sample_bytes == 3 else None)
+    if not (header.discontinuous and raw.n_times):
+        return known
+    starts_s, notes = edf.read_timing(path, header, raw.n_times // per_record)
+    stamps = (starts_s[:, None] + np.arange(per_record) / raw.info["sfreq"]).ravel()
+    if np.any(np.diff(stamps) <= 0):
+        raise UserError(f"The data records of {str(path)!r} overlap in time.")
+    return replace(known, timing=(stamps, notes))

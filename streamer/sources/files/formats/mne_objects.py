@@ -1,18 +1,18 @@
 """From MNE's Raw and Epochs to a recording, wherever they came from."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer import capacity
-from streamer.amplifiers.labels import is_trigger, label_key
+from streamer.amplifiers.labels import find_channel, is_trigger, label_key
 from streamer.errors import UserError, counted, listing
 from streamer.inputs import Channel, Floats, Stream
 from streamer.settings import Settings
-from streamer.sources.files.formats.edf import Note
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.recording import (
     MAX_BYTES_IN_MEMORY,
@@ -23,18 +23,15 @@ from streamer.sources.files.recording import (
     blocks,
     label_track,
 )
-from streamer.sources.files.sweeps import UNLABELLED, lay_out
+from streamer.sources.files.spoiled import BAD, Note, intact_rows
+from streamer.sources.files.sweeps import UNLABELLED, lay_out, unflagged
 from streamer.sources.files.trigger_codes import code_events
 
-_JOIN = re.compile(r"new segment/.*|dc correction/.*|(?:comment/)?(?:bad |edge )?boundary|-99", re.IGNORECASE)
-_BAD = re.compile(r"(?:comment/)?bad(?:[ _/].*)?", re.IGNORECASE)
 _HOUSEKEEPING = re.compile(
     r"(?:syncstatus|time 0)/.*|recording (?:starts|ends)"
     r"|comment/(?:acticap|controlbox|no usb|buffer overflow).*",
     re.IGNORECASE,
 )
-# Samples this close to a join are left out, which makes it a gap while later times stay the file's own.
-_JOIN_MARGIN_S = 0.025
 # The channels that sum up all trigger lines, where a system has one for each line too, and Emotiv's.
 _SUM_CHANNELS = ("sti101", "sti014", "status", "markervalueint")
 
@@ -49,6 +46,14 @@ class Known:
     trigger_mask: int | None = None
     segment_samples: int | None = None
     sweep_labels: list[str] | None = None
+    flagged_sweeps: NDArray[np.bool_] | None = None
+    disabled_s: list[float] = field(default_factory=list)
+    # By its label, the levels and the rate of each trigger channel that has another rate than the EEG.
+    triggers: dict[str, tuple[Floats, float]] = field(default_factory=dict)
+
+
+def holds_codes(channel: Channel) -> bool:
+    return is_trigger(channel) or label_key(channel.label) in _SUM_CHANNELS
 
 
 def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recording:
@@ -67,35 +72,107 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     channels = tuple(map(Channel, instance.ch_names, (unit for unit, _ in units), kinds))
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
     factors = np.array([factor for _, factor in units])
-    recorded = instance.info["meas_date"]
+    recorded, warnings = instance.info["meas_date"], list[str]()
+    project = _projection(instance.info, warnings)
+
+    def numbers(volts: Floats) -> Floats:
+        """From channels by samples, as MNE gives them, to samples by channels in the file's units."""
+        return np.swapaxes(project(volts), -1, -2) / factors
+
     if is_raw:
-        return replace(_from_raw(instance, stream, factors, settings, known), recorded=recorded)
+        return replace(_from_raw(instance, stream, numbers, settings, known, warnings), recorded=recorded)
     # Reading drops the epochs that fail the object's own limits, and their events with them.
     epochs = instance if instance.preload else instance.copy()
-    sweeps = epochs.get_data(np.arange(len(channels))).transpose(0, 2, 1) / factors
+    sweeps = numbers(epochs.get_data(np.arange(len(channels))))
     names = {code: label for label, code in epochs.event_id.items()}
     labels = known.sweep_labels or [names.get(code, str(code)) for code in epochs.events[:, 2].tolist()]
-    recording = lay_out(stream, sweeps, -epochs.times[0] * own_hz, list(map(_label, labels)), [])
+    if known.flagged_sweeps is not None:
+        kept = unflagged(known.flagged_sweeps, warnings)
+        sweeps, labels = sweeps[kept], [labels[at] for at in kept]
+    recording = lay_out(stream, sweeps, -epochs.times[0] * own_hz, list(map(_label, labels)), warnings)
     return replace(recording, recorded=recorded)
 
 
-def _from_raw(raw: Any, stream: Stream, factors: Floats, settings: Settings, known: Known) -> Recording:
+def _projection(info: Any, warnings: list[str]) -> Callable[[Floats], Floats]:
+    """What MNE would do to the samples when it cuts epochs."""
+    import mne
+
+    waiting = [each["desc"] for each in info["projs"] if not each["active"]]
+    if not waiting:
+        return lambda volts: volts
+    identity = np.eye(len(info["ch_names"]))
+    matrix = mne.io.RawArray(identity.copy(), info).apply_proj().get_data()
+    # The other channels are left alone, so that a fault in one of them stays there.
+    mixed = np.flatnonzero((matrix != identity).any(axis=0))
+    if len(mixed):
+        warnings.append(f"The file's projectors are applied, as MNE would: {listing(waiting)}.")
+
+    def project(volts: Floats) -> Floats:
+        volts = volts.copy()
+        volts[..., mixed, :] = matrix[np.ix_(mixed, mixed)] @ volts[..., mixed, :]
+        return volts
+
+    return project
+
+
+def _from_raw(
+    raw: Any,
+    stream: Stream,
+    numbers: Callable[[Floats], Floats],
+    settings: Settings,
+    known: Known,
+    warnings: list[str],
+) -> Recording:
     """Markers are the annotations or, without any, the trigger codes."""
     own_hz = raw.info["sfreq"]
     stamps, notes = known.timing or (np.arange(raw.n_times) / own_hz, _notes(raw))
-    events = [note for note in notes if not any(p.fullmatch(note.text) for p in (_JOIN, _BAD, _HOUSEKEEPING))]
+    events = [note for note in notes if not (note.spoils or _HOUSEKEEPING.fullmatch(note.text))]
     if segments := _segments(notes, events, own_hz, raw.n_times, known.segment_samples):
-        return _from_segments(_samples(raw, np.arange(raw.n_times), factors), stream, segments, notes, own_hz)
-    warnings: list[str] = []
-    rows = _intact_rows(stamps, notes, warnings)
+        return _from_segments(_samples(raw, np.arange(raw.n_times), numbers), stream, segments, notes, own_hz)
+    if disabled := {round(time_s * own_hz, 1) for time_s in known.disabled_s}:
+        enabled = [note for note in events if round(note.onset_s * own_hz, 1) not in disabled]
+        warnings.append(f"Left out {counted(len(events) - len(enabled), 'event')} that the file has flagged.")
+        events = enabled
+    if breaks := int(np.sum(np.diff(stamps) > 1.5 / own_hz)):
+        warnings.append(
+            f"The recording is interrupted {counted(breaks, 'time')}. Trials across that are refused."
+        )
+    rows = intact_rows(stamps, notes, warnings)
     stretch = own_hz / stream.rate_hz
-    eeg = Track(stream, _samples(raw, rows, factors), stamps[rows] * stretch)
-    markers = None
-    if wants_markers(settings):
+    eeg, labels = Track(stream, _samples(raw, rows, numbers), stamps[rows] * stretch), raw.ch_names
+
+    def codes_of(index: int) -> Track | None:
+        if labels[index] not in known.triggers:
+            at, texts = code_events(eeg.values[:, index], stream.rate_hz, settings, known.trigger_mask)
+            return label_track(labels[index], texts, eeg.stamps[at])
+        levels, rate_hz = known.triggers[labels[index]]
+        at, texts = code_events(levels, rate_hz, settings, known.trigger_mask)
+        whole, part = np.divmod(at * own_hz / rate_hz, 1)
+        return label_track(
+            labels[index], texts, (stamps[whole.astype(int)] + part / own_hz) * stretch, 1000 / rate_hz
+        )
+
+    markers, named = (
+        None,
+        find_channel(labels, settings.trigger) if settings.trigger and known.triggers else None,
+    )
+    if named is not None and labels[named] in known.triggers:
+        if (markers := codes_of(named)) is None:
+            raise UserError(f"The channel {labels[named]!r} holds no events.")
+    elif wants_markers(settings):
         onsets_s = np.array([note.onset_s for note in events]) * stretch
-        markers = label_track(stream.name, (_label(note.text) for note in events), onsets_s)
-        markers = _with_codes(markers, eeg, known.trigger_mask, settings, warnings)
-    return Recording(eeg, markers, None, warnings, rows, raw.first_samp)
+        coded = (codes_of(index) for index, channel in enumerate(stream.channels) if holds_codes(channel))
+        found = {track.stream.name: track for track in coded if track}
+        markers = _chosen(
+            label_track(stream.name, (_label(note.text) for note in events), onsets_s), found, warnings
+        )
+    if markers and markers.stream.step_ms > 1000 * capacity.MAX_MARKER_STEP_S and not settings.photodiode:
+        raise UserError(
+            f"The channel {markers.stream.name!r} has a sample only every {markers.stream.step_ms:g} ms, "
+            "which is too coarse for a latency. Take the onsets from --events-file or --photodiode."
+        )
+    is_read = bool(markers and settings.trigger)
+    return Recording(eeg, markers, None, warnings, rows, raw.first_samp, trigger_is_read=is_read)
 
 
 def _label(text: str) -> str:
@@ -104,13 +181,8 @@ def _label(text: str) -> str:
 
 
 def _notes(raw: Any) -> list[Note]:
-    # A bad span of single channels says nothing of the others.
     return [
-        Note(
-            each["onset"] - raw.first_time,
-            0.0 if each.get("ch_names") else each["duration"],
-            each["description"],
-        )
+        Note(each["onset"] - raw.first_time, each["duration"], each["description"])
         for each in raw.annotations
     ]
 
@@ -159,13 +231,11 @@ def _from_segments(
 ) -> Recording:
     bad = np.zeros(len(values), bool)
     for note in notes:
-        if _BAD.fullmatch(note.text):
+        if BAD.fullmatch(note.text):
             bad[round(note.onset_s * rate_hz) :][: round(note.duration_s * rate_hz)] = True
     rows = segments.zeros[:, None] + np.arange(-segments.before, segments.after)
-    good = np.flatnonzero(~bad[rows].any(axis=1))
-    warnings = []
-    if left_out := len(rows) - len(good):
-        warnings.append(f"Left out {counted(left_out, 'sweep')} that the file marks as bad.")
+    warnings: list[str] = []
+    good = unflagged(bad[rows].any(axis=1), warnings)
     if (short := len(values) - rows.size) > 0:
         warnings.append(f"Left out {counted(short, 'sample')} that make no whole sweep.")
     return lay_out(
@@ -173,50 +243,19 @@ def _from_segments(
     )
 
 
-def _intact_rows(stamps: Floats, notes: list[Note], warnings: list[str]) -> Indices:
-    """The samples that are neither at a join of two segments nor marked bad."""
-    joins = [note.onset_s for note in notes if _JOIN.fullmatch(note.text)]
-    joins = [onset_s for onset_s in joins if stamps[min(1, len(stamps) - 1)] < onset_s < stamps[-1]]
-    bad = [note for note in notes if _BAD.fullmatch(note.text) and note.duration_s > 0]
-    spans = [(onset_s - _JOIN_MARGIN_S, onset_s + _JOIN_MARGIN_S) for onset_s in joins]
-    intact = np.ones(len(stamps), bool)
-    for span in spans + [(note.onset_s, note.onset_s + note.duration_s) for note in bad]:
-        intact[slice(*np.searchsorted(stamps, span))] = False
-    steps = np.diff(stamps)
-    if breaks := len(set(joins)) + int(np.sum(steps > 1.5 * steps.min(initial=np.inf))):
-        warnings.append(
-            f"The recording is interrupted {counted(breaks, 'time')}. Trials across that are refused."
-        )
-    if bad:
-        warnings.append(f"The file marks {counted(len(bad), 'span')} as bad. Trials there are refused.")
-    if not intact.any():
-        raise UserError("The file marks all of its samples as bad.")
-    return np.flatnonzero(intact)
-
-
-def _samples(raw: Any, rows: Indices, volts_per_number: Floats) -> NDArray[Any]:
-    shape = (len(rows), len(volts_per_number))
+def _samples(raw: Any, rows: Indices, numbers: Callable[[Floats], Floats]) -> NDArray[Any]:
+    shape = (len(rows), len(raw.ch_names))
     # Single precision holds every value of a 24-bit converter.
     values = allocate(shape, np.float64 if 8 * shape[0] * shape[1] <= MAX_BYTES_IN_MEMORY else np.float32)
     for block in blocks(raw.n_times, shape[1]):
         first, last = np.searchsorted(rows, [block.start, block.stop])
-        numbers = (raw.get_data(np.arange(shape[1]), block.start, block.stop) / volts_per_number[:, None]).T
-        values[first:last] = (
-            numbers if last - first == len(numbers) else numbers[rows[first:last] - block.start]
-        )
+        read = numbers(raw.get_data(np.arange(shape[1]), block.start, block.stop))
+        values[first:last] = read if last - first == len(read) else read[rows[first:last] - block.start]
     return values
 
 
-def _with_codes(
-    notes: Track | None, eeg: Track, mask: int | None, settings: Settings, warnings: list[str]
-) -> Track | None:
+def _chosen(notes: Track | None, found: dict[str, Track], warnings: list[str]) -> Track | None:
     """The annotations if there are any, else the events of the file's trigger channel."""
-    found: dict[str, Track] = {}
-    for index, channel in enumerate(eeg.stream.channels):
-        if is_trigger(channel) or label_key(channel.label) in _SUM_CHANNELS:
-            rows, labels = code_events(eeg.values[:, index], eeg.stream.rate_hz, settings, mask)
-            if track := label_track(channel.label, labels, eeg.stamps[rows]):
-                found[channel.label] = track
     names = [name for key in _SUM_CHANNELS for name in found if label_key(name) == key][:1] or list(found)
     if notes is not None:
         if names and len(found[names[0]].stamps) > len(notes.stamps):

@@ -41,6 +41,10 @@ def read_sweeps(
         for at, head in enumerate(heads)
         if head.kind != "counter" and head.label not in summaries and not np.isnan(values[:, at]).all()
     ]
+    if summaries and not kept:
+        raise table.error(
+            "it holds averages, and no single trials, which an interval needs. Export the sweeps, or the EEG."
+        )
     units = {heads[at].unit for at in kept} - {""}
     if len(units) > 1:
         raise table.error(f"the sweeps are in different units: {listing(sorted(units))}.")

@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,7 +15,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamer.errors import UserError, counted
+from streamer.errors import UserError, counted, listing
 from streamer.inputs import Floats, Role, Stream
 from streamer.settings import Settings, option
 from streamer.sources.files.formats.events import wants_markers
@@ -31,6 +30,8 @@ from streamer.text import first_bytes
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
 _HEADER_BYTES = 4096
+# The clock offsets of two copies of a stream differ by less than this. So many samples are compared.
+_SAME_S, _COMPARED = 0.005, 256
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
@@ -53,7 +54,10 @@ def read(path: Path, settings: Settings) -> Recording:
             # pyxdf replaces what is not UTF-8, which would make one label of "grün" and "grön".
             if entry.text_chunks and any("\ufffd" in text for text in track.values.flat):
                 track.values.flat[:] = read_texts(file, entry)[: track.values.size]
-    tracks = {role: _joined([loaded[entry.id] for entry in entries]) for role, entries in chosen.items()}
+    tracks = {
+        role: _joined([loaded[entry.id] for entry in entries], role, warnings)
+        for role, entries in chosen.items()
+    }
     tracks = on_one_clock(tracks, warnings)
     self_timed = len(tracks) == 1 and not settings.events_file
     eeg, even = dejitter_track(tracks["eeg"], settings, self_timed=self_timed)
@@ -116,7 +120,7 @@ def _choose(entries: list[Entry], role: Role, name: str | None) -> list[Entry]:
     """The stream for a role. A program that was restarted leaves several that are the same stream."""
     streams = [_identified(entry) for entry in entries]
     eligible = [stream for stream, entry in zip(streams, entries, strict=True) if entry.samples or name]
-    picked = candidates(eligible, role, name)
+    picked = candidates(eligible, role, name) or [each for each in eligible if name == f"#{each.xml}"]
     found = [entry for stream, entry in zip(streams, entries, strict=True) if stream in picked]
     noun, flag = ROLE_NOUNS[role], option(ROLE_SETTINGS[role])
     if not found and role == "markers" and name is None:
@@ -132,8 +136,6 @@ def _choose(entries: list[Entry], role: Role, name: str | None) -> list[Entry]:
         raise UserError(_ambiguous(role, found))
     if role != "markers" and found[0].stream.format == "string":
         raise UserError(f"The stream {name!r} holds text, so it cannot be the {noun} stream.")
-    if len(found) > 1 and not all(entry.stream.hostname for entry in found):
-        raise UserError(_ambiguous(role, found))
     return found
 
 
@@ -155,7 +157,8 @@ def _listing(entries: list[Entry]) -> str:
 def _ambiguous(role: Role, entries: list[Entry]) -> str:
     return (
         f"The file has {len(entries)} {ROLE_NOUNS[role]} streams: {_listing(entries)}. "
-        f"Choose one with {option(ROLE_SETTINGS[role])} NAME, NAME@HOST or its source id."
+        f"Choose one with {option(ROLE_SETTINGS[role])} NAME, NAME@HOST, its source id or its number: "
+        f"{listing(f'#{entry.id}' for entry in entries)}."
     )
 
 
@@ -214,15 +217,20 @@ def _load(path: Path, file: io.RawIOBase, entries: list[Entry]) -> dict[int, tup
     return loaded
 
 
-def _joined(parts: list[tuple[Entry, Track]]) -> Track:
-    """Streams that follow each other in time, as one."""
-    if len(parts) == 1:
-        return parts[0][1]
-    tracks = sorted((track for _, track in parts), key=lambda track: track.stamps[0])
-    first = tracks[0]
-    if any(one.stamps[-1] >= other.stamps[0] for one, other in pairwise(tracks)):
-        role: Role = "markers" if candidates([first.stream], "markers", None) else "eeg"
-        raise UserError(_ambiguous(role, [entry for entry, _ in parts]))
+def _joined(parts: list[tuple[Entry, Track]], role: Role, warnings: list[str]) -> Track:
+    """Streams that follow each other in time, as one. What was recorded twice is used once."""
+    first, *others = sorted((track for _, track in parts), key=lambda track: track.stamps[0])
+    tracks = [first]
+    for track in others:
+        known = _known_already(track, tracks[-1])
+        if known is None or not (known or track.stream.hostname):
+            raise UserError(_ambiguous(role, [entry for entry, _ in parts]))
+        if known:
+            warnings.append(f"The stream {track.stream.name!r} was recorded twice, and is used once.")
+        if known < len(track.stamps):
+            tracks.append(Track(track.stream, track.values[known:], track.stamps[known:]))
+    if len(tracks) == 1:
+        return first
     stamps = np.concatenate([track.stamps for track in tracks])
     shape = (len(stamps), first.values.shape[1])
     values = np.empty(shape, object) if first.values.dtype == object else allocate(shape, first.values.dtype)
@@ -232,6 +240,20 @@ def _joined(parts: list[tuple[Entry, Track]]) -> Track:
             values[at + block.start : at + block.stop] = track.values[block]
         at += len(track.stamps)
     return Track(first.stream, values, stamps)
+
+
+def _known_already(later: Track, earlier: Track) -> int | None:
+    """How many of its first samples the other has too; None if the two overlap with different values."""
+    if later.stamps[0] > earlier.stamps[-1] + _SAME_S:
+        return 0
+    for start in np.flatnonzero(np.abs(earlier.stamps - later.stamps[0]) <= _SAME_S).tolist():
+        count = min(len(earlier.stamps) - start, len(later.stamps))
+        ours, theirs = (each[: min(count, _COMPARED)] for each in (later.values, earlier.values[start:]))
+        if np.all((ours == theirs) | (ours != ours)):
+            # Either copy may have lost some samples, so what is new begins by the time.
+            half_s = 0.5 / later.stream.rate_hz if later.stream.rate_hz else _SAME_S
+            return int(np.searchsorted(np.maximum.accumulate(later.stamps), earlier.stamps.max() + half_s))
+    return 0 if later.stamps[0] > earlier.stamps[-1] else None
 
 
 def _sorted(markers: Track, warnings: list[str]) -> Track | None:

@@ -49,15 +49,19 @@ class Dejittered:
     warnings: list[str]
 
 
+def counter_index(stream: Stream, settings: Settings) -> int | None:
+    """The channel that the user or the profile names, or else one that the stream calls a counter."""
+    profile = find_profile(settings.device, stream)
+    channels = apply_profile(profile, stream).channels
+    if wanted := settings.counter or (profile.settings if profile else {}).get("counter"):
+        return find_channel([channel.label for channel in channels], wanted)
+    return next((index for index, channel in enumerate(channels) if channel.kind == "counter"), None)
+
+
 def dejitter_track(track: Track, settings: Settings, *, self_timed: bool) -> tuple[Track, Dejittered]:
-    """A track as it came from a file, with its profile's counter, or the user's, taken into account."""
-    profile = find_profile(settings.device, track.stream)
+    """A track as it came from a file, with its counter taken into account."""
+    profile, index = find_profile(settings.device, track.stream), counter_index(track.stream, settings)
     defaults = profile.settings if profile else {}
-    channels = apply_profile(profile, track.stream).channels
-    if wanted := settings.counter or defaults.get("counter"):
-        index: int | None = find_channel([channel.label for channel in channels], wanted)
-    else:
-        index = next((index for index, channel in enumerate(channels) if channel.kind == "counter"), None)
     even = dejitter(
         track.stamps,
         track.values,

@@ -75,11 +75,13 @@ def open_table(path: Path, what: str) -> Table:
     return table
 
 
-def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | None]) -> Table | None:
+def open_keyed_table(
+    path: Path, what: str, key_of: Callable[[list[str]], int | None], *, has_thousands: bool = True
+) -> Table | None:
     """A table whose header has a column that `key_of` finds, or None.
 
     A few rows of free text say little about a layout, so here the header decides. Only the key column
-    is taken to hold numbers.
+    is taken to hold numbers. Unless it `has_thousands`, a comma that is in doubt there is a decimal sign.
     """
     lines = some_lines(read_lines(path, what), _SNIFFED_LINES)
     for delimiter in _DELIMITERS:
@@ -100,7 +102,8 @@ def open_keyed_table(path: Path, what: str, key_of: Callable[[list[str]], int | 
                 table.first_line = next(table.rows())[0] + 1
             # Other columns can settle what 1,250 means, but they may hold labels, so they come second.
             settled = decimal_sign(below, delimiter) in (".", ",")
-            table.decimal = _decimal(table, below if settled else (cell for cells in rows for cell in cells))
+            shown = below if settled else (cell for cells in rows for cell in cells)
+            table.decimal = _decimal(table, shown) if settled or has_thousands else ","
             return table
     return None
 

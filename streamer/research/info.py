@@ -1,0 +1,145 @@
+"""What a recording holds, what is odd about it, and how to analyse it."""
+
+import re
+import shlex
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer import capacity
+from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
+from streamer.amplifiers.marker_reader import MarkerReader
+from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
+from streamer.errors import UserError, listing
+from streamer.inputs import Channel, Floats
+from streamer.session import offline
+from streamer.session.bids_input import read_with_bids
+from streamer.settings import option
+from streamer.simulation.player import session_recording
+from streamer.sources.files.recording import Recording
+
+# Of a second of EEG, from peak to peak, in µV.
+_PLAUSIBLE_UV = (0.5, 1e5)
+_SAMPLED_SECONDS, _FEWEST_STIMULI, _LEAST_SPACING_S = 60, 8, 0.23
+_NO_STIMULUS = re.compile(r"resp|button|key|start|end\b|comment|fix|rest|blink|pause", re.IGNORECASE)
+_MOST_SUGGESTED = 4
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`times_s` has each marker's times, commonest first. `command` is None if there is nothing to try."""
+
+    recording: Recording
+    channels: tuple[Channel, ...]
+    times_s: dict[str, Floats]
+    oddities: list[str]
+    command: str | None
+
+
+def inspect(path: Path, given: dict[str, Any]) -> Contents:
+    """`given` are the options that it takes to read the file."""
+    is_session = offline.is_session(path)
+    if is_session:
+        recording = session_recording(path if path.is_dir() else path.parent)
+    else:
+        recording = read_with_bids(path, given)[0]
+    profile = find_profile(given.get("device"), recording.eeg.stream)
+    channels = apply_profile(profile, recording.eeg.stream).channels
+    oddities = [text for text in recording.warnings if "are not sent" not in text]
+    oddities += _of_channels(recording, channels, given.get("unit"))
+    times_s = _markers(recording, profile, oddities)
+    if not times_s:
+        oddities.append(
+            "There are no markers. --trigger, --photodiode or --events-file may supply the onsets."
+        )
+    words = [] if is_session else _options(channels, times_s, given)
+    command = " ".join(map(_quoted, ["vep-streamer", "analyze", str(path), *words]))
+    return Contents(recording, channels, times_s, oddities, command if times_s or is_session else None)
+
+
+def _markers(recording: Recording, profile: Profile | None, oddities: list[str]) -> dict[str, Floats]:
+    if recording.markers is None:
+        return {}
+    track, found = recording.markers, dict[str, list[float]]()
+    said: dict[str, str | None] = {}
+    reader = MarkerReader(track.stream, profile, None, None, said.__setitem__)
+    for mark in reader.read(track.values, track.stamps) + reader.release():
+        if not mark.idle:
+            found.setdefault(mark.label, []).append(mark.time_s)
+    oddities += filter(None, said.values())
+    if close := [label for label, times in found.items() if np.any(np.diff(times) < _LEAST_SPACING_S)]:
+        oddities.append(
+            f"Less than {_LEAST_SPACING_S:g} s apart, as repeats or a steady state are: {listing(close)}."
+        )
+    if len(found) > capacity.MAX_CONDITIONS:
+        oddities.append(f"There are {len(found)} different markers. --event NAME=PATTERN pools them.")
+    return {label: np.array(found[label]) for label in sorted(found, key=lambda label: -len(found[label]))}
+
+
+def _of_channels(recording: Recording, channels: tuple[Channel, ...], unit: str | None) -> list[str]:
+    """From some seconds that are spread over the recording."""
+    values, size = recording.eeg.values, max(round(recording.eeg.stream.rate_hz), 2)
+    starts = np.unique(np.linspace(0, max(len(values) - size, 0), _SAMPLED_SECONDS).astype(int))
+    with np.errstate(all="ignore"):
+        swings = np.array(
+            [np.ptp(np.asarray(values[start : start + size], float), axis=0) for start in starts]
+        )
+    found: dict[str, list[str]] = {}
+    for channel, own in zip(channels, swings.T, strict=True):
+        per_unit, is_finite = microvolts_per_unit(unit or channel.unit), np.isfinite(own)
+        swing_uv = (
+            float(np.median(own[is_finite])) * channel.scale * (per_unit or 1) if is_finite.any() else 1.0
+        )
+        faults = {
+            "Marked as bad": channel.kind == "bad",
+            "Values that are no numbers in": not is_finite.all(),
+            "Flat": swing_uv == 0,
+            "Too small or too large for EEG, so check --unit": swing_uv
+            and not _PLAUSIBLE_UV[0] < swing_uv < _PLAUSIBLE_UV[1],
+            "No unit, so µV is assumed": per_unit is None,
+        }
+        for text in [
+            text for text, is_so in faults.items() if is_so and (is_eeg(channel) or channel.kind == "bad")
+        ]:
+            found.setdefault(text, []).append(channel.label)
+    return [f"{text}: {listing(labels)}." for text, labels in found.items()]
+
+
+def _options(channels: tuple[Channel, ...], times_s: dict[str, Floats], given: dict[str, Any]) -> list[str]:
+    words = []
+    for name, value in given.items():
+        words += (
+            [option(name)]
+            if value is True
+            else [option(name), f"{value:g}" if isinstance(value, float) else str(value)]
+        )
+    labels = [channel.label for channel in channels]
+
+    def has(*wanted: str) -> bool:
+        with suppress(UserError):
+            return all(find_channel(labels, each) >= 0 for each in wanted)
+        return False
+
+    eeg = [channel.label for channel in channels if is_eeg(channel)]
+    if not (has("Oz") or has("O1", "O2")) and len(eeg) > 1:
+        words += ["--channel", next(filter(has, ("POz", "O1", "O2", "PO7", "PO8", "Pz")), eeg[0])]
+    if has("Fz") and "Fz" not in words and len(eeg) > 1:
+        words += ["--reference", "Fz"]
+    most = max(map(len, times_s.values()), default=0)
+    stimuli = [
+        label for label, times in times_s.items() if len(times) >= min(max(_FEWEST_STIMULI, most / 8), most)
+    ]
+    stimuli = [label for label in stimuli if not _NO_STIMULUS.search(label)] or stimuli
+    if len(stimuli) < len(times_s) or len(stimuli) > _MOST_SUGGESTED:
+        words += [f"--event={label}" for label in stimuli[:_MOST_SUGGESTED]]
+    return words
+
+
+def _quoted(word: str) -> str:
+    if sys.platform == "win32":
+        return word if re.fullmatch(r"[\w.:=/\\-]+", word) else '"{}"'.format(word.replace('"', '""'))
+    return shlex.quote(word)
