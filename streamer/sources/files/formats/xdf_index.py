@@ -90,6 +90,8 @@ class Beginning(io.RawIOBase):
 
     def __init__(self, file: BinaryIO, end: int) -> None:
         self._file, self._end = file, end
+        # On Windows, mapping a file moves its position behind the buffer's back. This drops the buffer.
+        file.seek(0, io.SEEK_END)
         file.seek(0)
 
     def readable(self) -> bool:
