@@ -5,6 +5,7 @@ python -m tests.benchmarks.engine [PART ...]
 
 import io
 import os
+import subprocess
 import tempfile
 import time
 import timeit
@@ -15,12 +16,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import streamer
 from streamer.cli.main import main
 from streamer.inputs import Chunk, Connected
 from streamer.session.recorded_engine import RecordedEngine
 from tests.benchmarks.common import run_parts, table
 from tests.support import recorded
-from tests.support.processes import start
+from tests.support.processes import command, start
 from tests.support.signals import MARKERS, eeg_stream, evoked
 
 
@@ -113,7 +115,7 @@ def _with_mne(path, known):
     mne.Epochs(raw, events, tmin=-0.333, tmax=0.333, reject={"eeg": 150e-6}).average()
 
 
-def _hour(folder, dense):
+def _hour(folder, dense, *, responds=True):
     """`a2` again and again: with its pauses, or with a stimulus every half second."""
     import mne
 
@@ -125,24 +127,54 @@ def _hour(folder, dense):
         starts = np.round(250 * onsets_s[:420]).astype(int)
         hour._data[:] = hour._data[:, np.resize(starts[:, None] + np.arange(125), 3600 * 250)]
         onsets_s = np.arange(0.5, 3599, 0.5)
-    hour.set_annotations(mne.Annotations(onsets_s, 0, "Stimulus/S  1")).export(Path(folder, f"{dense}.vhdr"))
-    return Path(folder, f"{dense}.vhdr"), len(onsets_s)
+    if not responds:
+        hour._data[:] = np.random.default_rng(0).normal(0, 1e-5, hour._data.shape)
+    path = Path(folder, f"{dense}-{responds}.vhdr")
+    hour.set_annotations(mne.Annotations(onsets_s, 0, "Stimulus/S  1")).export(path)
+    return path, f"{len(onsets_s)}" + ("" if responds else ", in noise alone")
 
 
 def offline():
     import mne
 
     mne.set_log_level("error")
-    rows, options = [], recorded.reversal_options("a2")[1:]
+    rows, options, known = [], recorded.reversal_options("a2")[1:], recorded.REVERSALS["a2"]
+    settings = streamer.Settings(
+        event="Stimulus*", channel=known.channel, reference=known.reference, invert=True
+    )
     with tempfile.TemporaryDirectory() as folder:
-        for path, stimuli in (_hour(folder, False), _hour(folder, True)):
+        for path, stimuli in (_hour(folder, False), _hour(folder, True), _hour(folder, True, responds=False)):
             theirs_s, *ours_s = _best_s(
-                partial(_with_mne, path, recorded.REVERSALS["a2"]),
+                partial(_with_mne, path, known),
                 partial(_analyze, path, *options),
                 partial(_recorded, path, *options),
+                partial(streamer.analyze, path, settings),
             )
             rows.append([stimuli, f"{theirs_s:.2f}", *(f"{s:.2f} ({s / theirs_s:.1f}×)" for s in ours_s)])
-    table("An hour of EEG", ["stimuli", "MNE, s", "`analyze`, s", "with `--out`, s"], rows)
+    table(
+        "An hour of EEG",
+        ["stimuli", "MNE, s", "`analyze`, s", "with `--out`, s", "`streamer.analyze`, s"],
+        rows,
+    )
+
+
+def export():
+    """The highest resident memory, as Linux counts it."""
+    rows = []
+    for minutes in (6, 60):
+        with tempfile.TemporaryDirectory() as folder:
+            session = Session(64, subject="A17")
+            recorder = session.pipeline.record(f"{folder}/session", "benchmark")
+            session.connect().trials_ms(120 * minutes)
+            recorder.close()
+            began_s, words = (
+                time.perf_counter(),
+                command("export", f"{folder}/session", "--bids", f"{folder}/bids"),
+            )
+            _, status, usage = os.wait4(subprocess.Popen(words, stdout=subprocess.DEVNULL).pid, 0)
+            assert status == 0
+            rows.append([minutes, f"{usage.ru_maxrss / 1e3:.0f}", f"{time.perf_counter() - began_s:.0f}"])
+    table("Exporting 64 channels at 1 kHz", ["minutes", "MB", "s"], rows)
 
 
 def study():
@@ -199,5 +231,12 @@ def first_start():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        parts = {"trial": trial, "day": day, "offline": offline, "study": study, "first-start": first_start}
+        parts = {
+            "trial": trial,
+            "day": day,
+            "offline": offline,
+            "export": export,
+            "study": study,
+            "first-start": first_start,
+        }
         run_parts(__doc__, parts, needs_recordings=("offline", "study", "first-start"))
