@@ -11,7 +11,7 @@ from streamer.analysis.decision.baseline import Baseline
 from streamer.inputs import Floats
 
 # Real responses wander, so Gaussian theory cannot set these. tests.benchmarks.changes does.
-THRESHOLDS = {"usual": 8.0, "strict": 16.0}
+THRESHOLDS = {"usual": 9.0, "strict": 16.0}
 _RETURN_SHARE = 0.7
 # A fall counts from this far below the baseline, or from further if the baseline's own size is uncertain.
 _LEAST_FALL, _WANDER, _ERRORS = 0.3, 0.1, 2.4

@@ -18,7 +18,7 @@ _KEPT_TRIALS = 256
 # A baseline that shows no response is lengthened, up to this many trials or twice its own.
 _LONGEST_BASELINE = 128
 TREND_TRIALS, _TREND_EVERY = 32, 4
-# Below this share of the baseline, or two errors, the latest trials back no response.
+# Below this share of the baseline, the latest trials back no response, however clear it is.
 _GONE = 0.25
 
 
@@ -59,12 +59,9 @@ class Course:
 
     @property
     def is_gone(self) -> bool:
-        is_changed = self.detector is not None and self.detector.is_changed
-        return (
-            is_changed
-            and self.latest is not None
-            and self.latest.amplitude < max(_GONE, 2 * self.latest.error)
-        )
+        if self.detector is None or not self.detector.is_changed or self.latest is None:
+            return False
+        return self.latest.amplitude < _GONE or not self.latest.is_clear
 
     def size_of(self, trial: Floats) -> tuple[float | None, Interval | None]:
         """Relative to the baseline, at its latency. Subscribers wait for this."""

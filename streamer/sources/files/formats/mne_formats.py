@@ -57,6 +57,9 @@ def read(path: Path, settings: Settings) -> Recording:
     kind = next(kind for suffix, kind in _FORMATS.items() if path.name.lower().endswith(suffix))
     if kind in _BY_START and first_bytes(path, "recording", 16).startswith(_BY_START[kind][0]):
         kind = _BY_START[kind][1]
+    # MNE would take any bytes for this header, and ask for as much memory as they say.
+    if path.suffix.lower() == ".raw" and not first_bytes(path, "recording", 4).startswith(bytes(3)):
+        raise UserError(f"Cannot read {str(path)!r}: it does not begin as EGI's simple binary format does.")
     warnings: list[str] = []
     with through_mne(path), ExitStack() as stack:
         if kind == "brainvision":
