@@ -1,5 +1,7 @@
 """Markers and lags as connectors really send them: from XDF, live, and again from the session folder."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -181,6 +183,7 @@ def test_slowly_sampled_markers_widen_the_interval(run):
     assert_allowed_for(messages)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="pylsl cannot send int64 on Windows")
 def test_int64_markers_where_pylsl_cannot_pull_them(monkeypatch):
     from tests.support.lab import lsl
 

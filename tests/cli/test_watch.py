@@ -25,9 +25,8 @@ def screen(service):
 
     def draw():
         file = io.StringIO()
-        console = Console(
-            file=file, force_terminal=True, force_interactive=True, width=80, height=24, _environ={}
-        )
+        terminal = {"force_terminal": True, "force_interactive": True, "legacy_windows": False}
+        console = Console(file=file, width=80, height=24, _environ={}, **terminal)
         with LiveView(subscription, console):
             pass
         return re.sub(r"\x1b\[[0-9;]*m|\x1b\[\?25[lh]|\x1b\[(2K|1A)|\r", "", file.getvalue())

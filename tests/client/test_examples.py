@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from jsonschema import Draft202012Validator
 
 import streamer
 from streamer import messages
@@ -56,15 +55,21 @@ def test_the_page_shows_the_code_that_is_tested(example):
     assert code in (DOCS / "subscribers.md").read_text(encoding="utf-8")
 
 
-def test_the_published_schema_is_current():
-    Draft202012Validator.check_schema(SCHEMA)
+@pytest.fixture
+def validating():
+    reason = "jsonschema needs a system library that Wine lacks"
+    return pytest.importorskip("jsonschema", reason=reason, exc_type=ImportError).Draft202012Validator
+
+
+def test_the_published_schema_is_current(validating):
+    validating.check_schema(SCHEMA)
     assert json.loads(json.dumps(messages.json_schema())) == SCHEMA, (
         "docs/subscribers.md says how to renew it"
     )
 
 
 @pytest.mark.parametrize("frequency_hz", [None, 15])
-def test_real_messages_fit_the_schema(frequency_hz):
+def test_real_messages_fit_the_schema(validating, frequency_hz):
     subject = Subject(Traits(rate=250, channels=2))
     settings = streamer.Settings(
         channel="all", max_trials=20, frequency=frequency_hz or (), latency_limits=(90, 115)
@@ -81,7 +86,7 @@ def test_real_messages_fit_the_schema(frequency_hz):
     sent += engine.push_samples(samples) + engine.finish()
     assert {message.type for message in sent} == set(messages.TOPICS)
     assert any(message.type == "trial" and not message.accepted for message in sent)
-    validator = Draft202012Validator(SCHEMA)
+    validator = validating(SCHEMA)
     for message in sent:
         validator.validate(document := json.loads(messages.encode(message)))
     assert not validator.is_valid(document | {"state": "asleep"})
