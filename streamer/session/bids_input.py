@@ -44,14 +44,16 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     if not (named := NAME.fullmatch(path.name)):
         return read_recording(path, settings), given, Origin()
     events = _inherited(path, "events.tsv") if wants_markers(settings) else None
-    if events and not read_rows(events):
-        events = None
+    empty = events if events and not read_rows(events) else None
+    events = None if empty else events
     saved, exported = _exported(path.with_name(f"{named[1]}_eeg.json"))
     # A delay that is given takes the place of the session's.
     replaced_ms = exported.delay_ms if "delay_ms" in given else 0.0
     recording = (
         _with_events(path, events, settings, replaced_ms) if events else read_recording(path, settings)
     )
+    if empty:
+        recording.warnings.append(f"{empty.name!r} has no events, so the recording's own markers count.")
     if exported.recorded:
         recording = replace(recording, recorded=exported.recorded)
     is_lit = events is not None and (exported.light_sensor or exported.delay_ms != replaced_ms)
@@ -131,7 +133,8 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
     cells = {
         name: [row[at].strip() or NONE for row in events.rows] for at, name in enumerate(table.names) if name
     }
-    columns = [name for name in _LABEL_COLUMNS if set(cells.get(name, ())) - {NONE}]
+    spelled = {name.strip().casefold().replace(" ", "_"): name for name in cells}
+    columns = [spelled[key] for key in _LABEL_COLUMNS if key in spelled and set(cells[spelled[key]]) - {NONE}]
     if settings.markers and settings.markers not in cells:
         raise unknown("column of the events for --markers", settings.markers, cells)
     notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}

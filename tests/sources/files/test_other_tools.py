@@ -115,6 +115,10 @@ EXACT = table("onset\tduration\ttrial_type", "{s:.3f}\t0\tr")
     [
         (table("onset\ttrial_type\tsample", "{s:.0f}\tr\t{n}"), None, "rounded by up to"),
         (table("onset\ttrial_type\tsample", "{s:.2f}\tr\t{one}"), 0, "rounded by up to"),
+        (table("onset\ttrial_type\tsample", "{s:.1E}\tr\t{n}"), None, "rounded by up to"),
+        (table("ONSET\tTrial Type\tSample", "{s:.2g}\tr\t{n}"), None, "rounded by up to"),
+        ("onset\tduration\n", 0, "has no events, so the recording's own"),
+        (table("onset\tsample\tvalue", "{s:.1f}\t{n}\tr") + "inf\t1\tbad\n", None, "rounded by up to"),
         (table("onset\ttrial_type\tsample", "n/a\tr\t{n}"), 7, "28 ms before"),
         (table("onset\ttrial_type\tsample", "{s:.3f}\tr\t{ms}"), 0, "onsets and samples disagree"),
         (table("onset\ttrial_type", "{s:.1f}\tr"), 0, "recording's own markers count"),
@@ -124,7 +128,8 @@ EXACT = table("onset\tduration\ttrial_type", "{s:.3f}\t0\tr")
     ],
 )
 def test_of_two_sources_for_a_time_the_exact_one_counts(tmp_path, text, own_late, warning):
-    assert warning in said(assert_p100(bids(tmp_path, text, own_late=own_late), COUNT))
+    snapshot = assert_p100(bids(tmp_path, text, own_late=own_late), COUNT)
+    assert warning in said(snapshot) and "event" not in snapshot.status.conditions
 
 
 @pytest.mark.parametrize(

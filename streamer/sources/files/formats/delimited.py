@@ -125,7 +125,7 @@ def _read(path: Path, settings: Settings) -> Recording:
         ]
     onsets_s, own_times = (np.array([event[column] for event in events], float) for column in (1, 2))
     if np.isfinite(own_times).any() and columns.marker_time is not None:
-        furthest = np.nanargmax(np.abs(times))
+        furthest = np.where(np.isfinite(times), np.abs(times), 0).argmax()
         unit_s = time_unit_s(table.names[columns.marker_time]) or stamps[furthest] / times[furthest]
         onsets_s = _dated(
             onsets_s, own_times * unit_s, table.names[columns.marker_time], eeg.stream.rate_hz, warnings

@@ -16,12 +16,10 @@ from streamer.sources.files.tables.table import Table
 _MATCHED, _NEAR_S = 0.8, 0.1
 
 
-def written_step_s(cells: Sequence[str], unit_s: float) -> float:
-    """What the last digit of the most exact cell stands for."""
-    if any(re.search(r"\d[eE]", cell) for cell in cells):
-        return 0.0
-    digits = (re.search(r"[.,](\d+)\s*$", cell) for cell in cells)
-    return float(unit_s * 10.0 ** -max((len(found[1]) for found in digits if found), default=0))
+def written_steps_s(cells: Sequence[str], unit_s: float) -> Floats:
+    """What the last digit of each cell stands for."""
+    ends = (re.search(r"(?:[.,](\d*))?(?:[eE]([-+]?\d{1,2}))?\s*$", cell) for cell in cells)
+    return unit_s * 10.0 ** np.array([int(end[2] or 0) - len(end[1] or "") for end in ends if end])
 
 
 def from_origin(onsets_s: Floats, origin: datetime | None, recording: Recording, name: str) -> Floats:
@@ -43,10 +41,12 @@ def from_origin(onsets_s: Floats, origin: datetime | None, recording: Recording,
 
 
 def most_exact(
-    table: Table, times_s: Floats, step_s: float, samples: Floats | None, recording: Recording
+    table: Table, times_s: Floats, steps_s: Floats, samples: Floats | None, recording: Recording
 ) -> Floats:
-    """`times_s` were written to `step_s`. `samples` and the recording's own markers may know better."""
+    """`times_s` were written to `steps_s`. `samples` and the recording's own markers may know better."""
     period_s, warn, name = 1 / recording.eeg.stream.rate_hz, recording.warnings.append, repr(table.path.name)
+    # Last zeros may be left off, so the most exact cell speaks for the table.
+    step_s = float(steps_s.min())
     is_coarse, own_s = step_s > period_s, recording.markers.stamps if recording.markers else None
     if samples is not None and np.isfinite(samples).any():
         # MATLAB's programs number samples from 1, which shows where the recording has markers too.
@@ -54,7 +54,9 @@ def most_exact(
         if own_s is not None and _hits(from_one_s, own_s) > _hits(exact_s, own_s):
             exact_s = from_one_s
         apart_s = float(np.nanmax(np.abs(exact_s - times_s), initial=0.0))
-        if apart_s <= step_s + 1.5 * period_s:
+        # With a fixed number of digits in all, later onsets are rounded further.
+        if not np.any(np.abs(exact_s - times_s) > steps_s + 1.5 * period_s):
+            is_coarse = is_coarse or apart_s > 1.5 * period_s
             if is_coarse and apart_s > period_s:
                 warn(f"The onsets of {name} are rounded by up to {1000 * apart_s:.0f} ms: its samples count.")
             times_s = np.where(np.isnan(times_s) | (is_coarse & np.isfinite(exact_s)), exact_s, times_s)

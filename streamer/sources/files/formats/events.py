@@ -16,7 +16,7 @@ from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
-from streamer.sources.files.formats.event_times import from_origin, most_exact, written_step_s
+from streamer.sources.files.formats.event_times import from_origin, most_exact, written_steps_s
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Recording, label_track
@@ -161,6 +161,7 @@ def read_table(table: Table, recording: Recording) -> Events:
     blocks = list(table.blocks())
     rows = [row for block in blocks for row in zip(*block.columns, strict=True)]
     times = np.concatenate([np.empty(0), *(table.numbers(block, column, times=True) for block in blocks)])
+    times[np.isinf(times)] = np.nan
     if keys[column] in _SAMPLE_COLUMNS or not rows:
         onsets_s, stamped = recording.times_of(times), False
     else:
@@ -174,7 +175,7 @@ def read_table(table: Table, recording: Recording) -> Events:
             if sample is None
             else np.array([as_number(row[sample], table.decimal) for row in rows], float)
         )
-        onsets_s = most_exact(table, onsets_s, written_step_s(cells, unit_s), samples, recording)
+        onsets_s = most_exact(table, onsets_s, written_steps_s(cells, unit_s), samples, recording)
     if skipped := table.skipped_lines:
         recording.warnings.append(
             f"Left out {counted(len(skipped), 'line')} of the events file without an onset, "

@@ -95,7 +95,7 @@ def open_keyed_table(
             rows = [cells + [""] * key for _, cells in islice(table.rows(), _SNIFFED_LINES)]
             below = [cells[key] for cells in rows if not is_missing(cells[key])]
             has_unit = below and _TIME_UNIT.fullmatch(below[0].strip())
-            if below and not (has_unit or re.search(r"\d", below[0])):
+            if below and not (has_unit or re.search(r"(?i)\d|^\s*-?inf\s*$", below[0])):
                 continue  # a title that happens to hold the word
             if has_unit:
                 table.names[key] += f" ({below[0].strip('()[] ')})"
