@@ -5,7 +5,6 @@ python -m tests.benchmarks.engine [PART ...]
 
 import io
 import os
-import subprocess
 import tempfile
 import time
 import timeit
@@ -22,7 +21,7 @@ from streamer.inputs import Chunk, Connected
 from streamer.session.recorded_engine import RecordedEngine
 from tests.benchmarks.common import run_parts, table
 from tests.support import recorded
-from tests.support.processes import command, start
+from tests.support.processes import start
 from tests.support.signals import MARKERS, eeg_stream, evoked
 
 
@@ -158,8 +157,22 @@ def offline():
     )
 
 
+def _cost(*words):
+    """The seconds that a command takes, and the most MB of all its processes together."""
+    import psutil
+
+    began_s, peak = time.perf_counter(), 0
+    with start(*words) as child:
+        while child.process.poll() is None:
+            with suppress(psutil.Error):
+                family = psutil.Process(child.process.pid)
+                peak = max(peak, sum(each.memory_info().rss for each in (family, *family.children())))
+            time.sleep(0.05)
+        child.finish()
+    return time.perf_counter() - began_s, peak / 1e6
+
+
 def export():
-    """The highest resident memory, as Linux counts it."""
     rows = []
     for minutes in (6, 60):
         with tempfile.TemporaryDirectory() as folder:
@@ -167,33 +180,17 @@ def export():
             recorder = session.pipeline.record(f"{folder}/session", "benchmark")
             session.connect().trials_ms(120 * minutes)
             recorder.close()
-            began_s, words = (
-                time.perf_counter(),
-                command("export", f"{folder}/session", "--bids", f"{folder}/bids"),
-            )
-            _, status, usage = os.wait4(subprocess.Popen(words, stdout=subprocess.DEVNULL).pid, 0)
-            assert status == 0
-            rows.append([minutes, f"{usage.ru_maxrss / 1e3:.0f}", f"{time.perf_counter() - began_s:.0f}"])
+            took_s, most_mb = _cost("export", f"{folder}/session", "--bids", f"{folder}/bids")
+            rows.append([minutes, f"{most_mb:.0f}", f"{took_s:.0f}"])
     table("Exporting 64 channels at 1 kHz", ["minutes", "MB", "s"], rows)
 
 
 def study():
     """Start-up is what two files take, less the work of one."""
-    import psutil
 
     def batch(count):
-        began_s, peak = time.perf_counter(), 0
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            start("analyze", *[path] * count, *options, "--out", folder) as child,
-        ):
-            while child.process.poll() is None:
-                with suppress(psutil.Error):
-                    family = psutil.Process(child.process.pid)
-                    peak = max(peak, sum(each.memory_info().rss for each in (family, *family.children())))
-                time.sleep(0.1)
-            child.finish()
-        return time.perf_counter() - began_s, peak / 1e6
+        with tempfile.TemporaryDirectory() as folder:
+            return _cost("analyze", *[path] * count, *options, "--out", folder)
 
     def fifteen():
         return timeit.timeit(partial(_recorded, path, *options), "import gc; gc.enable()", number=15)

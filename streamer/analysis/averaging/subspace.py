@@ -27,6 +27,8 @@ _MU = 2.0
 # More rounds leave fewer bumps, and fit the noise more closely.
 _ROUNDS = 2
 _LEAST_SIGNAL_SHARE = 0.1
+# After so many trials one more hardly moves the mean, so Rx is learned only at every so many.
+_SETTLED_TRIALS, _LEARNED_EVERY = 512, 16
 
 
 class GaussianBasis:
@@ -64,6 +66,8 @@ class SubspaceAverage:
         self.spectra = Moments()
         # The variance of that mean, smoothed over frequency.
         self.noise: Floats = np.zeros(0)
+        # For each channel that has a signal: the bumps' powers, and Rx.
+        self._learned: dict[int, tuple[Floats, Floats]] = {}
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""
@@ -73,12 +77,18 @@ class SubspaceAverage:
             return waves, np.zeros_like(waves)
         self.noise, gains = np.empty(moments.mean.shape), np.zeros(len(waves))
         _first_guess(moments.mean, moments.variance_of_mean(), basis.expected, self.noise, gains)
+        if moments.k <= _SETTLED_TRIALS or moments.k % _LEARNED_EVERY == 0:
+            self._learned = {
+                channel: _learn(basis, gain, moments.mean[channel], _MU * self.noise[channel])
+                for channel, gain in enumerate(gains.tolist())
+                if gain
+            }
         weights = np.zeros((2 * len(waves), len(basis.prior)))
-        for channel, gain in enumerate(gains.tolist()):
-            if gain:
-                weights[channel :: len(waves)] = _weights(
-                    basis, gain, moments.mean[channel], moments.innovation[channel], _MU * self.noise[channel]
-                )
+        for channel, (power, covariance) in self._learned.items():
+            matrix, known = covariance.copy("F"), (moments.mean[channel], moments.innovation[channel])
+            matrix.ravel("K")[:: len(matrix) + 1] += _MU * self.noise[channel]
+            solved = lapack.dposv(matrix, np.array(known).T, lower=True, overwrite_a=True)[1]
+            weights[channel :: len(waves)] = power * basis.spectra.dot(solved).T
         both = weights.dot(basis.waves)
         return both[: len(waves)], both[len(waves) :]
 
@@ -100,8 +110,8 @@ def _first_guess(means: Floats, variances: Floats, expected: Floats, noises: Flo
             gains[channel] = max(shown - size, _LEAST_SIGNAL_SHARE * size) / prior
 
 
-def _weights(basis: GaussianBasis, gain: float, mean: Floats, innovation: Floats, noise: Floats) -> Floats:
-    """How much of each bump H leaves of one channel's mean, and of its innovation."""
+def _learn(basis: GaussianBasis, gain: float, mean: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The power of each bump in one channel's mean, and the lower half of Rx."""
     spectra, power, matrix = basis.spectra, gain * basis.prior, gain * basis.covariance
     diagonal = matrix.ravel("K")[:: len(mean) + 1]
     for _ in range(_ROUNDS):
@@ -110,9 +120,7 @@ def _weights(basis: GaussianBasis, gain: float, mean: Floats, innovation: Floats
         white = blas.dtrsm(1.0, matrix, spectra, side=True, lower=True, trans_a=True)
         _renew(power, white.T, blas.dtrsv(matrix, mean, lower=True), spectra.T)
         blas.dsyrk(1.0, white, c=matrix, trans=True, lower=True, overwrite_c=True)
-    diagonal += noise
-    solved = lapack.dposv(matrix, np.array((mean, innovation)).T, lower=True, overwrite_a=True)[1]
-    return power * spectra.dot(solved).T
+    return power, matrix
 
 
 @kernel

@@ -3,8 +3,11 @@
 They differ only in the basis and the gains, so they share one kernel. docs/methods.md has the formulas.
 """
 
+from functools import cache
+
 import numpy as np
-from scipy import linalg
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dsygv
 
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.toeplitz import (
@@ -125,23 +128,30 @@ def _filter_frames(even: Floats, odd: Floats, trial: Floats, estimate: Floats) -
 
 
 def kltm_in_numpy(trials: Floats, n_pre: int, order: int, mu: float) -> Floats:
-    """What `filter_trials` gives for KLTM. It takes five times as long, and no time to compile."""
-    estimates, lags = np.zeros((len(trials), trials.shape[1] - n_pre)), np.arange(order)
+    """What `filter_trials` gives for KLTM. It takes several times as long, and no time to compile."""
+    estimates = np.zeros((len(trials), trials.shape[1] - n_pre))
+    apart, places, counts = _indices(estimates.shape[1], order)
     for trial, estimate in zip(trials, estimates, strict=True):
         if not 0 < (scale := np.abs(trial).max()) < np.inf:
             continue
         noise, total = (
-            np.correlate(np.append(x, np.zeros(order - 1)), x) / max(len(x), 1)
-            for x in np.split(trial / scale, [n_pre])
+            np.correlate(np.concatenate((x / scale, np.zeros(order - 1))), x / scale) / max(len(x), 1)
+            for x in (trial[:n_pre], trial[n_pre:])
         )
         noise[0] += RIDGE * 0.5 * (noise[0] + total[0])
-        apart = np.abs(lags - lags[:, None])
-        values, vectors = linalg.eigh((total - noise)[apart], noise[apart], check_finite=False)
-        values, vectors = values[values > 0], vectors[:, values > 0]
-        places = lags + np.arange(len(estimate) - order + 1)[:, None]
-        frames = (trial[n_pre + places] @ vectors * (values / (values + mu))) @ (vectors.T @ noise[apart])
-        estimate[:] = np.bincount(places.ravel(), frames.ravel()) / np.bincount(places.ravel())
+        values, vectors, _ = dsygv((total - noise)[apart], noise[apart])
+        values = np.maximum(values, 0.0)
+        matrix = (vectors * (values / np.where(values, values + mu, 1.0))).dot(vectors.T.dot(noise[apart]))
+        estimate[:] = np.bincount(places.ravel(), trial[n_pre:][places].dot(matrix).ravel()) / counts
     return estimates
+
+
+@cache
+def _indices(size: int, order: int) -> tuple[NDArray[np.intp], ...]:
+    """The lag of each entry of a covariance, the samples of each frame, and the frames of each sample."""
+    lags = np.arange(order)
+    places = lags + np.arange(size - order + 1)[:, None]
+    return np.abs(lags - lags[:, None]), places, np.bincount(places.ravel())
 
 
 class Subspace(Estimator):

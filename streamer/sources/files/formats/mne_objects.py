@@ -181,10 +181,10 @@ def _label(text: str) -> str:
 
 
 def _notes(raw: Any) -> list[Note]:
-    return [
-        Note(each["onset"] - raw.first_time, each["duration"], each["description"])
-        for each in raw.annotations
-    ]
+    own = raw.annotations
+    return list(
+        map(Note, (own.onset - raw.first_time).tolist(), own.duration.tolist(), map(str, own.description))
+    )
 
 
 @dataclass(frozen=True)
