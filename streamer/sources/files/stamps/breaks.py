@@ -103,10 +103,12 @@ def _wander(late: Floats, width: int) -> float:
 def _steps(late: Floats, width: int, threshold_s: float, spread_s: float) -> list[int]:
     """Steps down, and steps up that the jitter hides, by the floors on both sides of each sample."""
     behind = _floor_ahead(late[::-1], width)[::-1]
-    change = np.abs(_floor_ahead(late, width)[1:] - behind[:-1])
+    change = _floor_ahead(late, width)[1:]
+    change -= behind[:-1]
+    np.abs(change, out=change)
     # Near either end one of the floors rests on few samples, and only a larger step is believed.
-    room = np.minimum(np.arange(1, len(late)), np.arange(len(late) - 1, 0, -1))
-    stepped = change > np.where(room >= width, threshold_s, threshold_s + 3 * spread_s)
+    stepped, inner = change > threshold_s + 3 * spread_s, slice(width - 1, max(len(late) - width, 0))
+    stepped[inner] = change[inner] > threshold_s
     regions = maximum_filter1d(stepped, width // 4 + 1)
     bounds = np.flatnonzero(np.diff(np.concatenate([[False], regions, [False]]))).reshape(-1, 2)
     found: set[int] = set()

@@ -197,12 +197,16 @@ def _fit(times: Floats, places: Indices, parts: list[slice], period_s: float) ->
             knots, levels = _curve(x, y, max(round(span_s / _PIECE_S), 1))
             own_slope = (levels[-1] - levels[0]) / (knots[-1] - knots[0])
             slope = own_slope if part is by_length[0] else slope
-            outside = places[part] - np.clip(places[part], knots[0], knots[-1])
-            fitted[part] = np.interp(places[part], knots, levels) + own_slope * outside
+            del x, y
+            # The line goes on over samples at either end that were not usable.
+            first, last = places[part.start] - 1, places[part.stop - 1] + 1
+            ends = levels[[0, -1]] + own_slope * (np.array([first, last]) - knots[[0, -1]])
+            fitted[part] = np.interp(places[part], [first, *knots, last], [ends[0], *levels, ends[1]])
         else:
             rest = y - slope * x
             fitted[part] = rest[_inliers(rest)].mean() + slope * places[part]
-    return fitted + places * period_s, period_s + slope
+    fitted += places * period_s
+    return fitted, period_s + slope
 
 
 def _curve(x: Floats, y: Floats, pieces: int) -> tuple[Floats, Floats]:

@@ -54,24 +54,28 @@ def sampling_period(stamps: Floats, places: Indices, declared_hz: float) -> floa
     period_s = period_s if period_s > 0.1 * rough_s else rough_s
     if declared_hz and 0.4 < 1 / (declared_hz * period_s) < 1 and not ticks_evenly(stamps, period_s):
         period_s = 1 / declared_hz
+    overall_s = float(np.median(_periods(stamps[fresh], places[fresh], max(len(fresh) // 4, 1))))
+    del fresh  # an hour's is tens of MB
     least_s = least_step(stamps, period_s)
     for _ in range(2):
-        anchors, stretches = clear_stretches(stamps - places * period_s, period_s, least_s)
-        period_s = _within_stretches(stamps[anchors], places[anchors], stretches) or period_s
+        period_s = _within_stretches(stamps, places, period_s, least_s) or period_s
     # Sawtooth jitter looks like a fast clock that keeps losing samples. Only the nominal rate can tell.
-    overall_s = float(np.median(_periods(stamps[fresh], places[fresh], max(len(fresh) // 4, 1))))
     nominal_hz = np.array([declared_hz] if declared_hz else _USUAL_RATES_HZ)
     found_off, overall_off = (np.abs(each_s * nominal_hz - 1).min() for each_s in (period_s, overall_s))
     return overall_s if overall_off < CRYSTAL_TOLERANCE < found_off else period_s
 
 
 def _periods(stamps: Floats, places: Indices, lag: int) -> Floats:
-    return (stamps[lag:] - stamps[:-lag]) / (places[lag:] - places[:-lag])
+    periods = stamps[lag:] - stamps[:-lag]
+    periods /= places[lag:] - places[:-lag]
+    return periods
 
 
-def _within_stretches(stamps: Floats, places: Indices, stretches: Indices) -> float:
+def _within_stretches(stamps: Floats, places: Indices, period_s: float, least_s: float) -> float:
     """The usual time per sample between samples of one stretch, as far apart as there are enough of."""
-    lag = max(len(stamps) // 4, 1)
+    anchors, stretches = clear_stretches(stamps - places * period_s, period_s, least_s)
+    stamps, places, lag = stamps[anchors], places[anchors], max(len(anchors) // 4, 1)
+    del anchors
     while 0 < lag < len(stamps):
         together = stretches[lag:] == stretches[:-lag]
         if together.mean() > 0.2:
