@@ -4,7 +4,7 @@
 
 The real service reads a synthetic subject over LSL on loopback, the dashboard runs as its own process, and
 headless Chromium shows it. A time runs from the publishing of an average to the animation frame after the
-one that painted it in all six plots. Timed trials come twice a second; the others as fast as they can.
+one that painted it in all the plots. Timed trials come twice a second; the others as fast as they can.
 """
 
 import argparse

@@ -37,7 +37,7 @@ def test_the_alarm_and_its_end_are_shown_everywhere(browser, tmp_path):
         page.locator("#sound").check()
         alarm = page.locator("#alarms li")
         expect(alarm).to_have_text(re.compile(r"reversal: The response has fallen to \d+% .* after [23]\d s"))
-        assert alarm.bounding_box()["height"] > 50 and page.evaluate("window.tones") >= 3
+        assert page.locator("#alarms").bounding_box()["height"] > 50 and page.evaluate("window.tones") >= 3
         assert [each.kind for each in wait_for(lambda: rig.changes)] == ["amplitude"]
         for title in ("Amplitude trend", "P100 trend", "Latest waves"):
             expect(page.locator(".panel", has_text=title).locator("canvas").first).to_be_visible()

@@ -61,8 +61,9 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(cards.locator(".verdict")).to_have_text("Converged")
         expect(cards.locator(".value")).to_have_text(f"{published.latency_ms:.1f}")
         expect(cards.locator(".interval")).to_contain_text("{:.1f} to {:.1f}".format(*published.interval_ms))
-        expect(page.locator(".panel:not(.empty)")).to_have_count(6)
-        before = wait_for(lambda: all(drawn := plots(page)) and drawn, "six plots")
+        # The last three plots, of the response through time, come with its baseline.
+        expect(page.locator(".panel:not(.empty)")).to_have_count(9)
+        before = wait_for(lambda: all(drawn := plots(page)) and drawn, "nine plots")
         wait_for(lambda: all(a != b for a, b in zip(before, plots(page), strict=True)), "each plot to change")
 
         page.get_by_role("button", name="Pause", exact=True).click()
@@ -72,7 +73,7 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(state).to_have_text("Paused")
         expect(cards.locator(".value")).to_have_text(f"{published.latency_ms:.1f}")
         # The latest trial, which the pause refuses, has nothing to draw.
-        expect(page.locator(".panel:not(.empty)")).to_have_count(5)
+        expect(page.locator(".panel:not(.empty)")).to_have_count(8)
 
         page.locator("#label").fill("right eye")
         page.get_by_role("button", name="Set label").click()
