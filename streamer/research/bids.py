@@ -93,7 +93,8 @@ def export(
         staging.mkdir(parents=True)
         header, marks = staging / "session.vhdr", [(row["sample"], row["value"]) for row in rows]
         bids_eeg.write_brainvision(header, folder, layout, settings.unit, facts.started, marks)
-        raw = _described(header, layout.stream, settings)
+        raw, warnings = _described(header, layout.stream, settings), layout.warnings
+        del layout  # MNE-BIDS makes the samples' times again
         with turn_at(root):
             _choose_run(target, manifest.session, overwrite)
             _write(raw, rows, codes, ours, facts, target.copy().update(root=staging / "bids"))
@@ -102,7 +103,7 @@ def export(
         raise UserError(f"Cannot write into {str(root)!r}: {error.strerror or error}.") from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-    return target.fpath, layout.warnings
+    return target.fpath, warnings
 
 
 def _norms(facts: Visit) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from streamer.session.playback import Playback
 from streamer.settings import Settings
 from streamer.simulation.player import session_chunks
 from streamer.sources.files.recording import BLOCK_VALUES, Indices, Track
-from streamer.sources.files.stamps.file_dejitter import counter_index, dejitter
+from streamer.sources.files.stamps.file_dejitter import counter_index, evened, in_sequence
 from streamer.views.wording import visible
 
 _TYPES = {"trigger": "stim", "stim": "stim", "eog": "eog", "ecg": "ecg", "emg": "emg"}
@@ -80,13 +80,11 @@ def lay_out(folder: Path, settings: Settings, profile: Profile | None) -> Layout
             "one time for a recording. `analyze` and `report` still read the folder."
         )
     stream = apply_profile(profile, streams["eeg"])
-    rate_hz = settings.rate or stream.rate_hz
-    even = dejitter(
-        np.frombuffer(stamps),
-        np.frombuffer(sums)[:, None],
-        rate_hz,
-        np.frombuffer(counts) if counts else None,
+    samples = in_sequence(
+        np.frombuffer(stamps), np.frombuffer(sums)[:, None], np.frombuffer(counts) if counts else None
     )
+    del stamps, sums, counts  # an hour's are 29 MB each
+    even = evened(samples, settings.rate or stream.rate_hz)
     steps = np.clip(np.rint(np.diff(even.stamps) * even.rate_hz), 1, _LONGEST_GAP_S * even.rate_hz).astype(
         np.intp
     )

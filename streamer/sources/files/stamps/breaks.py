@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import minimum_filter1d
 
 from streamer.inputs import Floats
-from streamer.sources.files.recording import Indices
+from streamer.sources.files.recording import Indices, blocks
 
 # Stamps that are still late after this long are not going to catch up.
 _HORIZON_S = 2.0
@@ -78,7 +78,13 @@ def floor_range(lateness: Floats, duration_s: float) -> float:
 
 
 def _floor_ahead(late: Floats, width: int) -> Floats:
-    return minimum_filter1d(late, width, origin=-(width // 2), mode="nearest")
+    """The least of the `width` values from each one on. In blocks, since SciPy makes two more copies."""
+    floor = np.empty(len(late))
+    for block in blocks(len(late), 1):
+        reach = late[block.start : block.stop + width]
+        least = minimum_filter1d(reach, width, origin=-(width // 2), mode="nearest")
+        floor[block] = least[: block.stop - block.start]
+    return floor
 
 
 def _by_block(series: Floats, width: int) -> Floats:
@@ -109,13 +115,15 @@ def _steps(late: Floats, width: int, threshold_s: float, spread_s: float) -> lis
     # Near either end one of the floors rests on few samples, and only a larger step is believed.
     stepped, inner = change > threshold_s + 3 * spread_s, slice(width - 1, max(len(late) - width, 0))
     stepped[inner] = change[inner] > threshold_s
-    regions = maximum_filter1d(stepped, width // 4 + 1)
-    bounds = np.flatnonzero(np.diff(np.concatenate([[False], regions, [False]]))).reshape(-1, 2)
+    # Samples that are this near to each other show one region of steps.
+    near, ats = width // 4 + 1, np.flatnonzero(stepped)
     found: set[int] = set()
-    for first, last in bounds:
+    for region in np.split(ats, np.flatnonzero(np.diff(ats) > near) + 1) if len(ats) else ():
+        first, last = region[0] - (near - 1) // 2, region[-1] + near // 2 + 1
         start, stop = max(first - width // 2, 0), min(last + width // 2 + 1, len(late))
         # Late spikes would draw the fit to themselves.
-        ceiling = np.maximum(behind[start:stop], _floor_ahead(late[start:], width)[: stop - start])
+        ahead = _floor_ahead(late[start : stop + width], width)[: stop - start]
+        ceiling = np.maximum(behind[start:stop], ahead)
         calm = np.minimum(late[start:stop], ceiling + spread_s + threshold_s)
         found.update(start + at for at in _splits(calm, threshold_s + 3 * spread_s))
     return sorted(found)

@@ -49,6 +49,18 @@ class Dejittered:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class Sequenced:
+    """Which rows to keep, each one's place in the sequence of samples, and its stamp from `origin_s` on."""
+
+    kept: NDArray[np.bool_]
+    places: Indices
+    times: Floats
+    origin_s: float
+    has_counter: bool
+    warnings: list[str]
+
+
 def counter_index(stream: Stream, settings: Settings) -> int | None:
     """The channel that the user or the profile names, or else one that the stream calls a counter."""
     profile = find_profile(settings.device, stream)
@@ -86,20 +98,23 @@ def dejitter(
     `self_timed` says that the onsets are in the samples themselves. No other clock matters then, and
     where time runs backward the later samples can be moved after the earlier ones.
     """
-    warnings: list[str] = []
-    rows, places, has_counter = _sequence(stamps, values, counter, warnings)
-    origin_s = stamps[rows[0]]
-    times = stamps[rows] - origin_s
+    return evened(in_sequence(stamps, values, counter), declared_hz, self_timed=self_timed)
+
+
+def evened(samples: Sequenced, declared_hz: float, *, self_timed: bool = False) -> Dejittered:
+    """The second half of `dejitter`, for a caller that frees the stamps and the values after the first."""
+    places, times, has_counter = samples.places, samples.times, samples.has_counter
+    warnings = list(samples.warnings)
     period_s = sampling_period(times, places, declared_hz)
     if period_s <= 0:
         raise UserError("The time stamps of the recording do not advance.")
     least_s = max(least_step(times, period_s), _COUNTED_STEP_S * has_counter)
-    edges = [0, *find_breaks(times - places * period_s, period_s, least_s), len(rows)]
+    edges = [0, *find_breaks(times - places * period_s, period_s, least_s), len(times)]
     parts = [slice(start, stop) for start, stop in pairwise(edges)]
     fitted, period_s = _fit(times, places, parts, period_s)
     if any(np.any(np.diff(fitted[part]) <= 0) for part in parts) or period_s <= 0:
         raise UserError("The time stamps of the recording run backward, or follow no steady rate.")
-    wander_s = floor_range((times - fitted)[~queued(times, period_s)], period_s * len(rows))
+    wander_s = floor_range((times - fitted)[~queued(times, period_s)], period_s * len(times))
     steady = has_counter or wander_s < _WARNED_WANDER_S or ticks_evenly(times, period_s)
     rate_hz = _rate(declared_hz, period_s, steady, warnings)
     if wander_s > _WARNED_WANDER_S and not self_timed:
@@ -124,7 +139,8 @@ def dejitter(
             f"The recording has {counted(len(gaps), 'gap')}, "
             f"{gaps.sum() - len(gaps) * period_s:.3f} s in all. Trials across a gap are refused."
         )
-    return Dejittered(rows[order], fitted + origin_s, rate_hz, warnings)
+    fitted += samples.origin_s
+    return Dejittered(np.flatnonzero(samples.kept)[order], fitted, rate_hz, warnings)
 
 
 def _rate(declared_hz: float, period_s: float, steady: bool, warnings: list[str]) -> float:
@@ -145,11 +161,9 @@ def _rate(declared_hz: float, period_s: float, steady: bool, warnings: list[str]
     return declared_hz if declared_hz and abs(share - 1) < CRYSTAL_TOLERANCE else nominal_rate(period_s)
 
 
-def _sequence(
-    stamps: Floats, values: NDArray[Any], counter: Floats | None, warnings: list[str]
-) -> tuple[Indices, Indices, bool]:
-    """The rows to keep, each one's place in the sequence of samples, and whether a counter gave those."""
-    stamped = np.isfinite(stamps)
+def in_sequence(stamps: Floats, values: NDArray[Any], counter: Floats | None) -> Sequenced:
+    """Leave out samples that have no stamp or came twice, and number the rest."""
+    stamped, warnings = np.isfinite(stamps), []
     if not stamped.all():
         warnings.append(f"Left out {counted(int((~stamped).sum()), 'sample')} without a time stamp.")
     rows = np.flatnonzero(stamped & ~repeated(stamps, values))
@@ -164,7 +178,12 @@ def _sequence(
         warnings.append(f"Left out {counted(twice, 'sample')} that came twice.")
     if len(rows) < 2:
         raise UserError(f"The recording has only {counted(len(rows), 'sample')} with a time stamp.")
-    return rows, stamped_places(stamps[rows]) if places is None else places, places is not None
+    has_counter, origin_s = places is not None, stamps[rows[0]]
+    if places is None:
+        places = stamped_places(stamps[rows])
+    kept = np.zeros(len(stamps), bool)
+    kept[rows] = True
+    return Sequenced(kept, places, stamps[rows] - origin_s, origin_s, has_counter, warnings)
 
 
 def _new_places(rows: Indices, places: Indices, values: NDArray[Any]) -> tuple[Indices, Indices]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.inputs import Floats
-from streamer.sources.files.recording import Indices
+from streamer.sources.files.recording import Indices, blocks
 from streamer.sources.files.stamps.breaks import clear_stretches
 
 _USUAL_RATES_HZ = sorted(
@@ -24,12 +24,17 @@ def rough_period(stamps: Floats) -> float:
 
 def least_step(stamps: Floats, period_s: float) -> float:
     """The smallest step of the stamps that can be told from their rounding and means a lost sample."""
+    return max(0.5 * period_s, (1.05 if _are_rounded(stamps) else 0.2) * _ROUNDING_S)
+
+
+def _are_rounded(stamps: Floats) -> bool:
+    """Whether the stamps are whole milliseconds, with steps that differ by one."""
     ticks = (stamps - stamps[0]) / _ROUNDING_S
-    steps = np.diff(np.rint(ticks))
-    rounded = (
-        np.abs(ticks - np.rint(ticks)).max() < 0.01 and np.sum(np.abs(steps - np.median(steps)) == 1) > 2
-    )
-    return max(0.5 * period_s, (1.05 if rounded else 0.2) * _ROUNDING_S)
+    if any(np.abs(ticks[each] - np.rint(ticks[each])).max() >= 0.01 for each in blocks(len(ticks), 1)):
+        return False
+    steps = np.diff(np.rint(ticks, out=ticks))
+    steps -= np.median(steps, overwrite_input=True)
+    return bool(np.sum((steps == 1) | (steps == -1)) > 2)
 
 
 def queued(stamps: Floats, period_s: float) -> NDArray[np.bool_]:
