@@ -30,7 +30,7 @@ class Access:
         origin = headers.get("Origin")
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             return "Pages of other sites may not use this dashboard."
-        foreign = headers.get("Sec-Fetch-ReceiverContext") in ("cross-site", "same-site")
+        foreign = headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
         if foreign and headers.get("Sec-Fetch-Dest") != "document":
             return "Pages of other sites may not embed this dashboard."
         if secret and self.token and not hmac.compare_digest((token or "").encode(), self.token.encode()):

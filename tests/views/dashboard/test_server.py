@@ -160,7 +160,7 @@ def test_a_bad_request_closes_that_page_alone(served, request_text):
         {"Origin": "http://other.invalid"},
         {"Origin": "http://127.0.0.1:1"},
         {"Origin": "null"},
-        {"Sec-Fetch-ReceiverContext": "cross-site", "Sec-Fetch-Dest": "iframe"},
+        {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "iframe"},
     ],
     ids=str,
 )
