@@ -39,7 +39,7 @@ def analyze(
 
     MNE's objects are left as they are. Bad input raises `UserError`.
     """
-    given, messages = given_in(settings), list[bytes]()
+    given = given_in(settings)
     if isinstance(source, str | os.PathLike):
         opened: Any = Path(source).expanduser()
     else:
@@ -48,43 +48,39 @@ def analyze(
         if not isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
             raise UserError(f"analyze takes a path, a Raw or Epochs, not {type(source).__name__}.")
         opened = recording_from_mne(source, Settings(**given))
+    payloads: list[tuple[type[Message], bytes]] = []
+
+    def keep(message: Message, payload: bytes) -> None:
+        payloads.append((type(message), payload))
+
     # The matrices are small: more threads only wait for each other.
     with threadpool_limits(1):
-        engine = offline.analyze(opened, given, lambda _, payload: messages.append(payload), as_waves=as_json)
-    return Results(messages, engine.snapshot())
+        engine = offline.analyze(opened, given, keep, as_waves=as_json)
+    return Results(payloads, engine.snapshot())
 
 
 class Results:
     """`messages` are all that the command prints with `--jsonl`. The rest is from after the last reset."""
 
-    def __init__(self, messages: Sequence[Message | bytes], snapshot: Snapshot) -> None:
+    def __init__(self, payloads: Sequence[tuple[type[Message], bytes]], snapshot: Snapshot) -> None:
         self.warnings: list[str] = snapshot.status.warnings
         self.findings: list[Finding] = snapshot.status.findings
         self.difference_wave = snapshot.status.difference_wave
-        self._stored, self._snapshot = messages, snapshot
+        self._payloads, self._snapshot = payloads, snapshot
 
     @cached_property
     def messages(self) -> list[Message]:
         """They are kept as JSON until they are asked for, since their lists take long to make."""
-        stored, self._stored = self._stored, ()
-        return [decode(each) if isinstance(each, bytes) else each for each in stored]
+        return [decode(payload) for _, payload in self._payloads]
 
     @cached_property
     def decisions(self) -> list[Decision]:
         return self._latest(Decision)
 
     def _latest(self, kind: type[Kind]) -> list[Kind]:
-        start = b'{"type":"%s"' % kind.__name__.lower().encode()
-        messages = [
-            decode(each) for each in self._stored if isinstance(each, bytes) and each.startswith(start)
-        ]
-        if not (self._stored and isinstance(self._stored[0], bytes)):
-            messages = self.messages
-        return [
-            each
-            for each in messages
-            if isinstance(each, kind) and each.series == self._snapshot.status.series
-        ]
+        messages = (decode(payload) for own_kind, payload in self._payloads if own_kind is kind)
+        series = self._snapshot.status.series
+        return [each for each in messages if isinstance(each, kind) and each.series == series]
 
     def evokeds(self, kind: str = "conventional") -> "list[mne.Evoked]":
         """The last average of each condition, or steady-state block. Its `comment` is the condition."""
