@@ -108,6 +108,7 @@ def table(header, row):
 
 
 EXACT = table("onset\tduration\ttrial_type", "{s:.3f}\t0\tr")
+JITTERED_S = 1 + np.cumsum(np.random.default_rng(0).uniform(0.35, 0.75, 16))
 
 
 @pytest.mark.parametrize(
@@ -137,6 +138,7 @@ def test_of_two_sources_for_a_time_the_exact_one_counts(tmp_path, text, own_late
     [
         (table("onset\ttrial_type", "{s:.1f}\tr"), "rounded to 0.1 s"),
         (table("onset\ttrial_type", "{s:.0f}\tr"), "rounded to 1 s"),
+        ("onset\ttrial_type\n" + "".join(f"{at_s:.1f}\tr\n" for at_s in JITTERED_S), "rounded to 0.1 s"),
         (EXACT.replace("\tr\n", '\t"r\n', 1), "line 2 has a quote that is not closed"),
     ],
 )

@@ -96,12 +96,10 @@ def _to_nearest(times_s: Floats, others_s: Floats) -> Floats:
 
 
 def _is_rounded(times_s: Floats, step_s: float) -> bool:
-    """2.0, 2.5 and 3.0 may be exact. A steady rate, once rounded, has two intervals a step apart."""
-    steps, counts = np.unique(
-        np.rint(np.diff(np.sort(times_s[np.isfinite(times_s)])) / step_s), return_counts=True
-    )
-    if len(steps) < 2:
-        return False
-    second, first = np.argsort(counts)[-2:]
-    is_pair = abs(steps[first] - steps[second]) == 1 and counts[first] + counts[second] >= 0.9 * counts.sum()
-    return bool(is_pair and counts[second] >= max(2, 0.05 * counts.sum()))
+    """2.0, 2.5 and 3.0 may be exact. Once rounded, intervals take two or more values, each a step apart."""
+    intervals = np.rint(np.diff(np.sort(times_s[np.isfinite(times_s)])) / step_s)
+    values, counts = np.unique(intervals, return_counts=True)
+    for run in np.split(counts, np.flatnonzero(np.diff(values) > 1) + 1):
+        if len(run) > 1 and run.sum() >= 0.9 * len(intervals):
+            return bool(run.sum() - run.max() >= max(2, 0.05 * len(intervals)))
+    return False
