@@ -167,3 +167,16 @@ def test_a_page_outlives_its_server(browser):
         with start_dashboard(service.publish, service.control, int(url.split(":")[2].strip("/"))):
             expect(page.locator("#state")).to_have_text("Running")
             expect(page.locator(".value")).to_have_text("101.0")
+
+
+def test_a_browser_is_refused_the_dashboards_files_for_another_page(browser):
+    with (
+        ScriptedService() as service,
+        start_dashboard(service.publish, service.control, 0) as url,
+        start_dashboard(service.publish, service.control, 0) as other_url,
+        browser.new_page() as page,
+    ):
+        page.goto(f"{other_url}no-such-page")
+        with page.expect_response(url) as answer:
+            page.set_content(f'<iframe src="{url}"></iframe>')
+        assert answer.value.status == 403
