@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.support.processes import LOOPBACK, RECORDINGS
 
@@ -24,6 +25,13 @@ def pytest_runtest_setup(item):
     others = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)) - 1
     if others > 1 and hasattr(os, "nice") and item.nodeid.startswith(_COMPUTING):
         os.nice(max(10 - os.nice(0), 0))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """As in the commands. On small matrices, further BLAS threads only take the other workers' cores."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
