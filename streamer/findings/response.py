@@ -24,7 +24,7 @@ _ATTEMPT = re.compile(r" \(\d+\)$")
 class Response:
     """`eye` is None where it is not known. `corrections_ms` are the operator's latencies, by peak.
 
-    Only the engine has the `trials`.
+    Only the engine has the `trials`. There the average's waveforms may be JSON already, or left out.
     """
 
     eye: str | None
@@ -96,8 +96,8 @@ class Response:
         """The peak to file, by default the main one. A corrected one has no interval."""
         name = name or self.average.main_peak
         if name in self.corrections_ms:
-            latency_ms, wave = self.corrections_ms[name], self.channel.conventional.waveform
-            return Peak(latency_ms, round(float(np.interp(latency_ms, self.times_ms, wave)), 4))
+            latency_ms = self.corrections_ms[name]
+            return Peak(latency_ms, round(float(np.interp(latency_ms, *self._wave())), 4))
         peak, main, order = self.automatic(name), self.average.main_peak, self.in_order()
         if peak and self.is_corrected and name in order:
             # The main peak may have been moved past a neighbour, which is then no longer its own.
@@ -113,8 +113,8 @@ class Response:
         before = self.peak(name) if name else None
         if before and before.latency_ms < main.latency_ms:
             return before, main
-        times_ms = main.latency_ms - np.linspace(0, BEFORE_MS, 66)
-        wave = np.interp(times_ms, self.times_ms, self.channel.conventional.waveform)
+        times_ms = np.maximum(main.latency_ms - np.linspace(0, BEFORE_MS, 66), 0)
+        wave = np.interp(times_ms, *self._wave())
         furthest = int(np.abs(wave - main.amplitude_uv).argmax())
         return Peak(float(times_ms[furthest]), float(wave[furthest])), main
 
@@ -136,6 +136,13 @@ class Response:
             return ["not_detected"]
         codes = [code for code in self.channel.doubts if code == "overlap" or not self.is_corrected]
         return [*codes, CHANGED] if self.average.parts else codes
+
+    def _wave(self) -> tuple[Floats, Floats]:
+        """The times and the values of the deciding channel's average."""
+        if self.trials is None:
+            return self.times_ms, np.array(self.channel.conventional.waveform)
+        wave = self.trials.deciding.mean()[0]
+        return self.average.dt_ms * np.arange(len(wave), dtype=float), wave
 
     def _name_before(self) -> str | None:
         order = self.in_order()

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import streamer
 from streamer import Settings
+from streamer.analysis.rounding import listed
+from streamer.analysis.waves import as_json, left_out
 from streamer.cli.main import main
 from streamer.errors import UserError
 from streamer.findings.amplitude_ratio import _least
@@ -17,6 +19,7 @@ from streamer.findings.limits import limits_for
 from streamer.findings.logmar import logmar
 from streamer.messages import Finding
 from streamer.session.norms import read_norms
+from streamer.session.offline import analyze
 from streamer.views.report.results import read_session
 from streamer.views.report.writer import write_report, write_visits
 from tests.benchmarks.stopping import sizes
@@ -58,6 +61,21 @@ def test_an_amplitude_is_from_the_peak_before_and_its_interval_holds():
     assert sum(sizes.holds(each, true_uv) for each in measured) >= 26
     picked_uv = [of(run, "average")[-1].deciding().conventional.n75_p100_uv for run in runs]
     assert all(each.value <= uv for each, uv in zip(measured, picked_uv, strict=True) if uv)
+
+
+@pytest.mark.parametrize("as_waves", [listed, as_json, left_out])
+@pytest.mark.parametrize("named", [{"peak": ["X:+:80:150"], "main_peak": "X"}, {"no_filter": True}], ids=str)
+def test_a_peak_with_none_before_it_has_its_sizes_whatever_form_the_waveforms_take(tmp_path, as_waves, named):
+    def bump(times_ms):
+        return 10 * np.exp(-0.5 * ((times_ms - 110) / 16) ** 2)
+
+    blocks = Block("left", bump, gains=(1, 1, 0.5)), Block("right", bump, gains=(0.5, 0.5, 0.25))
+    record(tmp_path / "a", *blocks, names=NAMES, noise_uv=0.01, channel=NAMES, **named)
+    status = analyze(tmp_path / "a", {}, lambda *_: None, as_waves=as_waves).snapshot().status
+    values = {(each.measure, each.eye): each.value for each in status.findings}
+    assert values["amplitude", "left"] == pytest.approx(10, abs=0.5)
+    assert values["amplitude_ratio", "right"] == pytest.approx(0.5, abs=0.01)
+    assert values["asymmetry", "left"] == pytest.approx(-1 / 3, abs=0.01)
 
 
 @pytest.mark.parametrize(("left", "right"), [(1, 0.5), (0.5, 1)])
