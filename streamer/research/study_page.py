@@ -16,7 +16,7 @@ from streamer.views.charts.chart import Chart
 from streamer.views.charts.waveforms import band_chart
 from streamer.views.report import page
 from streamer.views.report.first_page import Entry
-from streamer.views.wording import visible
+from streamer.views.wording import decimal, visible
 
 _MOST_DRAWN, _POINTS = 24, 120
 # Of a wave's box, as the template has it.
@@ -68,7 +68,7 @@ def render(members: list[Member], grands: list[GrandAverage], title: str, study:
         failed=[each for each in members if each.error],
         doubted=[(each, result) for each in analysed for result in each.results if result.is_notable],
         members=analysed,
-        scale=f"{span_ms[0]:z.0f} to {span_ms[1]:.0f} ms, and ±{scale_uv:g} µV",
+        scale=f"{decimal(span_ms[0], digits=0)} to {span_ms[1]:.0f} ms, and ±{scale_uv:g} µV",
         onset=f"{np.interp(0, span_ms, (0, _WIDTH)):.1f}",
         points=partial(_points, span_ms=span_ms, scale_uv=scale_uv),
         report_of=partial(_link, study=study, out=out),
