@@ -168,6 +168,9 @@ class _Follower(threading.Thread):
         self.closing = False
         self._known = Decisions()
         self._heard_s = self._retry_s = -math.inf
+        # A service that has been restarted falls silent. One that goes on publishing is another service.
+        self._other_heard_s = -math.inf
+        self._mismatch = f"{publish} and {control} belong to different services."
         self._refusal: str | None = None
         self._owes_reset = False
         # The session that confirmed this run, and the steady-state blocks from before the run.
@@ -196,7 +199,9 @@ class _Follower(threading.Thread):
         timeout_s, deadline_s = _POLL_S, time.monotonic() + _RETRY_S
         while time.monotonic() < deadline_s and (entry := self._subscriber._receive(timeout_s, decode_entry)):
             if self._known.enter(entry):
-                self._heard_s = time.monotonic()
+                self._heard_s, self._other_heard_s = time.monotonic(), -math.inf
+            elif entry.session != self._known.session:
+                self._other_heard_s = time.monotonic()
             timeout_s = 0
 
     def _ask(self) -> None:
@@ -231,7 +236,7 @@ class _Follower(threading.Thread):
     def _snapshot(self) -> Status:
         snapshot = self._controller._request({"action": "snapshot"}, SnapshotHead)
         if not self._known.enter_snapshot(snapshot) and snapshot.status.session != self._known.session:
-            raise NoReply(f"{self.endpoint} and {self._controller.endpoint} belong to different services.")
+            raise NoReply(self._mismatch)
         self._heard_s, self.trouble = time.monotonic(), None
         return snapshot.status
 
@@ -241,7 +246,9 @@ class _Follower(threading.Thread):
     def _show(self) -> None:
         run, known = self._run, self._known
         obstacle, decisions = None, {}
-        if known.status is None or (run.begun and not self._confirmed()):
+        if time.monotonic() - self._other_heard_s <= STALE_S:
+            obstacle = self._mismatch
+        elif known.status is None or (run.begun and not self._confirmed()):
             obstacle = self.trouble or _UNCONFIRMED
         else:
             label = known.status.label if run.label is None else run.label or None

@@ -165,13 +165,20 @@ def test_a_refused_label_is_raised_and_resets_nothing(service, rig):
     assert rig.ready
 
 
-def test_sockets_of_two_services_are_never_ready(service):
-    with ScriptedService() as other, RigClient(service.publish, other.control) as rig:
-        wait_for(lambda: rig.status)
-        rig.begin("left")
-        service.decide()
-        wait_for(lambda: "different services" in (rig.waiting_for or ""))
-        assert rig.decision is None
+@pytest.mark.parametrize("first", ["subscription", "snapshot"])
+def test_sockets_of_two_services_are_never_ready(service, first):
+    with ScriptedService() as other:
+        service.beating, other.answering = first == "subscription", first == "snapshot"
+        # Its thread may still be waiting for a request.
+        seq = other.seq
+        wait_for(lambda: other.seq > seq)
+        with RigClient(service.publish, other.control, timeout_s=0.5) as rig:
+            wait_for(lambda: rig.status)
+            service.beating = other.answering = True
+            rig.begin("left")
+            service.decide()
+            wait_for(lambda: "different services" in (rig.waiting_for or ""))
+            assert rig.decision is None
 
 
 @pytest.mark.parametrize("seed", range(30))
