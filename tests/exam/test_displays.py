@@ -122,6 +122,21 @@ def test_an_onset_whose_flip_was_late_is_refused(synced):
     assert [text.removeprefix(pattern.name) for text, _ in display.markers[:3]] == ["", "!dropped", ""]
 
 
+@pytest.mark.parametrize(("after_s", "is_refused"), [(0.05, True), (0.4, False)])
+def test_a_frame_that_drops_refuses_its_trial_only_while_the_pattern_is_on(after_s, is_refused):
+    display = MadeUpDisplay(60)
+    pattern = stimulating(display, "pattern-onset")
+    while not display.markers:
+        display.run(0.001)
+    display.run(after_s)
+    display.stall_s = 0.025
+    display.run(2)
+    first_s, *later_s = [time_s for text, time_s in display.markers if text == pattern.name]
+    accepted_s = [trial.onset for trial in trials(display, pattern)[0]]
+    assert accepted_s == pytest.approx(later_s if is_refused else [first_s, *later_s], abs=0.002)
+    assert (len(later_s) >= 3, display.presenter.tally.dropped_frames) == (True, 1)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("hz", "jitter_s"), [(144, 0.0005), (59.94, 0), (59.94, 0.0005)])
 def test_a_steady_response_is_measured_at_the_rate_that_was_shown(hz, jitter_s, seed):

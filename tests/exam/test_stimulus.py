@@ -19,12 +19,14 @@ from streamer.exam.protocol import load_protocol
 from streamer.exam.stimuli.flash import Flash
 from streamer.exam.stimuli.onset import Onset
 from streamer.exam.window import Escaped, Open, Opened, Show, Stimulate, Window
+from streamer.inputs import DROPPED
 from streamer.session.visit import Display
 from tests.support.display import virtual_screen
 from tests.support.lab import lsl
 from tests.support.processes import unique, wait_for
 
 WIDTH_CM, DISTANCE_CM, GREY = 32.0, 60.0, 186
+SHORTEST_PICTURE_S, MOST_TAKES = 20 / 60, 4
 DISPLAY = Display(
     size_px=(640, 480), full_screen=True, width_cm=WIDTH_CM, distance_cm=DISTANCE_CM,
     refresh_hz=60, synchronised=False, gamma=2.2,
@@ -53,15 +55,28 @@ def grab(rig):
 
 
 def film(rig, shown, markers):
-    """Each new picture once the red dot or a flash's black is there, with its time; and the markers."""
+    """Each new picture once the red dot or a flash's black is there, with its time; and the onsets' markers.
+
+    A busy machine may hold up the window or the capture for so long that a picture is missed. Such a
+    take is made again. Frames may drop in any take: test_displays.py holds what the markers say of those.
+    """
+    for _ in range(MOST_TAKES):
+        frames, heard, held_up_s = take(rig, shown, markers)
+        if held_up_s < SHORTEST_PICTURE_S / 2:
+            break
+    return frames, [(label.removesuffix(DROPPED), stamp_s) for (label,), stamp_s in heard if label != DROPPED]
+
+
+def take(rig, shown, markers):
     rig.window.order(Show(""))
     wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
     rig.inlet.flush()
+    before = rig.window.tally
     rig.window.order(Stimulate(shown, markers))
-    frames, heard, ended = [], [], rig.window.tally.blocks_ended
+    frames, heard, looked_s = [], [], [lsl.local_clock()]
 
     def look():
-        over, frame = rig.window.tally.blocks_ended > ended, grab(rig)
+        over, frame = rig.window.tally.blocks_ended > before.blocks_ended, grab(rig)
         has_begun = (
             frame[-1, -1, 0] != GREY if shown.kind == "flash" else tuple(frame[240, 320]) == (255, 0, 0)
         )
@@ -70,10 +85,12 @@ def film(rig, shown, markers):
         if is_new and np.array_equal(frame, grab(rig)):
             frames.append((lsl.local_clock(), frame))
         heard.extend(zip(*rig.inlet.pull_chunk(), strict=True))
+        looked_s.append(lsl.local_clock())
         return over
 
     wait_for(look, "the last stimulus")
-    return frames, [(label.removesuffix("!dropped"), stamp_s) for (label,), stamp_s in heard]
+    dropped_s = (rig.window.tally.dropped_frames - before.dropped_frames) / DISPLAY.refresh_hz
+    return frames, heard, max(np.diff(looked_s).max(), dropped_s)
 
 
 @pytest.mark.parametrize("check_deg", [1, 0.25])
