@@ -137,7 +137,8 @@ def test_a_guided_calibration_is_remembered_and_the_next_examination_uses_it(tmp
     with virtual_screen() as server:
         env = os.environ | {"DISPLAY": server.display, "XDG_CONFIG_HOME": str(tmp_path)}
 
-        words = ("--simulate", 23, "--trials", 16, "--window", 400, 300, "--rig", "lab")
+        # The control run needs 16 trials for an answer, and a dropped frame costs one.
+        words = ("--simulate", 23, "--trials", 24, "--window", 400, 300, "--rig", "lab")
         with start("calibrate", *words, stdin=terminal, env=env) as guide:
 
             def answer(question, text):
