@@ -114,8 +114,7 @@ def test_sync_needs_steady_flips_at_the_systems_rate_and_the_clock_paces_the_res
 def test_an_onset_whose_flip_was_late_is_refused(synced):
     display = MadeUpDisplay(60 if synced else 900, synced=synced)
     pattern = stimulating(display)
-    while not display.markers:
-        display.run(0.001)
+    display.run_to_first_marker()
     display.run(0.5 - 1.5 / 60)
     display.stall_s = 0.025
     display.run(1)
@@ -126,8 +125,7 @@ def test_an_onset_whose_flip_was_late_is_refused(synced):
 def test_a_frame_that_drops_refuses_its_trial_only_while_the_pattern_is_on(after_s, is_refused):
     display = MadeUpDisplay(60)
     pattern = stimulating(display, "pattern-onset")
-    while not display.markers:
-        display.run(0.001)
+    display.run_to_first_marker()
     display.run(after_s)
     display.stall_s = 0.025
     display.run(2)

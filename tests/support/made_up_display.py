@@ -33,6 +33,12 @@ class MadeUpDisplay:
             while self.now_s < end_s:
                 self.presenter.show_frame()
 
+    def run_to_first_marker(self, most_s=10):
+        end_s = self.now_s + most_s
+        while not self.markers:
+            assert self.now_s < end_s, "no marker was sent"
+            self.run(0.001)
+
     def onsets_s(self, kind):
         """When a stimulus appeared: a reversal, or a picture after the background."""
         onsets_s = []
