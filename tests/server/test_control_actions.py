@@ -6,6 +6,7 @@ import time
 import pytest
 import zmq
 
+from streamer.analysis.engine.repeats import REPEAT_S
 from streamer.cli.main import main
 from streamer.client import Controller, NoReply, Subscriber
 from streamer.messages import Decision, Status, Trial
@@ -41,6 +42,8 @@ def test_actions_take_their_place_among_the_stimuli(capsys):
             assert control(capsys, watched, *words) == (0, '{"ok": true}\n', "")
             assert watched.status.state == ("paused" if words == ["pause"] else "running")
             mark(markers, [amplifier.stimulate()])
+            # A marker that came sooner could be taken for a repeat of this one.
+            time.sleep(REPEAT_S + 0.01)
         trials = sorted(watched.trials(5), key=lambda trial: trial.onset)
         assert [(trial.condition, trial.reason) for trial in trials] == [
             ("[b]left/stimulus", None),
