@@ -14,7 +14,6 @@ State = Literal["waiting", "running", "paused", "lost", "stopped"]
 Verdict = Literal["converged", "no_response", "limit"]
 # Where an interval lies against the lab's own limits. `borderline` means that it straddles one.
 Standing = Literal["within", "outside", "borderline"]
-Doubt = Literal["double_peak", "inverted", "late_peak", "no_peak"]
 
 
 class Peak(msgspec.Struct):
@@ -88,7 +87,7 @@ class Curve(msgspec.Struct):
 class AverageChannel(msgspec.Struct):
     """One channel of a running average. Unless `detected` is true, its peaks may be noise.
 
-    `doubts` are codes of what speaks against the main peak, an open set; `doubt` is the nearest of four.
+    `doubts` are codes of what speaks against the main peak, an open set. `second_peak` is its rival.
     `later_peak` is the next clear wave of the main peak's sign, such as P200.
     """
 
@@ -104,25 +103,11 @@ class AverageChannel(msgspec.Struct):
     trials_needed: int | None = None
     second_peak: Peak | None = None
     standing: Standing | None = None
-    doubt: Doubt | None = None
     weights: dict[str, float] | None = None
     scale_channel: str | None = None
     doubts: list[str] = []
     later_peak: Peak | None = None
     means: dict[str, Mean] = {}
-
-
-class Difference(msgspec.Struct):
-    """The latency of `condition` minus that of `other`, on the deciding channel, both detected."""
-
-    condition: str
-    other: str
-    difference_ms: float
-    interval_ms: Interval
-    standing: Standing | None = None
-    shift_ms: float | None = None
-    shift_interval_ms: Interval | None = None
-    detail: str | None = None
 
 
 class Finding(msgspec.Struct, kw_only=True):
@@ -353,7 +338,6 @@ class Decision(Envelope, kw_only=True, tag="decision"):
     p_value: float
     second_peak: Peak | None = None
     standing: Standing | None = None
-    doubt: Doubt | None = None
     detail: str | None = None
     main_peak: str = "P100"
     peak: Peak | None = None
@@ -375,7 +359,6 @@ class Status(Envelope, kw_only=True, tag="status"):
     conditions: dict[str, Counts] = {}
     findings: list[Finding] = []
     changes: list[Change] = []
-    differences: list[Difference] = []
     difference_wave: DifferenceWave | None = None
     steady_responses: list[SteadyResponse] = []
     spatial_limits: list[SpatialLimit] = []

@@ -10,7 +10,7 @@ os.environ["LSLAPICFG"] = str(LOOPBACK)
 
 # These only compute. They share one worker, which gives way to the tests that run in real time.
 _COMPUTING = tuple(
-    f"tests/{folder}/" for folder in ("analysis", "findings", "recordings", "session", "sources/files")
+    f"tests/{folder}/" for folder in ("analysis", "results", "recordings", "session", "sources/files")
 )
 
 

@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
     if engine.recorder:
         say(f"Saved in {engine.recorder.path}")
     if not args.jsonl:
-        snapshot = engine.snapshot()
+        snapshot = engine.outcome()
         averages = [item for item in snapshot.averages if item.block is None] + list(output.blocks.values())
         show(results_table(Snapshot(snapshot.status, averages, snapshot.decisions)))
     return 0
@@ -96,8 +96,7 @@ def _study(paths: list[Path], given: dict[str, Any], args: argparse.Namespace) -
                 found = "detected" if row["detected"] else "not detected"
                 if row["doubts"] and row["detected"]:
                     found = f"in doubt: {row['doubts']}"
-                size_uv = row["p100_amplitude_uv"] if row["peak"] == P100 else row["amplitude_uv"]
-                figures, peak = (row["latency_ms"], size_uv), row["peak"] or peak
+                figures, peak = (row["latency_ms"], row["amplitude_uv"]), row["peak"] or peak
                 rows.append(
                     [str(outcome.path), row["condition"], found, str(row["accepted"]), *map(decimal, figures)]
                 )
@@ -120,11 +119,11 @@ class _Output:
         self.warnings: list[str] = []
 
     def send(self, message: Message, payload: bytes) -> None:
-        if message.series != self._series:
-            self._series, self.blocks = message.series, {}
         if isinstance(message, Status):
             self.warnings = message.warnings
-        elif isinstance(message, Average) and message.block is not None and not self._jsonl:
+        elif message.series != self._series:
+            self._series, self.blocks = message.series, {}
+        if isinstance(message, Average) and message.block is not None and not self._jsonl:
             self.blocks[message.condition, message.block] = message
         if self._jsonl:
             try:

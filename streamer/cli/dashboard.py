@@ -39,11 +39,11 @@ def main(args: argparse.Namespace) -> int:
     import asyncio
     import webbrowser
 
+    from streamer.client.subscription import Subscription
     from streamer.server.binding import is_this_machine
     from streamer.views.dashboard import server
     from streamer.views.dashboard.access import Access
     from streamer.views.dashboard.report_file import ReportFile
-    from streamer.views.subscription import Subscription
 
     access = Access(args.host, args.token)
     report = ReportFile(args.report)

@@ -34,7 +34,7 @@ def _describe(path: Path, given: dict[str, object]) -> None:
 
     from streamer.research.info import inspect
     from streamer.views.terminal.console import printable
-    from streamer.views.wording import visible
+    from streamer.visible import visible
 
     found = inspect(path, given)
     recording = found.recording

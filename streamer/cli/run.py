@@ -156,7 +156,7 @@ class _Run:
                 f"Saved in {service.folder}" if service.saved else f"WARNING: {service.folder} is incomplete."
             )
         if self._jsonl is None:
-            if (snapshot := service.snapshot()).status.conditions:
+            if (snapshot := service.outcome()).status.conditions:
                 self._results.show(self._results.results_table(snapshot))
         elif error := self._jsonl.error:
             if not reader_has_gone(error):

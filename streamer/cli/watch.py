@@ -20,8 +20,8 @@ def main(args: argparse.Namespace) -> int:
 
     from rich.console import Console
 
+    from streamer.client.subscription import Subscription
     from streamer.simulation.outlets import Stop
-    from streamer.views.subscription import Subscription
     from streamer.views.terminal.live import REFRESH_S, LiveView
 
     stop = Stop()

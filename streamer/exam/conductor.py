@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable
 
 from streamer.client import RigClient
+from streamer.client.subscription import Subscription
 from streamer.errors import UserError
 from streamer.exam.steps import Seen, Steps
 from streamer.exam.terminal import Terminal
 from streamer.exam.window import Show, Window
 from streamer.server.control import EXAM_ACTIONS, Request
 from streamer.server.service import Service
-from streamer.views.monitor import Monitor
-from streamer.views.subscription import Subscription
+from streamer.session.monitor import Monitor
 
 _TICK_S = 0.02
 # How long a stop waits for a step whose last run is over to reach the disk.

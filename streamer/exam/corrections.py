@@ -4,10 +4,10 @@ from datetime import datetime
 from itertools import combinations
 
 from streamer.errors import UserError, unknown
-from streamer.findings.response import Response
+from streamer.results.response import Response
+from streamer.results.series import Condition
 from streamer.server.control import Request
 from streamer.session.visit import Correction, Exam, Step
-from streamer.views.series import Condition
 
 # No wave from the visual cortex comes sooner than this.
 _EARLIEST_MS = 40.0
@@ -15,14 +15,14 @@ _EARLIEST_MS = 40.0
 
 def correct(exam: Exam, step: Step, condition: Condition | None, request: Request, post_ms: float) -> None:
     """Without a latency, the correction is taken back. UserError says why it cannot be made."""
-    average = condition.average if condition and not condition.steady else None
-    if step.state not in ("done", "unfinished") or average is None:
+    measured = condition.measurement() if condition else None
+    if step.state not in ("done", "unfinished") or measured is None:
         raise UserError("Only a finished step's average has peaks to correct.")
     if step.condition in exam.discarded():
         raise UserError("That attempt is not the one that is filed, so it has no peaks to correct.")
-    automatic, name, latency_ms = Response(step.eye, step.pattern, average), request.peak, request.latency_ms
-    if name is None or name not in automatic.peak_names():
-        raise unknown("peak", str(name), automatic.peak_names())
+    automatic, name, latency_ms = Response(step.eye, step.pattern, measured), request.peak, request.latency_ms
+    if name is None or name not in measured.peak_names():
+        raise unknown("peak", str(name), measured.peak_names())
     corrections = {peak: each for peak, each in step.corrections.items() if peak != name}
     if latency_ms is not None:
         if not _EARLIEST_MS <= latency_ms <= post_ms:
@@ -34,7 +34,7 @@ def correct(exam: Exam, step: Step, condition: Condition | None, request: Reques
             round(latency_ms, 1), was.latency_ms if was else None, datetime.now().astimezone()
         )
     moved = Response(
-        step.eye, step.pattern, average, {peak: each.latency_ms for peak, each in corrections.items()}
+        step.eye, step.pattern, measured, {peak: each.latency_ms for peak, each in corrections.items()}
     )
     _check_order(moved)
     step.corrections = corrections
@@ -45,7 +45,7 @@ def _check_order(response: Response) -> None:
     placed = [
         (name, peak.latency_ms)
         for name in response.in_order()
-        if name in (response.average.main_peak, *response.corrections_ms) and (peak := response.peak(name))
+        if name in (response.measured.main_peak, *response.corrections_ms) and (peak := response.peak(name))
     ]
     for (first, first_ms), (second, second_ms) in combinations(placed, 2):
         if first_ms >= second_ms:

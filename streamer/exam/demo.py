@@ -11,9 +11,11 @@ from rich.console import Console
 from rich.text import Text
 
 from streamer.client import RigClient
+from streamer.client.subscription import Subscription
 from streamer.errors import UserError
 from streamer.exam.examination import open_service
 from streamer.inputs import marker_stream
+from streamer.results.series import Series
 from streamer.settings import Settings
 from streamer.simulation.amplifier import amplify, eeg_stream
 from streamer.simulation.demo_rig import DemoRig, Eye, flicker_hz, three_eyes
@@ -23,12 +25,12 @@ from streamer.simulation.traits import Traits
 from streamer.sources.lsl import load_lsl
 from streamer.views import wording
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
-from streamer.views.series import Series
-from streamer.views.subscription import Subscription
+from streamer.views.summary import summarise
 from streamer.views.terminal.console import on_signals, reader_has_gone, say
 from streamer.views.terminal.live import REFRESH_S, LiveView, result
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import plain_table
+from streamer.visible import visible
 
 _LOOK_S = 120
 _FINISHED = "The demo has finished."
@@ -134,9 +136,7 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
         verdict = "No decision" if eye.finished else "Unfinished" if running else "Not run"
         if decision := eye.decision:
             verdict, trials = wording.verdict(decision)[0], decision.k
-            if running and (channel := running.channel()):
-                notes = wording.judgement(running.latency), *wording.doubts(channel, running.main_peak)
-                verdict = "\n".join(filter(None, (verdict, *notes)))
+            verdict = "\n".join([verdict, *(summarise(running).flags if running else ())])
             if decision.peak:
                 measured = wording.latency(decision.peak)
             elif not decision.detected:
@@ -145,4 +145,4 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
         saved = str(wording.FIXED_TRIALS - trials) if decision else wording.NOTHING
         table.add_row(*map(Text, (*cells, saved)[: len(table.columns)]))
     warnings = series.status.warnings if series.status else []
-    return [table, *(Text(f"Warning: {wording.visible(text)}") for text in warnings)]
+    return [table, *(Text(f"Warning: {visible(text)}") for text in warnings)]

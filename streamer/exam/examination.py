@@ -11,6 +11,8 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from streamer.client import RigClient
+from streamer.client.live_state import LiveState
+from streamer.client.subscription import Subscription
 from streamer.errors import UserError
 from streamer.exam import rigs
 from streamer.exam.conductor import Conductor
@@ -22,20 +24,19 @@ from streamer.exam.simulated import simulate, simulated_subject, truth
 from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
 from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
-from streamer.messages import encode
+from streamer.messages import Status, encode
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
+from streamer.session.monitor import Monitor
 from streamer.session.playback import Playback
 from streamer.session.schema import EXAM, REPORT, RESERVE
+from streamer.session.sheet import Row, step_row
+from streamer.session.titles import step_title
 from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
-from streamer.views import comparisons
-from streamer.views.cells import step_cell, step_title
+from streamer.views import comparisons, rows
 from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
-from streamer.views.live_state import LiveState
-from streamer.views.monitor import Monitor
-from streamer.views.subscription import Subscription
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import ChangeNews
@@ -63,6 +64,14 @@ def open_service(
     if lines:
         service.on_payload = lambda _, payload: lines.put(payload + b"\n")
     return service
+
+
+def _is_settled(row: Row, status: Status) -> bool:
+    """Whether the service's findings have caught up with the step's last trial, and with how it is filed."""
+    if row.average is None or row.response is None or row.latency is None:
+        return True
+    is_filed = row.amplitude is not None and row.latency.corrected == row.response.is_corrected
+    return is_filed and row.average.seq < status.seq
 
 
 class Examination:
@@ -132,7 +141,7 @@ class Examination:
             self._browse(address)
         last.enter_context(on_signals(self._stop.request))
         self._service = service
-        self._progress = Progress(exam=exam, subject=settings.subject, limits=plan.limits)
+        self._progress = Progress(exam=exam, subject=settings.subject)
         self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         monitor = stack.enter_context(Monitor(subscription))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
@@ -204,8 +213,7 @@ class Examination:
         self._service.traces.send("exam", encode(self._progress))
         if (saved := encode_exam(self._exam)) != self._saved:
             self._saved = saved
-            self._service.store(EXAM, saved)
-            self._service.discard(self._exam.discarded())
+            self._service.file(self._exam)
 
     def _narrate(self) -> None:
         with self._subscription.lock:
@@ -227,9 +235,9 @@ class Examination:
         if status.detail and not (exam.simulated or status.detail_code == "searching"):
             yield status.detail
         for step in exam.steps:
-            cell = step_cell(step, exam, {live.series.number: live.series}, self._plan.limits)
-            if step.state == "done" and cell.condition:
-                yield f"{step_title(step, exam)}: {cell.in_words()}"
+            row = step_row(step, exam, {live.series.number: live.series}, status.findings)
+            if step.state == "done" and row.condition and _is_settled(row, status):
+                yield f"{step_title(step, exam)}: {rows.in_words(row)}"
         if status.spatial_limits and not exam.steps_left:
             yield from comparisons.lines(status)
 

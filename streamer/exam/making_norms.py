@@ -10,11 +10,11 @@ import msgspec
 import numpy as np
 
 from streamer.errors import UserError, counted
-from streamer.findings.limits import ENOUGH_PEOPLE, FORMAT, Limit, Norms
 from streamer.messages import COMBINED, Finding
+from streamer.results.limits import ENOUGH_PEOPLE, FORMAT, Limit, Norms
+from streamer.session.saved import SavedSession, read_session
 from streamer.session.visit import Visit, read_visit
 from streamer.settings import Sex
-from streamer.views.report.results import SavedSession, read_session
 
 # With fewer than 39 values, the 2.5th percentile lies below the lowest of them.
 FEWEST_PEOPLE = 40
@@ -103,8 +103,8 @@ def _percentiles(people: list[list[Finding]]) -> dict[str, Any]:
 
 
 def sound_findings(saved: SavedSession) -> list[Finding]:
-    """The latencies that nothing is flagged of, and the other findings of those eyes that have limits."""
-    sound = [cell.latency for cell in saved.cells if cell.latency and cell.is_measured and not cell.flags()]
+    """The latencies that nothing speaks against, and the other findings of those eyes that have limits."""
+    sound = [row.latency for row in saved.rows if row.latency and row.is_sound]
     conditions = {None, *(each.condition for each in sound)}
     return sound + [
         each
@@ -132,9 +132,9 @@ def _people(
         saved = read_session(folder)
         sound = sound_findings(saved)
         latencies = [each for each in sound if each.measure == "latency"]
-        if len(latencies) < max(len(saved.cells), 1):
+        if len(latencies) < max(len(saved.rows), 1):
             say(
-                f"Left out of {folder}: {len(saved.cells) - len(latencies) or 'all'} of its results, "
+                f"Left out of {folder}: {len(saved.rows) - len(latencies) or 'all'} of its results, "
                 "as absent, unfinished or in doubt."
             )
         if corrected := sum(each.corrected for each in latencies):

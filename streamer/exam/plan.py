@@ -15,7 +15,7 @@ from streamer.exam import rigs
 from streamer.exam.protocol import DEFAULT, OWN_SETTINGS, Protocol, cycles_per_degree, load_protocol
 from streamer.exam.room import check_room
 from streamer.exam.window import Opened, find_monitor
-from streamer.findings.limits import Limits, limits_for
+from streamer.results.limits import Limits, limits_for
 from streamer.session.folder import DEFAULT_PARENT, check_unused
 from streamer.session.norms import read_norms
 from streamer.session.visit import Display, Exam, Trait

@@ -13,8 +13,8 @@ from streamer.exam.plan import default_rig_name, flash_events
 from streamer.exam.protocol import OWN_SETTINGS
 from streamer.exam.room import check_room
 from streamer.exam.window import Opened, find_monitor
-from streamer.findings.limits import Limits
 from streamer.messages import Status
+from streamer.results.limits import Limits
 from streamer.session import schema
 from streamer.session.playback import Playback
 from streamer.session.visit import Display, Exam, Interruption, read_visit

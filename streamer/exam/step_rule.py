@@ -7,9 +7,9 @@ tests.benchmarks.stopping measures it, in its part `steps`.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from streamer.findings.compare import tells_from_none
 from streamer.messages import Average, Decision, Finding
-from streamer.views.series import find
+from streamer.results.judge import tells_from_none
+from streamer.results.series import find
 
 # Without limits, the second eye goes on until the difference between the eyes tells this much from none.
 _DIFFERENCE_MS = 15.0

@@ -21,11 +21,11 @@ from streamer.exam.prompts import prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
 from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
 from streamer.messages import Counts
+from streamer.results.series import Condition, Series
 from streamer.server.control import Request
+from streamer.session.titles import step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings
-from streamer.views.cells import step_title
-from streamer.views.series import Condition, Series
 
 Phase = Literal["warning", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
 

@@ -12,14 +12,15 @@ from threadpoolctl import threadpool_limits
 from streamer.analysis.waves import as_json
 from streamer.errors import UserError, unknown
 from streamer.messages import Average, Decision, Finding, Message, Snapshot, Trial, decode
-from streamer.research.summary import summary_rows
+from streamer.results.series import Series
 from streamer.session import offline
 from streamer.settings import Settings, given_in
 from streamer.sources.files.read import recording_from_mne
 from streamer.views.charts import waveforms
 from streamer.views.report import csv_rows
-from streamer.views.series import Series
-from streamer.views.wording import summarise, visible
+from streamer.views.report.summary import summary_rows
+from streamer.views.summary import summarise
+from streamer.visible import visible
 
 if TYPE_CHECKING:
     import mne
@@ -56,11 +57,11 @@ def analyze(
     # The matrices are small: more threads only wait for each other.
     with threadpool_limits(1):
         engine = offline.analyze(opened, given, keep, as_waves=as_json)
-    return Results(payloads, engine.snapshot())
+    return Results(payloads, engine.outcome())
 
 
 class Results:
-    """`messages` are all that the command prints with `--jsonl`. The rest is from after the last reset."""
+    """`messages` are all that the command prints with `--jsonl`. The rest is of the last series."""
 
     def __init__(self, payloads: Sequence[tuple[type[Message], bytes]], snapshot: Snapshot) -> None:
         self.warnings: list[str] = snapshot.status.warnings

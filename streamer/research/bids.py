@@ -27,7 +27,7 @@ from streamer.session.documents import SIDECAR_FORMAT, SIDECAR_KEY
 from streamer.session.visit import Visit, read_visit
 from streamer.settings import Settings
 from streamer.version import __version__
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _OLDEST = 89
 _GAP = "BAD_ACQ_SKIP"

@@ -18,7 +18,7 @@ from streamer.settings import Settings
 from streamer.simulation.player import session_chunks
 from streamer.sources.files.recording import BLOCK_VALUES, Indices, Track
 from streamer.sources.files.stamps.file_dejitter import counter_index, evened, in_sequence
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _TYPES = {"trigger": "stim", "stim": "stim", "eog": "eog", "ecg": "ecg", "emg": "emg"}
 _CLOCK_RESET_S = 10.0

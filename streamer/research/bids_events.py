@@ -1,6 +1,7 @@
 """A session's stimuli and other markers as rows of BIDS's events.tsv, and the settings to go with them."""
 
 import glob
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from streamer.amplifiers.declared_lag import declared_lag_s
 from streamer.amplifiers.markers import marker_labels
 from streamer.amplifiers.profiles import Profile
 from streamer.analysis.engine.event_rules import EventRules, loose
-from streamer.findings.limits import Limits
 from streamer.messages import Trial
+from streamer.results.limits import Limits
 from streamer.session.bids_input import analysis_names
 from streamer.settings import Settings, given_in
 from streamer.sources.files.recording import Track
@@ -33,7 +34,7 @@ def event_rows(
     markers: Track | None,
     settings: Settings,
     profile: Profile | None,
-    discarded: set[str],
+    discarded: Collection[str],
 ) -> list[Row]:
     """With the true onsets, on the service's clock. A steady-state block is a row, and its end another."""
     sent: list[tuple[float, str]] = []

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from streamer.errors import UserError
 from streamer.messages import Finding
-from streamer.research.summary import COLUMNS, summary_rows
 from streamer.session.folder import check_unused
 from streamer.views.report.csv_rows import FINDING_HEADER, finding_row
 from streamer.views.report.spreadsheet import open_table
+from streamer.views.report.summary import COLUMNS, summary_rows
 
 SUMMARY, FINDINGS = "summary.csv", "findings.csv"
 # Windows cannot wait for more processes than this.
@@ -131,7 +131,7 @@ def _analyze_one(job: tuple[Path, dict[str, Any], bool]) -> Outcome:
         engine = analyze(path, given, lambda *_: None, resets=resets, as_waves=left_out)
     except Exception as error:  # whatever one file causes, the others go on
         return Outcome(path, None, [], [], str(error) if isinstance(error, UserError) else repr(error))
-    snapshot, folder = engine.snapshot(), engine.recorder.path.name if engine.recorder else None
+    snapshot, folder = engine.outcome(), engine.recorder.path.name if engine.recorder else None
     status, person = (
         snapshot.status,
         person_of(path, folder or path.stem, engine.core.streams.settings.subject),

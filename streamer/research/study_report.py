@@ -7,18 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from streamer.errors import UserError
-from streamer.research.grand_average import GrandAverage, Wave, grand_average
 from streamer.research.study import SUMMARY, on_all_cores, person_of
-from streamer.research.study_page import Member, Result, render
+from streamer.results.grand_average import GrandAverage, Wave, grand_average
+from streamer.session.saved import read_session
 from streamer.session.schema import MESSAGES, REPORT
 from streamer.text import open_text
-from streamer.views import wording
-from streamer.views.cells import Cell
-from streamer.views.report import fif, first_page
-from streamer.views.report.results import SavedSession, read_session
+from streamer.views.report import fif
 from streamer.views.report.spreadsheet import open_table, plain_text
+from streamer.views.report.study_page import Member, describe, render
 from streamer.views.report.writer import staged, write_report
-from streamer.views.wording import visible
 
 STUDY = "study.html"
 HEADER = ("condition", "channel", "people", "time_ms", "amplitude_uv", "low_uv", "high_uv")
@@ -88,52 +85,8 @@ def _read(job: tuple[Path, Member, bool]) -> Member:
         member.error = str(error)
         return member
     member.person = member.person or person_of(Path(member.file), member.folder, saved.visit.subject)
-    member.results, member.simulated = list(_results(saved)), saved.visit.simulated
-    member.warnings = saved.status.warnings if saved.status else []
-    member.remarks = [
-        f"{wording.pair(found)}: {wording.sentences(wording.figure(found), wording.judgement(found))}"
-        for found in saved.findings
-        if found.measure == "latency_difference" and found.value is not None and found.eye != found.other_eye
-    ]
-    member.remarks += [
-        f"Spatial-frequency limit {visible(found.eye or '')}: {wording.figure(found)}."
-        for found, _ in wording.spatial_limits(saved.findings, saved.status)
-    ]
+    describe(member, saved)
     return member
-
-
-def _results(saved: SavedSession) -> Iterator[Result]:
-    waves = {}
-    for cell in saved.cells:
-        entry, wave = first_page.entry(cell, saved.findings), _wave(cell)
-        entry.headline = f"{visible(cell.peak_name)} {entry.headline}" if entry.measured else entry.headline
-        if cell.response:
-            waves[cell.response.condition] = wave
-            channel = cell.response.channel
-            entry.lines += wording.further(
-                channel.conventional.peaks if channel.detected else {}, channel.means
-            )
-        name = "/".join(filter(None, (cell.eye, cell.stimulus)))
-        yield Result(name, entry, wave, is_notable=bool(entry.flags) or not entry.measured)
-    status = saved.parts[-1].series.status if saved.parts else None
-    if status and (pair := status.difference_wave):
-        one, other = waves.get(pair.condition), waves.get(pair.other)
-        entry = first_page.Entry("Difference wave", False, wording.further(pair.peaks, pair.means), [])
-        yield Result(
-            f"{pair.condition} minus {pair.other}", entry, one.less(other) if one and other else None
-        )
-    for each in status.steady_responses if status else []:
-        size, interval = wording.amplitude(each)
-        headline = f"{size} µV" if each.detected else "Not detected"
-        yield Result(each.condition, first_page.Entry(headline, each.detected, [f"95%: {interval} µV"], []))
-
-
-def _wave(cell: Cell) -> Wave | None:
-    if cell.response is None:
-        return None
-    average = cell.response.average
-    channels = {each.name: np.array(each.conventional.waveform) for each in average.channels}
-    return Wave(average.k, cell.response.times_ms, channels, average.decide_channel)
 
 
 def _rows(grand: GrandAverage) -> Iterator[tuple[str | float, ...]]:

@@ -8,7 +8,7 @@ import errno
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,8 @@ from streamer.session.folder import DEFAULT_PARENT, check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.recorder import Recorder
-from streamer.session.schema import Origin
+from streamer.session.schema import EXAM, Origin
+from streamer.session.visit import Exam, encode_exam
 from streamer.settings import Settings, typed_values
 from streamer.sources.lsl import load_lsl
 from streamer.sources.lsl.receiver import Receiver
@@ -118,20 +119,21 @@ class Service(Closing):
         """The latest status, averages and decisions; also after `run` has returned."""
         return self._engine.snapshot()
 
+    def outcome(self) -> Snapshot:
+        """The same, of the last series that had a stimulus."""
+        return self._engine.outcome()
+
     @property
     def has_stopped_recording(self) -> bool:
         """For good, since more waited for the disk than memory is to hold."""
         return bool(self._engine.recorder and self._engine.recorder.abandoned)
 
-    def store(self, name: str, content: bytes) -> None:
-        """Keep a further file in the session folder."""
+    def file(self, exam: Exam) -> None:
+        """Keep an examination's record in the session folder, and make the findings follow it."""
         with self._engine.lock:
+            self._engine.file(exam)
             if self._engine.recorder:
-                self._engine.recorder.add_document(name, content)
-
-    def discard(self, conditions: Iterable[str]) -> None:
-        """From now on these conditions, and no others, are left out of the findings."""
-        self._engine.discard(conditions)
+                self._engine.recorder.add_document(EXAM, encode_exam(exam))
 
     def close(self) -> None:
         """Stop, wait for `run` to return, and release everything. If it never ran, its folder is removed."""
@@ -189,7 +191,7 @@ class Service(Closing):
             return {"endpoint": self.traces.endpoint()}
         if request.action == "snapshot":
             with self._engine.lock:
-                return msgspec.structs.asdict(self._engine.core.snapshot())
+                return msgspec.structs.asdict(self._engine.core.status.snapshot())
         label = request.label if request.action == "label" and isinstance(request.label, str) else None
         action = Action(request.action, label)
         if action.action == "stop":

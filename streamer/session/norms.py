@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from streamer.errors import UserError
-from streamer.findings.limits import FORMAT, Norms
+from streamer.results.limits import FORMAT, Norms
 from streamer.session.documents import read_document, read_sidecar
 
 

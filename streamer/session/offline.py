@@ -11,15 +11,16 @@ from msgspec.structs import replace
 from streamer.analysis.rounding import listed
 from streamer.analysis.waves import Waves, as_json, left_out
 from streamer.errors import UserError, listing
-from streamer.inputs import Action, Chunk, Input
+from streamer.inputs import Action, Chunk, Connected, Input
 from streamer.messages import Message
 from streamer.session.bids_input import read_with_bids
-from streamer.session.exam_again import ExamAgain
+from streamer.session.exam_record import ExamRecord
 from streamer.session.folder import check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.schema import EXAM, MANIFEST, Origin, Warned
 from streamer.session.sweep_window import fit_window
+from streamer.session.upgrade import settings_to_file
 from streamer.session.visit import read_exam
 from streamer.settings import overlay, setting_names
 from streamer.sources.files.formats.mne_formats import FOLDER_SUFFIXES
@@ -37,7 +38,7 @@ class _Source:
     inputs: Iterator[tuple[Input | Warned, float]]
     warnings: list[str]
     origin: Origin
-    exam: ExamAgain | None = None
+    exam: ExamRecord | None = None
 
 
 def analyze(
@@ -70,7 +71,6 @@ def analyze(
         send(message, payload)
 
     engine = RecordedEngine(source.given, pass_on, live=source.live, as_waves=as_waves, origin=source.origin)
-    engine.discard(exam.discarded if exam else ())
     with _disk_errors(out):
         recorder = engine.record(out, name) if out else None
     try:
@@ -79,6 +79,10 @@ def analyze(
                 engine.warn(item.key, item.text)
             elif resets or not (isinstance(item, Action) and item.action == "reset"):
                 engine.feed(item)
+            if exam and isinstance(item, Connected):
+                # Only now is the delay known, since an amplifier's profile may have one.
+                exam.set_delay(engine.core.streams.settings.delay_ms)
+                engine.file(exam.exam)
             advance(fraction)
             if recorder and recorder.backlog_bytes > _FLUSH_BYTES:
                 with _disk_errors(out):
@@ -133,9 +137,8 @@ def _session(path: Path, given: dict[str, Any]) -> _Source:
     of_service = setting_names("Service")
     saved = {name: value for name, value in playback.saved_settings().items() if name not in of_service}
     manifest, exam = playback.manifest, read_exam(playback.folder)
-    if exam and exam.peak != manifest.settings.main_peak:
-        # The release that stored it knew no --main-peak, and its options' limits were P100's.
-        saved |= {"main_peak": exam.peak, "latency_limits": None, "condition_limits": (), "goal": "precision"}
+    if exam:
+        saved |= settings_to_file(exam.peak, manifest.settings)
     recorded = manifest.origin.recorded or (manifest.started if manifest.source == "lsl" else None)
     simulated = manifest.origin.simulated or bool(exam and exam.simulated)
     return _Source(
@@ -144,7 +147,7 @@ def _session(path: Path, given: dict[str, Any]) -> _Source:
         ((item, playback.fraction) for item in playback.inputs()),
         playback.warnings,
         replace(manifest.origin, recorded=recorded, simulated=simulated),
-        ExamAgain(exam, manifest.settings.delay_ms) if exam else None,
+        ExamRecord(exam, manifest.settings.delay_ms) if exam else None,
     )
 
 

@@ -1,24 +1,29 @@
 """The engine with its recording, as both the live service and `analyze` drive it."""
 
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import Waves, as_json
 from streamer.errors import listing
-from streamer.findings.limits import limits_for
-from streamer.findings.trials import FEWEST_TRIALS
 from streamer.inputs import Action, Chunk, Connected, Input, Lost, Role
-from streamer.messages import Message, Snapshot, decode, encode
+from streamer.messages import Message, Snapshot, Status, decode, encode
+from streamer.results.draws import FEWEST_TRIALS
+from streamer.results.limits import limits_for
 from streamer.session.norms import read_norms
 from streamer.session.playback import NoData, Playback
 from streamer.session.recorder import Recorder
 from streamer.session.schema import NORMS, Origin, Warned, read_messages
+from streamer.session.visit import Exam
 from streamer.settings import Settings, build_settings
+
+# The status of each second is stored without its findings if it has more. Every other status is stored whole.
+_MOST_FINDINGS_EACH_SECOND = 32
 
 
 class RecordedEngine:
@@ -41,12 +46,13 @@ class RecordedEngine:
         self.recorder: Recorder | None = None
         self._given, self._send, self._live = dict(given), send, live
         self._encodes = as_waves is as_json
+        self._is_reporting = False
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._origin = origin or Origin()
         limits = limits_for(build_settings(given), self._norms, delay_included=self._origin.delay_included)
         self.core = Core(self._given, self._emit, live, as_waves)
-        self.core.status.limits = limits
+        self.core.status.file(limits=limits)
 
     def record(self, out: str | None, source: str, after: Playback | None = None) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
@@ -114,10 +120,10 @@ class RecordedEngine:
                 self._described |= fields
                 self.core.status.describe(**fields)
 
-    def discard(self, conditions: Iterable[str]) -> None:
-        """From now on these conditions, and no others, are left out of the findings."""
+    def file(self, exam: Exam) -> None:
+        """From now on the findings are of the attempts that it files, with its corrections."""
         with self.lock:
-            self.core.status.discarded = frozenset(conditions)
+            self.core.status.file(discarded=exam.discarded(), corrections_ms=exam.corrections_ms())
 
     def needs(self) -> tuple[Sequence[Role], Settings]:
         """The roles to connect, and the settings that name their streams."""
@@ -127,13 +133,30 @@ class RecordedEngine:
     def report(self) -> None:
         """Publish the status."""
         with self.lock:
-            self.core.report()
+            self._is_reporting = True
+            try:
+                self.core.report()
+            finally:
+                self._is_reporting = False
 
     def snapshot(self) -> Snapshot:
         """The state now, with its waveforms as lists."""
         with self.lock:
-            now = self.core.snapshot()
-        return msgspec.structs.replace(now, averages=[decode(encode(each)) for each in now.averages])
+            now = self.core.status.snapshot()
+        return _with_lists(now)
+
+    def outcome(self) -> Snapshot:
+        """The same, but after a reset that no stimulus has followed, the results are those from before it."""
+        now, closed = self.snapshot(), self.core.status.closed
+        if now.status.conditions or closed is None:
+            return now
+        status = replace(
+            closed.status,
+            state=now.status.state,
+            warnings=now.status.warnings,
+            warning_codes=now.status.warning_codes,
+        )
+        return _with_lists(replace(closed, status=status))
 
     def finish(self) -> None:
         """End of input."""
@@ -152,7 +175,7 @@ class RecordedEngine:
             self.warn(
                 "difference_wave", f"{text} The conditions are: {listing(status.conditions)}.", of_input=False
             )
-        limits, names = self.core.status.limits, set(self.core.stimuli.rules.seen.values())
+        limits, names = self.core.status.filing.limits, set(self.core.stimuli.rules.seen.values())
         if names:
             names |= {*status.conditions, *(each.stimulus for each in status.findings)}
             for flag, text in limits.unused(set(filter(None, names))).items():
@@ -164,4 +187,14 @@ class RecordedEngine:
             self._send(message, payload)
         finally:
             if self.recorder:
+                if (
+                    self._is_reporting
+                    and isinstance(message, Status)
+                    and message.findings[_MOST_FINDINGS_EACH_SECOND:]
+                ):
+                    payload = encode(replace(message, findings=[]))
                 self.recorder.add_message(payload)
+
+
+def _with_lists(snapshot: Snapshot) -> Snapshot:
+    return replace(snapshot, averages=[decode(encode(each)) for each in snapshot.averages])

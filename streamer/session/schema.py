@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from streamer import messages
 from streamer.errors import UserError, listing
 from streamer.inputs import Role, Stream
 from streamer.messages import Message
+from streamer.session.upgrade import Upgrade, upgraded_settings
 from streamer.settings import Settings
 from streamer.version import __version__
 
@@ -125,18 +125,16 @@ def read_manifest(folder: Folder) -> Manifest:
                 f"reads up to format {FORMAT}. Install a newer release."
             )
         manifest = msgspec.json.decode(raw, type=Manifest)
-        if "blank_ms" not in stored.settings:
-            # The release that stored it blanked nothing.
-            manifest.settings = msgspec.structs.replace(manifest.settings, blank_ms=0.0)
+        manifest.settings = upgraded_settings(manifest.settings, stored.settings)
         return manifest
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise UserError(f"{str(path)!r} is damaged: {str(error).rstrip('.')}.") from None
 
 
-def read_messages(folder: Folder) -> Iterator[Message]:
-    """Every message of a session, in order. A last line that a crash tore is left out."""
-    read_manifest(folder)
-    return _read_lines(Path(folder) / MESSAGES, messages.decode)
+def read_messages(folder: Folder, filed_peak: str | None = None) -> Iterator[Message]:
+    """Every message of a session in order, with today's fields. A last line that a crash tore is left out."""
+    main_peak = read_manifest(folder).settings.main_peak
+    return _read_lines(Path(folder) / MESSAGES, Upgrade(filed_peak or main_peak, main_peak))
 
 
 def read_journal(folder: Folder) -> Iterator[JournalEntry]:

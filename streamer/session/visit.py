@@ -9,8 +9,8 @@ from typing import Any, Literal
 import msgspec
 
 from streamer.errors import UserError
-from streamer.findings.limits import Limits, Norms, Setup, limits_for, setup_of
 from streamer.messages import encode
+from streamer.results.limits import Limits, Norms, Setup, limits_for, setup_of
 from streamer.session import schema
 from streamer.session.documents import check_format
 from streamer.session.norms import read_norms
@@ -169,7 +169,7 @@ class Exam(msgspec.Struct, kw_only=True):
             for step in firsts
         ]
 
-    def discarded(self) -> set[str]:
+    def discarded(self) -> frozenset[str]:
         """The conditions of the other attempts. A steady state's limit rests on finished blocks alone."""
         kept = [
             step
@@ -178,7 +178,13 @@ class Exam(msgspec.Struct, kw_only=True):
         ]
         # An outside stimulator's flashes between the runs have no label, and belong to no step.
         between = set() if self.display else set(self.patterns)
-        return between | ({step.condition for step in self.steps} - {step.condition for step in kept})
+        return frozenset(
+            between | ({step.condition for step in self.steps} - {step.condition for step in kept})
+        )
+
+    def corrections_ms(self) -> dict[str, dict[str, float]]:
+        """By condition, and then by peak."""
+        return {step.condition: step.corrections_ms for step in self.steps if step.corrections}
 
 
 class Progress(msgspec.Struct, kw_only=True):
@@ -186,7 +192,6 @@ class Progress(msgspec.Struct, kw_only=True):
 
     exam: Exam
     subject: str | None
-    limits: Limits
     prompt: str = ""
     start: str | None = None
     # The present step's condition, and its accepted trials at which the present run ends at the latest.

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from streamer.messages import Finding, Status
+from streamer.results.series import find
+from streamer.session.titles import stimulus_title
+from streamer.session.visit import Exam
 from streamer.views import wording
-from streamer.views.series import find
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _WITHHELD = {
     "bad_electrode": "a lateral electrode is bad",
@@ -36,12 +38,12 @@ class Remark(NamedTuple):
         return f"{self.names}: " + ". ".join(filter(None, (self.value, self.standing)))
 
 
-def of_condition(findings: Sequence[Finding], condition: str, *, lateral_named: bool = False) -> list[Remark]:
-    """Its amplitude and asymmetry. Why the latter is withheld matters only where it was asked for."""
-    remarks = [
-        _remark("Amplitude", find(findings, "amplitude", condition), explained=False),
-        _remark("Asymmetry", find(findings, "asymmetry", condition), explained=lateral_named),
-    ]
+def sizes(amplitude: Finding | None, asymmetry: Finding | None, *, lateral_named: bool) -> list[Remark]:
+    """Of one condition. Why an asymmetry is withheld matters only where it was asked for."""
+    remarks = (
+        _remark("Amplitude", amplitude, explained=False),
+        _remark("Asymmetry", asymmetry, explained=lateral_named),
+    )
     return list(filter(None, remarks))
 
 
@@ -59,22 +61,40 @@ def of_pair(findings: Sequence[Finding], pair: Finding, *, lateral_named: bool =
     return list(filter(None, remarks))
 
 
+def between(
+    findings: Sequence[Finding], exam: Exam | None = None, *, lateral_named: bool = False
+) -> Iterator[Remark]:
+    """What differs between the conditions. An examination has only that between the eyes."""
+    for found in findings:
+        is_of_eyes = found.eye != found.other_eye
+        if found.measure != "latency_difference" or (exam and not is_of_eyes):
+            continue
+        stimulus = f"{stimulus_title(found.stimulus or '', exam)}: "
+        if found.value is not None or "other_wave" in found.doubts:
+            names = f"{visible(found.peak or '')} of {wording.pair(found, whole=True)}"
+            yield Remark(
+                stimulus + wording.pair(found) if exam else names,
+                "" if found.value is None else wording.figure(found),
+                ". ".join(wording.remarks(found, findings)),
+                wording.is_notable(found) or found.value is None,
+            )
+        for remark in of_pair(findings, found, lateral_named=lateral_named) if is_of_eyes else ():
+            yield remark._replace(names=stimulus + remark.names)
+
+
+def spatial_limits(findings: Sequence[Finding], status: Status | None) -> Iterator[Remark]:
+    for found, detail in wording.spatial_limits(findings, status):
+        eye = f" of {visible(found.eye)}" if found.eye else ""
+        yield Remark(f"Spatial-frequency limit{eye}", wording.figure(found), detail, found.value is None)
+
+
 def lines(status: Status) -> Iterator[str]:
     """The findings that are of several conditions, for a terminal."""
-    for found in [each for each in status.findings if each.measure == "latency_difference"]:
-        if found.value is not None or "other_wave" in found.doubts:
-            shown = "" if found.value is None else wording.figure(found)
-            names = f"{visible(found.peak or '')} of {wording.pair(found, whole=True)}"
-            yield f"{names}: {wording.sentences(shown, *wording.remarks(found, status.findings))}"
-        if found.eye != found.other_eye:
-            stimulus = visible(found.stimulus or "")
-            yield from (f"{stimulus}. {remark.text}." for remark in of_pair(status.findings, found))
+    for remark in (*between(status.findings), *spatial_limits(status.findings, status)):
+        yield f"{remark.text.rstrip('.')}."
     if wave := status.difference_wave:
         names = f"{visible(wave.condition)} minus {visible(wave.other)}, {visible(wave.channel)}"
         yield from (f"{names}: {text}" for text in wording.further(wave.peaks, wave.means))
-    for found, detail in wording.spatial_limits(status.findings, status):
-        eye = f" of {visible(found.eye)}" if found.eye else ""
-        yield f"Spatial-frequency limit{eye}: {wording.figure(found)}. {detail}"
 
 
 def _remark(names: str, found: Finding | None, *, explained: bool) -> Remark | None:

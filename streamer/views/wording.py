@@ -1,13 +1,9 @@
 """Results in words. A latency that no detection backs never appears without saying so."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-import msgspec
-
 from streamer.errors import counted
-from streamer.findings.judge import CHANGED
 from streamer.messages import (
     Average,
     AverageChannel,
@@ -22,7 +18,9 @@ from streamer.messages import (
     Status,
     SteadyResponse,
 )
-from streamer.views.series import Condition, find
+from streamer.results.judge import CHANGED
+from streamer.results.series import find
+from streamer.visible import visible
 
 Tone = Literal["open", "good", "caution", "absent"]
 
@@ -51,40 +49,21 @@ _UNJUDGED = {
     "overlap": "the responses overlap",
     "combined": "a combined channel has its peak at another time",
     "same_eye": "the limit is between the eyes, and these are of one eye",
-    "unknown_eye": "the eye of one is not known",
-    "other_stimulus": "the stimuli differ",
 }
 _DOUBTS = {
     "overlap": "In doubt: the stimuli come so fast that their responses overlap",
-    "inverted": "In doubt: the trace looks upside down",
-    "late_peak": "In doubt: a larger peak lies beyond the search window",
+    "inverted": "In doubt: a larger trough lies where {name} is expected, as in a trace that is upside down",
+    "late_peak": "In doubt: the first clear peak lies beyond the search window{near}",
     "no_peak": "A response, but no {name} in the search window",
+    "earlier_peak": "In doubt: an earlier peak{near} is not ruled out",
+    "double_peak": "In doubt: {name} may be another peak{near}",
+    # Only stored sessions have these.
     "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
     "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
 }
 _SIGNED = ("latency_difference", "shift", "asymmetry", "asymmetry_difference", "misrouting")
 # The count that clinics usually average.
 FIXED_TRIALS = 64
-# Control characters, the marks that reorder text, and halves of characters.
-_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-class Summary(msgspec.Struct):
-    """A condition's result on the deciding channel. `basis` says which moment `value` is from."""
-
-    verdict: str
-    tone: Tone
-    value: str = NOTHING
-    unit: str = ""
-    interval: str = ""
-    basis: str = ""
-    now: str = ""
-    flags: list[str] = []
-
-
-def visible(text: str) -> str:
-    """A name with its invisible characters spelled out, so that it cannot reorder the figures beside it."""
-    return _INVISIBLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
 def decimal(number: float | None, *, signed: bool = False, digits: int = 1) -> str:
@@ -212,12 +191,10 @@ def spatial_limits(findings: Sequence[Finding], status: Status | None) -> list[t
     return [(each, details[each.eye]) for each in findings if each.measure == "spatial_limit"]
 
 
-def doubts(channel: AverageChannel, name: str) -> list[str]:
+def doubts(codes: Iterable[str], name: str, rival: Peak | None) -> list[str]:
     """What speaks against the main peak of a detected response."""
-    texts = [_DOUBTS[code].format(name=visible(name)) for code in channel.doubts if code in _DOUBTS]
-    if channel.detected and channel.second_peak:
-        texts.insert(0, f"Double peak: another at {decimal(channel.second_peak.latency_ms)} ms")
-    return texts
+    near = f" near {decimal(rival.latency_ms)} ms" if rival else ""
+    return [_DOUBTS[code].format(name=visible(name), near=near) for code in codes if code in _DOUBTS]
 
 
 def changed(average: Average | None) -> list[str]:
@@ -298,9 +275,9 @@ def verdict(decision: Decision) -> tuple[str, Tone]:
         return "No response", "absent"
     if not decision.detected:
         return "Block too short to tell", "caution"
-    return (
-        f"{visible(decision.main_peak)} in doubt" if decision.doubt else "Trial limit: not converged"
-    ), "caution"
+    if set(decision.doubts) - {CHANGED}:
+        return f"{visible(decision.main_peak)} in doubt", "caution"
+    return "Trial limit: not converged", "caution"
 
 
 def clearest(channel: AverageChannel) -> Harmonic | None:
@@ -324,79 +301,3 @@ def mixtures(averages: Iterable[Average]) -> list[str]:
             what = what if count > 1 else f"is {scale} alone, as no mixture promised much less noise"
             texts.append(f"The channel {channel.name}{f' at {hz:g} Hz' if hz else ''} {what}.")
     return texts
-
-
-def summarise(condition: Condition) -> Summary:
-    """The decision's figures if there is one. The flags and the standing are always of all the trials."""
-    channel, decision, name = condition.channel(), condition.decision, visible(condition.main_peak)
-    if condition.average is None or channel is None:
-        return _decided(decision) if decision else Summary("No accepted trial", "open")
-    trials = counted(condition.average.k, "trial")
-    if condition.steady:
-        return _steady(condition, channel, trials)
-    peak = channel.conventional.peak(condition.main_peak)
-    if decision:
-        summary = _decided(decision)
-        if condition.average.k > decision.k:
-            running = latency(peak) if peak else f"a response, but no {name}"
-            summary.now = f"All {trials}: {running if channel.detected else 'no response detected'}"
-        if (channel.doubts or condition.average.parts) and summary.tone == "good":
-            summary.tone = "caution"
-    elif channel.detected:
-        summary = Summary("Response detected, undecided", "open")
-        summary.basis = f"Running {name}, {trials} on {visible(channel.name)}"
-        _show_peak(summary, peak)
-        summary.now = forecast(condition.average).capitalize()
-    else:
-        return Summary("No response detected so far", "open", basis=f"{trials} on {visible(channel.name)}")
-    summary.flags = doubts(channel, condition.main_peak) + changed(condition.average)
-    if is_notable(condition.latency):
-        summary.flags.append(judgement(condition.latency))
-    elif text := judgement(condition.latency):
-        summary.basis += f". {text}"
-    return summary
-
-
-def _decided(decision: Decision) -> Summary:
-    subject = f"{visible(decision.main_peak)} at the decision," if decision.peak else "Decided at"
-    basis = f"{subject} {counted(decision.k, 'trial')} on {visible(decision.channel)}"
-    saved = saving(decision) if decision.block is None else ""
-    summary = Summary(*verdict(decision), basis=f"{basis}; {saved}" if saved else basis)
-    _show_peak(summary, decision.peak)
-    return summary
-
-
-def _show_peak(summary: Summary, peak: Peak | None) -> None:
-    if peak and peak.interval_ms:
-        summary.value, summary.unit = decimal(peak.latency_ms), "ms"
-        summary.interval = f"95%: {span(peak.interval_ms)}"
-
-
-def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summary:
-    if condition.decision is not None:
-        summary = Summary(*verdict(condition.decision))
-    else:
-        summary = Summary("Response detected" if channel.detected else "No response detected so far", "open")
-    where = "All blocks" if condition.block is None else f"Block {condition.block}"
-    if condition.response:
-        return _all_blocks(condition.response, f"{where}, {trials}: {summary.verdict.lower()}")
-    summary.basis = f"{where}, average of {trials} on {visible(channel.name)}"
-    if channel.detected and (harmonic := clearest(channel)) is not None:
-        summary.value, summary.unit = decimal(harmonic.amplitude_uv), "µV"
-        summary.interval = f"at {harmonic.frequency_hz:g} Hz, SNR {decimal(harmonic.snr)}"
-        if condition.decision is not None and not condition.decision.detected:
-            summary.flags.append("Detected only after the decision")
-    if condition.earlier_blocks:
-        blocks = counted(condition.earlier_blocks, "earlier block")
-        summary.now = f"A response in {condition.earlier_detections} of {blocks}"
-    return summary
-
-
-def _all_blocks(response: SteadyResponse, latest: str) -> Summary:
-    blocks = f"{counted(response.blocks, 'block')} on {visible(response.channel)}"
-    size, interval = amplitude(response)
-    if not response.detected:
-        basis = f"At most {response.interval_uv[1]:.2f} µV in {blocks}"
-        return Summary("No response detected", "absent", basis=basis, now=latest)
-    basis = f"Noise-corrected, {blocks}"
-    return Summary("Response detected", "good", size, "µV", f"95%: {interval}", basis, latest)

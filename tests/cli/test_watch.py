@@ -5,8 +5,8 @@ import pytest
 from rich.console import Console
 
 from streamer.cli.main import main
-from streamer.messages import Counts, Difference, Harmonic
-from streamer.views.subscription import Subscription
+from streamer.client.subscription import Subscription
+from streamer.messages import Counts, Finding, Harmonic
 from streamer.views.terminal.live import LiveView
 from tests.support.processes import start, wait_for
 from tests.support.results import average
@@ -36,10 +36,11 @@ def screen(service):
 
 
 def test_the_table_has_counts_latency_rho_and_verdict(service, screen):
+    pair = {"condition": "right", "other_condition": "left"}
     service.status_fields = {
         "conditions": {"reversal": Counts(20, 3, {"large": 3})},
         "warnings": ["Check the lead."],
-        "differences": [Difference("right", "left", 12.0, (8.0, 16.0))],
+        "findings": [Finding(measure="latency_difference", channel="Oz", unit="ms", value=12.0, **pair)],
     }
     service.decide(lost=True)
     shown = screen("Converged at 20")

@@ -9,10 +9,10 @@ import pytest
 import streamer
 from streamer.exam.protocol import load_protocol, sizes_warning
 from streamer.exam.window import Show, Stimulate
+from streamer.session.saved import read_session
 from streamer.session.visit import Display, read_exam
 from streamer.views import wording
 from streamer.views.dashboard import exam as page
-from streamer.views.report.results import read_session
 from streamer.views.report.writer import write_report
 from tests.benchmarks.stopping import steps as benchmark
 from tests.support.patients import Patient

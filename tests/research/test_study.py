@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from streamer.cli.main import main
-from streamer.research.summary import COLUMNS
 from streamer.session.schema import read_manifest
+from streamer.views.report.summary import COLUMNS
 from tests.benchmarks.accuracy.latency import peak_ms
 from tests.support.processes import ROOT, run_command
 from tests.support.reports import Page

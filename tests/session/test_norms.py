@@ -7,8 +7,8 @@ import pytest
 
 from streamer.cli.main import main
 from streamer.errors import UserError
-from streamer.findings.limits import limits_for
-from streamer.messages import Status
+from streamer.messages import Finding, Status
+from streamer.results.limits import limits_for
 from streamer.session.norms import read_norms
 from streamer.session.offline import analyze
 from streamer.settings import Settings
@@ -27,7 +27,9 @@ def edited(folder, old, new):
 
 
 def spans(limits, step, peak="P100"):
-    between = limits.difference(step, peak)
+    between = limits.of(
+        Finding(measure="latency_difference", stimulus=step, peak=peak, channel="Oz", unit="ms")
+    )
     return limits.latency(step, peak, "Oz"), between and between[1]
 
 

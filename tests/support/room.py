@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer.analysis.rounding import listed
+from streamer.client.live_state import LiveState
 from streamer.errors import UserError
 from streamer.exam.plan import Plan, has_outside_stimulator, service_settings
 from streamer.exam.protocol import cycles_per_degree, load_protocol
@@ -25,7 +26,6 @@ from streamer.settings import build_settings
 from streamer.simulation.amplifier import eeg_stream
 from streamer.simulation.subject import Subject, spatial_gain
 from streamer.simulation.traits import Traits
-from streamer.views.live_state import LiveState
 from streamer.views.report.writer import write_report
 from tests.support.reports import Page, rows
 from tests.support.signals import MARKERS
@@ -86,7 +86,7 @@ class Room:
         self.recorder = self.engine.resume(earlier) if resume else self.engine.record(str(folder), "lsl")
         if resume:
             Resumption(None, given, None, True, self.exam, earlier).take_up(self.engine.snapshot().status)
-        self.progress = Progress(exam=self.exam, subject="A17", limits=self.engine.core.status.limits)
+        self.progress = Progress(exam=self.exam, subject="A17")
         self.steps = Steps(self.progress, build_settings(given), auto_s)
         self.engine.feed(Connected("markers", MARKERS))
         self.connect(True)
@@ -125,7 +125,7 @@ class Room:
         self.spoil(samples, times_s)
         if self.is_connected:
             self.engine.feed(Chunk("eeg", samples, times_s))
-        self.engine.discard(self.exam.discarded())
+        self.engine.file(self.exam)
         if round(10 * self.now_s) % 10 == 0:
             self.engine.report()
             self._save()

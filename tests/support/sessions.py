@@ -34,12 +34,13 @@ def p100(latency_ms, times_ms, size_uv=10.0):
     return response(times_ms / 1000, latency_ms, size_uv)
 
 
-def record(folder, *blocks, names=("Oz",), interval_s=0.5137, noise_uv=2.0, seed=0, discarded=(), **given):
-    """Gives the messages. The folder is then one that `run` might have left."""
+def record(
+    folder, *blocks, names=("Oz",), interval_s=0.5137, noise_uv=2.0, seed=0, exam=None, then=None, **given
+):
+    """Gives the messages. The folder is then one that `run` might have left. `then` is a last action."""
     messages, random, start = [], np.random.default_rng(seed), 0
     engine = RecordedEngine(given, lambda message, _: messages.append(message), live=False, as_waves=listed)
     recorder = engine.record(str(folder), "lsl")
-    engine.discard(discarded)
     engine.feed(Connected("eeg", eeg_stream(RATE_HZ, names)))
     engine.feed(Connected("markers", MARKERS))
     for block in blocks:
@@ -50,6 +51,10 @@ def record(folder, *blocks, names=("Oz",), interval_s=0.5137, noise_uv=2.0, seed
         engine.feed(Action("label", block.label))
         engine.feed(Chunk("markers", np.full((block.trials, 1), block.marker, object), onsets_s))
         engine.feed(Chunk("eeg", values + random.normal(0, noise_uv, (len(times_s), len(names))), times_s))
+    if then:
+        engine.feed(Action(then))
+    if exam:
+        engine.file(exam)
     engine.finish()
     recorder.close()
     return messages
@@ -65,13 +70,14 @@ def examination(folder, *blocks, corrections=None, unfinished=(), **given):
         exam.steps.append(
             Step(eye=eye, pattern=block.marker, label=block.label, state=state, stimuli=block.trials)
         )
-    messages = record(folder, *blocks, discarded=exam.discarded(), **given)
+        if block.label in (corrections or {}):
+            moved = Correction(corrections[block.label], None, datetime.now().astimezone())
+            exam.steps[-1].corrections[peak] = moved
+    messages = record(folder, *blocks, exam=exam, **given)
     for step, block in zip(exam.steps, blocks, strict=True):
         averages = [each for each in messages if each.type == "average" and each.condition == step.condition]
         ends = averages[block.trials // 2 - 1], averages[-1]
         step.runs = [Run(each.k, each.deciding().conventional.waveform) for each in ends]
-        if block.label in (corrections or {}):
-            step.corrections[peak] = Correction(corrections[block.label], None, datetime.now().astimezone())
     (folder / EXAM).write_bytes(encode_exam(exam))
     return messages
 

@@ -28,6 +28,23 @@ def with_later_wave(latency_ms, ratio, width_ms, times_ms):
     return response(times_ms / 1000, latency_ms, 8) + bump(times_ms, latency_ms + 95, width_ms, 8 * ratio)
 
 
+def onset_wave(c1_ms, c2_ms, c1_uv, c2_uv, times_ms):
+    """C1, C2 and C3 of pattern onset."""
+    return (
+        bump(times_ms, c1_ms, 9, c1_uv)
+        + bump(times_ms, c2_ms, 11, -c2_uv)
+        + bump(times_ms, c2_ms + 45, 18, 7)
+    )
+
+
+def flash_wave(p2_ms, p2_uv, n2_share, times_ms):
+    """P1, N2, P2 and N3 of a flash."""
+    waves = (-58, 8, 0.2), (-33, 11, -n2_share), (0, 14, 1.0), (46, 18, -0.5)
+    return sum(
+        bump(times_ms, p2_ms + after_ms, width_ms, share * p2_uv) for after_ms, width_ms, share in waves
+    )
+
+
 @cache
 def _table():
     return np.genfromtxt(RECORDINGS / "shapes" / "averages.csv", delimiter=",", names=True)

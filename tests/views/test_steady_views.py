@@ -1,11 +1,12 @@
 """What blocks add up to, in the terminal, on a card, in a chart and in the report's exports."""
 
 from streamer.cli.main import main
-from streamer.findings.spatial_limit import spatial_limit
 from streamer.messages import Snapshot, SpatialLimit, Status, SteadyResponse
+from streamer.results.measures.spatial_limit import spatial_limit
+from streamer.results.series import Series
 from streamer.views import wording
 from streamer.views.charts.spatial import spatial_chart
-from streamer.views.series import Series
+from streamer.views.summary import summarise
 from streamer.views.terminal.results import results_table, show
 from tests.support.reports import Page, rows
 from tests.support.results import average, numbered, session_folder
@@ -32,7 +33,7 @@ def test_the_terminal_has_conditions_and_limits_before_blocks(capsys):
     text = capsys.readouterr().out
     parts = [
         "3.50 to 5.00",
-        "(0.30)",
+        "0.30†",
         "left: 12.3 cpd (95%: 9.0 to 17.0)",
         "right: at least 16.0 cpd",
         "block 0",
@@ -45,7 +46,7 @@ def test_a_card_shows_an_amplitude_only_if_the_blocks_together_back_it():
     series = Series()
     for message in messages():
         series.add(message)
-    coarse, fine = map(wording.summarise, series.conditions.values())
+    coarse, fine = map(summarise, series.conditions.values())
     assert (coarse.value, coarse.interval) == ("4.25", "95%: 3.50 to 5.00")
     assert (fine.value, fine.basis) == (wording.NOTHING, "At most 1.25 µV in 3 blocks on Oz")
 

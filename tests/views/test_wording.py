@@ -3,8 +3,10 @@ import pytest
 from msgspec.structs import replace
 
 from streamer.messages import Counts, Finding, Peak, Status
+from streamer.results.series import Series
 from streamer.views import wording
-from streamer.views.series import Series
+from streamer.views.summary import summarise
+from streamer.visible import visible
 from tests.support.results import average, decision, numbered, trial
 
 
@@ -16,7 +18,7 @@ def condition_after(*messages):
 
 
 def summary_after(*messages):
-    return wording.summarise(condition_after(*messages))
+    return summarise(condition_after(*messages))
 
 
 @pytest.mark.parametrize("verdict", [[], [decision(verdict="no_response")]])
@@ -27,17 +29,20 @@ def test_a_peak_of_noise_is_not_given_as_a_latency(verdict):
     assert "No response" in summary.verdict
 
 
-def test_a_decision_keeps_its_p100_while_the_average_moves_on():
+def test_the_figure_is_of_all_trials_and_the_decisions_stands_beside_it():
     summary = summary_after(average(), decision(latency_ms=101.26), average(k=50, latency_ms=104.0))
-    assert (summary.verdict, summary.value, summary.interval) == ("Converged", "101.3", "95%: 98.3 to 104.3")
-    assert summary.basis == "P100 at the decision, 20 trials on Oz; 44 trials saved against a fixed 64"
-    assert summary.now == "All 50 trials: 104.0 ms (95%: 101.0 to 107.0)"
+    assert (summary.verdict, summary.value, summary.interval) == ("Converged", "104.0", "95%: 101.0 to 107.0")
+    assert summary.basis == "P100, 50 trials on Oz"
+    assert (
+        summary.now
+        == "Decided at 20 trials, with 101.3 ms (95%: 98.3 to 104.3); 44 trials saved against a fixed 64"
+    )
 
 
 def test_a_running_p100_is_called_so():
     summary = summary_after(average(latency_ms=104.0))
     assert (summary.value, summary.tone) == ("104.0", "open")
-    assert summary.basis.startswith("Running P100")
+    assert summary.verdict == "Response detected, undecided"
 
 
 def judged(**fields):
@@ -54,7 +59,10 @@ def test_a_double_peak_that_came_after_the_decision_takes_its_standing_away():
     later = average(k=50)
     later.channels[0].second_peak, later.channels[0].doubts = Peak(133.0, 7.0), ["double_peak"]
     summary = summary_after(decision(standing="within"), later, judged(doubts=["double_peak"]))
-    assert summary.flags == ["Double peak: another at 133.0 ms", "Not judged, because the peak is in doubt"]
+    assert summary.flags == [
+        "In doubt: P100 may be another peak near 133.0 ms",
+        "Not judged, because the peak is in doubt",
+    ]
     assert summary.tone == "caution" and "Within" not in summary.basis
 
 
@@ -86,4 +94,4 @@ def test_trials_are_counted_once_whether_a_status_or_the_trial_comes_first():
 
 def test_figures_and_names():
     assert [wording.decimal(value) for value in (-0.04, -3.26, None)] == ["0.0", "−3.3", "—"]
-    assert wording.visible("a\u202eb\x1b[0m\nü") == r"a\u202eb\x1b[0m\nü"
+    assert visible("a\u202eb\x1b[0m\nü") == r"a\u202eb\x1b[0m\nü"

@@ -1,47 +1,60 @@
-"""One condition's average less another's, with its band and its peaks, by resampling the trials of both."""
+"""One condition's average less another's, with its band, and its peaks as those of any wave are read."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
+from streamer.analysis.averaging.moments import Moments
+from streamer.analysis.decision.reading import read
+from streamer.analysis.decision.wave_model import WaveModel, noise_of
 from streamer.analysis.rounding import listed
-from streamer.analysis.signal.peaks import find_peaks
-from streamer.findings.response import Response
-from streamer.findings.trials import FEWEST_TRIALS
-from streamer.inputs import Floats
+from streamer.analysis.signal.epochs import Grid
 from streamer.messages import DifferenceWave, Mean, Peak
-from streamer.settings import NamedPeak, Settings, named_peaks, searches
+from streamer.results.draws import FEWEST_TRIALS
+from streamer.settings import Settings, named_peaks, searches
 
-# For 95%, with the scatter of 31 groups. A peak is picked from a window, and must stand further out.
-_CRITICAL, _CLEAR = 2.04, 3.2
+# No detection backs a difference's peak, so it must stand this many errors from zero.
+_CLEAR = 3.2
 
 
-def difference_wave(one: Response, other: Response, settings: Settings) -> DifferenceWave | None:
-    """Its peaks are those of --peak or, without any, P100."""
-    if not (one.trials and other.trials) or min(one.average.k, other.average.k) < FEWEST_TRIALS:
+class Term(NamedTuple):
+    """A condition's trials on all channels, as samples and as spectra, and the deciding channel's means."""
+
+    condition: str
+    trials: Moments
+    spectra: Moments
+    means: dict[str, Mean]
+
+
+def difference_wave(
+    one: Term, other: Term, channel: str, index: int, settings: Settings, grid: Grid, model: WaveModel
+) -> DifferenceWave | None:
+    """On the `index`-th channel. Its peaks are those of --peak or, without any, P100."""
+    if (fewest := min(one.trials.k, other.trials.k)) < FEWEST_TRIALS:
         return None
-    ours, theirs, dt_ms = one.trials.deciding, other.trials.deciding, one.average.dt_ms
-    wave, drawn = (ours.mean() - theirs.mean())[0], (ours.resampled() - theirs.resampled()[::-1])[:, 0]
-    error = drawn.std(axis=0, ddof=1)
-    sought = named_peaks(settings) if settings.peak else searches(settings)
-    peaks = {each.name: _peak(wave, drawn, error, dt_ms, each) for each in sought}
-    means = {name: _less(mean, other.channel.means[name]) for name, mean in one.channel.means.items()}
-    waveform, low, high = listed(np.array([wave, wave - _CRITICAL * error, wave + _CRITICAL * error]))
-    return DifferenceWave(
-        one.condition, other.condition, one.channel.name, dt_ms, waveform, low, high, peaks, means
+    after = index, slice(grid.n_pre, None)
+    wave = (one.trials.mean - other.trials.mean)[after]
+    errors = np.sqrt(one.trials.variance_of_mean() + other.trials.variance_of_mean())[after]
+    draws = model.draws(
+        (one.spectra.mean - other.spectra.mean)[index],
+        (noise_of(one.spectra) + noise_of(other.spectra))[index],
     )
-
-
-def _peak(wave: Floats, drawn: Floats, error: Floats, dt_ms: float, sought: NamedPeak) -> Peak | None:
-    found = find_peaks(np.vstack([wave, drawn]), dt_ms, *sought.window_ms, float(sought.sign))
-    (latency_ms, amplitude_uv), drawn_ms = found[0, :2].tolist(), found[1:, 0]
-    if not sought.sign * amplitude_uv > _CLEAR * np.interp(latency_ms / dt_ms, np.arange(len(error)), error):
-        return None
-    peak = Peak(round(latency_ms, 4), round(amplitude_uv, 4))
-    if np.isnan(drawn_ms).mean() < 0.025:
-        low_ms, high_ms = np.nanpercentile(drawn_ms, (2.5, 97.5)).round(4).tolist()
-        peak.interval_ms = min(low_ms, peak.latency_ms), max(high_ms, peak.latency_ms)
-    return peak
+    peaks: dict[str, Peak | None] = {}
+    for sought in named_peaks(settings) if settings.peak else searches(settings):
+        timing = read(draws, sought).peak
+        peak = timing.on(wave, grid.dt_ms) if timing else None
+        is_clear = (
+            peak and sought.sign * peak.amplitude_uv > _CLEAR * errors[round(peak.latency_ms / grid.dt_ms)]
+        )
+        peaks[sought.name] = peak if is_clear else None
+    means = {name: _less(mean, other.means[name]) for name, mean in one.means.items()}
+    reach = stdtrit(fewest - 1, 0.975) * errors
+    waveform, low, high = listed(np.array([wave, wave - reach, wave + reach]))
+    return DifferenceWave(
+        one.condition, other.condition, channel, grid.dt_ms, waveform, low, high, peaks, means
+    )
 
 
 def _less(one: Mean, other: Mean) -> Mean:

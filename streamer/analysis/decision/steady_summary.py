@@ -10,9 +10,9 @@ from scipy import special
 
 from streamer.analysis.decision.spatial_limit import Point, spatial_limit
 from streamer.analysis.timing.stimulus import Stimulus
-from streamer.findings.response import eyes_and_stimuli
 from streamer.inputs import Floats
 from streamer.messages import SpatialLimit, SteadyResponse
+from streamer.results.filing import eyes_and_stimuli
 from streamer.settings import Settings, spatial_frequencies_cpd
 
 # A little beyond 1.96, since the noise's size is itself an estimate.

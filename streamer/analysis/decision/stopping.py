@@ -1,100 +1,99 @@
-"""When to stop on a transient response, and why.
-
-Its constants trade trials against wrong answers. tests.benchmarks.stopping set them, in its part `patients`.
-"""
+"""When to stop on a transient response, and why."""
 
 import math
 
-import numpy as np
+from streamer.messages import Interval, Peak, Standing, Verdict
+from streamer.results.judge import judge
+from streamer.results.measurement import Measurement
+from streamer.settings import P100, Settings
 
-from streamer.analysis.decision.doubts import DOUBTS, late_peak
-from streamer.analysis.signal.epochs import Grid
-from streamer.inputs import Floats
-from streamer.messages import AverageChannel, Interval, Peak, Verdict
-from streamer.settings import P100, Settings, main_peak
-
-# The intervals' critical value is above the 1.96 of a single look, because the rule stops at the first
-# that will do. For a standing it starts there and grows with log k: only an eye near a limit takes long.
-_CRITICAL, _FIRST_CRITICAL, _GROWTH, _FIRST_LOOK = 2.3, 1.96, 0.42, 16
 # The log of evidence that a sequential test spends on not knowing the response's shape.
 _LEARNING_COST = 3.0
+_ADVICE = {
+    "overlap": "the stimuli come so fast that their responses overlap. Slow them, or give --frequency.",
+    "inverted": (
+        "a larger wave of the other sign lies where {name} is expected. "
+        "If polarity is reversed, give --invert."
+    ),
+    "no_peak": "there is a response, but no peak in {window} is clear of the noise. See the trace.",
+    "late_peak": "the first clear peak lies near {other_ms} ms. If that is {name}, widen {window}.",
+    "earlier_peak": "an earlier peak near {other_ms} ms, which would be {name}, is not ruled out.",
+    "double_peak": "it may be a later peak, near {other_ms} ms. See the trace.",
+}
 
 
 class Rule:
-    """`wave` is always a channel's conventional average, on this grid, after `k` accepted trials."""
+    """For one channel of one condition. `limits_ms` are the lab's."""
 
-    def __init__(self, settings: Settings, grid: Grid, limits_ms: Interval | None) -> None:
-        self._settings, self._grid, self._sought = settings, grid, main_peak(settings)
+    def __init__(self, settings: Settings, limits_ms: Interval | None) -> None:
+        self._settings, self._limits_ms = settings, limits_ms
         # With no limits to stand against, the goal is precision.
-        self._limits_ms = limits_ms if settings.goal == "standing" else None
+        self._goal_ms = limits_ms if settings.goal == "standing" else None
 
-    def critical(self, k: int) -> float:
-        if self._limits_ms is None:
-            return _CRITICAL
-        return _FIRST_CRITICAL + _GROWTH * math.log(max(k / _FIRST_LOOK, 1))
+    def standing(self, measured: Measurement) -> Standing | None:
+        if not measured.detected or measured.main is None:
+            return None
+        parts_ms = measured.parts.latency_ms if measured.parts else None
+        return judge(measured.main.interval_ms, self._limits_ms, measured.doubts, parts_ms)
 
-    def verdict(
-        self, channel: AverageChannel, wave: Floats, k: int, *, absent: bool
-    ) -> tuple[Verdict, str] | None:
+    def verdict(self, measured: Measurement, *, absent: bool) -> tuple[Verdict, str] | None:
         """The verdict and why, or None to go on. `absent` is as in `absence`."""
-        settings, name = self._settings, self._sought.name
+        settings, name, k = self._settings, measured.main_peak, measured.k
         if k < min(settings.min_trials, settings.max_trials):
             return None
-        if not channel.detected:
+        if not measured.detected:
             if absent:
                 return "no_response", f"A {name} of {settings.smallest_uv:g} µV is ruled out."
             return ("no_response", "None was detected by --max-trials.") if k >= settings.max_trials else None
-        if not channel.doubts:
-            if self._limits_ms and channel.standing in ("within", "outside"):
-                return "converged", f"{name} is known to lie {channel.standing} the limits."
-            if not self._limits_ms and self._is_precise(channel):
+        if not measured.doubts:
+            if self._goal_ms and (standing := self.standing(measured)) in ("within", "outside"):
+                return "converged", f"{name} is known to lie {standing} the limits."
+            if not self._goal_ms and self._is_precise(measured):
                 return "converged", f"{name} is known to within {settings.precision_ms:g} ms."
         if k < settings.max_trials:
             return None
-        if channel.doubts:
-            return "limit", f"{name} is in doubt: {self._advice(channel, wave)}"
-        lacking = "too near a limit to tell" if self._limits_ms else "not yet precise enough"
+        if measured.doubts:
+            return "limit", f"{name} is in doubt: {_advice(measured)}"
+        lacking = "too near a limit to tell" if self._goal_ms else "not yet precise enough"
         return "limit", f"{name} was {lacking} at --max-trials."
 
-    def warning(self, channel: AverageChannel, wave: Floats, k: int) -> str | None:
+    def warning(self, measured: Measurement) -> str | None:
         """A doubt for the operator. Early ones come and go with the noise, so those have to wait."""
-        if not channel.doubts:
+        if not measured.doubts:
             return None
-        settings, code = self._settings, channel.doubts[0]
-        settled = channel.conventional.peak(self._sought.name) is None or self._is_precise(channel)
+        settings, code, k = self._settings, measured.doubts[0], measured.k
+        settled = measured.main is None or self._is_precise(measured)
         is_plain = code in ("inverted", "late_peak") and settled and k >= settings.min_trials
-        is_due = is_plain or 2 * k >= settings.max_trials or code == "overlap"
-        return self._advice(channel, wave) if is_due else None
+        return _advice(measured) if is_plain or 2 * k >= settings.max_trials or code == "overlap" else None
 
-    def trials_needed(self, channel: AverageChannel, peak: Peak | None, k: int) -> int | None:
-        """The interval narrows with the root of k."""
-        settings, width_ms = self._settings, half_width_ms(peak)
-        if peak is None or math.isinf(width_ms):
+    def trials_needed(self, measured: Measurement) -> int | None:
+        """For a detected response. The interval narrows with the root of k."""
+        settings, peak, k = self._settings, measured.main, measured.k
+        if peak is None:
             return None
-        wanted_ms = settings.precision_ms
-        if self._limits_ms:
-            wanted_ms = max(min(abs(peak.latency_ms - limit_ms) for limit_ms in self._limits_ms), 0.1)
-            if channel.standing in ("within", "outside"):
+        width_ms, wanted_ms = _half_width_ms(peak), settings.precision_ms
+        if self._goal_ms:
+            wanted_ms = max(min(abs(peak.latency_ms - limit_ms) for limit_ms in self._goal_ms), 0.1)
+            if self.standing(measured) in ("within", "outside"):
                 width_ms = 0.0
         return max(math.ceil(k * (width_ms / wanted_ms) ** 2) - k, settings.min_trials - k, 0)
 
-    def _is_precise(self, channel: AverageChannel) -> bool:
-        return half_width_ms(channel.conventional.peak(self._sought.name)) <= self._settings.precision_ms
-
-    def _advice(self, channel: AverageChannel, wave: Floats) -> str:
-        name = self._sought.name
-        late_ms, _ = late_peak(self._sought, wave[self._grid.n_pre :], self._grid.dt_ms)
-        return DOUBTS[channel.doubts[0]][1].format(
-            name=name,
-            window="--peak-window" if name == P100 else "the window of its --peak",
-            late_ms=5 * round(np.nan_to_num(late_ms) / 5),
-        )
+    def _is_precise(self, measured: Measurement) -> bool:
+        return measured.main is not None and _half_width_ms(measured.main) <= self._settings.precision_ms
 
 
-def half_width_ms(peak: Peak | None) -> float:
-    """How far the interval reaches from the latency, on its longer side."""
-    if peak is None or peak.interval_ms is None:
-        return math.inf
+def _advice(measured: Measurement) -> str:
+    name, other = measured.main_peak, measured.second_peak
+    return _ADVICE[measured.doubts[0]].format(
+        name=name,
+        window="--peak-window" if name == P100 else "the window of its --peak",
+        other_ms=other and 5 * round(other.latency_ms / 5),
+    )
+
+
+def _half_width_ms(peak: Peak) -> float:
+    """How far a main peak's interval reaches from the latency, on its longer side."""
+    assert peak.interval_ms
     return max(peak.latency_ms - peak.interval_ms[0], peak.interval_ms[1] - peak.latency_ms)
 
 

@@ -1,166 +1,179 @@
-"""What is read from the averages of a transient condition: whether there is a response, and its peaks."""
+"""Measures a transient condition: whether there is a response, its peaks, and the draws behind its sizes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamer.analysis.averaging.moments import signal_to_noise
+from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.averaging.transient import TransientAverage
-from streamer.analysis.decision import intervals, naming, stopping
-from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.detection import ResponseTest
-from streamer.analysis.decision.doubts import DOUBTS, Reading
-from streamer.analysis.decision.whole_wave import Wave
-from streamer.analysis.rounding import decibels, listed, peak
+from streamer.analysis.decision.reading import Reading, Timing, read
+from streamer.analysis.decision.wave_model import WaveModel, noise_of
+from streamer.analysis.growth import is_due
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.findings.judge import judge
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel, Curve, Interval, Peak, Verdict
-from streamer.settings import Settings, main_peak, searches
+from streamer.messages import Peak
+from streamer.results.draws import BEFORE_MS, FEWEST_TRIALS, STEP_MS, Draws, quantiles
+from streamer.results.measurement import Measurement
+from streamer.settings import P100, Settings, main_peak, searches
 
-# About how many numbers it takes to describe a VEP.
-_DIMENSIONS = 6
-# A further peak that is sought before this time is named as P100 is. A later one, such as P300, is slow.
-_EARLY_MS = 150.0
 # Beyond this share of trials with a neighbour's response in them, the average is of two responses.
 _MOST_OVERLAPPED = 0.2
+# Drawing a wave takes about as long as all else that a trial needs on this many channels.
+_CHANNELS_A_STEP = 4
 
-# One search's peaks, as `intervals.ROWS` by latency, amplitude, low and high.
-Rows = list[list[float]]
 
+class Measurer:
+    """Follows one condition's average, trial by trial.
 
-class PeakReader:
-    """Follows one condition's average, trial by trial. `limits_ms` are the lab's, for each channel."""
+    The draws are made again only as the count grows. The peaks are always those of the latest average.
+    """
 
     def __init__(
         self,
         settings: Settings,
         grid: Grid,
-        limits_ms: list[Interval | None],
+        model: WaveModel,
+        channels: Sequence[str],
         deciding: int,
-        absence: Absence | None,
+        lateral: tuple[int, int] | None,
     ) -> None:
-        n_channels, self._limits_ms = len(limits_ms), limits_ms
-        self.test = ResponseTest(settings, grid, n_channels)
-        self.rule = stopping.Rule(settings, grid, limits_ms[deciding])
+        self.test = ResponseTest(settings, grid, len(channels))
         # Trials that hold a neighbour's response too, and how far the onsets may all be off.
         self.overlapped, self.slack_ms = 0, 0.0
-        self._settings, self._grid, self._absence = settings, grid, absence
-        self._times_ms = grid.times_ms
-        self._searches, main = searches(settings), main_peak(settings)
-        self._main = self._searches.index(main)
-        by_complex = [
-            i in (0, self._main) or each.window_ms[0] < _EARLY_MS for i, each in enumerate(self._searches)
-        ]
-        table = np.column_stack([[(each.sign, *each.window_ms) for each in self._searches], by_complex])
-        self._naming = naming.Naming(grid, n_channels, table, settings.smallest_uv)
-        self._spread = intervals.PeakSpread(grid, n_channels, table, main.window_ms)
+        self.spectra = Moments()
+        self._grid, self._model, self._channels = grid, model, channels
+        self._deciding, self._lateral = deciding, lateral
+        self._searches = searches(settings)
+        self._main = self._searches.index(main_peak(settings))
+        # Right plus left, and right less left, of the trials in which both are sound.
+        self._sides = Moments()
+        self._readings: dict[int, list[Reading]] = {}
+        self._draws: Draws | None = None
 
-    def update(self, epoch: Epoch, average: TransientAverage) -> list[AverageChannel]:
-        """The channels of an average that has just taken in this trial."""
-        k, channels, moments = average.k, average.channels(), average.filtered
+    def measure(
+        self, epoch: Epoch, average: TransientAverage, name: str, label: str | None
+    ) -> list[Measurement]:
+        """Each channel of an average that has just taken in this trial."""
+        was_detected = self.test.detected
         self.test.add(epoch.broadband, average.earlier, average.noise.coefficients)
-        self.test.mark(channels)
-        readings = self._naming.add(moments.mean, moments.innovation, k)
-        found = self._spread.add(moments, average.estimate, readings, self.rule.critical(k))
-        if self.slack_ms:
-            found[..., intervals.LOW :] += (-self.slack_ms, self.slack_ms)
-        scores_uv = readings[..., naming.SCORE_UV].tolist()
-        for i, (channel, (plain, shrunk)) in enumerate(zip(channels, listed(found), strict=True)):
-            self._read(channel, moments.mean[i], k, scores_uv[i], plain, shrunk)
-            main = channel.conventional.peak(self._settings.main_peak)
-            snr = signal_to_noise(average.rho_steady[0][i], k)
-            if channel.detected:
-                channel.snr_db = decibels(snr)
-                channel.standing = judge(
-                    main.interval_ms if main else None, self._limits_ms[i], channel.doubts
-                )
-                channel.trials_needed = self.rule.trials_needed(channel, main, k)
-            else:
-                focused = snr * self._grid.n_post / _DIMENSIONS
-                channel.trials_needed = stopping.trials_to_detect(self._settings, k, focused, _DIMENSIONS)
-        return channels
+        spectra = epoch.filtered[:, self._grid.n_pre :] @ self._model.to_spectrum
+        self.spectra.add(spectra)
+        # A faulty channel has been set to zero.
+        if self._lateral and all(spectra[each].any() for each in self._lateral):
+            left, right = spectra[list(self._lateral)]
+            self._sides.add(np.array([right + left, right - left]))
+        if due := self._due(average.k, was_detected):
+            self._read(average, due)
+        waves = average.filtered.mean[:, self._grid.n_pre :].copy()
+        return [self._measurement(index, waves, name, label) for index in range(len(waves))]
 
-    def hold_against_parts(self, channel: AverageChannel, index: int, parts_ms: Interval) -> None:
-        """The latency has changed, and the parts before and after may stand differently."""
-        main = channel.conventional.peak(self._settings.main_peak)
-        channel.standing = judge(
-            main.interval_ms if main else None, self._limits_ms[index], channel.doubts, parts_ms
+    def peaks(self, index: int, wave: Floats) -> dict[str, Peak | None]:
+        """Of an average of that channel, from the onset on. A detection, or the draws' accord, backs each."""
+        is_detected = self.test.detected[index]
+        timings: dict[str, Timing | None] = {}
+        for sought, reading in zip(self._searches, self._readings[index], strict=True):
+            named = {sought.name: reading.peak}
+            if not timings:
+                named = {"N75": reading.before, P100: reading.peak, "N135": reading.after}
+            timings |= named if is_detected or not reading.doubt else dict.fromkeys(named)
+        return {name: self._place(timing, wave) for name, timing in timings.items()}
+
+    def _place(self, timing: Timing | None, wave: Floats) -> Peak | None:
+        return timing.on(wave, self._grid.dt_ms) if timing else None
+
+    def _measurement(self, index: int, waves: Floats, name: str, label: str | None) -> Measurement:
+        k, reading, wave = self.spectra.k, self._readings[index][self._main], waves[index]
+        detected, decides = bool(self.test.detected[index]), index == self._deciding
+        doubts = ["overlap"] if self.overlapped > max(_MOST_OVERLAPPED * k, 2) else []
+        doubts += [reading.doubt] if reading.doubt else []
+        lateral = self._lateral if decides else None
+        return Measurement(
+            condition=name,
+            label=label,
+            k=k,
+            channel=self._channels[index],
+            detected=detected,
+            main_peak=self._searches[self._main].name,
+            peaks=self.peaks(index, wave),
+            doubts=doubts if detected else [],
+            second_peak=self._place(reading.second, wave) if detected else None,
+            later_peak=self._place(reading.later, wave) if detected else None,
+            dt_ms=self._grid.dt_ms,
+            wave=wave,
+            lateral=lateral and (self._channels[lateral[0]], self._channels[lateral[1]]),
+            sides=waves[list(lateral)] if lateral and self._has_sound_sides() else None,
+            draws=self._draws if decides else None,
         )
 
-    def verdict(
-        self, channel: AverageChannel, index: int, average: TransientAverage
-    ) -> tuple[Verdict, str] | None:
-        """The rule's answer for the `index`-th channel."""
-        absent, smallest_uv = False, self._settings.smallest_uv
-        if self._absence and smallest_uv and average.k > 2 and not channel.detected:
-            absent = self._absence.rules_out(average.subspace, index, smallest_uv)
-        return self.rule.verdict(channel, average.filtered.mean[index], average.k, absent=absent)
+    def _has_sound_sides(self) -> bool:
+        return self._sides.k >= max(self.spectra.k / 2, min(self.spectra.k, FEWEST_TRIALS))
 
-    def wave(self, main: Peak, index: int, average: TransientAverage) -> Wave:
-        """What other conditions' waves are compared with."""
-        wave, subspace = average.filtered.mean[index], average.subspace
-        spectrum = subspace.basis.frequencies_hz, subspace.noise[index]
-        return Wave(main.latency_ms, self.slack_ms, self._times_ms, wave, *spectrum)
+    def _read(self, average: TransientAverage, due: list[int]) -> None:
+        grid, noises = self._grid, noise_of(self.spectra)
+        if average.k <= 2:
+            # Two trials say little of their scatter, and one nothing. The time before the onset must do.
+            with np.errstate(over="ignore", invalid="ignore"):
+                variances = average.filtered.mean[:, : grid.n_pre + 1].var(axis=1, keepdims=True)
+            noises = np.repeat(variances * grid.n_post / noises.shape[1], noises.shape[1], axis=1)
+        for index in due:
+            mean, noise = self.spectra.mean[index], noises[index]
+            waves = self._model.draws(mean, noise)
+            self._readings[index] = readings = [read(waves, each, self.slack_ms) for each in self._searches]
+            if index == self._deciding and average.k >= FEWEST_TRIALS:
+                self._draws = self._sizes(waves, readings, mean, noise)
 
-    def _read(
-        self,
-        channel: AverageChannel,
-        wave: Floats,
-        k: int,
-        scores_uv: list[float],
-        plain: list[Rows],
-        shrunk: list[Rows],
-    ) -> None:
-        """Set the channel's peaks. P100 and the main peak are withdrawn unless the data backs them."""
-        grid = self._grid
-        # Two trials say little of their scatter, and one nothing. The time before the onset must do.
-        error_uv = (channel.residual_noise_uv or 0.0) if k > 2 else float(wave[: grid.n_pre + 1].std())
-        for index, sought in enumerate(self._searches):
-            is_complex = not math.isnan(scores_uv[index])
-            reading = Reading(
-                sought, wave[grid.n_pre :], grid.dt_ms, error_uv, is_complex, *map(peak, plain[index])
+    def _due(self, k: int, was_detected: NDArray[np.bool_]) -> list[int]:
+        """The channels to draw again. The more there are, the more rarely those that do not decide."""
+        if is_due(k, rarer=math.ceil(len(was_detected) / _CHANNELS_A_STEP)):
+            return list(range(len(was_detected)))
+        newly_detected = np.flatnonzero(self.test.detected != was_detected).tolist()
+        return [self._deciding, *newly_detected] if is_due(k) else newly_detected
+
+    def _sizes(self, waves: Floats, readings: list[Reading], mean: Floats, noise: Floats) -> Draws:
+        """A draw says when its peak and its trough are. The size between those times is the average's own."""
+        model, sign, peak = self._model, self._searches[self._main].sign, readings[self._main].peak
+        cosines = model.cosines_at(self._rise_times(sign * waves, readings))
+        rising = sign * (cosines[1] - cosines[0])
+
+        def rises(mean: Floats, noise: Floats) -> Floats:
+            sizes_uv = (rising * model.repeats(mean, noise)).sum(axis=1)
+            return sizes_uv[~np.isnan(sizes_uv)]
+
+        sides_uv = crossings = None
+        if self._sides.k >= FEWEST_TRIALS:
+            means, noises = self._sides.mean, noise_of(self._sides)
+            # The noises of the sum and the difference are nearly independent, so their rows must not match.
+            total_uv, excess_uv = rises(means[0], noises[0]), rises(means[1], noises[1])[::-1]
+            sides_uv = np.array([total_uv - excess_uv, total_uv + excess_uv]) / 2
+            crossings = -model.draws(means[1], noises[1])
+        return Draws(
+            latencies_ms=peak.draws_ms if peak else None,
+            amplitudes_uv=quantiles(np.maximum(rises(mean, noise), 0.0)),
+            sides_uv=sides_uv,
+            left_minus_right=crossings,
+            frequencies_hz=model.frequencies_hz,
+            noise=noise,
+            slack_ms=self.slack_ms,
+        )
+
+    def _rise_times(self, waves: Floats, readings: list[Reading]) -> Floats:
+        """For each upright draw: the time of the trough before its main peak, and of that peak.
+
+        Without a peak they are of its highest point in the window, which bounds the size of one.
+        """
+        sought, main = self._searches[self._main], readings[self._main]
+        (troughs_ms, tops_ms), times_ms = main.times_ms, STEP_MS * np.arange(waves.shape[1])
+        if main.peak is None:
+            is_inside = (times_ms > sought.window_ms[0] - STEP_MS) & (
+                times_ms < sought.window_ms[1] + STEP_MS
             )
-            others = [
-                _within(*pair) for pair in zip(shrunk[index][: intervals.SECOND], plain[index], strict=False)
-            ]
-            if index in (0, self._main) and not reading.is_backed(detected=channel.detected):
-                reading.withdraw()
-                others = [None, None, None]
-            if index == 0:
-                _set_p100(channel.conventional, reading.before, reading.peak, reading.after)
-                _set_p100(channel.subspace, *others)
-            else:
-                channel.conventional.peaks[sought.name] = reading.peak
-                channel.subspace.peaks[sought.name] = others[intervals.PEAK]
-            if index == self._main:
-                self._set_doubts(channel, reading, k)
-
-    def _set_doubts(self, channel: AverageChannel, reading: Reading, k: int) -> None:
-        channel.second_peak, channel.later_peak = reading.second or reading.earlier, reading.later
-        if not channel.detected:
-            return
-        if self.overlapped > max(_MOST_OVERLAPPED * k, 2):
-            channel.doubts.append("overlap")
-        if code := reading.doubt():
-            channel.doubts.append(code)
-            channel.doubt = DOUBTS[code][0]
-
-
-def _within(row: list[float], plain: list[float]) -> Peak | None:
-    """The conventional interval holds the truth, whichever average names the latency."""
-    latency_ms, amplitude_uv, *_ = row
-    return peak(
-        (
-            latency_ms,
-            amplitude_uv,
-            min(plain[intervals.LOW], latency_ms),
-            max(plain[intervals.HIGH], latency_ms),
-        )
-    )
-
-
-def _set_p100(curve: Curve, n75: Peak | None, p100: Peak | None, n135: Peak | None) -> None:
-    curve.n75, curve.p100, curve.n135 = n75, p100, n135
-    if p100 and n75:
-        curve.n75_p100_uv = round(p100.amplitude_uv - n75.amplitude_uv, 4)
+            tops_ms = times_ms[np.where(is_inside, waves, -math.inf).argmax(axis=1)]
+        if self._main > 1 and self._searches[self._main - 1].sign != sought.sign:
+            _, named_ms = readings[self._main - 1].times_ms
+            troughs_ms = np.where(named_ms < tops_ms, named_ms, troughs_ms)
+        is_before = (times_ms <= tops_ms[:, None]) & (times_ms >= tops_ms[:, None] - BEFORE_MS)
+        lowest_ms = times_ms[np.where(is_before, waves, math.inf).argmin(axis=1)]
+        return np.array([np.where(np.isnan(troughs_ms), lowest_ms, troughs_ms), tops_ms])

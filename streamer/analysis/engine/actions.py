@@ -1,7 +1,6 @@
 """The control actions that change the analysis: pause, resume, label, baseline and reset."""
 
 from streamer import capacity
-from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Refusal
@@ -11,11 +10,11 @@ from streamer.inputs import Action
 _RESET = Refusal("reset", "The averages were reset before the window was complete.")
 
 
-def act(item: Action, streams: EngineStreams, log: MessageLog, status: StatusReporter) -> None:
+def act(item: Action, streams: EngineStreams, status: StatusReporter) -> None:
     """Carry one out."""
     if item.action == "reset":
         streams.settle(_RESET)
-        log.start_series()
+        status.start_series()
         with status.held():
             status.withdraw("changed", "jump", "limit", "doubt", "noise", "refused")
             if streams.eeg:

@@ -17,7 +17,7 @@ from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.waves import Waves
 from streamer.errors import UserError
 from streamer.inputs import Action, Chunk, Input
-from streamer.messages import Message, Snapshot, State
+from streamer.messages import Message, State
 
 _JUMPED = Refusal("clock", "The time stamps jumped back before the window was complete.")
 _ENDED = Refusal("incomplete", "The data ended before the window did.")
@@ -61,7 +61,7 @@ class Core:
             if self._ready:
                 return
         elif isinstance(item, Action):
-            actions.act(item, streams, self.log, self.status)
+            actions.act(item, streams, self.status)
         elif item.role in streams.roles:
             self.stimuli.update(item)
         else:
@@ -77,10 +77,6 @@ class Core:
             self.status.measure(eeg)
             if rules.seen:
                 self.status.warn("events", rules.complaint() if rules.none_matched else None)
-
-    def snapshot(self) -> Snapshot:
-        """The state now. It emits nothing."""
-        return Snapshot(self.status.status(), list(self.log.averages.values()), list(self.log.decisions))
 
     def finish(self) -> None:
         """End of input: settle what is pending, and emit the `stopped` status."""

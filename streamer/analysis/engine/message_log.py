@@ -4,24 +4,20 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from streamer import capacity
-from streamer.analysis.decision.whole_wave import Wave
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.waves import Waves
-from streamer.findings.judge import CHANGED
-from streamer.findings.trials import Trials
 from streamer.messages import (
     Average,
     Change,
     Counts,
     Decision,
-    Finding,
     Interval,
     Message,
     Trial,
     TrialChannel,
-    Verdict,
 )
+from streamer.results.measurement import Measurement
 
 _MOST_DECISIONS, _MOST_CHANGES = 1000, 100
 
@@ -40,11 +36,7 @@ class MessageLog:
         self.accepted = self.rejected = 0
         self.counts: dict[str, Counts] = {}
         self.averages: dict[str, Average] = {}
-        self.waves: dict[str, Wave] = {}
-        self.trials: dict[str, Trials] = {}
-        # The latest findings, and the conditions that have had a trial since.
-        self.findings: list[Finding] = []
-        self.changed: set[str] = set()
+        self.measurements: dict[str, Measurement] = {}
         self.changes: deque[Change] = deque(maxlen=_MOST_CHANGES)
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
@@ -53,7 +45,6 @@ class MessageLog:
         self.seq += 1
         if isinstance(message, Average):
             self.averages[message.condition] = message
-            self.changed.add(message.condition)
         elif isinstance(message, Decision):
             self.decisions.append(message)
         self._emit(message)
@@ -129,27 +120,3 @@ class MessageLog:
             for name, counts in self.counts.items()
             if counts.accepted or counts.rejected
         }
-
-    def decide(self, average: Average, verdict: Verdict, detail: str | None = None) -> None:
-        """Publish the decision that an average has led to."""
-        channel = average.deciding()
-        self.send(
-            Decision(
-                condition=average.condition,
-                label=average.label,
-                k=average.k,
-                block=average.block,
-                verdict=verdict,
-                p100=channel.conventional.p100 if channel.detected else None,
-                channel=channel.name,
-                detected=channel.detected,
-                p_value=channel.p_value,
-                second_peak=channel.second_peak if channel.detected else None,
-                standing=channel.standing,
-                doubt=channel.doubt,
-                detail=detail,
-                main_peak=average.main_peak,
-                peak=channel.conventional.peak(average.main_peak) if channel.detected else None,
-                doubts=[*channel.doubts, CHANGED] if average.parts else channel.doubts,
-            )
-        )

@@ -1,17 +1,19 @@
 """The `status` message: what goes into it, and when it is sent."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from msgspec.structs import replace
+
 from streamer.analysis.decision.steady_summary import SteadySummary
-from streamer.analysis.engine.findings import add_findings
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.onsets import Lags
-from streamer.findings.limits import Limits
-from streamer.messages import Quality, State, Status
-from streamer.settings import Settings
+from streamer.messages import DifferenceWave, Finding, Quality, Snapshot, State, Status
+from streamer.results.filing import Filing
+from streamer.results.gather import results, steady_results
+from streamer.results.measurement import Measurement
 
 _NOTABLE_RATE_ERROR = 0.02
 
@@ -23,9 +25,10 @@ class StatusReporter:
         self.state: State = "waiting"
         self.label: str | None = None
         self.paused = False
-        self.settings, self.limits = Settings(), Limits()
-        # Conditions that have no findings, such as an examination's attempts that a repeat replaces.
-        self.discarded: frozenset[str] = frozenset()
+        self.filing = Filing()
+        self.difference_wave: Callable[[], DifferenceWave | None] = lambda: None
+        # The end of the latest series that a reset closed, of those that had a stimulus.
+        self.closed: Snapshot | None = None
         self.lags = Lags()
         self._log = log
         self._warnings: dict[str, str] = {}
@@ -34,6 +37,9 @@ class StatusReporter:
         self._measured_hz: float | None = None
         self._held = False
         self._steady: dict[int, SteadySummary] = {}
+        # The latest findings, and what they were made of.
+        self._findings: list[Finding] = []
+        self._basis: tuple[dict[str, Measurement], Filing] = {}, self.filing
 
     def warn(self, key: str, text: str | None) -> bool:
         """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news.
@@ -58,6 +64,23 @@ class StatusReporter:
         if any(self._fields.get(name) != value for name, value in fields.items()):
             self._fields |= fields
             self.send()
+
+    def file(self, **fields: Any) -> None:
+        """Set fields of the filing by name. The results that follow from them are sent at once."""
+        before, self.filing = self.filing, replace(self.filing, **fields)
+        if self.filing != before and self._log.counts:
+            self.send()
+
+    def start_series(self) -> None:
+        """The series that ends keeps its findings, in a last status."""
+        if self._log.counted():
+            self.send()
+            self.closed = self.snapshot()
+        self._log.start_series()
+
+    def snapshot(self) -> Snapshot:
+        """The state now. It sends nothing."""
+        return Snapshot(self.status(), list(self._log.averages.values()), list(self._log.decisions))
 
     def summarise(self, summary: SteadySummary) -> None:
         """A steady-state block has ended. What the blocks add up to holds for this series."""
@@ -114,8 +137,16 @@ class StatusReporter:
         fields = dict(self._fields)
         if self.state in ("running", "paused"):
             fields["detail"] = fields["detail_code"] = None
-        summary, of_discarded = self._steady.get(log.series), {f"doubt:{name}" for name in self.discarded}
-        warnings = {key: text for key, text in self._warnings.items() if key not in of_discarded}
+        summary, findings, discarded = self._steady.get(log.series), self._results(), self.filing.discarded
+        # A doubt is the operator's concern only while the finding has it.
+        doubted = {
+            f"doubt:{each.condition}" for each in findings if each.measure == "latency" and each.doubts
+        }
+        warnings = {
+            key: text
+            for key, text in self._warnings.items()
+            if key in doubted or not key.startswith("doubt:")
+        }
         status = Status(
             session=log.session,
             seq=max(log.seq - 1, 0),
@@ -128,16 +159,29 @@ class StatusReporter:
             accepted=log.accepted,
             rejected=log.rejected,
             conditions=log.counted(),
+            findings=findings,
+            difference_wave=self.difference_wave(),
             changes=list(log.changes),
-            steady_responses=summary.responses(self.discarded) if summary else [],
-            spatial_limits=summary.limits(self.discarded) if summary else [],
+            steady_responses=summary.responses(discarded) if summary else [],
+            spatial_limits=summary.limits(discarded) if summary else [],
             measured_rate_hz=self._measured_hz,
             quality=self._quality,
             lag=self.lags.summary(),
             **fields,
         )
-        add_findings(status, log, self.limits, self.settings, self.discarded)
-        return status
+        return replace(status, findings=steady_results(status, self.filing)) if summary else status
+
+    def _results(self) -> list[Finding]:
+        """Only what bears on a condition that has changed is worked out again."""
+        log, (before, filing) = self._log, self._basis
+        now = {name: log.measurements[name] for name in log.counts if name in log.measurements}
+        if now != before or filing != self.filing:
+            kept = {None, *(name for name in now if now[name] is before.get(name))}
+            known = [
+                each for each in self._findings if each.condition in kept and each.other_condition in kept
+            ]
+            self._findings, self._basis = results(now.values(), self.filing, known), (now, self.filing)
+        return self._findings
 
     def send(self) -> None:
         if not self._held:

@@ -154,4 +154,17 @@ class SteadySums:
         )
         if found and not self._decided:
             self._decided = True
-            self._log.decide(average, *found)
+            channel = average.channels[self._deciding]
+            decision = Decision(
+                condition=average.condition,
+                label=average.label,
+                k=average.k,
+                block=average.block,
+                verdict=found[0],
+                p100=None,
+                channel=channel.name,
+                detected=channel.detected,
+                p_value=channel.p_value,
+                detail=found[1],
+            )
+            self._log.send(decision)

@@ -34,7 +34,7 @@ class EngineStreams:
         self, given: Mapping[str, Any], log: MessageLog, status: StatusReporter, *, live: bool
     ) -> None:
         self._given = typed_values(given)
-        self.settings = status.settings = Settings(**self._given)
+        self.settings = Settings(**self._given)
         self.profile: Profile | None = None
         self.eeg: EegStream | None = None
         self.mode: TransientMode | SteadyMode | None = None
@@ -169,18 +169,16 @@ class EngineStreams:
         if not same or settings != self.settings:
             self.new_mode(settings, eeg)
             if before:
-                self._log.start_series()
+                status.start_series()
                 status.withdraw("doubt", "noise", "refused")
                 change = f"The amplifier's rate or channels changed: {_shape(before)}, now {_shape(eeg)}."
                 status.warn("changed", f"{change} The averages have started afresh.")
-        self.settings = status.settings = settings
-        status.limits = status.limits.with_options(settings)
+        self.settings, limits = settings, status.filing.limits.with_options(settings)
+        status.file(limits=limits, events=settings.event)
         self.profile = profile
         self.eeg = self.sampled["eeg"] = eeg
         status.describe(eeg=stream.name, device=profile.name if profile else None, rate_hz=eeg.rate_hz)
-        status.warn(
-            "norms", status.limits.warning(eeg.derivation.published[eeg.derivation.published_deciding])
-        )
+        status.warn("norms", limits.warning(eeg.derivation.published[eeg.derivation.published_deciding]))
         status.warn("unit", eeg.screening.unit_warning(stream.name, []))
 
     def _drop(self, role: Role) -> None:

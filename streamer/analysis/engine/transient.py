@@ -3,46 +3,57 @@
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.means import Means
+from streamer.analysis.averaging.moments import signal_to_noise
 from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.course import ChangePoint, Course
-from streamer.analysis.decision.transient import PeakReader
+from streamer.analysis.decision.difference_wave import Term, difference_wave
+from streamer.analysis.decision.stopping import Rule, trials_to_detect
+from streamer.analysis.decision.transient import Measurer
+from streamer.analysis.decision.wave_model import WaveModel
+from streamer.analysis.engine.average_message import decision, describe
 from streamer.analysis.engine.changes import Changes
+from streamer.analysis.engine.event_rules import loose
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.estimation.base import Estimator
 from streamer.analysis.estimation.methods import make_estimator
 from streamer.analysis.refusal import Refusal, Waiting
-from streamer.analysis.rounding import listed, peak
+from streamer.analysis.rounding import decibels, listed, peak
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
-from streamer.findings.response import eyes_and_stimuli
-from streamer.findings.trials import Groups, Trials
-from streamer.messages import Average, AverageChannel, TrialChannel
+from streamer.messages import Average, DifferenceWave, TrialChannel
+from streamer.results.filing import eyes_and_stimuli
+from streamer.results.measurement import Measurement
 from streamer.settings import Settings, main_peak, named_means, named_peaks
 
 PAUSED = Refusal("paused", "The session was paused.")
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
 _RESPONSE_S, _SAME_S = 0.23, 0.11
+# About how many numbers it takes to describe a VEP.
+_DIMENSIONS = 6
 
 
 @dataclass(slots=True)
 class _Condition:
     estimator: Estimator
     average: TransientAverage
-    reader: PeakReader
-    trials: Trials
+    measurer: Measurer
+    rules: list[Rule]
     course: Course
     changes: Changes
     means: Means | None
     first_s: float | None = None
+    # The change that the latest trial showed.
+    point: ChangePoint | None = None
     stimuli: int = 0
     decided: bool = False
 
@@ -62,6 +73,8 @@ class TransientMode:
         if settings.combine:
             self._combination = TransientCombination(eeg.derivation, self._window.grid, settings.peak_window)
         self._basis = GaussianBasis(settings, self._window.grid, self._window.matrix)
+        self._model = WaveModel(settings, self._window.grid)
+        status.difference_wave = self._difference_wave
         self._further = named_peaks(settings)
         self._conditions: dict[str, _Condition] = {}
         self._latest: Stimulus | None = None
@@ -90,14 +103,14 @@ class TransientMode:
             condition.changes.end()
 
     def _new_condition(self, name: str, label: str | None) -> _Condition:
-        settings, grid, limits = self._settings, self._window.grid, self._status.limits
+        settings, grid, limits = self._settings, self._window.grid, self._status.filing.limits
         _, stimulus = eyes_and_stimuli({name: label}, settings.event)[name]
         limits_ms = [limits.latency(stimulus, settings.main_peak, channel, name) for channel in self._names]
         return _Condition(
             make_estimator(settings, grid, len(self._names)),
             TransientAverage(grid, self._basis, self._names, self._log.as_waves),
-            PeakReader(settings, grid, limits_ms, self._deciding, self._absence),
-            Trials(main_peak(settings), Groups(1, grid.n_post), Groups(2, grid.n_post)),
+            Measurer(settings, grid, self._model, self._names, self._deciding, self._lateral),
+            [Rule(settings, each) for each in limits_ms],
             course := Course(settings, grid),
             Changes(name, course, self._log, self._status),
             Means(sought, grid) if (sought := named_means(settings)) else None,
@@ -132,83 +145,110 @@ class TransientMode:
             size = condition.course.size_of(epoch.broadband[self._deciding])
             self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method, size=size)
             condition.average.add(epoch, condition.stimuli)  # averaging
-            averaged = self._decide(stimulus, condition, epoch)  # decision
-            condition.estimator.learn(epoch, averaged)
+            measurements = self._measure(stimulus, condition, epoch)  # measurement
+            self._log.send(average := self._average(condition, measurements, epoch))
+            self._decide(condition, measurements[self._deciding])  # decision
+            condition.estimator.learn(epoch, average.channels)
             if self._combination:
                 self._combination.learn_trial(stimulus.condition, epoch)
         condition.stimuli += 1
 
-    def _decide(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[AverageChannel]:
-        reader, average, index = condition.reader, condition.average, self._deciding
-        reader.slack_ms = max(reader.slack_ms, stimulus.slack_ms)
-        channels = reader.update(epoch, average)
+    def _measure(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[Measurement]:
+        """Of each channel. The deciding one's is held against its baseline, and gives the findings."""
+        measurer, index = condition.measurer, self._deciding
+        measurer.slack_ms = max(measurer.slack_ms, stimulus.slack_ms)
+        measurements = measurer.measure(epoch, condition.average, stimulus.condition, stimulus.label)
+        own = measurements[index]
+        if condition.first_s is None:
+            condition.first_s = stimulus.time_s
+        condition.point = condition.course.add(
+            epoch.broadband[index],
+            stimulus.time_s - condition.first_s,
+            condition.average.noise.coefficients[index],
+            own.detected,
+            own.main.latency_ms if own.main and own.detected else None,
+        )
+        measurements[index] = replace(own, parts=condition.course.parts())
+        return measurements
+
+    def _average(self, condition: _Condition, measurements: list[Measurement], epoch: Epoch) -> Average:
+        average, settings, grid, own = (
+            condition.average,
+            self._settings,
+            self._window.grid,
+            measurements[self._deciding],
+        )
+        channels = average.channels()
+        condition.measurer.test.mark(channels)
+        for index, (channel, measured, rule) in enumerate(
+            zip(channels, measurements, condition.rules, strict=True)
+        ):
+            subspace_peaks = condition.measurer.peaks(index, average.estimate[index, grid.n_pre :])
+            describe(channel, measured, subspace_peaks, rule.standing(measured))
+            snr = signal_to_noise(average.rho_steady[0][index], own.k)
+            if measured.detected:
+                channel.snr_db, channel.trials_needed = decibels(snr), rule.trials_needed(measured)
+            else:
+                channel.trials_needed = trials_to_detect(
+                    settings, own.k, snr * grid.n_post / _DIMENSIONS, _DIMENSIONS
+                )
         if self._combination:
             self._combination.describe(channels[-1])
-        for channel, means in zip(
-            channels, condition.means.add(epoch.filtered) if condition.means else (), strict=False
-        ):
-            channel.means = means
-        point = self._follow(stimulus, condition, epoch, channels[index])
-        parts = condition.course.parts()
-        if parts and parts.latency_ms:
-            reader.hold_against_parts(channels[index], index, parts.latency_ms)
-        message = Average(
-            condition=stimulus.condition,
-            label=stimulus.label,
-            k=condition.average.k,
-            t0_ms=-self._window.grid.n_pre * self.dt_ms,
+        if condition.means:
+            for channel, means in zip(channels, condition.means.add(epoch.filtered), strict=True):
+                channel.means = means
+        return Average(
+            condition=own.condition,
+            label=own.label,
+            k=own.k,
+            t0_ms=-grid.n_pre * self.dt_ms,
             dt_ms=self.dt_ms,
-            decide_channel=self._names[self._deciding],
-            main_peak=self._settings.main_peak,
-            max_trials=self._settings.max_trials,
-            lateral=self._lateral and (self._names[self._lateral[0]], self._names[self._lateral[1]]),
-            lateral_named=self._settings.lateral is not None,
+            decide_channel=own.channel,
+            main_peak=own.main_peak,
+            max_trials=settings.max_trials,
+            lateral=own.lateral,
+            lateral_named=settings.lateral is not None,
             channels=channels,
             trend=condition.course.trend,
-            parts=parts,
+            parts=own.parts,
         )
-        before, name, channel = self._log.averages.get(message.condition), message.condition, channels[index]
-        self._log.send(message)
-        self._keep(name, condition.trials, epoch)
-        if channel.detected and (main := channel.conventional.peak(message.main_peak)):
-            self._log.waves[name] = reader.wave(main, index, average)
-        condition.changes.after_trial(point)
-        advice = reader.rule.warning(channel, average.filtered.mean[index], average.k)
+
+    def _decide(self, condition: _Condition, measured: Measurement) -> None:
+        index, name, smallest_uv = self._deciding, measured.condition, self._settings.smallest_uv
+        rule, before = condition.rules[index], self._log.measurements.get(name)
+        self._log.measurements[name] = measured
+        condition.changes.after_trial(condition.point)
+        advice = rule.warning(measured)
         self._status.warn(
-            f"doubt:{name}", advice and f"The {message.main_peak} of {name!r} is in doubt: {advice}"
+            f"doubt:{name}", advice and f"The {measured.main_peak} of {name!r} is in doubt: {advice}"
         )
         if condition.decided:
             # What was decided may have ceased to hold, and no view should go on showing it.
             assert before
-            if (before.deciding().standing, before.deciding().doubts) != (channel.standing, channel.doubts):
+            if (rule.standing(before), before.doubts) != (rule.standing(measured), measured.doubts):
                 self._status.send()
-        elif verdict := reader.verdict(channel, index, average):
-            condition.decided = True
-            self._log.decide(message, *verdict)
+            return
+        absent = False
+        if self._absence and smallest_uv and measured.k > 2 and not measured.detected:
+            absent = self._absence.rules_out(condition.average.subspace, index, smallest_uv)
+        if verdict := rule.verdict(measured, absent=absent):
+            condition.decided, p_value = True, float(condition.measurer.test.p_values[index])
+            self._log.send(decision(measured, *verdict, p_value, rule.standing(measured)))
             self._status.send()
-        return channels
 
-    def _follow(
-        self, stimulus: Stimulus, condition: _Condition, epoch: Epoch, channel: AverageChannel
-    ) -> ChangePoint | None:
-        main, index = channel.conventional.peak(self._settings.main_peak), self._deciding
-        if condition.first_s is None:
-            condition.first_s = stimulus.time_s
-        return condition.course.add(
-            epoch.broadband[index],
-            stimulus.time_s - condition.first_s,
-            condition.average.noise.coefficients[index],
-            channel.detected,
-            main.latency_ms if main and channel.detected else None,
+    def _difference_wave(self) -> DifferenceWave | None:
+        terms, index = [], self._deciding
+        for wanted in self._settings.difference_wave or ():
+            names = [name for name in self._conditions if loose(name) == loose(wanted)]
+            name = wanted if wanted in names or not names else names[0]
+            if name in self._log.measurements and (own := self._conditions.get(name)):
+                means = self._log.averages[name].channels[index].means
+                terms.append(Term(name, own.average.filtered, own.measurer.spectra, means))
+        if len(terms) < 2:
+            return None
+        return difference_wave(
+            terms[0], terms[1], self._names[index], index, self._settings, self._window.grid, self._model
         )
-
-    def _keep(self, name: str, trials: Trials, epoch: Epoch) -> None:
-        """For the findings. A faulty channel has been set to zero."""
-        waves = epoch.filtered[:, self._window.grid.n_pre :]
-        trials.deciding.add(waves[self._deciding])
-        if self._lateral and (sides := waves[list(self._lateral)]).any(axis=1).all():
-            trials.lateral.add(sides)
-        self._log.trials[name] = trials
 
     def _note_neighbour(self, stimulus: Stimulus) -> None:
         """Count the trials whose P100 has the response to another stimulus on top of it."""
@@ -216,10 +256,10 @@ class TransientMode:
         if before is None or not 0 < (gap_s := stimulus.time_s - before.time_s) < _RESPONSE_S:
             return
         if before.condition == stimulus.condition or gap_s > _SAME_S:
-            self._conditions[stimulus.condition].reader.overlapped += 1
+            self._conditions[stimulus.condition].measurer.overlapped += 1
 
     def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
-        detected = condition.reader.test.detected
+        detected = condition.measurer.test.detected
         waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
         absent = condition.estimator.absent
         waves = self._log.as_waves(np.concatenate((epoch.filtered[:, self._window.grid.n_pre :], waveforms)))

@@ -31,7 +31,7 @@ _FULL_ANSWERS = 80
 # After a step of more than this the mean is not where the peak is, and nothing is owed.
 _STEP_MS = 7.0
 # A trial has no field for a doubt, so it gets no P100 while the average's may be a later wave.
-_LATER_WAVE = frozenset({"earlier_peak", "deep_trough"})
+_LATER_WAVE = frozenset({"earlier_peak", "inverted"})
 
 
 class Anchor:

@@ -17,7 +17,7 @@ from streamer.messages import Average
 from streamer.session.folder import replace_file
 from streamer.views.charts.chart import GREY, Chart, Dots, Line, style
 from streamer.views.report import page
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _NOT_MEASURED = "Not measured this time"
 # A scatter above this blurs a P100, and makes it smaller.

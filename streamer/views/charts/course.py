@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.messages import Interval
+from streamer.results.history import WAVE_TRIALS
+from streamer.results.series import Condition
 from streamer.views.charts.chart import GREY, INK, Box, Chart, Line, Stems, numbers, round_up, style
-from streamer.views.history import WAVE_TRIALS
-from streamer.views.series import Condition
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _TRIAL, _ALARM = "Accepted trial", "#a8320a"
 _CAPTION = "Band: 95% interval; red: a change was found"

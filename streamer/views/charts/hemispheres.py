@@ -4,34 +4,34 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamer.views.cells import Cell
+from streamer.session.sheet import Row
 from streamer.views.charts import waveforms
 from streamer.views.charts.chart import Chart, Key, Line, style
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 
-def has_hemispheres(cell: Cell) -> bool:
+def has_hemispheres(row: Row) -> bool:
     """Whether the protocol, or --lateral, asks for them."""
-    return bool(cell.response and cell.response.average.lateral_named)
+    return bool(row.average and row.average.lateral_named)
 
 
-def side_by_side(cell: Cell) -> list[Chart]:
+def side_by_side(row: Row) -> list[Chart]:
     """The left, the deciding and the right channel, on one scale."""
-    assert cell.response and cell.response.average.lateral
-    left, right = cell.response.average.lateral
+    assert row.average and row.average.lateral
+    left, right = row.average.lateral
     charts = []
-    for name in (left, cell.response.channel.name, right):
-        charts.append(chart := waveforms.cell_chart(cell, name))
+    for name in (left, row.average.decide_channel, right):
+        charts.append(chart := waveforms.row_chart(row, name))
         chart.title = visible(name)
     waveforms.share_scale(charts)
     return charts
 
 
-def left_minus_right(eyes: Mapping[str, Cell]) -> Chart:
+def left_minus_right(eyes: Mapping[str, Row]) -> Chart:
     """One trace for each eye, by its name."""
     chart = waveforms.time_chart("Left minus right")
-    for number, (name, cell) in enumerate(eyes.items()):
-        if cell.response and (average := cell.response.average).lateral:
+    for number, (name, row) in enumerate(eyes.items()):
+        if (average := row.average) and average.lateral:
             waves = {each.name: each.conventional.waveform for each in average.channels}
             look, (left, right) = style(number), average.lateral
             trace = waveforms.trace(average, np.subtract(waves[left], waves[right]).tolist())

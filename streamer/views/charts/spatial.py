@@ -3,6 +3,7 @@
 from streamer.messages import SpatialLimit, Status
 from streamer.views import wording
 from streamer.views.charts.chart import GREY, Box, Chart, Dots, Key, Line, Stems, round_up, style
+from streamer.visible import visible
 
 # Labels are set this factor apart on the axis, so that their intervals do not hide each other.
 _APART = 1.02
@@ -42,4 +43,4 @@ def spatial_chart(status: Status | None) -> Chart | None:
 def _key(limit: SpatialLimit) -> str:
     bound = f"at least {limit.at_least_cpd:g} cpd" if limit.at_least_cpd else "not found"
     found = bound if limit.cpd is None else f"{wording.decimal(limit.cpd)} cpd"
-    return f"{wording.visible(limit.label or 'limit')}: {found}"
+    return f"{visible(limit.label or 'limit')}: {found}"

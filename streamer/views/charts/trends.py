@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.messages import Harmonic
-from streamer.views import wording
+from streamer.results.series import Condition
 from streamer.views.charts.chart import (
     GREY,
     INK,
@@ -21,7 +21,7 @@ from streamer.views.charts.chart import (
     style,
 )
 from streamer.views.charts.waveforms import NO_TRIAL
-from streamer.views.series import Condition
+from streamer.visible import visible
 
 _UNBACKED = Key("no detection: may be noise", GREY, "hollow")
 # A noiseless signal has a ρ of 1e-30, which would flatten everything else on a log axis.
@@ -30,7 +30,7 @@ _LOG_RANGE = (1e-4, 1e9)
 
 def latency_chart(conditions: Sequence[Condition], index: int) -> Chart:
     """Each trial's main peak on the `index`-th channel, with its interval."""
-    name = wording.visible(conditions[0].main_peak) if conditions else "P100"
+    name = visible(conditions[0].main_peak) if conditions else "P100"
     chart = Chart(
         f"Single-trial {name}", "Time since first trial (s)", "Latency (ms)", f"No single-trial {name}"
     )
@@ -50,7 +50,7 @@ def latency_chart(conditions: Sequence[Condition], index: int) -> Chart:
             chosen = backed == filled
             x, y = numbers(time_s[chosen]), numbers(latency_ms[chosen])
             chart.dots.append(Dots(x, y, look.colour, look.shape, filled, 5))
-        chart.legend.append(Key(wording.visible(condition.name), look.colour, look.shape))
+        chart.legend.append(Key(visible(condition.name), look.colour, look.shape))
         seen_s += [time_s.min(), time_s.max()]
         seen_ms += [latency_ms.min(), latency_ms.max(), *low_ms[ranged], *high_ms[ranged]]
     if not seen_s:
@@ -119,7 +119,7 @@ def harmonic_charts(conditions: Sequence[Condition], name: str) -> tuple[Chart, 
         x, y = _snr(harmonics)
         snr.stems.append(Stems(x, [1.0] * len(x), y, look.colour, 2.5, 0.9 if detected else 0.3))
         snr.dots.append(Dots(x, y, look.colour, look.shape, detected, 9))
-        amplitude.legend.append(Key(wording.visible(condition.name), look.colour, look.shape))
+        amplitude.legend.append(Key(visible(condition.name), look.colour, look.shape))
     snr.legend = [*amplitude.legend]
     if not all(detected for _, detected, _ in shown):
         amplitude.legend.append(_UNBACKED)

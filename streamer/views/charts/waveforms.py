@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, DifferenceWave, Peak, Trial
+from streamer.results.series import Condition
+from streamer.session.sheet import Row
 from streamer.views import wording
-from streamer.views.cells import Cell
 from streamer.views.charts.chart import (
     GREY,
     INK,
@@ -26,8 +27,8 @@ from streamer.views.charts.chart import (
     round_up,
     style,
 )
-from streamer.views.series import Condition
 from streamer.views.wording import CORRECTED
+from streamer.visible import visible
 
 NO_TRIAL = "No accepted trial"
 _TIME = "Time after stimulus (ms)"
@@ -66,7 +67,7 @@ def fit(chart: Chart, room: float, also_uv: Sequence[float] = ()) -> None:
 def _mark(chart: Chart, name: str, peak: Peak | None, *, backed: bool) -> None:
     if peak is not None:
         above = name.startswith("P") or (not name.startswith("N") and peak.amplitude_uv >= 0)
-        text = wording.visible(name if backed else f"{name}?")
+        text = visible(name if backed else f"{name}?")
         chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], INK, filled=backed, size=8))
         chart.notes.append(Note(peak.latency_ms, peak.amplitude_uv, text, above))
 
@@ -122,8 +123,8 @@ def _average_caption(average: Average, channel: AverageChannel) -> str:
         return f"{trials}: no response detected, so this may be noise"
     if peak is None:
         return f"{trials}: response detected, {wording.probability(channel.p_value)}"
-    doubt = ", double peak" if channel.second_peak else ", in doubt" if channel.doubts else ""
-    return f"{trials}: {wording.visible(average.main_peak)} {wording.latency(peak)}{doubt}"
+    doubt = ", in doubt" if channel.doubts else ""
+    return f"{trials}: {visible(average.main_peak)} {wording.latency(peak)}{doubt}"
 
 
 def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
@@ -140,7 +141,7 @@ def overlay_chart(conditions: Sequence[Condition], name: str) -> Chart:
             Line(*trace(average, channel.conventional.waveform), look.colour, width, look.dash)
         )
         suffix = "" if channel.detected else " (not detected)"
-        chart.legend.append(Key(wording.visible(condition.name) + suffix, look.colour, look.dash))
+        chart.legend.append(Key(visible(condition.name) + suffix, look.colour, look.dash))
         if channel.detected and peak is not None:
             chart.dots.append(Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9))
             backed.append((peak, look.colour))
@@ -164,27 +165,27 @@ def band_chart(title: str, times_ms: ArrayLike, wave: ArrayLike, low: ArrayLike,
 
 
 def difference_chart(wave: DifferenceWave) -> Chart:
-    title = wording.visible(f"{wave.condition} minus {wave.other} on {wave.channel}")
+    title = visible(f"{wave.condition} minus {wave.other} on {wave.channel}")
     chart = band_chart(title, wave.dt_ms * np.arange(len(wave.waveform)), wave.waveform, wave.low, wave.high)
     for name, peak in wave.peaks.items():
-        _mark(chart, wording.visible(name), peak, backed=True)
+        _mark(chart, visible(name), peak, backed=True)
     chart.caption = wording.sentences(
         "Band: 95% interval at each time", *wording.further(wave.peaks, wave.means)
     )
     return chart
 
 
-def cell_chart(cell: Cell, name: str | None = None) -> Chart:
+def row_chart(row: Row, name: str | None = None) -> Chart:
     """The average of all trials over its replicates, by default on the deciding channel.
 
     Only that channel has stored runs, peaks to file and the lab's limits. Another has its two halves.
     """
     chart = time_chart("")
-    response, channel = cell.response, cell.condition.channel(name) if cell.condition else None
-    if response is None or channel is None:
+    average, channel = row.average, row.condition.channel(name) if row.condition else None
+    if average is None or channel is None:
         return chart
-    average, decides = response.average, channel.name == response.channel.name
-    runs = cell.runs() if decides else [(0, np.array(half)) for half in channel.replicates or ()]
+    decides = channel.name == average.decide_channel
+    runs = row.runs() if decides else [(0, np.array(half)) for half in channel.replicates or ()]
     for number, (trials, wave) in enumerate(runs):
         look = style(number)
         chart.lines.append(Line(*trace(average, wave.tolist()), look.colour, 1.25))
@@ -194,49 +195,49 @@ def cell_chart(cell: Cell, name: str | None = None) -> Chart:
     chart.lines.append(Line(*trace(average, channel.conventional.waveform), INK, 2.5))
     chart.legend.append(Key(f"all {average.k:,}", INK))
     fit(chart, _ROOM_FOR_NOTES)
-    chart.caption = f"{counted(average.k, 'trial')} on {wording.visible(channel.name)}"
-    after = [wave[response.times_ms >= 0] for _, wave in runs[:2]]
+    chart.caption = f"{counted(average.k, 'trial')} on {visible(channel.name)}"
+    after = [wave[round(-average.t0_ms / average.dt_ms) :] for _, wave in runs[:2]]
     if after and all(np.ptp(wave) for wave in after):
         chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
     chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
     if decides:
-        _mark_filed(chart, cell)
+        _mark_filed(chart, row)
     else:
-        chart.caption += f"; peaks are filed on {wording.visible(response.channel.name)}"
+        chart.caption += f"; peaks are filed on {visible(average.decide_channel)}"
     return chart
 
 
-def _mark_filed(chart: Chart, cell: Cell) -> None:
-    response, limits_ms = cell.response, cell.latency.limits if cell.latency else None
+def _mark_filed(chart: Chart, row: Row) -> None:
+    response, limits_ms = row.response, row.latency.limits if row.latency else None
     assert response
     if limits_ms and chart.y_range:
         chart.boxes.append(Box(limits_ms, (-1e3 * chart.y_range[1], 1e3 * chart.y_range[1]), NOISE, 0.7))
         chart.legend.append(Key("lab's limits", NOISE, "box"))
-    for name in response.peak_names():
+    for name in response.measured.peak_names():
         if name in response.corrections_ms:
             _mark(chart, f"{name} {CORRECTED}", response.peak(name), backed=True)
         else:
-            backed = name != cell.peak_name or not response.channel.doubts
+            backed = name != row.peak_name or not response.measured.doubts
             _mark(chart, name, response.peak(name), backed=backed)
 
 
-def cells_chart(title: str, cells: Mapping[str, Cell | None], name: str | None) -> Chart:
+def rows_chart(title: str, rows: Mapping[str, Row | None], name: str | None) -> Chart:
     """Several eyes or visits, by their names. The peaks to file are marked on the deciding channel."""
     chart = time_chart(title)
-    for number, (key, cell) in enumerate(cells.items()):
-        channel = cell.condition.channel(name) if cell and cell.condition else None
-        if channel and cell and (response := cell.response):
+    for number, (key, row) in enumerate(rows.items()):
+        channel = row.condition.channel(name) if row and row.condition else None
+        if channel and row and row.average and (response := row.response):
             look, peak = style(number), response.peak()
-            wave = trace(response.average, channel.conventional.waveform)
+            wave = trace(row.average, channel.conventional.waveform)
             chart.lines.append(Line(*wave, look.colour, 2.25, look.dash))
             chart.legend.append(
                 Key(f"{key} {CORRECTED}" if response.is_corrected else key, look.colour, look.dash)
             )
-            if peak and channel is response.channel:
+            if peak and channel.name == response.measured.channel:
                 chart.dots.append(
                     Dots([peak.latency_ms], [peak.amplitude_uv], look.colour, look.shape, size=9)
                 )
-            chart.caption = f"On {wording.visible(channel.name)}"
+            chart.caption = f"On {visible(channel.name)}"
     if chart.lines:
         fit(chart, 1.15)
     return chart
@@ -249,7 +250,7 @@ def trial_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
     if trial is None:
         return chart
     if not trial.accepted:
-        chart.caption = f"Rejected: {wording.visible(trial.detail or wording.reason(trial.reason))}"
+        chart.caption = f"Rejected: {visible(trial.detail or wording.reason(trial.reason))}"
     channel = next((channel for channel in trial.channels if channel.name == name), None)
     if channel is None or not channel.raw:
         return chart
@@ -261,7 +262,7 @@ def trial_chart(condition: Condition, name: str, steady: bool = False) -> Chart:
         chart.legend.append(Key(f"estimate ({channel.method})", colour))
     fit(chart, 1.2)
     if trial.accepted:
-        main, peak = wording.visible(condition.main_peak), channel.peak(condition.main_peak)
+        main, peak = visible(condition.main_peak), channel.peak(condition.main_peak)
         _mark(chart, main, peak, backed=channel.detected)
         if peak is None:
             chart.caption = "Accepted" if steady else f"Accepted; no {main} in this trial"
@@ -283,11 +284,11 @@ def image_chart(condition: Condition, index: int, steady: bool = False) -> Chart
         return chart
     rows_uv = image.rows_uv(index)
     limit_uv = round_up(float(np.percentile(np.abs(rows_uv), 96)))
-    cells = np.rint(127.5 * (1 + np.clip(rows_uv / limit_uv, -1, 1))).astype(np.uint8)
-    rows, columns = cells.shape
+    levels = np.rint(127.5 * (1 + np.clip(rows_uv / limit_uv, -1, 1))).astype(np.uint8)
+    rows, columns = levels.shape
     start_ms = trial.t0_ms - trial.dt_ms / 2
     end_ms = start_ms + columns * image.per_column * trial.dt_ms
-    chart.picture = Picture((start_ms, end_ms), (0, rows * image.per_row), columns, cells.tobytes())
+    chart.picture = Picture((start_ms, end_ms), (0, rows * image.per_row), columns, levels.tobytes())
     chart.x_range = (trial.t0_ms, trial.t0_ms + (image.shape[1] - 1) * trial.dt_ms)
     chart.y_range = (0, max(8, round_up(image.count)))
     chart.legend = [Key(f"−{limit_uv:g} to +{limit_uv:g} µV", "", "scale")]

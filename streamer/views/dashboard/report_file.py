@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from streamer.messages import encode
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 
 class ReportFile:

@@ -15,13 +15,13 @@ import msgspec
 from tornado import httpserver, netutil, web, websocket
 
 from streamer import capacity
+from streamer.client.subscription import Subscription
 from streamer.errors import UserError
+from streamer.session.monitor import Monitor
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
 from streamer.views.dashboard.access import Access
 from streamer.views.dashboard.report_file import ReportFile
-from streamer.views.monitor import Monitor
-from streamer.views.subscription import Subscription
 
 _STATIC = Path(__file__).parent / "static"
 _TICK_S = 0.5

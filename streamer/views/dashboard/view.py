@@ -4,15 +4,16 @@ from typing import Any
 
 import msgspec
 
+from streamer.client.live_state import LiveState
 from streamer.messages import Quality, Status
-from streamer.views import wording
+from streamer.results.series import Condition
+from streamer.session.monitor import Monitor
+from streamer.views import comparisons, wording
 from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
-from streamer.views.live_state import LiveState
-from streamer.views.monitor import Monitor
-from streamer.views.series import Condition
-from streamer.views.wording import visible
+from streamer.views.summary import summarise
+from streamer.visible import visible
 
 # The service reports once a second.
 SILENT_S = 3.0
@@ -67,7 +68,7 @@ def parts(
         "alarms": [alarm for each in series.conditions.values() if (alarm := _alarm(each, live))],
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
-        "differences": _differences(series.status, focus) or _limits(series.status),
+        "differences": _differences(series.status, focus),
         "channels": {"names": [(name, visible(name)) for name in series.channels], "chosen": channel},
     }
     progress = monitor.progress if monitor else None
@@ -212,7 +213,7 @@ def _card(condition: Condition, focused: bool, pinned: bool) -> dict[str, Any]:
         "colour": style(condition.number).colour,
         "focused": focused,
         "pinned": focused and pinned,
-        "summary": wording.summarise(condition),
+        "summary": summarise(condition),
         "counts": f"{counts.accepted:,} accepted, {counts.rejected:,} rejected{why}",
     }
 
@@ -221,20 +222,8 @@ def _differences(status: Status | None, focus: Condition | None) -> list[dict[st
     findings = status.findings if status else []
     if focus and sum(each.measure == "latency_difference" for each in findings) > _MOST_DIFFERENCES:
         findings = [each for each in findings if focus.name in (each.condition, each.other_condition)]
-    return exam.differences(findings, None)[:_MOST_DIFFERENCES]
-
-
-def _limits(status: Status | None) -> list[dict[str, Any]]:
-    return [
-        {
-            "heading": "Spatial-frequency limit",
-            "names": visible(found.eye or ""),
-            "value": wording.figure(found),
-            "standing": detail,
-            "flagged": found.value is None,
-        }
-        for found, detail in wording.spatial_limits(status.findings if status else [], status)
-    ]
+    remarks = [*comparisons.between(findings), *comparisons.spatial_limits(findings, status)]
+    return [each._asdict() for each in remarks[:_MOST_DIFFERENCES]]
 
 
 def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:

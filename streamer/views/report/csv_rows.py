@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from msgspec import structs
 
 from streamer.messages import Average, AverageChannel, Curve, Decision, DifferenceWave, Finding, Peak, Trial
+from streamer.session.saved import SavedSession
 from streamer.settings import named_means
-from streamer.views.report.results import SavedSession
+from streamer.views import rows
 from streamer.views.report.spreadsheet import Cell
 
 Rows = Iterator[Sequence[Cell]]
-Table = tuple[Sequence[str], Rows]
+CsvFile = tuple[Sequence[str], Rows]
 
 _TRIAL = ("series", "condition", "block", "trial")
 _AVERAGE = ("series", "condition", "block", "trials", "channel", "detected", "average")
@@ -25,9 +26,11 @@ _DECISION = (
     *(f"p100_{part}" for part in PEAK_COLUMNS),
     "second_peak_ms",
     "standing",
-    "doubt",
+    "doubts",
 )
 DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION, "main_peak", *PEAK_COLUMNS)
+AMPLITUDE_COLUMNS = ("amplitude_uv", "amplitude_low_uv", "amplitude_high_uv", "amplitude_standing")
+LATENCY_COLUMNS = ("latency_ms", "low_ms", "high_ms", "standing")
 RESULT_HEADER = (
     *("subject", "age", "date", "condition", "eye", "stimulus", "trials", "channel", "detected", "peak"),
     *(
@@ -40,6 +43,7 @@ RESULT_HEADER = (
         "limit_low_ms",
         "limit_high_ms",
     ),
+    *(*AMPLITUDE_COLUMNS[1:], "from_baseline_uv", "doubts"),
 )
 FINDING_HEADER = (
     *(name for name in Finding.__struct_fields__ if name not in ("limits", "parts")),
@@ -136,7 +140,12 @@ def _peak_rows(saved: SavedSession) -> Rows:
         if curve is channel.conventional and channel.second_peak:
             peaks.append((f"{average.main_peak}_second", channel.second_peak))
         for name, peak in peaks:
-            yield (*start, name, *peak_cells(peak))
+            yield (
+                *start,
+                name,
+                *peak_cells(peak),
+                " ".join(channel.doubts) if name == average.main_peak else None,
+            )
 
 
 def _mean_rows(saved: SavedSession) -> Rows:
@@ -173,7 +182,7 @@ def decision_row(item: Decision) -> tuple[Cell, ...]:
         *peak_cells(item.p100),
         second_ms,
         item.standing,
-        item.doubt,
+        " ".join(item.doubts),
         item.main_peak,
         *peak_cells(item.peak),
     )
@@ -185,34 +194,44 @@ def finding_row(finding: Finding) -> tuple[Cell, ...]:
     return *cells.values(), *limits, *parts
 
 
+def finding_cells(found: Finding | None, columns: Sequence[str]) -> dict[str, Cell]:
+    """Its value, its interval and its standing, under these four names."""
+    return (
+        dict(zip(columns, (found.value, found.low, found.high, found.standing), strict=True)) if found else {}
+    )
+
+
 def result_rows(saved: SavedSession) -> Rows:
-    """The filed peak of each cell, and any other that was corrected."""
+    """The filed peak of each row of the sheet, and any other that was corrected."""
     visit = saved.visit
-    for cell in saved.cells:
-        response, found = cell.response, cell.latency
-        row: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
-        row.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=cell.eye)
-        row.update(condition=cell.condition.name if cell.condition else None, stimulus=cell.stimulus)
-        row.update(
-            trials=cell.trials,
-            detected=False if cell.condition else None,
-            peak=cell.peak_name,
-            corrected=False,
+    for row in saved.rows:
+        response, found, remarks = (
+            row.response,
+            row.latency,
+            [*rows.flags(row), rows.history(row.step, visit.exam)],
         )
-        row.update(remarks=". ".join(filter(None, (*cell.flags(), cell.history))))
+        cells: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
+        cells.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=row.eye)
+        cells.update(condition=row.condition.name if row.condition else None, stimulus=row.stimulus)
+        cells.update(trials=row.trials, detected=False if row.condition else None, peak=row.peak_name)
+        cells.update(corrected=False, remarks=". ".join(filter(None, remarks)))
         if response is None or found is None:
-            yield list(row.values())
+            yield list(cells.values())
             continue
-        row.update(channel=found.channel, detected=response.channel.detected)
-        for name in dict.fromkeys([cell.peak_name, *response.corrections_ms]):
-            automatic = response.automatic(name)
-            own = row | dict(zip(PEAK_COLUMNS, peak_cells(response.peak(name)), strict=True))
-            own.update(peak=name, corrected=name in response.corrections_ms)
+        cells.update(
+            channel=found.channel, detected=response.measured.detected, doubts=" ".join(found.doubts)
+        )
+        for name in dict.fromkeys([row.peak_name, *response.corrections_ms]):
+            peak, automatic = response.peak(name), response.automatic(name)
+            own: dict[str, Cell] = cells | {"peak": name, "corrected": name in response.corrections_ms}
+            own.update(
+                latency_ms=peak.latency_ms if peak else None,
+                from_baseline_uv=peak.amplitude_uv if peak else None,
+            )
             own.update(automatic_ms=automatic.latency_ms if automatic else None)
-            if name == cell.peak_name:
-                own.update(
-                    latency_ms=found.value, standing=found.standing, n75_p100_uv=response.n75_p100_uv()
-                )
+            if name == row.peak_name:
+                own |= finding_cells(found, LATENCY_COLUMNS) | finding_cells(row.amplitude, AMPLITUDE_COLUMNS)
+                own["n75_p100_uv"] = response.n75_p100_uv()
                 own["limit_low_ms"], own["limit_high_ms"] = found.limits or (None, None)
             yield list(own.values())
 
@@ -232,12 +251,12 @@ def _limit_rows(saved: SavedSession) -> Rows:
             yield (status.series, item.label, item.cpd, *interval, item.at_least_cpd, item.detail)
 
 
-def result_tables(saved: SavedSession) -> dict[str, Table]:
+def result_tables(saved: SavedSession) -> dict[str, CsvFile]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
     decisions = (decision_row(item) for part in saved.parts for item in part.decisions.values())
     harmonic = ("harmonic", "frequency_hz", "amplitude_uv", "phase_deg", "snr")
-    tables: dict[str, Table] = {
+    tables: dict[str, CsvFile] = {
         "averages.csv": ((*_AVERAGE, "time_ms", "amplitude_uv"), _average_rows(saved)),
         "measures.csv": ((*_AVERAGE, *measures, "snr_db"), _detection_rows(saved)),
         "decisions.csv": (DECISION_HEADER, decisions),
@@ -250,7 +269,7 @@ def result_tables(saved: SavedSession) -> dict[str, Table]:
             ("condition", "other", "channel", "time_ms", *_AMPLITUDE[:3]),
             _difference_rows(wave),
         )
-    if saved.cells:
+    if saved.rows:
         tables["results.csv"] = (RESULT_HEADER, result_rows(saved))
     if saved.manifest.settings.frequency:
         tables["harmonics.csv"] = ((*_AVERAGE, *harmonic), _harmonic_rows(saved))
@@ -258,5 +277,5 @@ def result_tables(saved: SavedSession) -> dict[str, Table]:
         if saved.manifest.settings.spatial_frequency:
             tables["spatial_limits.csv"] = (_LIMIT, _limit_rows(saved))
     else:
-        tables["peaks.csv"] = ((*_AVERAGE, "peak", *PEAK_COLUMNS), _peak_rows(saved))
+        tables["peaks.csv"] = ((*_AVERAGE, "peak", *PEAK_COLUMNS, "doubts"), _peak_rows(saved))
     return tables

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from streamer.messages import Average
 from streamer.version import __version__
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 _VOLTS_PER_UV = 1e-6
 

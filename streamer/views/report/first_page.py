@@ -1,103 +1,82 @@
 """The report's first page: one peak for each eye and stimulus, and what a reader needs to judge it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamer.errors import counted
-from streamer.findings.limits import ENOUGH_PEOPLE
-from streamer.messages import Finding
+from streamer.results.limits import ENOUGH_PEOPLE
+from streamer.session.saved import SavedSession
+from streamer.session.sheet import Row
+from streamer.session.titles import eye_title, stimulus_title, varied
 from streamer.session.visit import Exam
 from streamer.views import wording
-from streamer.views.cells import Cell, eye_title, stimulus_title, varied
 from streamer.views.charts import hemispheres, waveforms
 from streamer.views.charts.chart import Chart
 from streamer.views.report import methods, stimulus
-from streamer.views.report.results import SavedSession
-from streamer.views.wording import CORRECTED, decimal, visible
+from streamer.views.rows import Statement, history, statement
+from streamer.views.wording import CORRECTED
+from streamer.visible import visible
 
 CORRECTED_NOTE = f"{CORRECTED} The operator moved this peak by hand, so it has no interval."
 _MOST_EYES, _MOST_CHARTS, _MOST_HEMISPHERE_ROWS = 4, 8, 4
 
 
 @dataclass
-class Entry:
-    """A cell of the table: a latency in bold or why there is none, lines beneath it, and flags."""
-
-    headline: str
-    measured: bool
-    lines: list[str]
-    flags: list[str]
-
-
-@dataclass
-class Grid:
+class Sheet:
     title: str
     header: list[str]
-    rows: list[tuple[str, list[Entry | None]]]
+    rows: list[tuple[str, list[Statement | None]]]
     notes: list[str]
 
 
-def entry(cell: Cell, findings: Sequence[Finding]) -> Entry:
-    response, lines, flags = cell.response, [cell.certainty()], cell.flags()
-    (flags if wording.is_notable(cell.latency) else lines).append(wording.judgement(cell.latency))
-    if response:
-        moved = response.corrections_ms
-        lines[0] = "; ".join(filter(None, (lines[0], counted(cell.trials, "trial"))))
-        for remark in cell.sizes(findings):
-            (flags if remark.flagged else lines).append(remark.text)
-        for name in [name for name in moved if name != cell.peak_name]:
-            was = wording.time_of(automatic) if (automatic := response.automatic(name)) else "none"
-            lines.append(f"{visible(name)} {decimal(moved[name])} ms {CORRECTED} (automatic: {was})")
-        lines.append(cell.history)
-    return Entry(cell.headline(), cell.is_measured, list(filter(None, lines)), flags)
+def filed(row: Row, exam: Exam | None, *, named: bool = False, sizes: bool = True) -> Statement:
+    """With what the operator did to its step."""
+    said = statement(row, named=named, sizes=sizes)
+    if row.response and (text := history(row.step, exam)):
+        said.lines.append(text)
+    return said
 
 
-def grid(cells: list[Cell], findings: Sequence[Finding], exam: Exam | None) -> Grid | None:
-    """Stimuli down and eyes across. Too many labels for that go down as well."""
-    if not cells:
+def grid(rows: list[Row], exam: Exam | None) -> Sheet | None:
+    """Stimuli down and eyes across. Too many labels for that, or two for one eye, go down as well."""
+    if not rows:
         return None
-    eyes, stimuli = (
-        list(dict.fromkeys(names)) for names in zip(*((c.eye, c.stimulus) for c in cells), strict=True)
-    )
-    name, found = (
-        visible(cells[0].peak_name),
-        {(cell.eye, cell.stimulus): entry(cell, findings) for cell in cells},
-    )
-    rows: list[tuple[str, list[Entry | None]]]
-    if len(eyes) > _MOST_EYES:
-        header, rows = (
+    eyes, stimuli = list(dict.fromkeys(c.eye for c in rows)), list(dict.fromkeys(c.stimulus for c in rows))
+    name, found = visible(rows[0].peak_name), {(c.eye, c.stimulus): filed(c, exam) for c in rows}
+    table: list[tuple[str, list[Statement | None]]]
+    if len(eyes) > _MOST_EYES or len(found) < len(rows):
+        header, table = (
             [""],
-            [(visible(f"{eye}/{stimulus}"), [each]) for (eye, stimulus), each in found.items()],
+            [(visible(c.condition.name if c.condition else c.eye), [filed(c, exam)]) for c in rows],
         )
     else:
         header = [eye_title(eye) for eye in eyes]
-        rows = [(stimulus_title(each, exam), [found.get((eye, each)) for eye in eyes]) for each in stimuli]
-    channel = next((f" on {visible(cell.latency.channel)}" for cell in cells if cell.latency), "")
+        table = [(stimulus_title(each, exam), [found.get((eye, each)) for eye in eyes]) for each in stimuli]
+    channel = next((f" on {visible(row.latency.channel)}" for row in rows if row.latency), "")
     notes = [f"Each is from the average of all its accepted trials{channel}."]
-    if any(cell.step and cell.step.corrections for cell in cells):
+    if any(row.step and row.step.corrections for row in rows):
         notes.append(CORRECTED_NOTE)
-    return Grid(f"{name} by {varied(exam)}" if exam else name, header, rows, notes)
+    return Sheet(f"{name} by {varied(exam)}" if exam else name, header, table, notes)
 
 
-def charts(cells: list[Cell], exam: Exam | None) -> list[Chart]:
+def charts(rows: list[Row], exam: Exam | None) -> list[Chart]:
     """In the table's order, on one scale."""
-    order = list(dict.fromkeys(cell.stimulus for cell in cells))
+    order = list(dict.fromkeys(row.stimulus for row in rows))
     made = []
-    for cell in sorted(cells, key=lambda cell: order.index(cell.stimulus)):
-        made.append(chart := waveforms.cell_chart(cell))
-        chart.title = ", ".join(filter(None, (eye_title(cell.eye), stimulus_title(cell.stimulus, exam))))
+    for row in sorted(rows, key=lambda row: order.index(row.stimulus)):
+        made.append(chart := waveforms.row_chart(row))
+        chart.title = ", ".join(filter(None, (eye_title(row.eye), stimulus_title(row.stimulus, exam))))
     waveforms.share_scale(made)
     return made if any(chart.y_range for chart in made) and len(made) <= _MOST_CHARTS else []
 
 
-def hemisphere_charts(cells: list[Cell], exam: Exam | None) -> list[tuple[list[Chart], Chart]]:
+def hemisphere_charts(rows: list[Row], exam: Exam | None) -> list[tuple[list[Chart], Chart]]:
     """In place of those, where asked for. For each stimulus: three charts an eye, and left minus right."""
-    shown, made = list(filter(hemispheres.has_hemispheres, cells)), []
-    for seen in dict.fromkeys(cell.stimulus for cell in shown):
-        eyes = {eye_title(cell.eye): cell for cell in shown if cell.stimulus == seen}
+    shown, made = list(filter(hemispheres.has_hemispheres, rows)), []
+    for seen in dict.fromkeys(row.stimulus for row in shown):
+        eyes = {eye_title(row.eye): row for row in shown if row.stimulus == seen}
         sides = []
-        for name, cell in eyes.items():
-            for chart in hemispheres.side_by_side(cell):
+        for name, row in eyes.items():
+            for chart in hemispheres.side_by_side(row):
                 chart.title = ", ".join(filter(None, (name, chart.title)))
                 sides.append(chart)
         overlaid = hemispheres.left_minus_right(eyes)
@@ -124,7 +103,7 @@ def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, st
 
 def _sweeps(saved: SavedSession, exam: Exam) -> str:
     """Of the finished steps, with every run and every attempt counted."""
-    done = [cell.step for cell in saved.cells if cell.step and cell.step.state == "done"]
+    done = [row.step for row in saved.rows if row.step and row.step.state == "done"]
     conditions = {attempt.condition for step in done for attempt in exam.attempts(step)}
     trials = sum(average.k for average in saved.averages() if average.condition in conditions)
     return (

@@ -1,11 +1,12 @@
 """How a session was recorded and analysed, in enough detail to repeat it."""
 
 from streamer.errors import counted
-from streamer.findings.limits import Limits
+from streamer.results.limits import Limits
+from streamer.session.saved import SavedSeries, SavedSession
 from streamer.settings import AVERAGE, Settings, main_peak
 from streamer.version import __version__
-from streamer.views.report.results import SavedSeries, SavedSession
-from streamer.views.wording import decimal, visible
+from streamer.views.wording import decimal
+from streamer.visible import visible
 
 _MOST_NAMED = 16
 

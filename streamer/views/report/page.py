@@ -9,16 +9,18 @@ import jinja2
 from streamer.amplifiers.labels import label_key
 from streamer.errors import counted, unknown
 from streamer.messages import Finding
+from streamer.results.series import Series
+from streamer.session.saved import SavedSeries, SavedSession
+from streamer.session.titles import eye_title, stimulus_title
 from streamer.session.visit import Exam
-from streamer.views import wording
-from streamer.views.cells import eye_title, history, stimulus_title
+from streamer.views import steady_tables, wording
 from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
-from streamer.views.report.results import SavedSeries, SavedSession
-from streamer.views.series import Series
-from streamer.views.wording import visible
+from streamer.views.rows import history
+from streamer.views.table import Table
+from streamer.visible import visible
 
 _HERE = Path(__file__).parent
 # The text's width is what fits on both A4 and Letter.
@@ -70,7 +72,7 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
     part, visit, manifest = saved.parts[-1] if saved.parts else None, saved.visit, saved.manifest
     steady, exam = bool(manifest.settings.frequency), visit.exam
     head, tail = _tables(part, steady, saved.findings, exam) if part else ([], [])
-    lateral = first_page.hemisphere_charts(saved.cells, exam)
+    lateral = first_page.hemisphere_charts(saved.rows, exam)
     differences = tables.differences(saved.findings, exam, lateral_named=bool(manifest.settings.lateral))
     if len(differences.rows) > _MOST_DIFFERENCES_FIRST and not exam:
         head.append(differences)
@@ -89,9 +91,9 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
         age="" if visit.age is None else f", age {visit.age:g}",
         setting=visible(setting),
         notices=_notices(saved),
-        grid=first_page.grid(saved.cells, saved.findings, exam),
+        grid=first_page.grid(saved.rows, exam),
         differences=differences,
-        replicates=[] if lateral else halves(first_page.charts(saved.cells, exam)),
+        replicates=[] if lateral else halves(first_page.charts(saved.rows, exam)),
         hemispheres=[_quarters(*each) for each in lateral],
         facts=first_page.facts(saved),
         head=head,
@@ -131,7 +133,7 @@ def _notices(saved: SavedSession) -> list[str]:
 
 
 def _events(exam: Exam) -> Iterator[str]:
-    """Interruptions; and what befell a steady state's steps, which have no cells to say so."""
+    """Interruptions; and what befell a steady state's steps, which have no rows to say so."""
     for each in exam.interruptions:
         when, title = "during" if each.during else "before", stimulus_title(each.pattern, exam)
         where = f"{when} {eye_title(each.eye)}, {title}"
@@ -147,12 +149,15 @@ def _events(exam: Exam) -> Iterator[str]:
 
 def _tables(
     part: SavedSeries, steady: bool, findings: list[Finding], exam: Exam | None = None
-) -> tuple[list[tables.Table], list[tables.Table]]:
+) -> tuple[list[Table], list[Table]]:
     """Those before the traces, and those after."""
     if steady:
         head, tail = (
-            [tables.spatial_limits(part, findings), tables.steady_summary(part)],
-            [tables.blocks(part)],
+            [
+                steady_tables.spatial_limits(findings, part.series.status),
+                steady_tables.responses(part.series.status, part.averages.values()),
+            ],
+            [steady_tables.blocks(part)],
         )
     else:
         head = [tables.decisions(part, findings, exam), tables.peaks(part), tables.further_peaks(part)]
@@ -160,8 +165,8 @@ def _tables(
     return [table for table in head if table.rows], [t for t in (*tail, tables.counts(part)) if t.rows]
 
 
-def _earlier(part: SavedSeries, steady: bool) -> list[tables.Table]:
-    head, tail = _tables(part, steady, part.series.status.findings if part.series.status else [])
+def _earlier(part: SavedSeries, steady: bool) -> list[Table]:
+    head, tail = _tables(part, steady, part.findings)
     return head + tail[-1:]
 
 

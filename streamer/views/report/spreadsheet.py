@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from streamer.views.wording import visible
+from streamer.visible import visible
 
 Cell = str | float | bool | None
 WriteRows = Callable[[Iterable[Sequence[Cell]]], None]

@@ -1,62 +1,24 @@
-"""The report's tables, as text."""
+"""The tables of a transient session's report."""
 
-import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from streamer.messages import Average, Finding, Peak
+from streamer.messages import Finding, Peak
+from streamer.results.series import Condition, find
+from streamer.session.saved import SavedSeries
+from streamer.session.titles import stimulus_title
 from streamer.session.visit import Exam
 from streamer.settings import P100
 from streamer.views import comparisons, wording
-from streamer.views.cells import stimulus_title
-from streamer.views.report.results import SavedSeries
-from streamer.views.series import Condition, find
-from streamer.views.wording import CORRECTED, NOTHING, decimal, span, visible
-
-_MOST_HARMONICS = 5
-_UNBACKED = "† No response was detected. These are extremes of what may be noise, and not measurements."
-
-
-@dataclass
-class Table:
-    """`align` has a letter a column: t for text, n for a number, b for the number that matters most.
-
-    `flagged` are the lines of text that must catch the eye.
-    """
-
-    title: str
-    header: list[str]
-    align: str
-    rows: list[list[str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    unbacked: set[int] = field(default_factory=set)
-    flagged: set[str] = field(default_factory=set)
-
-    def add(self, row: list[str], *, backed: bool = True) -> None:
-        if not backed:
-            self.unbacked.add(len(self.rows))
-            if _UNBACKED not in self.notes:
-                self.notes.append(_UNBACKED)
-        self.rows.append(row)
-
-
-def _marked(text: str, backed: bool) -> str:
-    return text if backed or text == NOTHING else f"{text}†"
+from streamer.views.table import Table, marked
+from streamer.views.wording import CORRECTED, NOTHING, decimal, span
+from streamer.visible import visible
 
 
 def _peak(peak: Peak | None, backed: bool) -> list[str]:
     if peak is None:
         return [NOTHING, NOTHING]
     interval = f"\n{span(peak.interval_ms)}" if peak.interval_ms and backed else ""
-    return [_marked(wording.time_of(peak), backed) + interval, _marked(decimal(peak.amplitude_uv), backed)]
-
-
-def _verdict(part: SavedSeries, average: Average | None) -> str:
-    if average is None:
-        return "No accepted trial"
-    if decision := part.decisions.get((average.condition, average.block)):
-        return wording.verdict(decision)[0]
-    return "Undecided"
+    return [marked(wording.time_of(peak), backed) + interval, marked(decimal(peak.amplitude_uv), backed)]
 
 
 def decisions(part: SavedSeries, findings: Sequence[Finding], exam: Exam | None) -> Table:
@@ -77,7 +39,10 @@ def decisions(part: SavedSeries, findings: Sequence[Finding], exam: Exam | None)
         if decision and decision.main_peak != name:
             continue
         row = [visible(condition.title), visible(channel.name) if channel else NOTHING]
-        row += [_verdict(part, condition.average), f"{decision.k:,}" if decision else NOTHING]
+        verdict = (
+            wording.verdict(decision)[0] if decision else "Undecided" if channel else "No accepted trial"
+        )
+        row += [verdict, f"{decision.k:,}" if decision else NOTHING]
         peak = decision.peak if decision else None
         row += [wording.time_of(peak), span(peak.interval_ms if peak else None)]
         # An examination's first page counts the trials of all its runs.
@@ -99,13 +64,15 @@ def _remarks(condition: Condition) -> list[str]:
     decision, channel = condition.decision, condition.channel()
     if channel is None:
         return []
-    remarks = wording.doubts(channel, condition.main_peak) + wording.changed(condition.average)
+    remarks = wording.doubts(channel.doubts, condition.main_peak, channel.second_peak) + wording.changed(
+        condition.average
+    )
     if decision is None:
         return [
             "Ended early, " + ("with a response detected" if channel.detected else "with none detected"),
             *remarks,
         ]
-    if decision.doubt and decision.doubt == channel.doubt:
+    if channel.doubts and decision.doubts[:1] == channel.doubts[:1]:
         remarks.append(decision.detail or "")
     if channel.detected and not decision.detected:
         remarks.append("A response was detected after the decision")
@@ -128,8 +95,8 @@ def peaks(part: SavedSeries) -> Table:
     ]
     table = Table("Peaks of the final averages", [*header, "N75–P100\nµV"], "tttnnnbnnnn")
     table.notes.append(
-        "Amplitudes are from baseline. Beneath a latency is its 95% interval. Where that runs to the edge of "
-        "the search, the time is not measured."
+        "Amplitudes are from baseline. Beneath a latency is its 95% interval. Where the trials leave a "
+        "trough uncertain, its time is not measured."
     )
     table.notes += wording.mixtures(part.averages.values())
     for average in part.averages.values() if _main_peak(part) == P100 else ():
@@ -138,9 +105,12 @@ def peaks(part: SavedSeries) -> Table:
             kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
             for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
                 cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
-                size = _marked(decimal(curve.n75_p100_uv), backed)
+                size = marked(decimal(curve.n75_p100_uv), backed)
                 table.add([*names, kind, f"{average.k:,}", *cells, size], backed=backed)
-            table.notes += [f"{names[0]} on {names[1]}. {text}." for text in wording.doubts(channel, P100)]
+            table.notes += [
+                f"{names[0]} on {names[1]}. {text}."
+                for text in wording.doubts(channel.doubts, P100, channel.second_peak)
+            ]
     return table
 
 
@@ -203,17 +173,16 @@ def convergence(part: SavedSeries) -> Table:
         for channel in average.channels:
             row = [part.title(average.condition), visible(channel.name)]
             row += ["detected" if channel.detected else "not detected", wording.p_figure(channel.p_value)]
-            row += [_figure(channel.residual_noise_uv), _figure(channel.replicate_correlation)]
+            row += [
+                decimal(channel.residual_noise_uv, digits=2),
+                decimal(channel.replicate_correlation, digits=2),
+            ]
             row.append(decimal(channel.snr_db if channel.detected else None))
             table.add([*row, decimal(channel.conventional.rho_steady), decimal(channel.subspace.rho_steady)])
     table.notes.append(
         "With a response, ρ settles at a trial's ratio of noise to signal. Without, it grows like k."
     )
     return table
-
-
-def _figure(value: float | None) -> str:
-    return NOTHING if value is None else f"{value:z.2f}".replace("-", "−")
 
 
 def counts(part: SavedSeries) -> Table:
@@ -223,100 +192,4 @@ def counts(part: SavedSeries) -> Table:
         table.add(
             [visible(condition.title), f"{tally.accepted:,}", f"{tally.rejected:,}", wording.reasons(tally)]
         )
-    return table
-
-
-def spatial_limits(part: SavedSeries, findings: Sequence[Finding]) -> Table:
-    header = ["Label", "Limit\ncycles a degree", "95% interval", "Remarks"]
-    table = Table("Spatial-frequency limit", header, "tbnt")
-    for found, detail in wording.spatial_limits(findings, part.series.status):
-        table.add([visible(found.eye or NOTHING), decimal(found.value), span(found.interval), detail])
-    table.notes.append(
-        "This is where the response falls to zero. It is not an acuity as a chart measures it."
-    )
-    return table
-
-
-def steady_summary(part: SavedSeries) -> Table:
-    responses = part.series.status.steady_responses if part.series.status else []
-    if not responses:
-        return _median_blocks(part)
-    header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse", "Cycles\na degree", "p"]
-    header += ["Amplitude\nµV", "95% interval\nµV", "Noise\nµV"]
-    table = Table("Steady-state responses", header, "ttnnnnnbnn")
-    for item in responses:
-        row = [part.title(item.condition), visible(item.channel), f"{item.frequency_hz:g}", str(item.blocks)]
-        row += [
-            str(item.detected_blocks),
-            f"{item.cpd:g}" if item.cpd else NOTHING,
-            wording.p_figure(item.p_value),
-        ]
-        value, interval = wording.amplitude(item)
-        table.add(
-            [*row, _marked(value, item.detected), interval, _figure(item.noise_uv)], backed=item.detected
-        )
-    for words, wanted in (("A response was detected in", True), ("No response was detected in", False)):
-        if names := [
-            visible(item.condition) for item in responses if item.detected == wanted and not item.discarded
-        ]:
-            table.notes.insert(0, f"{words} {', '.join(names)}.")
-    table.notes.append(
-        "p is of all blocks together. The amplitude is of all harmonics, with the noise taken out."
-    )
-    table.notes += wording.mixtures(part.averages.values())
-    return table
-
-
-def _median_blocks(part: SavedSeries) -> Table:
-    """Sessions of the first release have no summary of their own."""
-    header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse"]
-    table = Table("Steady-state responses", [*header, "Amplitude\nµV", "SNR"], "ttnnbnn")
-    for name in part.series.conditions:
-        averages = [average for average in part.averages.values() if average.condition == name]
-        if not averages:
-            continue
-        channels = [average.deciding() for average in averages]
-        found = sum(channel.detected for channel in channels)
-        first = [channel.conventional.harmonics[0] for channel in channels if channel.conventional.harmonics]
-        ratios = [harmonic.snr for harmonic in first if harmonic.snr is not None]
-        medians = [
-            statistics.median(each) if each else None for each in ([h.amplitude_uv for h in first], ratios)
-        ]
-        row = [visible(name), visible(channels[0].name), f"{averages[0].frequency_hz:g}"]
-        row += (
-            ["pooled", "yes" if found else "no"]
-            if averages[0].block is None
-            else [f"{len(averages)}", f"{found}"]
-        )
-        table.add([*row, *(_marked(decimal(value), found > 0) for value in medians)], backed=found > 0)
-    table.notes.append("Amplitude and SNR (a power ratio) are the fundamental's: the median over all blocks.")
-    return table
-
-
-def blocks(part: SavedSeries) -> Table:
-    shown = min(
-        _MOST_HARMONICS,
-        max((len(a.deciding().conventional.harmonics or []) for a in part.averages.values()), default=0),
-    )
-    header = ["Condition", "Block", "Trials", "Verdict", "p", "Steady ρ"]
-    header += [f"{number}f\nµV (SNR)" for number in range(1, shown + 1)]
-    table = Table("Harmonics of each block, on the deciding channel", header, "tnntnn" + "n" * shown)
-    order = list(part.series.conditions)
-    for average in sorted(part.averages.values(), key=lambda item: order.index(item.condition)):
-        channel = average.deciding()
-        row = [part.title(average.condition), "all" if average.block is None else str(average.block)]
-        verdict = _verdict(part, average)
-        if verdict == "Undecided":
-            verdict = "Detected, undecided" if channel.detected else "None detected"
-        row += [
-            f"{average.k:,}",
-            verdict,
-            wording.p_figure(channel.p_value),
-            decimal(channel.conventional.rho_steady),
-        ]
-        cells = [
-            f"{_marked(decimal(item.amplitude_uv), channel.detected)} ({decimal(item.snr)})"
-            for item in channel.conventional.harmonics or []
-        ]
-        table.add([*row, *(cells + [NOTHING] * shown)[:shown]], backed=channel.detected)
     return table

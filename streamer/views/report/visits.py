@@ -4,22 +4,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from streamer.errors import UserError, listing
-from streamer.findings.compare import compare, is_clear, moved, unlike
 from streamer.messages import Finding
+from streamer.results.judge import is_clear
+from streamer.results.visits import change_since, unlike
+from streamer.session.saved import SavedSession, read_session
+from streamer.session.sheet import Row
+from streamer.session.titles import eye_title, stimulus_title
 from streamer.views import wording
-from streamer.views.cells import Cell, eye_title, stimulus_title
 from streamer.views.charts import waveforms
 from streamer.views.report import first_page, page
-from streamer.views.report.first_page import CORRECTED_NOTE, Entry, Grid
-from streamer.views.report.results import SavedSession, read_session
-from streamer.views.series import find
-from streamer.views.wording import visible
+from streamer.views.report.first_page import CORRECTED_NOTE, Sheet
+from streamer.views.rows import Statement
+from streamer.visible import visible
 
 _MOST_VISITS_ACROSS = 4
 _NOISE_NOTE = "An interval covers the noise of the recordings, and not how a person varies from day to day."
 
 # By the name of a table's row and then by the visit's place: what is shown, and the finding behind it.
-Rows = dict[str, dict[int, tuple[Entry, Finding | None]]]
+Rows = dict[str, dict[int, tuple[Statement, Finding | None]]]
 
 
 def read_visits(folders: Sequence[Path]) -> list[SavedSession]:
@@ -41,19 +43,22 @@ def render(visits: list[SavedSession], title: str | None) -> str:
         notices.insert(
             0, f"These visits are not all of one subject: {listing(s or 'no code' for s in subjects)}."
         )
-    traces: dict[str, dict[str, Cell | None]] = {}
+    traces: dict[str, dict[str, Row | None]] = {}
     tables: dict[str, Rows] = {
         name: {} for name in ("latency", "amplitude", "latency_difference", "spatial_limit", "facts")
     }
     for place, saved in enumerate(visits):
         exam = saved.visit.exam
-        for cell in saved.cells:
-            parts = eye_title(cell.eye), stimulus_title(cell.stimulus, exam), visible(cell.peak_name)
+        for row in saved.rows:
+            parts = eye_title(row.eye), stimulus_title(row.stimulus, exam), visible(row.peak_name)
             name = ", ".join(filter(None, parts))
-            tables["latency"].setdefault(name, {})[place] = first_page.entry(cell, ()), cell.latency
-            if size := find(saved.findings, "amplitude", cell.latency.condition if cell.latency else None):
+            tables["latency"].setdefault(name, {})[place] = (
+                first_page.filed(row, exam, sizes=False),
+                row.latency,
+            )
+            if size := row.amplitude:
                 tables["amplitude"].setdefault(name, {})[place] = _entry(size), size
-            traces.setdefault(name, dict.fromkeys(titles))[titles[place]] = cell
+            traces.setdefault(name, dict.fromkeys(titles))[titles[place]] = row
         for found in saved.findings:
             if found.measure == "spatial_limit":
                 name = eye_title(found.eye or "all")
@@ -68,7 +73,7 @@ def render(visits: list[SavedSession], title: str | None) -> str:
                 continue
             tables[found.measure].setdefault(name, {})[place] = _entry(found), found
         for heading, text in first_page.facts(saved, departures=False):
-            tables["facts"].setdefault(heading, {})[place] = Entry("", False, [text], []), None
+            tables["facts"].setdefault(heading, {})[place] = Statement("", False, [text], []), None
     headings = (
         "Latency at each visit",
         "Amplitude at each visit",
@@ -87,12 +92,15 @@ def render(visits: list[SavedSession], title: str | None) -> str:
         subject=visible(", ".join(filter(None, subjects))),
         notices=list(map(visible, notices)),
         grids=[part for grid in grids if grid.rows for part in _narrowed(grid)],
-        drawings=page.halves([waveforms.cells_chart(name, cells, None) for name, cells in traces.items()]),
+        drawings=page.halves([waveforms.rows_chart(name, rows, None) for name, rows in traces.items()]),
     )
 
 
-def _entry(found: Finding) -> Entry:
-    return Entry(wording.figure(found), False, list(filter(None, [wording.judgement(found)])), [])
+def _entry(found: Finding) -> Statement:
+    texts = list(filter(None, [wording.judgement(found)]))
+    return Statement(
+        wording.figure(found), False, *(([], texts) if wording.is_notable(found) else (texts, []))
+    )
 
 
 def _titles(visits: list[SavedSession]) -> list[str]:
@@ -105,31 +113,39 @@ def _titles(visits: list[SavedSession]) -> list[str]:
     ]
 
 
-def _grid(heading: str, titles: list[str], rows: Rows, visits: list[SavedSession]) -> Grid:
+def _grid(heading: str, titles: list[str], rows: Rows, visits: list[SavedSession]) -> Sheet:
     """Each visit after the first that measured a row gets the change since then."""
-    grid = Grid(heading, titles, [], [])
-    for name, row in rows.items():
-        measured = [(place, found) for place, (_, found) in row.items() if found and found.value is not None]
+    grid = Sheet(heading, titles, [], [])
+    for name, shown_at in rows.items():
+        measured = [
+            (place, found) for place, (_, found) in shown_at.items() if found and found.value is not None
+        ]
         for place, found in measured[1:]:
-            (first_place, first), shown = measured[0], row[place][0]
+            (first_place, first), shown = measured[0], shown_at[place][0]
             ours, theirs = visits[place].visit.setup, visits[first_place].visit.setup
             if reason := unlike(found, ours, first, theirs):
                 shown.flags.append(f"{reason}: no change can be given")
                 continue
-            if found.measure == "latency" and (later_ms := ours.later_than(theirs)):
-                first = moved(first, later_ms)
+            change, later_ms = change_since(found, ours, first, theirs)
+            if later_ms:
                 shown.lines.append(
                     f"The change allows for {abs(later_ms):g} ms from the screen's corner to its centre"
                 )
-            change = compare(found, first)
             texts = shown.flags if is_clear(change) else shown.lines
             texts.append(f"Change since visit {first_place + 1}: {wording.figure(change, signed=True)}")
-        grid.rows.append((name, [row[place][0] if place in row else None for place in range(len(titles))]))
+        grid.rows.append(
+            (name, [shown_at[place][0] if place in shown_at else None for place in range(len(titles))])
+        )
     return grid
 
 
-def _narrowed(grid: Grid) -> Iterator[Grid]:
+def _narrowed(grid: Sheet) -> Iterator[Sheet]:
     """As several tables, each of which fits the page."""
     for start in range(0, len(grid.header), _MOST_VISITS_ACROSS):
         span = slice(start, start + _MOST_VISITS_ACROSS)
-        yield Grid(grid.title, grid.header[span], [(name, row[span]) for name, row in grid.rows], grid.notes)
+        yield Sheet(
+            grid.title,
+            grid.header[span],
+            [(name, shown_at[span]) for name, shown_at in grid.rows],
+            grid.notes,
+        )

@@ -10,10 +10,10 @@ from typing import Any
 from streamer.errors import UserError
 from streamer.messages import Trial
 from streamer.session.folder import move_over
+from streamer.session.saved import read_session
 from streamer.session.schema import REPORT, RESERVE, read_manifest
 from streamer.settings import named_means, named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
-from streamer.views.report.results import read_session
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
 VISITS = "visits.html"

@@ -9,12 +9,14 @@ from rich.live import Live
 from rich.text import Text
 
 from streamer.client.rig import STALE_S
+from streamer.client.subscription import Subscription
 from streamer.messages import Status
+from streamer.results.series import Condition
 from streamer.views import comparisons, wording
-from streamer.views.series import Condition
-from streamer.views.subscription import Subscription
+from streamer.views.summary import summarise
 from streamer.views.terminal.results import ChangeNews, plain_table
-from streamer.views.wording import NOTHING, decimal, visible
+from streamer.views.wording import NOTHING, decimal
+from streamer.visible import visible
 
 REFRESH_S = 0.25
 _LOG_FIGURES_S = 5.0
@@ -29,15 +31,14 @@ def _name(condition: Condition) -> str:
 
 def result(condition: Condition) -> str:
     """The running average's main peak or, in steady state, its clearest harmonic."""
-    channel = condition.channel()
+    channel, summary = condition.channel(), summarise(condition)
     if channel is None:
         return NOTHING
-    peak, harmonic = channel.conventional.peak(condition.main_peak), wording.clearest(channel)
     if not channel.detected:
         return "not detected"
-    if harmonic is not None:
+    if (harmonic := wording.clearest(channel)) is not None:
         return f"{decimal(harmonic.amplitude_uv)} µV at {harmonic.frequency_hz:g} Hz"
-    return wording.latency(peak) if peak else "no peak"
+    return f"{summary.value} ms ({summary.interval})" if summary.unit else "no peak"
 
 
 def _rho(condition: Condition) -> str:
@@ -56,7 +57,7 @@ def _verdict(condition: Condition) -> Text:
 
 
 def _flags(condition: Condition) -> Iterator[str]:
-    for flag in wording.summarise(condition).flags:
+    for flag in summarise(condition).flags:
         yield f"{_name(condition)}: {flag}"
 
 

@@ -12,10 +12,12 @@ from rich.text import Text
 
 from streamer.errors import counted
 from streamer.messages import Average, AverageChannel, Decision, Snapshot, Status
+from streamer.results.series import find
 from streamer.settings import P100
-from streamer.views import comparisons, wording
-from streamer.views.series import find
-from streamer.views.wording import NOTHING, decimal, visible
+from streamer.views import comparisons, steady_tables, wording
+from streamer.views import table as views_table
+from streamer.views.wording import NOTHING, decimal
+from streamer.visible import visible
 
 _OF_P100 = ("N75\nms", "P100\nms", "95%\ninterval", "N135\nms", "P100\nµV", "N75 to\nP100 µV")
 _STEADY = ("Hz", "µV", "Phase °", "SNR")
@@ -52,11 +54,16 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     """Each condition's conventional average, with decisions, caveats and rejections beneath."""
     averages, status = snapshot.averages, snapshot.status
     words = ("Condition", "Channel", "Response")
-    transient = [row for item in averages if item.frequency_hz is None for row in _transient_rows(item)]
+    transient = [
+        row for item in averages if item.frequency_hz is None for row in _transient_rows(item, status)
+    ]
     main = visible(averages[0].main_peak) if averages else P100
     headings = _OF_P100 if main == P100 else (f"{main}\nms", "95%\ninterval", f"{main}\nµV")
     steady = [row for item in averages if item.frequency_hz is not None for row in _steady_rows(item)]
-    parts = _by_condition(status)
+    compared, parts = list(comparisons.lines(status)), []
+    if status.steady_responses:
+        # What the blocks add up to comes before them.
+        parts, compared = [*_laid_out(steady_tables.responses(status, ())), *map(Text, compared), Text()], []
     for figures, rows in ((headings, transient), (_STEADY, steady)):
         if rows:
             parts += [plain_table(words, ("Trials", *figures), rows), Text()]
@@ -70,29 +77,16 @@ def results_table(snapshot: Snapshot) -> RenderableType:
         # The reason names a standing, which later trials may have taken back.
         now = find(status.findings, "latency", item.condition)
         notes.append(decision_in_words(item, with_detail=now is not None and now.standing == item.standing))
-    notes += _session_notes(status)
+    notes += [*compared, *_session_notes(status)]
     return Group(*parts, *(Text(visible(note)) for note in notes))
 
 
-def _by_condition(status: Status) -> list[RenderableType]:
-    """What the steady-state blocks add up to."""
-    if not status.steady_responses:
-        return []
-    figures = ("Blocks\ndetected", "Hz", "Cycles\na degree", "Noise-\ncorrected µV", "95%\ninterval", "p")
-    rows = []
-    for item in status.steady_responses:
-        row = [item.condition, item.channel, "detected" if item.detected else "not detected"]
-        row += [
-            f"{item.detected_blocks} of {item.blocks}",
-            f"{item.frequency_hz:g}",
-            f"{item.cpd:g}" if item.cpd else NOTHING,
-        ]
-        value, interval = wording.amplitude(item)
-        rows.append(
-            [*row, value if item.detected else f"({value})", interval, wording.p_figure(item.p_value)]
-        )
-    limits = map(Text, comparisons.lines(status))
-    return [plain_table(("Condition", "Channel", "Response"), figures, rows), *limits, Text()]
+def _laid_out(table: views_table.Table) -> list[RenderableType]:
+    words = len(table.align) - len(table.align.lstrip("t"))
+    return [
+        plain_table(table.header[:words], table.header[words:], table.rows),
+        *map(Text, table.notes),
+    ]
 
 
 def _name(item: Average | Decision) -> str:
@@ -107,7 +101,9 @@ def _marked(channel: AverageChannel, figures: Iterable[str]) -> list[str]:
     return [text if channel.detected or text == NOTHING else f"({text})" for text in figures]
 
 
-def _transient_rows(average: Average) -> Iterator[list[str]]:
+def _transient_rows(average: Average, status: Status) -> Iterator[list[str]]:
+    """The deciding channel's main peak is the one that is filed."""
+    found = find(status.findings, "latency", average.condition)
     for channel in average.channels:
         curve = channel.conventional
         peak = curve.peak(average.main_peak)
@@ -116,6 +112,9 @@ def _transient_rows(average: Average) -> Iterator[list[str]]:
         if average.main_peak == P100:
             n75, n135 = wording.time_of(curve.n75), wording.time_of(curve.n135)
             figures = [n75, *figures[:2], n135, figures[2], decimal(curve.n75_p100_uv)]
+        if found and found.corrected and channel is average.deciding():
+            figures = [NOTHING] * len(figures)
+            figures[1 if average.main_peak == P100 else 0] = f"{decimal(found.value)} {wording.CORRECTED}"
         yield _head(average, channel) + _marked(channel, figures)
 
 
@@ -133,14 +132,22 @@ def _steady_rows(average: Average) -> Iterator[list[str]]:
 def _caveats(average: Average, status: Status) -> Iterator[str]:
     for channel in average.channels:
         where = f"{_name(average)}, {channel.name}"
-        texts = wording.doubts(channel, average.main_peak)
+        codes, texts = channel.doubts, []
         if channel is average.deciding():
-            texts += wording.changed(average)
-            texts.append(wording.judgement(find(status.findings, "latency", average.condition)))
+            found, *sizes = (
+                find(status.findings, name, average.condition)
+                for name in ("latency", "amplitude", "asymmetry")
+            )
+            codes, texts = (
+                found.doubts if found else codes,
+                [*wording.changed(average), wording.judgement(found)],
+            )
+            texts += [each.text for each in comparisons.sizes(*sizes, lateral_named=average.lateral_named)]
+        texts = wording.doubts(codes, average.main_peak, channel.second_peak) + texts
         yield from (f"{where}: {text}." for text in texts if text)
         for name, peak in channel.conventional.peaks.items():
-            found = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
-            yield f"{where}: {name} {_marked(channel, [found])[0]}"
+            figures = f"{wording.latency(peak)}, {decimal(peak.amplitude_uv)} µV" if peak else NOTHING
+            yield f"{where}: {name} {_marked(channel, [figures])[0]}"
         yield from (f"{where}: {text}" for text in wording.further({}, channel.means))
 
 
@@ -152,8 +159,6 @@ def decision_in_words(decision: Decision, *, with_detail: bool = True) -> str:
 
 
 def _session_notes(status: Status) -> Iterator[str]:
-    if not status.steady_responses:
-        yield from comparisons.lines(status)
     for name, counts in status.conditions.items():
         if counts.rejected:
             total = counts.accepted + counts.rejected

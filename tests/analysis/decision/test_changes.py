@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from streamer import UserError
 from streamer.analysis.decision.course import Course
 from streamer.analysis.signal.epochs import Grid
-from streamer.findings.judge import judge
 from streamer.inputs import Action
+from streamer.results.judge import judge
 from streamer.settings import Settings
 from tests.support import backgrounds
 from tests.support.signals import Live, analyse, evoked, of, response
@@ -118,11 +118,11 @@ def test_a_pause_is_no_change_and_a_new_baseline_ends_the_alarm():
         end = np.searchsorted(times_s, onsets_s[until] - 0.01)
         own = onsets_s[(times_s[start] <= onsets_s) & (onsets_s < times_s[end])]
         live.play(times_s[start:end], wave[start:end], own, chunk=50)
-        before, start = live.core.snapshot(), end
+        before, start = live.core.status.snapshot(), end
         live.core.feed(Action(action))
         lasting = [
             [each.kind for each in state.status.changes if each.lasts]
-            for state in (before, live.core.snapshot())
+            for state in (before, live.core.status.snapshot())
         ]
         assert lasting == {170: [["latency"], []], 309: [["amplitude"]] * 2}.get(until, [[], []])
         assert not {"noise", "refused"} & set(before.status.warning_codes)

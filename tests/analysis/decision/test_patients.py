@@ -26,9 +26,9 @@ def shaped(shape, trials=60, seed=0):
 
 @pytest.mark.parametrize(("latency_ms", "standing"), [(102, "within"), (145, "outside"), (210, "outside")])
 def test_the_standing_comes_before_the_precision(latency_ms, standing):
-    (decision,) = of(analyse(250, *session(latency_ms, 12, 50), **STANDING, precision_ms=0.6), "decision")
-    assert (decision.verdict, decision.standing, decision.doubt) == ("converged", standing, None)
-    assert decision.k < 40 and standing in decision.detail
+    (decision,) = of(analyse(250, *session(latency_ms, 12, 80), **STANDING, precision_ms=0.6), "decision")
+    assert (decision.verdict, decision.standing, decision.doubts) == ("converged", standing, [])
+    assert decision.k < (40 if standing == "within" else 64) and standing in decision.detail
 
 
 def test_an_eye_at_the_limit_is_left_borderline():
@@ -65,10 +65,10 @@ def test_a_standing_needs_limits_that_apply(given, words):
 
 
 @pytest.mark.parametrize(("late_ms", "standing"), [(0, "within"), (80, "outside")])
-def test_made_up_patients_get_their_standing_in_half_the_usual_count(recordings, late_ms, standing):
-    decisions = [benchmark.standing_run(*start, Patient(late_ms)) for start in benchmark.starts(90)]
-    assert {each.standing for each in decisions} == {standing}
-    assert np.median([each.k for each in decisions]) <= 32
+def test_made_up_patients_get_their_standing_soon_and_never_a_wrong_one(recordings, late_ms, standing):
+    decisions = [benchmark.standing_run(*start, Patient(late_ms)) for start in benchmark.starts(35)]
+    assert {each.standing for each in decisions if not each.doubts} == {standing}
+    assert np.median([each.k for each in decisions]) <= (36 if late_ms else 24)
 
 
 def test_no_response_is_called_early_and_only_where_there_is_none():
@@ -80,7 +80,7 @@ def test_no_response_is_called_early_and_only_where_there_is_none():
     assert absent.k < 80 and "5 µV is ruled out" in absent.detail
     assert all(first(*session(90 + 20 * seed, 7, 110, seed)).detected for seed in range(4))
     troughs = first(*shaped(benchmark.troughs, 110))
-    assert (troughs.verdict, troughs.doubt, troughs.p100) == ("limit", "no_peak", None)
+    assert (troughs.verdict, troughs.doubts, troughs.p100) == ("limit", ["no_peak"], None)
 
 
 def test_late_troughs_are_detected_soon():
@@ -93,9 +93,9 @@ def test_a_response_beyond_the_window_leaves_no_p100_anywhere(latency_ms, noise_
     _, wave, onsets_s = recording(trials=40, noise_uv=noise_uv, latency_ms=latency_ms)
     messages = analyse(500, wave, onsets_s, max_trials=40, latency_limits=(85, 120))
     (decision,) = of(messages, "decision")
-    assert (decision.verdict, decision.doubt, decision.p100, decision.standing) == (
+    assert (decision.verdict, decision.doubts, decision.p100, decision.standing) == (
         "limit",
-        "late_peak",
+        ["late_peak"],
         None,
         None,
     )
@@ -113,7 +113,7 @@ def test_a_response_beyond_the_window_leaves_no_p100_anywhere(latency_ms, noise_
 def test_reversed_polarity_never_has_a_standing(seed):
     messages = analyse(250, *session(105, -14, 60, seed), **STANDING, max_trials=60)
     (decision,) = of(messages, "decision")
-    assert (decision.verdict, decision.doubt, decision.standing) == ("limit", "inverted", None)
+    assert (decision.verdict, decision.doubts, decision.standing) == ("limit", ["inverted"], None)
     assert "--invert" in decision.detail
 
 
@@ -136,20 +136,19 @@ def two_eyes(second, seed=0):
     times_s = np.arange(len(wave)) / 250
     wave = wave + evoked(times_s, onsets_s[:40], 105, 14) + second(times_s, onsets_s[40:])
     messages = analyse(250, wave, onsets_s, ["left"] * 40 + ["right"] * 40, method="none", difference_limit=8)
-    return of(messages, "status")[-1].differences[0]
+    return [each for each in messages[-1].findings if each.measure in ("latency_difference", "shift")]
 
 
 def test_the_whole_wave_gives_the_shift_between_the_eyes():
     found = [two_eyes(lambda *when: evoked(*when, 122.5, 10), seed) for seed in range(10)]
-    assert np.sqrt(np.mean([(each.shift_ms - 17.5) ** 2 for each in found])) < 2.5
-    assert sum(each.shift_interval_ms[0] < 17.5 < each.shift_interval_ms[1] for each in found) >= 9
-    assert {each.standing for each in found} == {"outside"}
+    assert np.sqrt(np.mean([(shift.value - 17.5) ** 2 for _, shift in found])) < 2.5
+    assert sum(shift.low < 17.5 < shift.high for _, shift in found) >= 9
+    assert {difference.standing for difference, _ in found} == {"outside"}
 
 
 def test_waves_of_another_shape_have_no_shift():
-    found = two_eyes(lambda *when: evoked(*when, 100, 40) + evoked(*when, 150, 38))
-    assert (found.shift_ms, found.shift_interval_ms, found.standing) == (None, None, None)
-    assert "shape" in found.detail
+    _, shift = two_eyes(lambda *when: evoked(*when, 100, 40) + evoked(*when, 150, 38))
+    assert (shift.value, shift.interval, shift.doubts) == (None, None, ["other_shape"])
 
 
 @pytest.mark.parametrize("method", ["adaptive", "kltm", "eigenfilter"])

@@ -53,9 +53,9 @@ def test_conditions_are_kept_apart_and_compared():
         ("1", "within"),
         ("2", "outside"),
     ]
-    (difference,) = of(messages, "status")[-1].differences
-    assert (difference.condition, difference.other, difference.standing) == ("2", "1", "outside")
-    assert difference.interval_ms[0] < 20 < difference.interval_ms[1] < difference.interval_ms[0] + 6
+    (difference,) = [each for each in messages[-1].findings if each.measure == "latency_difference"]
+    assert (difference.condition, difference.other_condition, difference.standing) == ("2", "1", "outside")
+    assert difference.low < 20 < difference.high < difference.low + 6
 
 
 def test_an_event_that_matches_nothing_shows_the_labels():
@@ -88,16 +88,13 @@ def test_a_named_channel_decides():
     assert (decision.verdict, decision.channel) == ("converged", "Oz")
 
 
-def test_a_double_peak_is_flagged_and_does_not_converge():
+def test_of_two_clear_peaks_the_first_is_p100():
     times_s, wave, onsets_s = recording(trials=40, noise_uv=4, amplitude_uv=0)
     for at_s in (0.1, 0.15):
         wave += sum(8 * np.exp(-0.5 * ((times_s - t - at_s) / 0.011) ** 2) for t in onsets_s)
     messages = analyse(500, wave, onsets_s, max_trials=40)
     (decision,) = of(messages, "decision")
-    assert decision.verdict == "limit"
-    assert sorted([decision.p100.latency_ms, decision.second_peak.latency_ms]) == pytest.approx(
-        [100, 150], abs=3
-    )
+    assert (decision.verdict, decision.p100.latency_ms) == ("converged", pytest.approx(100, abs=3))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +139,7 @@ def test_pause_label_reset_and_snapshot():
         ("left/r", "left", 1),
     ]
     assert states(live.messages) == ["waiting", "running", "paused", "running"]
-    snapshot = live.core.snapshot()
+    snapshot = live.core.status.snapshot()
     assert [(a.condition, a.k) for a in snapshot.averages] == [("left/r", 19)]
     assert (len(snapshot.decisions), snapshot.status.accepted, snapshot.status.series) == (1, 19, 1)
 
@@ -190,7 +187,7 @@ def test_an_amplifier_that_returns_without_the_channel_stays_lost():
     live.samples(np.ones((500, 2)), 10 + np.arange(500) / 500)
     assert live.core.status.state == "lost"
     assert "Unknown channel 'Oz'" in warnings(live.messages)
-    assert live.core.snapshot().averages[0].k == 2
+    assert live.core.status.snapshot().averages[0].k == 2
 
 
 def test_a_profile_goes_beneath_the_options():

@@ -92,9 +92,9 @@ def test_each_label_has_its_own_limit_until_a_reset():
         live.marker(onset_s, name)
         rows = np.arange(1500 * number + 125 * (number > 0), 1500 * number + 1625)
         live.samples(samples[rows], rows / 250)
-    assert [limit.label for limit in live.core.snapshot().status.spatial_limits] == ["right", "left"]
+    assert [limit.label for limit in live.core.status.snapshot().status.spatial_limits] == ["right", "left"]
     live.core.feed(Action("reset"))
-    status = live.core.snapshot().status
+    status = live.core.status.snapshot().status
     assert (status.spatial_limits, status.steady_responses) == ([], [])
 
 

@@ -11,6 +11,7 @@ if __name__ == "__main__":
         "patients": patients.standing,
         "choose": people.choose,
         "peaks": people.peaks,
+        "other-stimuli": people.other_stimuli,
         "leaks": people.leaks,
         "steps": steps.steps,
         "absent": patients.absent,

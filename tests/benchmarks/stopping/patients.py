@@ -50,6 +50,10 @@ def standing_run(name, first, patient):
     )
 
 
+def holds(peak, truth_ms):
+    return peak.interval_ms[0] <= truth_ms <= peak.interval_ms[1]
+
+
 def _by_recording(cases, values):
     return " / ".join(
         f"{np.median([v for (n, _), v in zip(cases, values, strict=True) if n == name]):.0f}"
@@ -66,7 +70,18 @@ def standing():
             f"{100 * np.mean([d.standing == word for d in decisions]):.1f}%" for word in ("within", "outside")
         )
         rows.append([title, spread(trials), _by_recording(cases, trials), *shares])
-    header = ["patient", "trials to the decision", " / ".join(REVERSALS), "`within`", "`outside`"]
+        truths_ms = [REVERSALS[name].latency_ms + patient.late_ms for name, _ in cases]
+        rows[-1].append(
+            percent([holds(d.peak, ms) for d, ms in zip(decisions, truths_ms, strict=True) if d.peak])
+        )
+    header = [
+        "patient",
+        "trials to the decision",
+        " / ".join(REVERSALS),
+        "`within`",
+        "`outside`",
+        "interval holds",
+    ]
     table(f"--goal standing, {len(cases)} starts", header, rows)
 
 
@@ -98,8 +113,8 @@ def wrong_peaks():
         far = [
             d.p100 and abs(d.p100.latency_ms - ms) > 15 for d, ms in zip(decisions, truths_ms, strict=True)
         ]
-        silent = [bool(is_far and not d.doubt) for d, is_far in zip(decisions, far, strict=True)]
-        doubts = [d.doubt for d in decisions]
+        silent = [bool(is_far and not d.doubts) for d, is_far in zip(decisions, far, strict=True)]
+        doubts = [d.doubts[0] if d.doubts else None for d in decisions]
         named = ", ".join(
             f"`{doubt}` {percent([d == doubt for d in doubts])}"
             for doubt in sorted(set(filter(None, doubts)))
@@ -146,10 +161,10 @@ def shift_run(name, first, trials, patient):
     other, later_s = patients.session(name, patient, (first + 135) % REVERSALS[name].stimuli, trials)
     onsets_s, labels = np.r_[onsets_s, later_s + len(one) / RATE_HZ], ["a"] * trials + ["b"] * trials
     messages = analyse(RATE_HZ, np.r_[one, other], onsets_s, labels, method="none", peak_window=WINDOW_MS)
-    for item in of(messages, "status")[-1].differences:
-        found = item.difference_ms, item.shift_ms, *(item.shift_interval_ms or (None, None))
-        return np.array(found, float) - patient.late_ms
-    return np.full(4, np.nan)
+    difference, shift = (
+        each for each in messages[-1].findings if each.measure in ("latency_difference", "shift")
+    )
+    return np.array((difference.value, shift.value, shift.low, shift.high), float) - patient.late_ms
 
 
 def shifts():

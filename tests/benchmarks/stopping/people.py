@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 import streamer
+from streamer.exam.protocol import load_protocol
 from tests.benchmarks.common import each, percent, table
 from tests.benchmarks.stopping.decisions import spread
 from tests.benchmarks.stopping.patients import WINDOW_MS, decided, starts
@@ -123,6 +124,40 @@ def peaks():
     _report("People that no choice was made on", shapes.people()[10:], range(2, 11, 2))
 
 
+def protocol_settings(name):
+    protocol = load_protocol(name)
+    own = {key: protocol.settings[key] for key in ("peak", "peak_window", "precision_ms", "smallest_uv")}
+    return own | {"main_peak": protocol.peak, "max_trials": 128}
+
+
+def own_peak_ms(protocol, wave):
+    """C2 is the lowest point of its wave, and P2 the highest."""
+    times_ms = np.arange(0, 300, 0.1)
+    return times_ms[wave(times_ms).argmax() if protocol == "flash" else wave(times_ms).argmin()]
+
+
+def other_run(protocol, name, first, seed):
+    """The error of a healthy wave's main peak, if that is given without a doubt."""
+    uniform = np.random.default_rng([7, seed]).uniform
+    c2_ms = uniform(77, 145)
+    wave = partial(shapes.onset_wave, min(c2_ms - 21, uniform(70, 90)), c2_ms, uniform(5, 10), uniform(7, 12))
+    if protocol == "flash":
+        wave = partial(shapes.flash_wave, uniform(100, 130), uniform(6, 12), uniform(0.5, 1.2))
+    decision = decided(name, first, Patient(gain=0, shape=wave), protocol_settings(protocol))
+    is_given = decision.peak and not decision.doubts
+    return abs(decision.peak.latency_ms - own_peak_ms(protocol, wave)) if is_given else np.nan
+
+
+def other_stimuli():
+    rows = []
+    for protocol in ("pattern-onset", "flash"):
+        errors_ms = np.array(
+            each(other_run, [(protocol, *start, seed) for seed, start in enumerate(starts(10))])
+        )
+        rows.append([protocol, len(errors_ms), percent(errors_ms <= RIGHT_MS), np.sum(errors_ms > WRONG_MS)])
+    table("Made-up healthy waves of other stimuli", ["protocol", *HEADER[1:4]], rows)
+
+
 def leak_run(name, first, form, size_uv, alternates):
     """Whether the leak alone ever gives an undoubted P100, and how far it moves a real one at 64 trials."""
 
@@ -135,7 +170,7 @@ def leak_run(name, first, form, size_uv, alternates):
         return [average.channels[0] for average in of(messages, "average")]
 
     is_peak = any(
-        each.detected and each.conventional.p100 and not each.doubt for each in averages(0, size_uv, 200)
+        each.detected and each.conventional.p100 and not each.doubts for each in averages(0, size_uv, 200)
     )
     clean, leaky = (averages(1, size, 64)[-1].conventional.p100 for size in (0, size_uv))
     return is_peak, abs(leaky.latency_ms - clean.latency_ms)

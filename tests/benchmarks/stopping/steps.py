@@ -63,7 +63,7 @@ def examined(name, first, eyes, settings):
             ):
                 ends.append(average.k)
                 if not spent and whole.begins_afresh(ends, average, decision):
-                    core.status.discarded |= {condition}
+                    core.status.file(discarded=core.status.filing.discarded | {condition})
                     core.feed(Action("label", f"{label} (2)"))
                     ends, spent, condition = [], average.k, f"{label} (2)/r"
                 if len(ends) == runs:

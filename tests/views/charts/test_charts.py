@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamer.results.series import Series
 from streamer.views.charts import chart, trends, waveforms
-from streamer.views.series import Series
 from tests.support.results import average, numbered, trial
 
 

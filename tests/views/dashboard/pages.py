@@ -4,7 +4,6 @@ from contextlib import contextmanager
 
 import zmq
 
-from streamer.findings.limits import Limits
 from streamer.messages import encode
 from streamer.session.visit import Correction, Display, Exam, Pattern, Progress, Run, Step
 from tests.support.browser import Watched
@@ -60,9 +59,9 @@ class ScriptedExam(ScriptedService):
             patterns={"large": pattern},
             steps=steps,
         )
-        limits, prompt = Limits(latency_ms=(85, 115)), "Next: Right eye, 1° checks.\nCover the left eye."
+        prompt = "Next: Right eye, 1° checks.\nCover the left eye."
         self.pressed = []
-        self.progress = Progress(exam=exam, subject="A17", limits=limits, prompt=prompt, start="Start")
+        self.progress = Progress(exam=exam, subject="A17", prompt=prompt, start="Start")
 
     def report(self):
         with self._lock:

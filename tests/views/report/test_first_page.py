@@ -11,8 +11,8 @@ import pytest
 from streamer.cli.main import main
 from streamer.errors import UserError
 from streamer.messages import Status
+from streamer.session.saved import read_session
 from streamer.session.visit import read_visit
-from streamer.views.report.results import read_session
 from streamer.views.report.writer import write_report
 from tests.support.browser import chromium_or_skip
 from tests.support.processes import ROOT
@@ -84,7 +84,7 @@ def test_an_examination_of_format_1_opens_whole(tmp_path):
 
 def test_the_overlaid_runs_are_the_means_of_their_own_trials():
     trials = []
-    cell = read_session(EXAM_1, on_trial=trials.append).cells[0]
+    cell = read_session(EXAM_1, on_trial=trials.append).rows[0]
     raw_uv = np.array([each.channels[0].raw for each in trials if each.accepted and each.label == "left"])
     (count, first), (_, second) = cell.runs()
     for wave, own_uv in ((first, raw_uv[:count]), (second, raw_uv[count:])):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamer.errors import UserError
-from streamer.messages import Counts, Difference, Peak, Status
+from streamer.messages import Counts, Finding, Peak, Status
 from streamer.version import __version__
 from streamer.views.report.writer import write_report
 from tests.support.processes import ROOT, run_command
@@ -25,6 +25,7 @@ def eyes(tmp_path_factory):
     left.channels[0].conventional.n75 = Peak(74.96, -3.04, (70.0, 79.0))
     left.channels[0].conventional.n135 = Peak(140.5, -0.04)
     counts = {"left": Counts(30, 3, {"large": 2, "gap": 1}), "right": Counts(20), "covered": Counts(50)}
+    pair = {"condition": "right", "other_condition": "left", "peak": "P100"}
     folder = session_folder(
         tmp_path_factory.mktemp("eyes"),
         *(trial("left", 1), trial("left", 2, reason="gap"), decision("left", 20, 99.94), left),
@@ -32,7 +33,13 @@ def eyes(tmp_path_factory):
         *(average("covered", 50, 150.0, detected=False), decision("covered", 50, verdict="no_response")),
         stopped(
             conditions=counts,
-            differences=[Difference("right", "left", 19.74, (15.5, 24), None, 19, (17, 21))],
+            findings=[
+                Finding(measure=measure, channel="Oz", unit="ms", value=value, low=low, high=high, **pair)
+                for measure, value, low, high in (
+                    ("latency_difference", 19.74, 15.5, 24),
+                    ("shift", 19, 17, 21),
+                )
+            ],
         ),
         reference="Fz",
         invert=True,
@@ -164,7 +171,8 @@ def test_steady_state_gives_each_block_and_a_fif_file_for_each_rate(tmp_path):
     fast = average("13 Hz", block=2, frequency_hz=13.0)
     fast.dt_ms = 3.9
     write_report(session_folder(tmp_path, slow[0], fast, slow[1], stopped(), frequency=8), decimal_comma=True)
-    assert Page(tmp_path).tables["Steady-state responses"][0][:5] == ["8 Hz", "Oz", "8", "2", "1"]
+    blocks = Page(tmp_path).tables["Harmonics of each block, on the deciding channel"]
+    assert [row[3] for row in blocks if row[0] == "8 Hz"] == ["Detected, undecided", "None detected"]
     first = rows(tmp_path / "harmonics.csv", delimiter=";")[0]
     assert (first["block"], first["frequency_hz"], first["amplitude_uv"]) == ("1", "8,0", "4,5")
     comments = [

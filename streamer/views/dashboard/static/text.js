@@ -63,7 +63,6 @@ export function showCards(cards) {
 
 export function showDifferences(items) {
   byId("differences").hidden = !items.length;
-  setText(byId("differences").querySelector("h2"), items[0]?.heading ?? "Compared, from all trials so far");
   setList(byId("differences").querySelector("ul"), items, ({ names, value, standing, flagged }) => {
     const item = element("li");
     item.append(element("bdi", names), element("b", value), element("span", standing, flagged ? "flag" : ""));

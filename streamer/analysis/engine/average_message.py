@@ -1,0 +1,49 @@
+"""From a transient condition's measurements to the channels of its `average`, and to its `decision`."""
+
+from collections.abc import Mapping
+
+from streamer.messages import AverageChannel, Curve, Decision, Peak, Standing, Verdict
+from streamer.results.judge import CHANGED
+from streamer.results.measurement import Measurement
+from streamer.settings import P100
+
+
+def describe(
+    channel: AverageChannel,
+    measured: Measurement,
+    subspace_peaks: Mapping[str, Peak | None],
+    standing: Standing | None,
+) -> None:
+    """Add what was measured to a channel that has its waveforms."""
+    _set_peaks(channel.conventional, measured.peaks)
+    _set_peaks(channel.subspace, subspace_peaks)
+    channel.doubts, channel.standing = list(measured.doubts), standing
+    channel.second_peak, channel.later_peak = measured.second_peak, measured.later_peak
+
+
+def decision(
+    measured: Measurement, verdict: Verdict, detail: str, p_value: float, standing: Standing | None
+) -> Decision:
+    return Decision(
+        condition=measured.condition,
+        label=measured.label,
+        k=measured.k,
+        verdict=verdict,
+        p100=measured.peaks[P100] if measured.detected else None,
+        channel=measured.channel,
+        detected=measured.detected,
+        p_value=p_value,
+        second_peak=measured.second_peak,
+        standing=standing,
+        detail=detail,
+        main_peak=measured.main_peak,
+        peak=measured.main if measured.detected else None,
+        doubts=[*measured.doubts, CHANGED] if measured.parts else list(measured.doubts),
+    )
+
+
+def _set_peaks(curve: Curve, peaks: Mapping[str, Peak | None]) -> None:
+    curve.n75, curve.p100, curve.n135 = peaks["N75"], peaks[P100], peaks["N135"]
+    curve.peaks = dict(list(peaks.items())[3:])
+    if curve.p100 and curve.n75:
+        curve.n75_p100_uv = round(curve.p100.amplitude_uv - curve.n75.amplitude_uv, 4)

@@ -1,0 +1,74 @@
+"""What the dashboard knows: the present series of the present session, and how fresh it is."""
+
+from collections import deque
+
+from streamer.messages import Message, Snapshot, Status, Trial
+from streamer.results.series import Series
+
+# Conditions that take turns must not make the plots jump with every trial.
+_PATIENCE = 8
+
+
+class LiveState:
+    """Fed from the sockets' threads and read from the server's, under the subscription's lock."""
+
+    def __init__(self) -> None:
+        self.session: str | None = None
+        self.series = Series()
+        # Unlike the series' status, this one outlasts a reset.
+        self.status: Status | None = None
+        self.heard_s: float | None = None
+        self.trial_s: float | None = None
+        self.begun_s: float | None = None
+        self.restarted_s: float | None = None
+        self.active: str | None = None
+        self.seq = 0
+        self._elsewhere = 0
+        self._past_sessions: deque[str] = deque(maxlen=16)
+
+    def add(self, message: Message, now_s: float) -> None:
+        """Take in a published message."""
+        if message.session in self._past_sessions:
+            return
+        if message.session != self.session:
+            if self.session is not None:
+                self._past_sessions.append(self.session)
+                self.restarted_s = now_s
+            self.session, self.status, self.begun_s = message.session, None, now_s
+            self._start(message.series)
+        self.heard_s, self.seq = now_s, message.seq
+        if self._enter(message) and isinstance(message, Trial):
+            self.trial_s = now_s
+            self._follow(message)
+
+    def add_snapshot(self, snapshot: Snapshot) -> bool:
+        """Fill in what was missed. False means that the snapshot is from another session."""
+        if snapshot.status.session != self.session:
+            return False
+        parts: list[Message] = [snapshot.status, *sorted(snapshot.averages, key=lambda item: item.seq)]
+        for message in (*parts, *snapshot.decisions):
+            self._enter(message)
+        if self.active is None and snapshot.averages and snapshot.status.series == self.series.number:
+            self.active = max(snapshot.averages, key=lambda item: item.seq).condition
+        return True
+
+    def _start(self, number: int) -> None:
+        self.series = Series(number)
+        self.active = self.trial_s = None
+
+    def _enter(self, message: Message) -> bool:
+        if message.series < self.series.number:
+            return False
+        if message.series > self.series.number:
+            self._start(message.series)
+        self.series.add(message)
+        self.status = self.series.status or self.status
+        return True
+
+    def _follow(self, trial: Trial) -> None:
+        """Move on to a new condition or block at once, and back to an old one once it is alone."""
+        counts = self.series.conditions[trial.condition].counts
+        self._elsewhere = 0 if trial.condition == self.active else self._elsewhere + 1
+        new = trial.accepted and (counts.accepted == 1 or trial.block is not None)
+        if self.active is None or new or self._elsewhere >= _PATIENCE:
+            self.active, self._elsewhere = trial.condition, 0

@@ -1,0 +1,1 @@
+"""One file a measure. Only `results.gather` calls these."""

@@ -1,0 +1,32 @@
+"""What an examination's eyes, stimuli and steps are called, for the subject, the operator and the report."""
+
+from streamer.session.visit import Exam, Step
+from streamer.visible import visible
+
+
+def eye_title(eye: str) -> str:
+    if eye.lower() == "both":
+        return "Both eyes"
+    return f"{eye.capitalize()} eye" if eye.lower() in ("left", "right") else visible(eye)
+
+
+def stimulus_title(name: str, exam: Exam | None) -> str:
+    if exam is None or name not in exam.patterns:
+        return visible(name)
+    pattern = exam.patterns[name]
+    if pattern.kind == "flash":
+        return "flash"
+    checks = f"{pattern.wanted_deg:g}° checks"
+    return f"{checks} in the {pattern.half_field} half field" if pattern.half_field else checks
+
+
+def varied(exam: Exam) -> str:
+    """What tells an examination's steps apart."""
+    if exam.is_flash:
+        return "eye"
+    has_halves = any(each.half_field for each in exam.patterns.values())
+    return "eye and half field" if has_halves else "eye and check size"
+
+
+def step_title(step: Step, exam: Exam) -> str:
+    return f"{eye_title(step.eye)}, {stimulus_title(step.pattern, exam)}{step.label.removeprefix(step.eye)}"

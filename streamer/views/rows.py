@@ -1,0 +1,113 @@
+"""A row of the sheet in words, alike in the terminal, on the dashboard and on every page."""
+
+from dataclasses import dataclass
+
+from streamer.errors import counted
+from streamer.messages import Counts
+from streamer.session.sheet import Row
+from streamer.session.visit import Exam, Step
+from streamer.views import comparisons, wording
+from streamer.visible import visible
+
+
+@dataclass
+class Statement:
+    """A figure in bold or why there is none, lines beneath it, and what a reader must not overlook."""
+
+    headline: str
+    measured: bool
+    lines: list[str]
+    flags: list[str]
+
+
+def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement:
+    """`named` puts the peak's name before a latency. `sizes` adds the amplitude and the asymmetry."""
+    said = Statement(_headline(row), row.is_measured, [], flags(row))
+    if named and row.is_measured:
+        said.headline = f"{visible(row.peak_name)} {said.headline}"
+    if row.response is None or row.average is None:
+        return said
+    said.lines.append("; ".join(filter(None, (_certainty(row), counted(row.trials, "trial")))))
+    if text := wording.judgement(row.latency):
+        (said.flags if wording.is_notable(row.latency) else said.lines).append(text)
+    for remark in (
+        comparisons.sizes(row.amplitude, row.asymmetry, lateral_named=row.average.lateral_named)
+        if sizes
+        else ()
+    ):
+        (said.flags if remark.flagged else said.lines).append(remark.text)
+    for name, moved_ms in row.response.corrections_ms.items():
+        if name != row.peak_name:
+            was = wording.time_of(automatic) if (automatic := row.response.automatic(name)) else "none"
+            said.lines.append(
+                f"{visible(name)} {wording.decimal(moved_ms)} ms {wording.CORRECTED} (automatic: {was})"
+            )
+    return said
+
+
+def flags(row: Row) -> list[str]:
+    """What speaks against a row, beside its standings."""
+    texts = []
+    if row.response and row.latency:
+        measured = row.response.measured
+        texts += wording.doubts(row.latency.doubts, row.peak_name, measured.second_peak) + wording.changed(
+            row.average
+        )
+        if row.response.is_corrected and not measured.detected:
+            texts.append("No response was detected, so this may be noise")
+    if row.began_without_response:
+        texts.append("An earlier run showed no response, so the amplitude may be too small")
+    if row.is_unfinished:
+        counts = row.condition.counts if row.condition else Counts()
+        why = f" (rejected: {wording.reasons(counts)})" if counts.rejected > counts.accepted else ""
+        texts.append(f"Unfinished{why}")
+    return texts
+
+
+def saving(row: Row) -> str:
+    if row.step is None or row.step.state != "done" or not row.trials:
+        return ""
+    return wording.step_saving(row.step.spent + row.trials)
+
+
+def in_words(row: Row) -> str:
+    if row.condition and row.condition.steady:
+        return "recorded."
+    said = statement(row, named=True)
+    facts = ", ".join(filter(None, (said.headline, *said.lines[:1], saving(row))))
+    return wording.sentences(facts, *said.lines[1:], *said.flags)
+
+
+def history(step: Step | None, exam: Exam | None) -> str:
+    """What the operator did to a step that is filed. Unlike a flag, it says nothing against the result."""
+    if step is None or exam is None:
+        return ""
+    if step.state in ("skipped", "waiting"):
+        return "Skipped by the operator" if step.state == "skipped" else "Not recorded"
+    begun = [each for each in exam.attempts(step) if each.state != "waiting"]
+    if step is not begun[-1]:
+        return "Its repeat was not finished, and is discarded"
+    if step.spent and len(begun) == 2:
+        return f"A first run of {step.spent} trials showed no response, and is left out"
+    return f"Repeated; {counted(len(begun) - 1, 'earlier attempt')} discarded" if begun[1:] else ""
+
+
+def _headline(row: Row) -> str:
+    """The latency with its unit or, without one, why."""
+    if row.latency is None:
+        if row.step and row.step.state == "skipped":
+            return "Skipped"
+        return "No accepted trial" if row.condition and row.condition.counts.rejected else "Not recorded"
+    if row.is_measured:
+        return wording.value(row.latency)
+    if "not_detected" in row.latency.doubts:
+        return "No response" if row.is_absent else "Not detected"
+    return "Not measured" if row.response and row.response.peak() else f"No {visible(row.peak_name)}"
+
+
+def _certainty(row: Row) -> str:
+    """The interval or, for a corrected peak, what it replaces."""
+    if row.response and row.response.is_corrected:
+        automatic = row.response.automatic(row.peak_name)
+        return f"corrected; automatic: {wording.latency(automatic) if automatic else 'none'}"
+    return f"95%: {wording.span(row.latency.interval)}" if row.latency and row.latency.interval else ""
