@@ -1,43 +1,38 @@
 """Text files as editors, spreadsheets and Windows save them."""
 
-import codecs
 import io
+import math
 import re
 import tomllib
 from collections.abc import Iterator
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
+
+from charset_normalizer import CharsetMatch, from_bytes
 
 from streamer import capacity
 from streamer.errors import UserError
 
-_SNIFFED_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 16
 _MAX_SHORT_TEXT = 1 << 20
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WINDOWS_FALLBACK = "streamer-cp1252"
+# In order of preference. Latin-1 takes the five bytes that Windows-1252 has no letter for.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_WINDOWS_FALLBACK, _as_windows_text)
+def _match(data: bytes) -> CharsetMatch:
+    # The library scores text as prose, which labels and numbers are not: it would read "1°" as "1Â°".
+    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    return min(matches, key=lambda match: _ENCODINGS.index(match.encoding))
 
 
 def decode(data: bytes) -> str:
-    """Bytes as UTF-8 and, where they are not that, as Windows-1252. Never raises."""
-    return data.decode("utf-8-sig", _WINDOWS_FALLBACK)
+    """A label or a header as text. Never raises."""
+    return str(_match(data))
 
 
-def first_bytes(path: Path, what: str, count: int = _SNIFFED_BYTES) -> bytes:
+def first_bytes(path: Path, what: str, count: int) -> bytes:
     """The start of a file, or a UserError that says why there is none."""
     try:
         if path.is_dir():
@@ -52,35 +47,24 @@ def first_bytes(path: Path, what: str, count: int = _SNIFFED_BYTES) -> bytes:
 
 def open_text(path: Path, what: str) -> io.TextIOWrapper:
     """Open a text file in whatever encoding it has. Every line ending reads as a line feed."""
-    start = first_bytes(path, what)
-    wide = next((name for mark, name in _MARKS if start.startswith(mark)), None) or _unmarked_utf16(start)
-    if wide:
-        return path.open(encoding=wide, errors="replace")
+    match = _match(_excerpt(path, what))
     # Zeros at the very end are what a power cut leaves of a text file.
-    if b"\0" in start.rstrip(b"\0"):
-        raise UserError(f"The {what} {str(path)!r} is not a text file.")
-    return path.open(encoding="utf-8-sig", errors=_WINDOWS_FALLBACK)
+    if "\0" in str(match).rstrip("\0"):
+        raise UserError(f"The {what} {str(path)!r} is not a text file. If it should be, save it as UTF-8.")
+    return path.open(encoding="utf_8_sig" if match.encoding == "utf_8" else match.encoding, errors="replace")
 
 
-def guessed_encoding(path: Path) -> str | None:
-    """A warning, if a text file's letters had to be guessed."""
-    with open_text(path, "file") as file:
-        file.reconfigure(errors="strict")
-        try:
-            while file.read(1 << 20):
-                pass
-        except UnicodeDecodeError:
-            return (
-                f"{path.name!r} is read as Western Windows text. If its labels look wrong, save it as UTF-8."
-            )
-    return None
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    even, odd, units = start[::2].count(0), start[1::2].count(0), len(start) // 2
-    if max(even, odd) > 0.7 * units and min(even, odd) < 0.1 * units:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _excerpt(path: Path, what: str) -> bytes:
+    """A file's start and its first letters beyond ASCII. All of a long recording would fill the memory."""
+    excerpt = first_bytes(path, what, _BLOCK_BYTES)
+    with path.open("rb") as file:
+        file.seek(len(excerpt))
+        if excerpt.isascii():
+            excerpt += next(filterfalse(bytes.isascii, iter(partial(file.read, _BLOCK_BYTES), b"")), b"")
+        # It must not end within a letter.
+        while not excerpt[-1:].isascii() and len(excerpt) < 3 * _BLOCK_BYTES and (more := file.read(4)):
+            excerpt += more
+    return excerpt
 
 
 def read_lines(path: Path, what: str, longest: int = capacity.MAX_LINE_LENGTH) -> Iterator[str]:

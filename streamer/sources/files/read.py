@@ -14,7 +14,7 @@ from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
 from streamer.sources.files.spoiled import flagged, without
 from streamer.sources.files.stamps.unix_time import is_unix
-from streamer.text import first_bytes, guessed_encoding
+from streamer.text import first_bytes
 
 # Programs that withhold a date write one up to this year, or else this day.
 _LATEST_PLACEHOLDER, _MNE_PLACEHOLDER = 1985, datetime(2000, 1, 1).date()
@@ -72,20 +72,16 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
         raise UserError(f"{name!r} is a continuous recording: leave out --sweeps.")
     if settings.events_file and recording.sweep_ms:
         raise UserError(f"{name!r} holds sweeps, each with its own stimulus: leave out --events-file.")
-    labelled = [file] if file else []
     if settings.events_file:
-        labelled.append(Path(settings.events_file))
-        recording = events.read(labelled[-1], recording, settings)
+        recording = events.read(Path(settings.events_file), recording, settings)
     elif file and not recording.markers and events.wants_markers(settings) and (other := events.beside(file)):
         recording = events.read(other, recording, settings)
         recording.warnings.append(f"The recording has no markers, so they are taken from {other.name!r}.")
-        labelled.append(other)
     if not recording.sweep_ms:
         # The other readers have used a counter already, to time their samples.
         counts = file is None or file.name.lower().endswith(mne_formats.SUFFIXES)
         recording = without(recording, flagged(recording, settings, counts=counts))
     _check_overlap(recording)
-    _check_letters(recording, labelled)
     return replace(recording, recorded=_date(recording))
 
 
@@ -95,14 +91,6 @@ def _date(recording: Recording) -> datetime | None:
     if date is None and is_unix(recording.eeg.stamps[:1]):
         return datetime.fromtimestamp(round(recording.eeg.stamps[0]), UTC).astimezone()
     return date if date and date.year > _LATEST_PLACEHOLDER and date.date() != _MNE_PLACEHOLDER else None
-
-
-def _check_letters(recording: Recording, files: list[Path]) -> None:
-    labels = [channel.label for channel in recording.eeg.stream.channels]
-    labels += map(str, recording.markers.values[:, 0]) if recording.markers else []
-    if not "".join(labels).isascii():
-        texts = (file for file in files if file.suffix.lower() in delimited.SUFFIXES)
-        recording.warnings.extend(filter(None, map(guessed_encoding, texts)))
 
 
 def _check_overlap(recording: Recording) -> None:

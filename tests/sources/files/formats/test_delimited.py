@@ -48,7 +48,8 @@ def check(recording):
 
 FORMS = {
     "plain": PLAIN,
-    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
+    "utf-16, big-endian": ("\ufeff" + PLAIN).encode("utf-16-be"),
     "cp1252": PLAIN.replace("Oz", "Oz (µV)").encode("cp1252"),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
@@ -184,6 +185,7 @@ def test_the_marker_column_can_be_named_or_used_as_a_trigger(load):
         ("", "is empty"),
         ("time,Oz\n", "no row of numbers"),
         (b"PK\3\4\0\0\x08\1\2\3\4\5", "not a text file"),
+        (PLAIN.encode("utf-16-le"), "save it as UTF-8"),
         (with_line(900, "3.592,oops,1,0"), "line 900 has 'oops' in column 'Oz'"),
         (with_line(900, "3,592;1.5;1;0", EUROPEAN), "line 900 has '1.5' in column 'Oz'"),
         (with_line(900, "3.592,1,2,0,5"), "line 900 has 5 cells"),

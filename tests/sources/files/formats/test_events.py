@@ -48,7 +48,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_way_to_save_the_events_reads_the_same(load, form):
     recording = load(FORMS[form])
-    assert (events(recording), len(recording.warnings)) == (EVENTS, form == "cp1252")
+    assert (events(recording), recording.warnings) == (EVENTS, [])
 
 
 def test_another_column_can_give_the_labels(load):
