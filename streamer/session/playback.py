@@ -62,18 +62,19 @@ class Playback:
         has_footer = False
         with file:
             try:
-                for position, (tag, content) in enumerate(xdf_chunks.read_chunks(file), 1):
-                    if item := self._input(tag, content):
+                if not xdf_chunks.MAGIC.startswith(file.read(len(xdf_chunks.MAGIC))):
+                    raise ValueError("it does not begin as XDF does")
+                position = 0
+                while file.tell() < size:
+                    tag, number, body = xdf_chunks.read_chunk(file, size)
+                    position += 1
+                    if item := self._input(tag, number, body):
                         yield item
                     while journal and journal[0].position <= position:
                         yield from self._event(journal.popleft())
                     has_footer = tag == xdf_chunks.Tag.STREAM_FOOTER
-                    self.chunks, self.whole_bytes, self.last_stream = (
-                        position,
-                        file.tell(),
-                        max(self._headers, default=0),
-                    )
-                    self.fraction = min(file.tell() / size, 1.0)
+                    self.chunks, self.whole_bytes, self.fraction = position, file.tell(), file.tell() / size
+                    self.last_stream = max(self._headers, default=0)
             except EOFError:
                 pass
             except ValueError as error:
@@ -91,8 +92,7 @@ class Playback:
                 "It was analysed as far as it goes."
             )
 
-    def _input(self, tag: int, content: bytes) -> Input | None:
-        number, body = xdf_chunks.split_number(content)
+    def _input(self, tag: int, number: int, body: memoryview) -> Input | None:
         if tag == xdf_chunks.Tag.STREAM_HEADER:
             self._headers[number] = str(body, "utf-8", "replace")
         if tag not in (xdf_chunks.Tag.SAMPLES, xdf_chunks.Tag.CLOCK_OFFSET):

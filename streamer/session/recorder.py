@@ -28,7 +28,7 @@ MAX_BACKLOG_BYTES = 128 << 20
 # What an array costs beyond its values, which matters when samples come one by one.
 _CHUNK_OVERHEAD_BYTES = 400
 _BYTES_BETWEEN_BOUNDARIES = 1 << 20
-_LIBRARIES = ("numpy", "scipy", "numba", "pylsl", "pyzmq", "pyxdf", "mne")
+_LIBRARIES = ("numpy", "scipy", "numba", "pylsl", "pyzmq", "mne")
 
 
 @dataclass

@@ -78,6 +78,9 @@ class Xdf:
     def offset(self, number, time_s, offset_s):
         self._add(4, struct.pack("<Idd", number, time_s, offset_s))
 
+    def footer(self, number, count):
+        self._add(6, struct.pack("<I", number) + b"<info><sample_count>%d</sample_count></info>" % count)
+
     def boundary(self):
         self._add(5, BOUNDARY)
 

@@ -103,7 +103,7 @@ def sibling(path: Path, name: str) -> Path | None:
 
 def allocate(shape: tuple[int, int], dtype: DTypeLike) -> NDArray[Any]:
     """Room for samples. A long recording goes to a temporary file, which the system pages as needed."""
-    if math.prod(shape) * np.dtype(dtype).itemsize <= MAX_BYTES_IN_MEMORY:
+    if np.dtype(dtype).hasobject or math.prod(shape) * np.dtype(dtype).itemsize <= MAX_BYTES_IN_MEMORY:
         return np.empty(shape, dtype)
     with tempfile.TemporaryFile() as file:
         # The mapping outlives the handle. The file is gone when the array is.

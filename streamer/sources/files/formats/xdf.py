@@ -1,7 +1,5 @@
 """XDF files, as LabRecorder writes them."""
 
-import io
-import logging
 import re
 import tempfile
 import zlib
@@ -9,22 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 
 from streamer.errors import UserError, counted, listing
-from streamer.inputs import Floats, Role, Stream
+from streamer.inputs import Role, Stream
 from streamer.settings import Settings, option
 from streamer.sources.files.formats.events import wants_markers
-from streamer.sources.files.formats.libraries import unreadable
 from streamer.sources.files.formats.xdf_chunks import MAGIC
-from streamer.sources.files.formats.xdf_index import Beginning, Entry, read_index, read_texts
+from streamer.sources.files.formats.xdf_streams import StoredStream, list_streams, read_track
 from streamer.sources.files.recording import Recording, Track, allocate, blocks
 from streamer.sources.files.stamps.file_dejitter import dejitter_track
-from streamer.sources.files.stamps.unix_time import is_unix, on_one_clock
+from streamer.sources.files.stamps.unix_time import on_one_clock
 from streamer.sources.stream_choice import ROLE_NOUNS, ROLE_SETTINGS, candidates, describe
 from streamer.text import first_bytes
 
@@ -41,23 +37,10 @@ def read(path: Path, settings: Settings) -> Recording:
     with _uncompressed(path, warnings) as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise UserError(f"{str(path)!r} is not an XDF file: it does not begin with 'XDF:'.")
-        recorded, index = _date(file.read(_HEADER_BYTES)), read_index(file)
-        if index.cut_short:
-            warnings.append("The file is cut short. It is read up to its last whole chunk.")
-        if index.damaged:
-            warnings.append(f"The file is damaged in {counted(index.damaged, 'place')}; those are skipped.")
-        chosen = _choose_all(index.entries, settings, warnings)
-        loaded = _load(
-            path, Beginning(file, index.end), [entry for each in chosen.values() for entry in each]
-        )
-        for entry, track in loaded.values():
-            # pyxdf replaces what is not UTF-8, which would make one label of "grün" and "grön".
-            if entry.text_chunks and any("\ufffd" in text for text in track.values.flat):
-                track.values.flat[:] = read_texts(file, entry)[: track.values.size]
-    tracks = {
-        role: _joined([loaded[entry.id] for entry in entries], role, warnings)
-        for role, entries in chosen.items()
-    }
+        recorded = _date(file.read(_HEADER_BYTES))
+        file.seek(len(MAGIC))
+        chosen = _choose_all(list_streams(file, warnings), settings, warnings)
+        tracks = {role: _joined(file, entries, role, warnings) for role, entries in chosen.items()}
     tracks = on_one_clock(tracks, warnings)
     self_timed = len(tracks) == 1 and not settings.events_file
     eeg, even = dejitter_track(tracks["eeg"], settings, self_timed=self_timed)
@@ -101,8 +84,10 @@ def _uncompressed(path: Path, warnings: list[str]) -> Iterator[BinaryIO]:
         yield plain  # type: ignore[misc, unused-ignore]
 
 
-def _choose_all(entries: list[Entry], settings: Settings, warnings: list[str]) -> dict[Role, list[Entry]]:
-    chosen: dict[Role, list[Entry]] = {}
+def _choose_all(
+    entries: list[StoredStream], settings: Settings, warnings: list[str]
+) -> dict[Role, list[StoredStream]]:
+    chosen: dict[Role, list[StoredStream]] = {}
     if settings.photodiode_stream:
         chosen["photodiode"] = _choose(entries, "photodiode", settings.photodiode_stream)
     others = [entry for entry in entries if settings.eeg or entry not in chosen.get("photodiode", [])]
@@ -116,7 +101,7 @@ def _choose_all(entries: list[Entry], settings: Settings, warnings: list[str]) -
     return chosen
 
 
-def _choose(entries: list[Entry], role: Role, name: str | None) -> list[Entry]:
+def _choose(entries: list[StoredStream], role: Role, name: str | None) -> list[StoredStream]:
     """The stream for a role. A program that was restarted leaves several that are the same stream."""
     streams = [_identified(entry) for entry in entries]
     eligible = [stream for stream, entry in zip(streams, entries, strict=True) if entry.samples or name]
@@ -139,7 +124,7 @@ def _choose(entries: list[Entry], role: Role, name: str | None) -> list[Entry]:
     return found
 
 
-def _identified(entry: Entry) -> Stream:
+def _identified(entry: StoredStream) -> Stream:
     """The stream with a source id by which it can be chosen, though it may have been given none."""
     return replace(entry.stream, source_id=entry.stream.source_id or f"#{entry.id}", xml=str(entry.id))
 
@@ -149,12 +134,12 @@ def _same_source(one: Stream, other: Stream) -> bool:
     return replace(one, source_id="", xml="") == replace(other, source_id="", xml="")
 
 
-def _listing(entries: list[Entry]) -> str:
+def _listing(entries: list[StoredStream]) -> str:
     lines = [f"{describe(_identified(entry))}, {counted(entry.samples, 'sample')}" for entry in entries]
     return "; ".join(lines) or "no streams"
 
 
-def _ambiguous(role: Role, entries: list[Entry]) -> str:
+def _ambiguous(role: Role, entries: list[StoredStream]) -> str:
     return (
         f"The file has {len(entries)} {ROLE_NOUNS[role]} streams: {_listing(entries)}. "
         f"Choose one with {option(ROLE_SETTINGS[role])} NAME, NAME@HOST, its source id or its number: "
@@ -162,69 +147,15 @@ def _ambiguous(role: Role, entries: list[Entry]) -> str:
     )
 
 
-class _Collector:
-    """Takes the samples from pyxdf chunk by chunk, which would otherwise hold all of them twice."""
-
-    def __init__(self, entries: list[Entry]) -> None:
-        self.sizes = {entry.id: entry.samples for entry in entries}
-        self.values: dict[int, NDArray[Any]] = {}
-        self.stamps = {entry.id: np.empty(entry.samples) for entry in entries}
-        self.filled = dict.fromkeys(self.sizes, 0)
-
-    def __call__(self, values: Any, stamps: Floats, header: Any, stream_id: int) -> tuple[Any, Floats, Any]:
-        if not len(stamps):
-            return values, stamps, header
-        text = isinstance(values, list)
-        block = np.array(values, dtype=object) if text else values
-        if stream_id not in self.values:
-            shape = (self.sizes[stream_id], block.shape[1])
-            self.values[stream_id] = np.empty(shape, object) if text else allocate(shape, block.dtype)
-        part = slice(self.filled[stream_id], self.filled[stream_id] + len(stamps))
-        self.values[stream_id][part], self.stamps[stream_id][part] = block, stamps
-        self.filled[stream_id] = part.stop
-        return [] if text else np.empty((0, block.shape[1])), stamps, header
-
-
-def _load(path: Path, file: io.RawIOBase, entries: list[Entry]) -> dict[int, tuple[Entry, Track]]:
-    import pyxdf
-
-    collector = _Collector(entries)
-    logger = logging.getLogger("pyxdf")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with np.errstate(all="ignore"):
-            decoded, _ = pyxdf.load_xdf(
-                io.BufferedReader(file), list(collector.sizes), on_chunk=collector, dejitter_timestamps=False
-            )
-    except Exception as error:  # pyxdf lets through whatever a damaged file causes
-        raise unreadable(path, error) from None
-    finally:
-        logger.setLevel(level)
-    by_id = {stream["info"]["stream_id"]: stream for stream in decoded}
-    loaded = {}
-    for entry in entries:
-        if entry.id not in by_id or entry.id not in collector.values:
-            raise UserError(
-                f"The XDF file {str(path)!r} is damaged: {entry.stream.name!r} cannot be decoded."
-            )
-        stamps, clock_times = by_id[entry.id]["time_stamps"], by_id[entry.id]["clock_times"]
-        own = collector.stamps[entry.id][: len(stamps)]
-        # Offsets are measured between LSL clocks, and say nothing of stamps from another clock.
-        if is_unix(own) and not is_unix(np.array(clock_times)):
-            stamps = own
-        loaded[entry.id] = entry, Track(entry.stream, collector.values[entry.id][: len(stamps)], stamps)
-    return loaded
-
-
-def _joined(parts: list[tuple[Entry, Track]], role: Role, warnings: list[str]) -> Track:
+def _joined(file: BinaryIO, entries: list[StoredStream], role: Role, warnings: list[str]) -> Track:
     """Streams that follow each other in time, as one. What was recorded twice is used once."""
-    first, *others = sorted((track for _, track in parts), key=lambda track: track.stamps[0])
+    parts = [read_track(file, entry, warnings) for entry in entries]
+    first, *others = sorted(parts, key=lambda track: track.stamps[0])
     tracks = [first]
     for track in others:
         known = _known_already(track, tracks[-1])
         if known is None or not (known or track.stream.hostname):
-            raise UserError(_ambiguous(role, [entry for entry, _ in parts]))
+            raise UserError(_ambiguous(role, entries))
         if known:
             warnings.append(f"The stream {track.stream.name!r} was recorded twice, and is used once.")
         if known < len(track.stamps):
@@ -232,8 +163,7 @@ def _joined(parts: list[tuple[Entry, Track]], role: Role, warnings: list[str]) -
     if len(tracks) == 1:
         return first
     stamps = np.concatenate([track.stamps for track in tracks])
-    shape = (len(stamps), first.values.shape[1])
-    values = np.empty(shape, object) if first.values.dtype == object else allocate(shape, first.values.dtype)
+    values = allocate((len(stamps), first.values.shape[1]), first.values.dtype)
     at = 0
     for track in tracks:
         for block in blocks(*track.values.shape):

@@ -1,13 +1,11 @@
-"""XDF, chunk by chunk. pyxdf cannot write it, and on reading it forgets the order of the chunks.
+"""XDF, written and read chunk by chunk, for session folders and for other programs' files alike.
 
 The format is described at https://github.com/sccn/xdf/wiki/Specifications.
 """
 
 import os
 import struct
-from collections.abc import Iterator
 from enum import IntEnum
-from mmap import mmap
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
@@ -26,8 +24,9 @@ NUMBER_TYPES = {
     "int32": "<i4",
     "int64": "<i8",
 }
-BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _STAMP_BYTES = 8
+_MALFORMED = "a chunk of samples is malformed"
 
 
 class Tag(IntEnum):
@@ -73,7 +72,7 @@ def clock_offset(number: int, time_s: float, offset_s: float) -> bytes:
 
 def boundary() -> bytes:
     """A mark from which a reader can go on after damage."""
-    return _chunk(Tag.BOUNDARY, BOUNDARY_MARK)
+    return _chunk(Tag.BOUNDARY, _BOUNDARY_MARK)
 
 
 def stream_footer(number: int, first_s: float, last_s: float, count: int) -> bytes:
@@ -82,52 +81,80 @@ def stream_footer(number: int, first_s: float, last_s: float, count: int) -> byt
     return _chunk(Tag.STREAM_FOOTER, struct.pack("<I", number), _xml(info))
 
 
-def read_chunks(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """Each chunk's tag and content. A torn last chunk raises EOFError, and other damage ValueError."""
-    size = os.fstat(file.fileno()).st_size
-    magic = file.read(len(MAGIC))
-    if magic != MAGIC:
-        raise EOFError if MAGIC.startswith(magic) else ValueError("it does not begin as XDF does")
-    while file.tell() < size:
-        width = file.read(1)[0]
-        if width not in (1, 4, 8):
-            raise ValueError(f"no chunk begins at byte {file.tell() - 1}")
-        length = int.from_bytes(raw := file.read(width), "little")
-        if len(raw) < width or length > size - file.tell():
-            raise EOFError
-        if length < 2:
-            raise ValueError(f"an empty chunk ends at byte {file.tell()}")
-        yield int.from_bytes(file.read(2), "little"), file.read(length - 2)
+def read_chunk(file: BinaryIO, size: int) -> tuple[int, int, memoryview]:
+    """The next chunk of a file of `size` bytes: its tag, its stream's number or 0, and the rest.
+
+    A torn last chunk raises EOFError, and other damage ValueError.
+    """
+    width = int.from_bytes(file.read(1))
+    if width not in (1, 4, 8):
+        raise ValueError(f"no chunk begins at byte {file.tell() - 1}")
+    length = int.from_bytes(raw := file.read(width), "little")
+    if len(raw) < width or length > size - file.tell():
+        raise EOFError
+    if length < 2:
+        raise ValueError(f"an empty chunk ends at byte {file.tell()}")
+    tag, content = int.from_bytes(file.read(2), "little"), memoryview(file.read(length - 2))
+    if tag in (Tag.FILE_HEADER, Tag.BOUNDARY):
+        return tag, 0, content
+    return tag, int.from_bytes(content[:4], "little"), content[4:]
 
 
-def split_number(content: bytes) -> tuple[int, memoryview]:
-    """The number of the stream that a chunk belongs to, and the rest of the chunk."""
-    return int.from_bytes(content[:4], "little"), memoryview(content)[4:]
+def skip_past_boundary(file: BinaryIO) -> bool:
+    """Move to the chunk after the next boundary, and say whether there is one."""
+    while len(block := file.read(1 << 16)) >= len(_BOUNDARY_MARK):
+        if (at := block.find(_BOUNDARY_MARK)) >= 0:
+            file.seek(at + len(_BOUNDARY_MARK) - len(block), os.SEEK_CUR)
+            return True
+        file.seek(1 - len(_BOUNDARY_MARK), os.SEEK_CUR)
+    return False
 
 
-def read_samples(body: memoryview, stream: Stream) -> tuple[NDArray[Any], Floats]:
-    """The values and stamps that `samples` wrote. Strings come back as bytes. Damage raises ValueError."""
-    count, at = read_length(body, 0)
-    if stream.format != "string":
+def sample_count(body: memoryview) -> int:
+    """How many samples a chunk holds, without decoding them."""
+    if (count := _read_length(body, 0)[0]) > len(body):
+        raise ValueError(_MALFORMED)
+    return count
+
+
+def read_samples(body: memoryview, stream: Stream, previous_s: float = 0.0) -> tuple[NDArray[Any], Floats]:
+    """Samples by channels, and their stamps. Strings come back as bytes. Damage raises ValueError.
+
+    Other programs leave out a stamp that follows by the rate from the one before, such as `previous_s`.
+    """
+    count, at = _read_length(body, 0)
+    if stream.format in NUMBER_TYPES and len(body) - at == count * _row_type(stream).itemsize:
         rows = np.frombuffer(body[at:], _row_type(stream))
-        if len(rows) != count or (rows["stamp_bytes"] != _STAMP_BYTES).any():
-            raise ValueError("a chunk of samples is malformed")
-        return rows["values"].copy(), rows["stamp"].copy()
-    if count * (1 + len(stream.channels)) > len(body):
-        raise ValueError("a chunk of markers is malformed")
-    values, stamps = np.empty((count, len(stream.channels)), object), np.full(count, np.nan)
-    for index in range(count):
-        # Other programs leave out a stamp that follows from the rate.
-        if stamp_bytes := _STAMP_BYTES * any(body[at : at + 1]):
-            stamps[index] = np.frombuffer(body, "<f8", 1, at + 1)[0]
-        at += 1 + stamp_bytes
-        for channel in range(len(stream.channels)):
-            length, at = read_length(body, at)
-            values[index, channel] = bytes(body[at : at + length])
+        if (rows["stamp_bytes"] == _STAMP_BYTES).all():
+            return rows["values"].copy(), rows["stamp"].copy()
+    try:
+        return _read_one_by_one(body[at:], count, stream, previous_s)
+    except (LookupError, struct.error):
+        raise ValueError(_MALFORMED) from None
+
+
+def _read_one_by_one(
+    body: memoryview, count: int, stream: Stream, stamp: float
+) -> tuple[NDArray[Any], Floats]:
+    is_text, channels = stream.format == "string", len(stream.channels)
+    kind = np.dtype(object if is_text else NUMBER_TYPES[stream.format])
+    step_s = 1 / stream.rate_hz if stream.rate_hz else 0.0
+    at, stamps, cells = 0, [], []
+    for _ in range(count):
+        if body[at] not in (0, _STAMP_BYTES):
+            raise ValueError(_MALFORMED)
+        stamp = struct.unpack_from("<d", body, at + 1)[0] if body[at] else stamp + step_s
+        stamps.append(stamp)
+        at += 1 + body[at]
+        # Each string has its own length. A sample's numbers are taken at once.
+        for _ in range(channels if is_text else 1):
+            length, at = _read_length(body, at) if is_text else (channels * kind.itemsize, at)
+            cells.append(bytes(body[at : at + length]))
             at += length
     if at != len(body):
-        raise ValueError("a chunk of markers is malformed")
-    return values, stamps
+        raise ValueError(_MALFORMED)
+    values = np.array(cells, kind) if is_text else np.frombuffer(bytearray().join(cells), kind)
+    return values.reshape(count, channels), np.array(stamps)
 
 
 def read_clock_offset(body: memoryview) -> tuple[float, float]:
@@ -150,7 +177,7 @@ def _length(value: int) -> bytes:
     return bytes([width]) + value.to_bytes(width, "little")
 
 
-def read_length(body: memoryview | mmap, at: int) -> tuple[int, int]:
+def _read_length(body: memoryview, at: int) -> tuple[int, int]:
     if at >= len(body) or body[at] not in (1, 4, 8):
         raise ValueError("a length is malformed")
     end = at + 1 + body[at]

@@ -3,6 +3,7 @@ import zlib
 
 import numpy as np
 import pytest
+import pyxdf
 
 from streamer.errors import UserError
 from streamer.inputs import Chunk, Connected
@@ -33,6 +34,39 @@ def test_streams_on_two_clocks_come_out_on_one(load):
     np.testing.assert_allclose(recording.eeg.stamps, 100 + TIMES_S, atol=1e-5)
     np.testing.assert_allclose(recording.markers.stamps, 100 + TIMES_S[ROWS], atol=1e-5)
     assert (events(recording), recording.warnings) == (EVENTS, [])
+
+
+@pytest.mark.parametrize("restart_s", [0.0, -5000.0, 9000.0])
+def test_a_clock_that_drifts_and_restarts_gives_the_true_times_as_in_pyxdf(load, tmp_path, restart_s):
+    rng, xdf, true_s = np.random.default_rng(0), Xdf(), np.arange(100.0, 700.0, 5.0)
+    xdf.samples(xdf.stream("amp", "EEG", ["Oz"], 100, "int16"), [[0]] * 60_000, [100.0] + [None] * 59_999)
+    markers = xdf.stream("rig", "Markers", [""])
+    own_s = 5000 + true_s * (1 + 50e-6) + restart_s * (true_s >= 400)
+    errors_s = rng.normal(0, 5e-5, len(true_s)) + 0.02 * (np.arange(len(true_s)) % 17 == 3)
+    for time_s, offset_s in zip(own_s, true_s - own_s + errors_s, strict=True):
+        xdf.offset(markers, time_s, offset_s)
+    xdf.samples(markers, [["1"]] * len(own_s), own_s + 1)
+    stamps = load(xdf).markers.stamps
+    np.testing.assert_allclose(stamps, true_s + 1, atol=1e-4, rtol=0)
+    (theirs,), _ = pyxdf.load_xdf(tmp_path / "a.xdf", select_streams=markers)
+    np.testing.assert_allclose(stamps, theirs["time_stamps"], atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(("jump_s", "count"), [(7.5e5, len(ROWS)), (0.0, len(ROWS) + 1)])
+def test_a_marker_beyond_the_footers_count_is_false_only_beside_a_wild_offset(load, jump_s, count):
+    xdf = evoked_xdf()
+    xdf.samples(2, [["1"]], [111.5])
+    xdf.offset(2, 112 + jump_s, -jump_s)
+    xdf.footer(2, len(ROWS))
+    assert events(load(xdf)) == [*EVENTS, (2875, "1")][:count]
+
+
+def test_a_stamp_that_is_left_out_follows_from_the_chunk_before(load):
+    xdf = Xdf()
+    eeg = xdf.stream("amp", "EEG", ["Oz", "Cz"], RATE_HZ, "double64")
+    xdf.samples(eeg, VALUES[:1000], 100 + TIMES_S[:1000])
+    xdf.samples(eeg, VALUES[1000:], [None] * 2000)
+    np.testing.assert_allclose(load(xdf).eeg.stamps, 100 + TIMES_S, atol=1e-6, rtol=0)
 
 
 def test_inputs_hold_every_sample_once_and_each_marker_before_its_data(load):
@@ -83,6 +117,14 @@ def test_reading_goes_on_after_damage(load):
     np.testing.assert_array_equal(recording.eeg.values, np.delete(VALUES, np.s_[1000:1250], axis=0))
     assert "damaged in 1 place" in recording.warnings[0]
     assert "1 gap, 1.000 s" in recording.warnings[1]
+
+
+def test_a_chunk_with_junk_in_it_is_left_out(load):
+    xdf = evoked_xdf()
+    xdf.chunks[26] = xdf.chunks[26][:500] + b"\xff" * 100 + xdf.chunks[26][600:]
+    recording = load(xdf)
+    np.testing.assert_array_equal(recording.eeg.values, np.delete(VALUES, np.s_[1000:1250], axis=0))
+    assert recording.warnings[0] == "Left out 250 damaged samples of 'amp'."
 
 
 @pytest.mark.parametrize("seed", range(40))
