@@ -17,10 +17,10 @@ from streamer.errors import UserError, unknown
 from streamer.session.documents import read_sidecar
 from streamer.session.schema import Origin
 from streamer.settings import Settings, build_settings, setting_names, typed_values
-from streamer.sources.files.formats.events import open_table, read_table, wants_markers
+from streamer.sources.files.bad_spans import Note, without_bad_spans
+from streamer.sources.files.formats.events import open_events_table, read_table, wants_markers
 from streamer.sources.files.read import read_recording
 from streamer.sources.files.recording import Recording, label_track
-from streamer.sources.files.spoiled import Note, without
 from streamer.text import read_lines
 
 NONE = "n/a"
@@ -127,7 +127,7 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
         recording = read_recording(path, structs.replace(settings, markers=None))
     except UserError:  # the table may make up for what is wrong with the recording's own markers
         recording = read_recording(path, structs.replace(settings, markers="none"))
-    table = open_table(table_path, has_thousands=False)
+    table = open_events_table(table_path, has_thousands=False)
     table.add_spare_column()
     events = read_table(table, replace(recording, markers=None) if early_ms else recording)
     cells = {
@@ -138,8 +138,8 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
     if settings.markers and settings.markers not in cells:
         raise unknown("column of the events for --markers", settings.markers, cells)
     notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}
-    spoiling = [note for name in columns for note in notes[name] if note.spoils]
-    recording, rules = without(recording, spoiling), EventRules(settings.event)
+    gaps = [note for name in columns for note in notes[name] if note.makes_gap]
+    recording, rules = without_bad_spans(recording, gaps), EventRules(settings.event)
     matched = [name for name in columns if any(rules.condition(note.text) for note in notes[name])]
     own = recording.markers
     # The patterns may be meant for the labels in the recording itself.
@@ -154,7 +154,7 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
     labels = cells.get(column, ["event"] * len(events.rows))
     refusals = cells.get("refused", [NONE] * len(labels))
     for at, refusal in enumerate(refusals):
-        if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).spoils for name in columns):
+        if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).makes_gap for name in columns):
             labels[at] = ""
     marks = [note for note in events.notes(labels) if note.text]
     onsets_s = np.array([note.onset_s - early_ms / 1000 for note in marks])

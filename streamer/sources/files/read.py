@@ -9,10 +9,10 @@ from typing import Any
 
 from streamer.errors import UserError, counted
 from streamer.settings import Settings
+from streamer.sources.files.bad_spans import flagged, without_bad_spans
 from streamer.sources.files.formats import delimited, events, mne_formats, mne_objects, xdf
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
-from streamer.sources.files.spoiled import flagged, without
 from streamer.sources.files.stamps.unix_time import is_unix
 from streamer.text import first_bytes
 
@@ -80,7 +80,7 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
     if not recording.sweep_ms:
         # The other readers have used a counter already, to time their samples.
         counts = file is None or file.name.lower().endswith(mne_formats.SUFFIXES)
-        recording = without(recording, flagged(recording, settings, counts=counts))
+        recording = without_bad_spans(recording, flagged(recording, settings, counts=counts))
     _check_overlap(recording)
     return replace(recording, recorded=_date(recording))
 

@@ -36,7 +36,13 @@ def epochs():
 
 
 def table(
-    folder, first_ms=-100, last_ms=396, rate_hz=RATE_HZ, time="Time (ms)", names="Trial {} (uV)", turned=False
+    folder,
+    first_ms=-100,
+    last_ms=396,
+    rate_hz=RATE_HZ,
+    time="Time (ms)",
+    names="Trial {} (uV)",
+    transposed=False,
 ):
     times_ms = np.arange(first_ms, last_ms + 1e-6, 1000 / rate_hz)
     noise = np.random.default_rng(1).normal(0, 0.2, (24, len(times_ms)))
@@ -44,7 +50,7 @@ def table(
     columns = [[names.format(n + 1, "LR"[n % 2]), *sweep.round(2)] for n, sweep in enumerate(sweeps)]
     if time:
         columns.insert(0, [time, *(times_ms.round(2) / (1000 if time == "t" else 1))])
-    lines = columns if turned else zip(*columns, strict=True)
+    lines = columns if transposed else zip(*columns, strict=True)
     (folder / "sweeps.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
     return folder / "sweeps.csv"
 
@@ -100,9 +106,9 @@ def test_segmented_brainvision(tmp_path, marked):
     "form",
     [
         {},
-        {"turned": True},
-        {"turned": True, "time": "trial", "names": "{}"},
-        {"turned": True, "names": "flash"},
+        {"transposed": True},
+        {"transposed": True, "time": "trial", "names": "{}"},
+        {"transposed": True, "names": "flash"},
         {"time": "t", "names": "{}"},
         {"first_ms": -26 / 0.256, "rate_hz": 256},
         {"first_ms": -54, "last_ms": 250, "rate_hz": 1000},

@@ -8,10 +8,10 @@ from streamer.amplifiers.labels import label_key, split_unit
 from streamer.errors import listing
 from streamer.inputs import Channel
 from streamer.settings import Settings
+from streamer.sources.files.bad_spans import COUNTER
 from streamer.sources.files.formats.events import find_column, wants_markers
-from streamer.sources.files.spoiled import COUNTER
 from streamer.sources.files.tables.cells import as_number, as_seconds, is_missing, rises_steadily
-from streamer.sources.files.tables.table import Block, Table
+from streamer.sources.files.tables.table import Block, TextTable
 
 _TIME = re.compile(
     r"(?:lsl|unix|elapsed|sample)?(?:t|times?|timestamps?|datetime|zeit|temps|tiempo|tempo|tijd)"
@@ -49,7 +49,7 @@ class Columns:
     marker_time: int | None
 
 
-def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
+def assign(table: TextTable, settings: Settings, warnings: list[str]) -> Columns:
     """By the columns' names and their first rows."""
     keys = [label_key(name) for name in table.names]
     if not (settings.sweeps or any(map(_MARKER.fullmatch, keys))):
@@ -119,7 +119,7 @@ def assign(table: Table, settings: Settings, warnings: list[str]) -> Columns:
     return Columns(time, time in clocks, signals, chosen, remarks, endings, marker_time)
 
 
-def _marker_columns(table: Table, keys: list[str], first: Block) -> list[int]:
+def _marker_columns(table: TextTable, keys: list[str], first: Block) -> list[int]:
     def holds_codes(at: int) -> bool:
         """A sensor on the stimulus may be named after it."""
         numbers = (as_number(cell, table.decimal) for cell in set(first.columns[at]))

@@ -24,8 +24,8 @@ from streamer.sources.files.stamps.file_dejitter import counter_index, dejitter_
 from streamer.sources.files.stamps.repeats import counted_positions
 from streamer.sources.files.tables.cells import as_number
 from streamer.sources.files.tables.layout import open_table
-from streamer.sources.files.tables.table import Block, Table
-from streamer.sources.files.tables.turned import Turned
+from streamer.sources.files.tables.table import Block, TextTable
+from streamer.sources.files.tables.transposed import TransposedTable
 from streamer.sources.files.trigger_codes import code_events
 from streamer.text import open_text
 
@@ -71,7 +71,7 @@ def _read(path: Path, settings: Settings) -> Recording:
     if columns.time is None and not stated_rate_hz(table, settings):
         named = f" The columns are {listing(filter(None, table.names))}." if any(table.names) else ""
         problem = "no column is the time"
-        if isinstance(table, Turned):
+        if isinstance(table, TransposedTable):
             problem = (
                 f"with {table.ending()[0]:,} columns the rows are taken for channels, and none is the time"
             )
@@ -183,7 +183,7 @@ def _like_sweeps(stamps: Floats) -> bool:
 
 
 def _contents(
-    table: Table, columns: Columns, warnings: list[str]
+    table: TextTable, columns: Columns, warnings: list[str]
 ) -> tuple[Floats, NDArray[Any], dict[int, Labels]]:
     """The time column, the signals, and each marker column's labels by row."""
     count, last_row = table.ending()
@@ -226,7 +226,7 @@ def _changes_often(rows: list[int], cells: Sequence[str] | Labels) -> bool:
 
 
 def _marker_column(
-    table: Table, columns: Columns, labels: dict[int, Labels], settings: Settings, warnings: list[str]
+    table: TextTable, columns: Columns, labels: dict[int, Labels], settings: Settings, warnings: list[str]
 ) -> int | None:
     if not wants_markers(settings):
         return None

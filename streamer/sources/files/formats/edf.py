@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.errors import UserError
 from streamer.inputs import Floats
-from streamer.sources.files.spoiled import Note
+from streamer.sources.files.bad_spans import Note
 from streamer.text import decode
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.sources.files.spoiled import JOIN
+from streamer.sources.files.bad_spans import JOIN
 
 # ERPLAB's flags above these are the user's own, and no artefacts.
 _ARTEFACT_BITS = 0xFF

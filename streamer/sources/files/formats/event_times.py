@@ -10,7 +10,7 @@ from streamer import capacity
 from streamer.errors import UserError
 from streamer.inputs import Floats
 from streamer.sources.files.recording import Recording
-from streamer.sources.files.tables.table import Table
+from streamer.sources.files.tables.table import TextTable
 
 # The recording's own markers are the table's events if this share of those have one so near.
 _MATCHED, _NEAR_S = 0.8, 0.1
@@ -41,7 +41,7 @@ def from_origin(onsets_s: Floats, origin: datetime | None, recording: Recording,
 
 
 def most_exact(
-    table: Table, times_s: Floats, steps_s: Floats, samples: Floats | None, recording: Recording
+    table: TextTable, times_s: Floats, steps_s: Floats, samples: Floats | None, recording: Recording
 ) -> Floats:
     """`times_s` were written to `steps_s`. `samples` and the recording's own markers may know better."""
     period_s, warn, name = 1 / recording.eeg.stream.rate_hz, recording.warnings.append, repr(table.path.name)

@@ -16,15 +16,15 @@ from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
+from streamer.sources.files.bad_spans import Note, without_bad_spans
 from streamer.sources.files.formats.event_times import from_origin, most_exact, written_steps_s
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Recording, label_track
-from streamer.sources.files.spoiled import Note, without
 from streamer.sources.files.stamps.unix_time import is_unix
 from streamer.sources.files.tables.cells import as_number, as_seconds, is_missing
 from streamer.sources.files.tables.layout import open_keyed_table
-from streamer.sources.files.tables.table import Table
+from streamer.sources.files.tables.table import TextTable
 from streamer.text import first_bytes, open_text, read_lines
 
 _WHAT = "events file"
@@ -49,7 +49,7 @@ _LABEL_COLUMNS = (
 class Events:
     """A table's rows that have a time, on the recording's clock. `stamped` says that it gave time stamps."""
 
-    table: Table
+    table: TextTable
     rows: list[tuple[str, ...]]
     onsets_s: Floats
     stamped: bool
@@ -95,13 +95,13 @@ def read(path: Path, recording: Recording, settings: Settings) -> Recording:
     if path.name.lower().endswith((".fif", ".fif.gz", ".eve", "-eve.txt", "_eve.txt")):
         notes = _read_mne(path, recording)
     else:
-        events = read_table(open_table(path), recording)
+        events = read_table(open_events_table(path), recording)
         notes, stamped = events.notes(_labels(events, settings, recording.warnings)), events.stamped
-    marks = [note for note in notes if not note.spoils]
+    marks = [note for note in notes if not note.makes_gap]
     track = label_track(path.name, [note.text for note in marks], np.array([note.onset_s for note in marks]))
     if track is None:
         raise UserError(f"The {_WHAT} {str(path)!r} has no events.")
-    recording = without(recording, notes)
+    recording = without_bad_spans(recording, notes)
     eeg = recording.eeg
     if declared_lag_s(eeg.stream) and not stamped:
         # These onsets count from the EEG's own samples, so the lag of its stamps does not concern them.
@@ -130,7 +130,7 @@ def _start_s(recording: Recording) -> float:
     return float(recording.times_of(np.zeros(1))[0])
 
 
-def open_table(path: Path, *, has_thousands: bool = True) -> Table:
+def open_events_table(path: Path, *, has_thousands: bool = True) -> TextTable:
     if table := open_keyed_table(path, _WHAT, _time_column, has_thousands=has_thousands):
         return table
     with open_text(path, _WHAT) as file:
@@ -152,7 +152,7 @@ def _time_column(names: list[str]) -> int | None:
     return next((keys.index(key) for key in _TIME_COLUMNS if key in keys), None)
 
 
-def read_table(table: Table, recording: Recording) -> Events:
+def read_table(table: TextTable, recording: Recording) -> Events:
     """The recording's own markers, if it has any, are held against the table's times."""
     keys, column = [_time_key(name) for name in table.names], table.numeric.index(True)
     sample = next((at for at, key in enumerate(keys) if key in _SAMPLE_COLUMNS and at != column), None)
@@ -189,7 +189,9 @@ def read_table(table: Table, recording: Recording) -> Events:
     )
 
 
-def _from_declared_origin(times_s: Floats, cells: list[str], table: Table, recording: Recording) -> Floats:
+def _from_declared_origin(
+    times_s: Floats, cells: list[str], table: TextTable, recording: Recording
+) -> Floats:
     """MNE's text has its origin above the table. Its CSV has dates, which are of 1970 without an origin."""
     above, origin = "".join(islice(read_lines(table.path, _WHAT), table.first_line - 1)), None
     if any("-" in cell[1:] and as_seconds(cell) is not None for cell in cells[:8]):
@@ -228,7 +230,7 @@ def _labels(events: Events, settings: Settings, warnings: list[str]) -> list[str
 
 
 def _on_the_recordings_clock(
-    onsets_s: Floats, recording: Recording, *, bids: bool, table: Table
+    onsets_s: Floats, recording: Recording, *, bids: bool, table: TextTable
 ) -> tuple[Floats, bool]:
     """BIDS counts from the first sample. Another table may use the recording's own time stamps."""
     start_s, end_s = _start_s(recording), recording.eeg.stamps[-1]
@@ -247,7 +249,7 @@ def _key(name: str) -> str:
     return label_key(name).replace("-", "")
 
 
-def find_column(table: Table, wanted: str) -> int:
+def find_column(table: TextTable, wanted: str) -> int:
     """The column with this name, whatever its case or spacing, or with this 1-based number."""
     keys = [_key(name) for name in table.names]
     if (key := _key(wanted)) and key in keys:
@@ -257,7 +259,7 @@ def find_column(table: Table, wanted: str) -> int:
     raise unknown(f"column of {table.path.name!r} for --markers", wanted, filter(None, table.names))
 
 
-def cell_label(cell: str, table: Table) -> str:
+def cell_label(cell: str, table: TextTable) -> str:
     """A cell as a marker's label: `1.000` is "1", and a missing value is nothing."""
     if is_missing(cell):
         return ""

@@ -13,6 +13,7 @@ from streamer.amplifiers.labels import find_channel, is_trigger, label_key
 from streamer.errors import UserError, counted, listing
 from streamer.inputs import Channel, Floats, Stream
 from streamer.settings import Settings
+from streamer.sources.files.bad_spans import BAD, Note, intact_rows
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.recording import (
     MAX_BYTES_IN_MEMORY,
@@ -23,7 +24,6 @@ from streamer.sources.files.recording import (
     blocks,
     label_track,
 )
-from streamer.sources.files.spoiled import BAD, Note, intact_rows
 from streamer.sources.files.sweeps import UNLABELLED, lay_out, unflagged
 from streamer.sources.files.trigger_codes import code_events
 
@@ -126,7 +126,7 @@ def _from_raw(
     """Markers are the annotations or, without any, the trigger codes."""
     own_hz = raw.info["sfreq"]
     stamps, notes = known.timing or (np.arange(raw.n_times) / own_hz, _notes(raw))
-    events = [note for note in notes if not (note.spoils or _HOUSEKEEPING.fullmatch(note.text))]
+    events = [note for note in notes if not (note.makes_gap or _HOUSEKEEPING.fullmatch(note.text))]
     if segments := _segments(notes, events, own_hz, raw.n_times, known.segment_samples):
         return _from_segments(_samples(raw, np.arange(raw.n_times), numbers), stream, segments, notes, own_hz)
     if disabled := {round(time_s * own_hz, 1) for time_s in known.disabled_s}:

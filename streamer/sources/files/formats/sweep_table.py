@@ -14,7 +14,7 @@ from streamer.sources.files.formats.time_column import stamps_and_rate
 from streamer.sources.files.recording import Recording
 from streamer.sources.files.stamps.period import nominal_rate
 from streamer.sources.files.sweeps import UNLABELLED, lay_out
-from streamer.sources.files.tables.table import Table
+from streamer.sources.files.tables.table import TextTable
 
 _SUMMARY = re.compile(
     r"(?<![a-z])(?:average|avg|mean|median|grand|sd|std|stdev|sem|sum|mittelwert)(?![a-z])", re.I
@@ -24,7 +24,7 @@ _UNLABELLED_NAMES = re.compile(r"(?:trial|sweep|epoch|segment|trace|col(?:umn)?|
 
 
 def read_sweeps(
-    table: Table,
+    table: TextTable,
     columns: Columns,
     times: Floats,
     values: NDArray[Any],
@@ -60,7 +60,7 @@ def read_sweeps(
 
 
 def _timing(
-    table: Table, columns: Columns, times: Floats, settings: Settings, warnings: list[str]
+    table: TextTable, columns: Columns, times: Floats, settings: Settings, warnings: list[str]
 ) -> tuple[float, float]:
     """The rate, and the position of the stimulus among the rows."""
     rows = np.arange(len(times))

@@ -12,7 +12,7 @@ from streamer.sources.files.formats.columns import Columns
 from streamer.sources.files.formats.events import time_unit_s
 from streamer.sources.files.recording import Indices
 from streamer.sources.files.stamps.period import RATE_TOLERANCE, rough_period, sampling_period, stamped_places
-from streamer.sources.files.tables.table import Table
+from streamer.sources.files.tables.table import TextTable
 
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]*(?:rate|freq\w*)|sampling(?=\s*[:=])|srate|sfreq|fs)\W*?(?:\(hz\)\W*?|eeg_)?"
@@ -21,7 +21,7 @@ _STATED_RATE = re.compile(
 )
 
 
-def stated_rate_hz(table: Table, settings: Settings) -> float:
+def stated_rate_hz(table: TextTable, settings: Settings) -> float:
     """By --rate, or above the data; else 0."""
     stated = _STATED_RATE.search(table.preamble)
     return settings.rate or (
@@ -30,7 +30,12 @@ def stated_rate_hz(table: Table, settings: Settings) -> float:
 
 
 def stamps_and_rate(
-    table: Table, columns: Columns, times: Floats, samples: Indices, settings: Settings, warnings: list[str]
+    table: TextTable,
+    columns: Columns,
+    times: Floats,
+    samples: Indices,
+    settings: Settings,
+    warnings: list[str],
 ) -> tuple[Floats, float, bool]:
     """Each row's stamp, the stated rate or 0, and whether the stamps are the file's own.
 

@@ -12,14 +12,14 @@ from streamer.sources.files.tables.cells import Decimal, decimal_sign, is_missin
 from streamer.sources.files.tables.table import (
     COMMENT,
     Row,
-    Table,
+    TextTable,
     filled_width,
     is_value,
     looks_like_data,
     some_lines,
     split_line,
 )
-from streamer.sources.files.tables.turned import as_turned
+from streamer.sources.files.tables.transposed import as_transposed
 from streamer.text import read_lines
 
 _SNIFFED_LINES = 400
@@ -34,13 +34,13 @@ _LISTED_NAMES = re.compile(
 )
 
 
-def open_table(path: Path, what: str) -> Table:
+def open_table(path: Path, what: str) -> TextTable:
     """Work out a file's layout from its first lines."""
     starts = _first_lines(path, what)
-    table = Table(path, what, _delimiter(starts))
-    if turned := as_turned(table, starts):
-        turned.decimal = _decimal(turned, turned.some_numbers())
-        return turned
+    table = TextTable(path, what, _delimiter(starts))
+    if transposed := as_transposed(table, starts):
+        transposed.decimal = _decimal(transposed, transposed.some_numbers())
+        return transposed
     lines = some_lines(read_lines(path, what), len(starts))
     widest = _width(table, lines)
     rows = list(islice(table.rows(), min(_SNIFFED_LINES, _SNIFFED_CELLS // max(widest, 1))))
@@ -77,7 +77,7 @@ def open_table(path: Path, what: str) -> Table:
 
 def open_keyed_table(
     path: Path, what: str, key_of: Callable[[list[str]], int | None], *, has_thousands: bool = True
-) -> Table | None:
+) -> TextTable | None:
     """A table whose header has a column that `key_of` finds, or None.
 
     A few rows of free text say little about a layout, so here the header decides. Only the key column
@@ -90,7 +90,7 @@ def open_keyed_table(
             if (key := key_of(names)) is None:
                 continue
             numeric = [at == key for at in range(len(names))]
-            table = Table(path, what, delimiter, names=names, numeric=numeric, first_line=number + 1)
+            table = TextTable(path, what, delimiter, names=names, numeric=numeric, first_line=number + 1)
             _width(table, lines)
             rows = [cells + [""] * key for _, cells in islice(table.rows(), _SNIFFED_LINES)]
             below = [cells[key] for cells in rows if not is_missing(cells[key])]
@@ -118,7 +118,7 @@ def _first_lines(path: Path, what: str) -> list[str]:
     return starts
 
 
-def _width(table: Table, lines: list[str]) -> int:
+def _width(table: TextTable, lines: list[str]) -> int:
     """The most cells in one of these lines, unless that is too many."""
     width = max((len(split_line(line, table.delimiter)) for line in lines), default=0)
     if width > capacity.MAX_COLUMNS:
@@ -126,7 +126,7 @@ def _width(table: Table, lines: list[str]) -> int:
     return width
 
 
-def _listed_names(table: Table, listed: re.Match[str], filled: int, width: int) -> list[str]:
+def _listed_names(table: TextTable, listed: re.Match[str], filled: int, width: int) -> list[str]:
     """The names in a title line such as `sampling:256, labels:COUNTER O1 O2 MARKER, chan:4`."""
     text = listed[2].strip(' \t\n,;"')
     names = re.split(r"\s*[,;\t]\s*", text) if re.search("[,;\t]", text) else text.split()
@@ -137,7 +137,7 @@ def _listed_names(table: Table, listed: re.Match[str], filled: int, width: int) 
     return []
 
 
-def _decimal(table: Table, cells: Iterable[str]) -> Decimal:
+def _decimal(table: TextTable, cells: Iterable[str]) -> Decimal:
     sign = decimal_sign(cells, table.delimiter)
     if sign not in (".", ","):
         raise table.error(

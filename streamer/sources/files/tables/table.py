@@ -38,7 +38,7 @@ class Block:
 
 
 @dataclass
-class Table:
+class TextTable:
     """`names` are blank without a header. `numeric` marks columns that hold numbers or times."""
 
     path: Path

@@ -10,7 +10,7 @@ import numpy as np
 from streamer import capacity
 from streamer.inputs import Floats
 from streamer.sources.files.tables.cells import as_number, is_missing, rises_steadily
-from streamer.sources.files.tables.table import COMMENT, Block, Row, Table, is_value, split_line
+from streamer.sources.files.tables.table import COMMENT, Block, Row, TextTable, is_value, split_line
 from streamer.text import read_lines
 
 _LEAST_SAMPLES = 32
@@ -19,7 +19,7 @@ _PIECE = 1 << 14
 
 
 @dataclass
-class Turned(Table):
+class TransposedTable(TextTable):
     """`lines` hold the channels, after `skip` cells for a name. A block's lines are columns of the file."""
 
     lines: list[str] = field(default_factory=list)
@@ -52,7 +52,7 @@ class Turned(Table):
         return islice(chain.from_iterable(_pieces(line, self.delimiter)), self.skip, None)
 
 
-def _names_of_turned(rows: list[list[str]], lines: int) -> bool | None:
+def _names_of_transposed(rows: list[list[str]], lines: int) -> bool | None:
     """None unless the rows are channels; else whether each begins with its name."""
     width = max(map(len, rows), default=0)
     wide = [cells for cells in rows if len(cells) >= max(_LEAST_SAMPLES, width / 4) and any(cells[2:])]
@@ -75,39 +75,39 @@ def _counts(numbers: Floats) -> bool:
     return bool(numbers[0] in (0, 1, 2) and np.all(np.diff(numbers) == 1))
 
 
-def as_turned(table: Table, starts: list[str]) -> Turned | None:
+def as_transposed(table: TextTable, starts: list[str]) -> TransposedTable | None:
     """The table, if its rows are channels. `starts` are the beginnings of its first lines."""
-    named = _names_of_turned([split_line(line, table.delimiter) for line in starts[:100]], len(starts))
+    named = _names_of_transposed([split_line(line, table.delimiter) for line in starts[:100]], len(starts))
     if named is None:
         return None
-    turned, length = Turned(table.path, table.what, table.delimiter, skip=int(named)), 0
+    transposed, length = TransposedTable(table.path, table.what, table.delimiter, skip=int(named)), 0
     for line in read_lines(table.path, table.what, capacity.MAX_CHANNEL_LINE_LENGTH):
         cells = next(_pieces(line, table.delimiter), [])[:200]
         if (
             COMMENT.match(line)
             or line.count(table.delimiter) < _LEAST_SAMPLES - 1
-            or not _fits(cells, turned)
+            or not _fits(cells, transposed)
         ):
-            if not turned.lines:
-                turned.preamble += line[:_PIECE]
+            if not transposed.lines:
+                transposed.preamble += line[:_PIECE]
             continue
         if (length := length + len(line)) > capacity.MAX_CHANNEL_LINES_LENGTH:
             raise table.error(
                 f"with a row for each channel, the limit is {capacity.MAX_CHANNEL_LINES_LENGTH:,} characters."
             )
-        if len(turned.lines) == capacity.MAX_COLUMNS:
+        if len(transposed.lines) == capacity.MAX_COLUMNS:
             raise table.error(
                 f"the rows seem to be channels, and there are more than {capacity.MAX_COLUMNS:,}."
             )
-        turned.lines.append(line)
-        turned.names.append(" ".join(cells[0].split()) if named else "")
-        turned.numeric.append(2 * sum(map(is_value, cells[1:21])) > len(cells[1:21]))
-    return turned if any(turned.numeric) else None
+        transposed.lines.append(line)
+        transposed.names.append(" ".join(cells[0].split()) if named else "")
+        transposed.numeric.append(2 * sum(map(is_value, cells[1:21])) > len(cells[1:21]))
+    return transposed if any(transposed.numeric) else None
 
 
-def _fits(cells: list[str], turned: Turned) -> bool:
+def _fits(cells: list[str], transposed: TransposedTable) -> bool:
     """A spreadsheet pads titles and blank rows to the table's width. A row of markers is mostly blank too."""
-    return any(map(is_value, cells[2:])) or bool(turned.lines and cells and cells[0].strip())
+    return any(map(is_value, cells[2:])) or bool(transposed.lines and cells and cells[0].strip())
 
 
 def _pieces(line: str, delimiter: str) -> Iterator[list[str]]:

@@ -38,7 +38,7 @@ class Note:
     text: str
 
     @property
-    def spoils(self) -> bool:
+    def makes_gap(self) -> bool:
         return bool(JOIN.fullmatch(self.text) or BAD.fullmatch(self.text))
 
 
@@ -70,9 +70,9 @@ def intact_rows(stamps: Floats, notes: Sequence[Note], warnings: list[str]) -> I
     return np.flatnonzero(intact)
 
 
-def without(recording: Recording, notes: Sequence[Note]) -> Recording:
-    """Less the samples that these notes spoil."""
-    if not any(note.spoils for note in notes):
+def without_bad_spans(recording: Recording, notes: Sequence[Note]) -> Recording:
+    """Less the samples that these notes mark as bad, or that lie at a join."""
+    if not any(note.makes_gap for note in notes):
         return recording
     eeg = recording.eeg
     kept = intact_rows(eeg.stamps, notes, recording.warnings)
