@@ -16,7 +16,7 @@ from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
 from streamer.sources.files.formats.columns import Columns, as_channel, assign
 from streamer.sources.files.formats.events import cell_label, time_unit_s, wants_markers
-from streamer.sources.files.formats.sweep_table import read_sweeps
+from streamer.sources.files.formats.sweep_table import NO_TRIALS, read_sweeps
 from streamer.sources.files.formats.time_column import stamps_and_rate, stated_rate_hz
 from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Indices, Recording, Track, allocate, label_track, take
@@ -34,9 +34,6 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 # The first cell of an export of Diagnosys's Espion.
 _CLINICAL = re.compile(r"contents table", re.IGNORECASE)
 _OF_AVERAGES = re.compile(r"(?<![a-z])(?:averag|avg|mittel|result)", re.IGNORECASE)
-_NO_TRIALS = (
-    "it holds averages, and no single trials, which an interval needs. Export the sweeps, or the EEG."
-)
 # A marker's own time that is further than this from its row's is on another clock.
 _MOST_APART_S = 5.0
 
@@ -52,10 +49,10 @@ def read(path: Path, settings: Settings) -> Recording:
             return _read(path, settings)
     except UserError as error:
         is_clinical = _OF_AVERAGES.search(start) and re.search(r"(?i)(?<![a-z])ms(?![a-z])", start)
-        if not is_clinical or _NO_TRIALS in str(error):
+        if not is_clinical or NO_TRIALS in str(error):
             raise
-        raise UserError(f"{error} If it is a clinical system's export, {_NO_TRIALS}") from None
-    raise UserError(f"{str(path)!r} is a clinical system's export: {_NO_TRIALS}")
+        raise UserError(f"{error} If it is a clinical system's export, {NO_TRIALS}") from None
+    raise UserError(f"{str(path)!r} is a clinical system's export: {NO_TRIALS}")
 
 
 def _read(path: Path, settings: Settings) -> Recording:
@@ -94,7 +91,7 @@ def _read(path: Path, settings: Settings) -> Recording:
     ):
         raise table.error(
             f"there are no markers, and the time runs from {1000 * stamps[0]:.0f} to "
-            f"{1000 * stamps[-1]:.0f} ms. If the columns are sweeps, give --sweeps. Otherwise {_NO_TRIALS}"
+            f"{1000 * stamps[-1]:.0f} ms. If the columns are sweeps, give --sweeps. Otherwise {NO_TRIALS}"
         )
     found = {} if at is None else labels[at]
     alone = np.setdiff1d(np.array(list(found), np.intp), samples, assume_unique=True)

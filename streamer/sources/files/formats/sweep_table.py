@@ -16,6 +16,7 @@ from streamer.sources.files.stamps.period import nominal_rate
 from streamer.sources.files.sweeps import UNLABELLED, lay_out
 from streamer.sources.files.tables.table import TextTable
 
+NO_TRIALS = "it holds averages, and no single trials, which an interval needs. Export the sweeps, or the EEG."
 _SUMMARY = re.compile(
     r"(?<![a-z])(?:average|avg|mean|median|grand|sd|std|stdev|sem|sum|mittelwert)(?![a-z])", re.I
 )
@@ -42,9 +43,7 @@ def read_sweeps(
         if head.kind != "counter" and head.label not in summaries and not np.isnan(values[:, at]).all()
     ]
     if summaries and not kept:
-        raise table.error(
-            "it holds averages, and no single trials, which an interval needs. Export the sweeps, or the EEG."
-        )
+        raise table.error(NO_TRIALS)
     units = {heads[at].unit for at in kept} - {""}
     if len(units) > 1:
         raise table.error(f"the sweeps are in different units: {listing(sorted(units))}.")
