@@ -1,7 +1,6 @@
 """BrainVision files that MNE cannot open as they are: those that were renamed, and those in text."""
 
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from streamer.errors import UserError, counted
 from streamer.inputs import Floats
 from streamer.sources.files.recording import sibling
 from streamer.sources.files.tables.cells import Decimal, as_number, plain_numbers
-from streamer.text import read_lines, read_short_text
+from streamer.text import open_text, read_lines, read_short_text
 
 _BLOCK_VALUES = 100_000
 
@@ -35,8 +34,7 @@ def readable(path: Path, needs_markers: bool, warnings: list[str]) -> Iterator[t
     markers = _part(path, entries.get("markerfile", ""), warnings, needed=needs_markers)
     assert data
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        # MNE tells a marker file by its suffix, in lower case.
-        markers = markers and shutil.copyfile(markers, Path(folder, "markers.vmrk"))
+        markers = markers and _copied_markers(markers, Path(folder))
         changed = {"Codepage": "UTF-8", "DataFile": str(data), "MarkerFile": str(markers or "")}
         if entries.get("dataformat", "").upper() == "ASCII":
             binary = Path(folder, "samples.eeg")
@@ -50,6 +48,14 @@ def readable(path: Path, needs_markers: bool, warnings: list[str]) -> Iterator[t
         header.write_text(re.sub(r"(?im)^\[Common Infos\]", lambda found: found[0] + lines, text), "utf-8")
         is_cut = entries.get("segmentationtype", "").upper() == "MARKERBASED"
         yield header, int(entries.get("segmentdatapoints") or 0) if is_cut else None
+
+
+def _copied_markers(path: Path, folder: Path) -> Path:
+    """In UTF-8, which MNE takes where no code page is named, and with the suffix that it looks for."""
+    copy = folder / "markers.vmrk"
+    with open_text(path, "marker file") as file:
+        copy.write_text(re.sub(r"(?im)^Codepage=.*$", "", file.read()), "utf-8", newline="\n")
+    return copy
 
 
 def _part(header: Path, named: str, warnings: list[str], *, needed: bool) -> Path | None:

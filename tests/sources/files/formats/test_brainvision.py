@@ -39,6 +39,18 @@ def test_other_ways_to_name_the_data(tmp_path, named):
     assert check(path) == []
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_header_and_markers_that_an_editor_saved(tmp_path, encoding, newline):
+    path = brainvision(tmp_path, VALUES, MARKERS, more="Codepage=ANSI")
+    for each in (path, path.with_suffix(".vmrk")):
+        text = each.read_text("utf-8").replace("[Marker", "[Common Infos]\nCodepage=ANSI\n[Marker")
+        each.write_text(text.replace("S  1", "grün 60’"), encoding, newline=newline)
+    recording = read(path)
+    assert events(recording) == [(row, "Stimulus/grün 60’") for row in ROWS]
+    np.testing.assert_allclose(recording.eeg.values, VALUES, atol=1e-5)
+
+
 def as_text(folder, channels, by_channel, decimal, named=True, stated=None):
     lines = [[f"{value:.3f}".replace(".", decimal) for value in row] for row in VALUES[:, :channels]]
     lines = [["Oz", "Cz"][:channels]] * named + lines
