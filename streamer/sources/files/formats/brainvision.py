@@ -51,10 +51,11 @@ def readable(path: Path, needs_markers: bool, warnings: list[str]) -> Iterator[t
 
 
 def _copied_markers(path: Path, folder: Path) -> Path:
-    """In UTF-8, which MNE takes where no code page is named, and with the suffix that it looks for."""
+    """MNE reads it in the code page that it names and in the system's. UTF-7 is ASCII, so both work."""
     copy = folder / "markers.vmrk"
     with open_text(path, "marker file") as file:
-        copy.write_text(re.sub(r"(?im)^Codepage=.*$", "", file.read()), "utf-8", newline="\n")
+        text = re.sub(r"(?im)^Codepage=.*$", "", file.read())
+    copy.write_text(f"{text}\nCodepage=UTF-7\n", "utf-7", newline="\n")
     return copy
 
 

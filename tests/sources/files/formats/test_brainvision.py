@@ -45,9 +45,9 @@ def test_a_header_and_markers_that_an_editor_saved(tmp_path, encoding, newline):
     path = brainvision(tmp_path, VALUES, MARKERS, more="Codepage=ANSI")
     for each in (path, path.with_suffix(".vmrk")):
         text = each.read_text("utf-8").replace("[Marker", "[Common Infos]\nCodepage=ANSI\n[Marker")
-        each.write_text(text.replace("S  1", "grün 60’"), encoding, newline=newline)
+        each.write_text(text.replace("S  1", "grün +60’"), encoding, newline=newline)
     recording = read(path)
-    assert events(recording) == [(row, "Stimulus/grün 60’") for row in ROWS]
+    assert events(recording) == [(row, "Stimulus/grün +60’") for row in ROWS]
     np.testing.assert_allclose(recording.eeg.values, VALUES, atol=1e-5)
 
 
