@@ -19,7 +19,7 @@ _NORMAL = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
 # A 95% interval spans 98% of the draws, since a session stops on the first one that will do.
 _TAIL = 2
 # Pairs of one condition's draws and another's. This lattice spreads them evenly over all that are possible.
-PAIRED_ROWS = np.arange(4 * DRAWS) // 4, (np.arange(4 * DRAWS) * 359 + 179) % (4 * DRAWS) // 4
+PAIRED_ROWS = np.arange(4 * DRAWS) // 4, (np.arange(4 * DRAWS) * 601 + 300) % (4 * DRAWS) // 4
 
 
 @dataclass(frozen=True, eq=False)
