@@ -43,14 +43,20 @@ def _parts(name):
     return background, rows, CubicSpline(times_ms, response, extrapolate=False)
 
 
-def session(name, patient, first=0, trials=210):
-    """One channel and its onsets, from stimulus `first` on. Past the end, the recording begins again."""
+def session(name, patient, first=0, trials=210, noise=None):
+    """One channel and its onsets, from stimulus `first` on. Past the end, the recording begins again.
+
+    With `noise`, the response lies in that one of the resting recordings, and not in its own.
+    """
     background, rows, response = _parts(name)
     own_ms, times_ms = REVERSALS[name].latency_ms, np.arange(_SAMPLES + 40) * 1000 / RATE_HZ
     changed = patient.gain * np.nan_to_num(
         response(own_ms + (times_ms - own_ms - patient.late_ms) / patient.width)
     )
     changed += patient.shape(times_ms) if patient.shape else 0.0
+    if noise is not None:
+        background = recorded.resting()[noise]
+        rows = np.arange(200, len(background) - 200, _SAMPLES + 1)[:, None]
     wave = background.copy()
     for start in rows[:, 0]:
         wave[start : start + len(changed)] += changed

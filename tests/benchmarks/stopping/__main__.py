@@ -9,6 +9,7 @@ from tests.benchmarks.stopping import decisions, false_alarms, patients, people,
 if __name__ == "__main__":
     parts = {
         "patients": patients.standing,
+        "elsewhere": patients.elsewhere,
         "choose": people.choose,
         "peaks": people.peaks,
         "other-stimuli": people.other_stimuli,

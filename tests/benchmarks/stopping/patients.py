@@ -13,6 +13,8 @@ from tests.support.signals import analyse, of
 # From the person's own P100 to the upper limit.
 LIMIT_MS = 12
 WINDOW_MS = (75, 250)
+# Of `recorded.resting`: Oz, PO7 and PO8 against Fz, with the eyes closed and open.
+AGAINST_FZ = range(1, 12, 2)
 PATIENTS = {
     "normal": Patient(),
     "40 ms late, half the size, 1.3 times as wide": Patient(40, 0.5, 1.3),
@@ -26,9 +28,9 @@ def starts(step=7):
     return [(name, first) for name, known in REVERSALS.items() for first in range(0, known.stimuli, step)]
 
 
-def until_decided(name, first, patient, **settings):
+def until_decided(name, first, patient, noise=None, **settings):
     """The messages up to the decision. The single-trial method has no part in it."""
-    wave, onsets_s = patients.session(name, patient, first)
+    wave, onsets_s = patients.session(name, patient, first, noise=noise)
     engine, messages = Engine(RATE_HZ, ["Oz"], Settings(method="none", **settings)), []
     for onset_s in onsets_s:
         engine.push_marker("r", onset_s)
@@ -43,11 +45,10 @@ def decided(name, first, patient, settings):
     return of(until_decided(name, first, patient, **settings), "decision")[0]
 
 
-def standing_run(name, first, patient):
+def standing_run(name, first, patient, noise=None):
     limits_ms = (80, REVERSALS[name].latency_ms + LIMIT_MS)
-    return decided(
-        name, first, patient, {"goal": "standing", "latency_limits": limits_ms, "peak_window": WINDOW_MS}
-    )
+    settings = {"goal": "standing", "latency_limits": limits_ms, "peak_window": WINDOW_MS}
+    return decided(name, first, patient, settings | {"noise": noise})
 
 
 def holds(peak, truth_ms):
@@ -83,6 +84,22 @@ def standing():
         "interval holds",
     ]
     table(f"--goal standing, {len(cases)} starts", header, rows)
+
+
+def elsewhere():
+    """The same people's responses, in resting EEG that no choice was made on."""
+    cases, rows = (
+        [(name, first, noise) for name in REVERSALS for first in (0, 80, 160) for noise in AGAINST_FZ],
+        [],
+    )
+    for title, patient in list(PATIENTS.items())[:3]:
+        decisions = each(standing_run, [(name, first, patient, noise) for name, first, noise in cases])
+        truths_ms = [REVERSALS[name].latency_ms + patient.late_ms for name, *_ in cases]
+        held = [holds(d.peak, ms) for d, ms in zip(decisions, truths_ms, strict=True) if d.peak]
+        shares = (percent([d.standing == word for d in decisions]) for word in ("within", "outside"))
+        rows.append([title, spread([d.k for d in decisions]), *shares, percent(held)])
+    header = ["patient", "trials to the decision", "`within`", "`outside`", "interval holds"]
+    table(f"In other noise, {len(cases)} starts", header, rows)
 
 
 def absent():

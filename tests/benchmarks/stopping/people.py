@@ -11,7 +11,7 @@ import streamer
 from streamer.exam.protocol import load_protocol
 from tests.benchmarks.common import each, percent, table
 from tests.benchmarks.stopping.decisions import spread
-from tests.benchmarks.stopping.patients import WINDOW_MS, decided, starts
+from tests.benchmarks.stopping.patients import AGAINST_FZ, WINDOW_MS, decided, starts
 from tests.support import patients, shapes
 from tests.support.patients import Patient
 from tests.support.processes import RECORDINGS
@@ -20,33 +20,42 @@ from tests.support.signals import analyse, of, response
 
 SETTINGS = {"goal": "standing", "latency_limits": (75, 150), "peak_window": WINDOW_MS, "smallest_uv": 3}
 RIGHT_MS, WRONG_MS = 10, 20
-HEADER = ["response", "runs", "right, no doubt", "over 20 ms wrong, no doubt", "RMS error, ms", "trials"]
+HEADER = [
+    "response",
+    "runs",
+    "right, no doubt",
+    "over 20 ms wrong, no doubt",
+    "interval holds",
+    "RMS error, ms",
+    "trials",
+]
 
 
-def filed(name, first, shape):
-    """The latency if it is given without a doubt, and the trials to the decision."""
-    decision = decided(name, first, Patient(gain=0, shape=shape), SETTINGS)
-    return decision.p100.latency_ms if decision.p100 and not decision.doubts else np.nan, decision.k
+def filed(name, first, shape, noise=None):
+    """The latency and its interval if it is given without a doubt, and the trials to the decision."""
+    decision = decided(name, first, Patient(gain=0, shape=shape), SETTINGS | {"noise": noise})
+    peak = None if decision.doubts else decision.p100
+    return *((peak.latency_ms, *peak.interval_ms) if peak else [np.nan] * 3), decision.k
 
 
-def scored(title, waves, step):
-    """A row for waves that are (shape, its true latency), each from starts so many stimuli apart."""
+def scored(title, waves, step=None):
+    """A row for waves that are (shape, its true latency), from starts so many stimuli apart or in other noise."""
+    runs = [(*start, None) for start in starts(step)] if step else [("a1", 0, noise) for noise in AGAINST_FZ]
     cases = [
-        (name, first + 3 * i % step, shape)
+        (name, first + 3 * i % (step or 200), shape, noise)
         for i, (shape, _) in enumerate(waves)
-        for name, first in starts(step)
+        for name, first, noise in runs
     ]
-    found_ms, trials = np.array(each(filed, cases)).T
-    errors_ms = np.abs(found_ms - np.repeat([truth_ms for _, truth_ms in waves], len(starts(step))))
+    found_ms, low_ms, high_ms, trials = np.array(each(filed, cases)).T
+    truths_ms = np.repeat([truth_ms for _, truth_ms in waves], len(runs))
+    errors_ms, held = np.abs(found_ms - truths_ms), (low_ms <= truths_ms) & (truths_ms <= high_ms)
     rms = f"{np.sqrt(np.mean(errors_ms[errors_ms <= WRONG_MS] ** 2)):.1f}"
-    return [
-        title,
-        len(cases),
+    shares = (
         percent(errors_ms <= RIGHT_MS),
         np.sum(errors_ms > WRONG_MS),
-        rms,
-        spread(trials),
-    ]
+        percent(held[np.isfinite(found_ms)]),
+    )
+    return [title, len(cases), *shares, rms, spread(trials)]
 
 
 def real_waves(people, sites):
@@ -77,11 +86,12 @@ def made_up_rows():
     ]
 
 
-def real_rows(people):
+def real_rows(people, *, in_other_noise):
     at_oz, elsewhere = real_waves(people, shapes.SITES[:1]), real_waves(people, shapes.SITES[1:])
     return [
         scored(f"{len(at_oz)} people's averages at Oz", at_oz, 30),
         scored(f"{len(elsewhere)} of their averages at O1, O2, PO7 and PO8", elsewhere, 90),
+        *([scored("All of those, in other noise", at_oz + elsewhere)] if in_other_noise else []),
     ]
 
 
@@ -105,8 +115,8 @@ def upside_down(shape, times_ms):
     return -shape(times_ms)
 
 
-def _report(title, averaged, pictured):
-    table(title, HEADER, real_rows(averaged))
+def _report(title, averaged, pictured, *, in_other_noise=False):
+    table(title, HEADER, real_rows(averaged, in_other_noise=in_other_noise))
     waves = [partial(upside_down, shape) for shape, _ in real_waves(averaged, ["Oz"])]
     found_ms = np.array(each(filed, [(*start, wave) for wave in waves for start in starts(90)]))[:, 0]
     header = ["runs", "a P100 with no doubt"]
@@ -121,7 +131,7 @@ def choose():
 
 
 def peaks():
-    _report("People that no choice was made on", shapes.people()[10:], range(2, 11, 2))
+    _report("People that no choice was made on", shapes.people()[10:], range(2, 11, 2), in_other_noise=True)
 
 
 def protocol_settings(name):
