@@ -1,7 +1,7 @@
 """How kernels are compiled and cached."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,24 +18,25 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
-# All that `analysis` may import, and so all that a kernel can take a loop or a constant from.
-_SOURCES = ("analysis/**/*.py", "findings/*.py", "amplifiers/*.py", "*.py")
+# All that a module with a kernel imports, and so all that a kernel can take a loop or a constant from.
+_SOURCES = ("analysis/**/*.py", "amplifiers/*.py", "*.py")
 
 
 def kernel(function: Function) -> Function:
     """Compile with numba. Division by zero gives infinity or NaN, as in NumPy.
 
     The machine code is cached in NUMBA_CACHE_DIR, beside the source, or in the user's cache folder. Where
-    none of them can be written, it is compiled at every start.
+    none of them can be written, it is compiled at every start. A damaged cache is compiled again.
     """
     # numba watches only the kernel's own file, but it names the cached files after the function.
     function.__qualname__ += f"_{_source_digest()}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
-        _remove_stale(compiled.stats.cache_path)
+        if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+            _remove_stale(compiled.stats.cache_path)
+            _guard_cache(compiled)
+    except (RuntimeError, OSError):
+        compiled = numba.njit(**_OPTIONS)(function)
     return cast(Function, compiled)
 
 
@@ -44,17 +45,41 @@ def inner(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
+def _guard_cache(compiled: Any) -> None:
+    """Keep a checksum of the kernel's files, since numba would run damaged code. Let saving them fail."""
+    folder = Path(compiled.stats.cache_path)
+    name = f"{Path(compiled.py_func.__code__.co_filename).stem}.{compiled.__qualname__}"
+    pattern, checksum = f"{name}-*.nb[ic]", folder / f"{name}.nbsum"
+    if not checksum.exists() or checksum.read_bytes() != _digest(folder.glob(pattern)).encode():
+        for path in folder.glob(pattern):
+            path.unlink(missing_ok=True)
+
+    def compile_even_if_unsaved(signature: Any) -> Any:
+        misses = compiled.stats.cache_misses.total()
+        with suppress(OSError):
+            compile_and_save(signature)
+            if compiled.stats.cache_misses.total() > misses:
+                checksum.write_bytes(_digest(folder.glob(pattern)).encode())
+        # numba keeps the code before it saves it, so this only looks it up.
+        return compile_and_save(signature)
+
+    compile_and_save, compiled.compile = compiled.compile, compile_even_if_unsaved
+
+
+def _digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]
+
+
 @cache
 def _source_digest() -> str:
     package = Path(__file__).parents[1]
-    paths = sorted(path for pattern in _SOURCES for path in package.glob(pattern) if path.is_file())
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
+    return _digest(path for pattern in _SOURCES for path in package.glob(pattern) if path.is_file())
 
 
 @cache
 def _remove_stale(folder: str) -> None:
     """numba keeps a cache folder for each folder of source, so this one holds nobody else's kernels."""
-    for path in Path(folder).glob("*.nb[ic]"):
+    for path in Path(folder).glob("*.nb*"):
         if _source_digest() not in path.name:
             with suppress(OSError):
                 path.unlink()

@@ -1,6 +1,7 @@
 """The kernels' cache, in a copy of the package with one small kernel added."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,32 @@ def own():
 
 print(own.stats.cache_path)
 """
+# A kernel that is first compiled for another kernel, on a disk that has no room for one kind of file.
+FULL_DISK = """
+import errno, os, sys
+import numpy as np
+from streamer.analysis.jit import kernel
+from streamer.analysis.loops import largest
+
+def refuse(event, details):
+    if event == "open" and os.environ["REFUSED"] in str(details[0]) and "w" in (details[1] or ""):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+sys.addaudithook(refuse)
+
+@kernel
+def twice(values):
+    return 2 * largest(values)
+
+print(twice(np.ones(1)), "loaded" if twice.stats.cache_hits else "compiled")
+"""
+DAMAGES = {
+    "emptied": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "overwritten": lambda content: b"\xff" * len(content),
+    # Such a file can still be unpickled, and its code would be run.
+    "other code": lambda content: content.replace(b"\x7fELF", b"\0\0\0\0").replace(b"probe", b"pr0be"),
+}
 
 
 @pytest.fixture
@@ -60,7 +87,7 @@ def test_a_changed_loop_or_constant_reaches_the_next_start_and_the_old_code_goes
     assert start(package) == "-2.0 compiled"
     change(package / "capacity.py", "PROBE_GAIN = 2.0", "PROBE_GAIN = 3.0")
     assert start(package) == "-3.0 compiled"
-    assert sorted(path.suffix for path in package.rglob("*.nb?")) == [".nbc", ".nbi"]
+    assert sorted(path.suffix for path in package.rglob("*.nb*")) == [".nbc", ".nbi", ".nbsum"]
 
 
 def test_a_users_cache_folder_is_used_and_its_other_files_stay(package, tmp_path):
@@ -89,3 +116,37 @@ def test_a_read_only_installation_runs(package, tmp_path, has_home, second):
         home.touch()
     variables = {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     assert [start(package, **variables), start(package, **variables)] == ["2.0 compiled", second]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damages"),
+    [(".nbi", ["emptied", "cut short"]), (".nbc", ["cut short", "other code"]), (".nbsum", ["overwritten"])],
+)
+def test_a_damaged_cache_is_compiled_again_and_mended(package, suffix, damages):
+    start(package)
+    for damage in damages:
+        (path,) = package.rglob(f"*{suffix}")
+        path.write_bytes(DAMAGES[damage](path.read_bytes()))
+        assert start(package) == "2.0 compiled", damage
+    assert start(package) == "2.0 loaded"
+
+
+def test_a_cache_that_can_be_neither_read_nor_removed_is_passed_over(package):
+    start(package)
+    (index,) = package.rglob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert start(package) == "2.0 compiled"
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc", ".nbsum"])
+def test_a_full_disk_costs_only_the_cache(package, suffix):
+    (package / "analysis" / "probe.py").write_text(FULL_DISK)
+    starts = [start(package, REFUSED=refused) for refused in (suffix, "no such file", suffix)]
+    assert starts == ["2.0 compiled", "2.0 compiled", "2.0 loaded"]
+
+
+def test_kernels_import_only_from_the_folders_that_the_cache_is_keyed_on():
+    sources = [path.read_text("utf-8") for path in (ROOT / "streamer").rglob("*.py")]
+    with_kernels = "".join(source for source in sources if "from streamer.analysis.jit import" in source)
+    assert set(re.findall(r"from streamer\.(\w+)\.", with_kernels)) == {"analysis", "amplifiers"}
