@@ -5,13 +5,11 @@ no latency. Sparse Bayesian learning raises the weights of the bumps that the me
 rest. Rn is the trials' variance at each frequency, over k.
 """
 
-import math
-
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from streamer.analysis.averaging.moments import Moments
-from streamer.analysis.jit import kernel
+from streamer.analysis.growth import is_due
 from streamer.analysis.signal import filters
 from streamer.analysis.signal.epochs import Grid
 from streamer.inputs import Floats
@@ -27,8 +25,6 @@ _MU = 2.0
 # More rounds leave fewer bumps, and fit the noise more closely.
 _ROUNDS = 2
 _LEAST_SIGNAL_SHARE = 0.1
-# After so many trials one more hardly moves the mean, so Rx is learned only at every so many.
-_SETTLED_TRIALS, _LEARNED_EVERY = 512, 16
 
 
 class GaussianBasis:
@@ -52,22 +48,31 @@ class GaussianBasis:
         kept = np.flatnonzero(passed[1:] & (frequencies_hz[1:] < _HIGHEST_HZ)) + 1
         kept = kept if len(kept) else np.array([1])
         self.to_spectrum, self.frequencies_hz = np.ascontiguousarray(rows[kept].T), frequencies_hz[kept]
-        # Column by column, as LAPACK has its matrices.
-        self.spectra = np.asfortranarray(self.waves @ self.to_spectrum)
-        self.covariance = np.asfortranarray((self.spectra.T * self.prior) @ self.spectra)
-        self.expected = self.covariance.diagonal().copy()
+        self.spectra = self.waves @ self.to_spectrum
+        self.covariance = (self.spectra.T * self.prior) @ self.spectra
 
 
 class SubspaceAverage:
-    """Sums are kept of unfiltered trials, and the latest H is applied on read-out."""
+    """Sums are kept of unfiltered trials, and the latest H is applied on read-out.
+
+    One more trial hardly moves a mean of many, so H is learned again only as their count grows.
+    """
 
     def __init__(self, basis: GaussianBasis) -> None:
         self.basis = basis
         self.spectra = Moments()
-        # The variance of that mean, smoothed over frequency.
-        self.noise: Floats = np.zeros(0)
-        # For each channel that has a signal: the bumps' powers, and Rx.
-        self._learned: dict[int, tuple[Floats, Floats]] = {}
+        # For each channel, the matrix that turns a spectrum into the bumps' weights.
+        self._to_weights: Floats = np.zeros(0)
+
+    @property
+    def noise(self) -> Floats:
+        """The variance of the mean spectrum, smoothed over frequency. It is NaN for a single trial."""
+        variance = self.spectra.variance_of_mean()
+        padded = np.concatenate((variance[:, :1], variance, variance[:, -1:]), axis=1)
+        # A signal without noise must still give an Rn that can be inverted.
+        floor = (1e-8 * self.spectra.mean**2 + 1e-4 * variance).mean(axis=1, keepdims=True) / _MU
+        smoothed: Floats = 0.5 * variance + 0.25 * (padded[:, :-2] + padded[:, 2:]) + floor
+        return smoothed
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""
@@ -75,65 +80,31 @@ class SubspaceAverage:
         moments.add(waves.dot(basis.to_spectrum))
         if moments.k == 1:
             return waves, np.zeros_like(waves)
-        self.noise, gains = np.empty(moments.mean.shape), np.zeros(len(waves))
-        _first_guess(moments.mean, moments.variance_of_mean(), basis.expected, self.noise, gains)
-        if moments.k <= _SETTLED_TRIALS or moments.k % _LEARNED_EVERY == 0:
-            self._learned = {
-                channel: _learn(basis, gain, moments.mean[channel], _MU * self.noise[channel])
-                for channel, gain in enumerate(gains.tolist())
-                if gain
-            }
-        weights = np.zeros((2 * len(waves), len(basis.prior)))
-        for channel, (power, covariance) in self._learned.items():
-            matrix, known = covariance.copy("F"), (moments.mean[channel], moments.innovation[channel])
-            matrix.ravel("K")[:: len(matrix) + 1] += _MU * self.noise[channel]
-            solved = lapack.dposv(matrix, np.array(known).T, lower=True, overwrite_a=True)[1]
-            weights[channel :: len(waves)] = power * basis.spectra.dot(solved).T
-        both = weights.dot(basis.waves)
-        return both[: len(waves)], both[len(waves) :]
+        if is_due(moments.k):
+            channels = zip(moments.mean, _MU * self.noise, strict=True)
+            self._to_weights = np.array([_learn(basis, mean, noise) for mean, noise in channels])
+        spectra = np.array((moments.mean, moments.innovation))
+        estimate, change = (spectra[:, :, None] @ self._to_weights)[:, :, 0] @ basis.waves
+        return estimate, change
 
 
-@kernel
-def _first_guess(means: Floats, variances: Floats, expected: Floats, noises: Floats, gains: Floats) -> None:
-    """Each channel's noise, and the gain at which the bumps' prior has the power that the mean shows."""
-    size = len(expected)
-    for channel in range(len(means)):
-        mean, variance, floor, shown, prior = means[channel], variances[channel], 0.0, 0.0, 0.0
-        for i in range(size):
-            floor += (1e-8 * mean[i] * mean[i] + 1e-4 * variance[i]) / size / _MU
-        for i in range(size):
-            beside = variance[max(i - 1, 0)] + variance[min(i + 1, size - 1)]
-            noises[channel, i] = noise = 0.5 * variance[i] + 0.25 * beside + floor
-            shown += mean[i] * mean[i] / (_MU * noise)
-            prior += expected[i] / (_MU * noise)
-        if 0 < floor < np.inf:
-            gains[channel] = max(shown - size, _LEAST_SIGNAL_SHARE * size) / prior
-
-
-def _learn(basis: GaussianBasis, gain: float, mean: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """The power of each bump in one channel's mean, and the lower half of Rx."""
-    spectra, power, matrix = basis.spectra, gain * basis.prior, gain * basis.covariance
-    diagonal = matrix.ravel("K")[:: len(mean) + 1]
+def _learn(basis: GaussianBasis, mean: Floats, noise: Floats) -> Floats:
+    """The matrix from one channel's spectrum to the bumps' weights. It is zero for a flat channel."""
+    if not 0 < noise.min() < np.inf:
+        return np.zeros(basis.spectra.T.shape)
+    # The first guess is the bumps' prior, at the gain that gives it the power that the mean shows.
+    signal = max((mean**2 / noise).sum() - len(mean), _LEAST_SIGNAL_SHARE * len(mean))
+    gain = signal / (basis.covariance.diagonal() / noise).sum()
+    power, covariance = gain * basis.prior, gain * basis.covariance
     for _ in range(_ROUNDS):
-        diagonal += noise
-        lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
-        white = blas.dtrsm(1.0, matrix, spectra, side=True, lower=True, trans_a=True)
-        _renew(power, white.T, blas.dtrsv(matrix, mean, lower=True), spectra.T)
-        blas.dsyrk(1.0, white, c=matrix, trans=True, lower=True, overwrite_c=True)
-    return power, matrix
+        # MacKay's update toward the powers of the highest marginal likelihood.
+        solved = _divide(basis.spectra, covariance + np.diag(noise))
+        power = power * solved.dot(mean) ** 2 / np.einsum("ij,ij->i", solved, basis.spectra)
+        covariance = (basis.spectra.T * power).dot(basis.spectra)
+    return _divide(basis.spectra, covariance + np.diag(noise)).T * power
 
 
-@kernel
-def _renew(power: Floats, white: Floats, white_mean: Floats, spectra: Floats) -> None:
-    """MacKay's update toward the powers of the highest marginal likelihood. `white` becomes a root of Rx."""
-    fits, norms = np.zeros(len(power)), np.zeros(len(power))
-    for row in range(len(white)):
-        for i in range(len(power)):
-            fits[i] += white_mean[row] * white[row, i]
-            norms[i] += white[row, i] * white[row, i]
-    for i in range(len(power)):
-        power[i] *= fits[i] * fits[i] / norms[i]
-        fits[i] = math.sqrt(power[i])
-    for row in range(len(white)):
-        for i in range(len(power)):
-            white[row, i] = fits[i] * spectra[row, i]
+def _divide(rows: Floats, matrix: Floats) -> Floats:
+    """The rows times the inverse of a positive definite matrix. NumPy's `solve` takes twice as long."""
+    solved: Floats = lapack.dposv(matrix, rows.T, lower=True)[1]
+    return solved.T

@@ -55,3 +55,11 @@ def test_residual_noise_is_the_standard_error_of_the_trials():
     raws = np.array([trial.channels[0].raw for trial in of(messages, "trial")])
     expected_uv = np.sqrt(raws.var(axis=0, ddof=1).mean() / 40)
     assert of(messages, "average")[-1].channels[0].residual_noise_uv == pytest.approx(expected_uv, rel=1e-3)
+
+
+def test_the_subspace_average_follows_every_trial_though_its_filter_is_learned_less_often():
+    messages = analyse(
+        250, *backgrounds.session("plain", np.random.default_rng(0), 150, 120, 10), method="none"
+    )
+    waves = [tuple(average.channels[0].subspace.waveform) for average in of(messages, "average")]
+    assert len(set(waves)) == len(waves) > 140
