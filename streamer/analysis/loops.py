@@ -39,14 +39,6 @@ def convolve(out: Floats, taps: Floats, source: Floats, start: int, stride: int)
             add_scaled(out, taps[t], source, start + t * stride)
 
 
-@inner
-def decay(x: float) -> float:
-    """exp(x) for x up to 0, to twelve digits, and 0 below -50. Unlike math.exp, it lets a loop use SIMD."""
-    y = x / 1024
-    root = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040))))))
-    return root**1024 if x > -50.0 else 0.0
-
-
 @kernel
 def largest(values: Floats) -> float:
     """The largest magnitude, or NaN if any value is not finite."""

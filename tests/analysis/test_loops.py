@@ -10,11 +10,6 @@ from streamer.analysis.signal.screening import _measure_swings
 
 # Called from Python, an `inner` function runs as Python. Only compiled code calls its compiled form.
 @numba.njit
-def decay(x):
-    return loops.decay(x)
-
-
-@numba.njit
 def convolve(out, taps, source, start, stride):
     loops.convolve(out, taps, source, start, stride)
 
@@ -22,12 +17,6 @@ def convolve(out, taps, source, start, stride):
 @numba.njit
 def dot(a, i, b, j, count):
     return loops.dot(a, i, b, j, count)
-
-
-def test_decay_is_the_exponential():
-    points = np.r_[0.0, np.random.default_rng(0).uniform(-50, 0, 2000)]
-    np.testing.assert_allclose([decay(x) for x in points], np.exp(points), rtol=2e-12)
-    assert [decay(x) for x in (-50.0, -1e4, -np.inf, np.nan)] == [0.0] * 4
 
 
 def test_convolve_filters_and_correlates_with_taps_that_hold_zeros():

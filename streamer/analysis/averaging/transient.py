@@ -43,7 +43,8 @@ class TransientAverage:
         self.estimate, change = self.subspace.add(epoch.filtered)
         taps, first = self.noise.coefficients, max(self._grid.n_pre, self.noise.order)
         waves = np.array((self.broadband.mean, self.estimate, self.broadband.innovation, change))
-        _converge(waves, taps, first, self.k, self._pooled, self._rho, self._rho_steady)
+        white = np.empty(self._grid.size - first)
+        _converge(waves, taps, white, self.k, self._pooled, self._rho, self._rho_steady)
 
     def channels(self) -> list[AverageChannel]:
         """The `channels` of an `average` message."""
@@ -54,10 +55,13 @@ class TransientAverage:
 
 @kernel
 def _converge(
-    waves: Floats, taps: Floats, first: int, k: int, pooled: Floats, rho: Floats, rho_steady: Floats
+    waves: Floats, taps: Floats, white: Floats, k: int, pooled: Floats, rho: Floats, rho_steady: Floats
 ) -> None:
-    """ρ(k) is the innovation's power over the mean's, both whitened. `waves` has two of each."""
-    white = np.zeros(waves.shape[2] - first)
+    """ρ(k) is the innovation's power over the mean's, both whitened. `waves` has two of each.
+
+    Their last samples count, as many as `white` has room for.
+    """
+    first = waves.shape[2] - len(white)
     for channel in range(len(taps)):
         for kind in range(2):
             convolve(white, taps[channel], waves[kind, channel], first, -1)

@@ -84,17 +84,22 @@ class ResponseTest(Evidence):
             _latencies(grid, low_ms + _TAPER_MS, high_ms - _TAPER_MS, 2.5),
         )
         usual = np.vstack([usual_shape(near, _BROAD_MS, 0.0), usual_shape(near, _NARROW_MS, _FLANK_SHARE)])
-        self._shapes = np.vstack([sought.sign * usual, usual_shape(anywhere, _SLOW_MS, 0.0)])
-        # The log of each product. Those of the last shapes come again, for the opposite sign.
-        counts = np.array([1, len(usual), 2 * len(anywhere)])
+        slow = usual_shape(anywhere, _SLOW_MS, 0.0)
+        self._shapes = np.vstack([sought.sign * usual, slow, -slow])
+        # The log of each product. Those of the learned shape come first.
+        counts = np.array([1, len(usual), 2 * len(slow)])
         stakes = np.repeat(_SHARES / counts, counts) / len(_LAMBDAS)
         self._logs = np.tile(np.log(stakes).repeat(len(_LAMBDAS)), (n_channels, 1))
+        # The shapes as each channel's trials are projected on them, and the noise model that whitened them.
+        self._whitened = np.zeros((n_channels, len(stakes), len(times_ms)))
+        self._model = b""
 
     def add(self, broadband: Floats, template: Floats, coefficients: Floats) -> None:
         """`template` is from earlier trials alone; the noise model has not seen this one's response."""
-        window = self._first, self._taper, self._blind
-        evidence = np.empty(len(broadband))
-        _bet(broadband, template, self._shapes, self.detected, coefficients, *window, self._logs, evidence)
+        is_new, self._model = coefficients.tobytes() != self._model, coefficients.tobytes()
+        shapes, window = (template, self._shapes, self._whitened), (self._first, self._taper, self._blind)
+        white, evidence = np.empty(len(self._taper)), np.empty(len(broadband))
+        _bet(broadband, *shapes, self.detected, coefficients, is_new, *window, white, self._logs, evidence)
         self.weigh(evidence)
 
 
@@ -115,34 +120,34 @@ def _bet(
     broadband: Floats,
     template: Floats,
     shapes: Floats,
+    whitened: Floats,
     detected: NDArray[np.bool_],
     coefficients: Floats,
+    is_new_model: bool,
     first: int,
     taper: Floats,
     blind: Floats,
+    trial: Floats,
     logs: Floats,
     evidence: Floats,
 ) -> None:
     size, bets = len(taper), len(_LAMBDAS)
-    trial, shape = np.zeros(size), np.zeros(size)
-    mirrored = logs.shape[1] // bets - 1 - len(shapes)
     for channel in range(len(broadband)):
         taps, own = coefficients[channel], logs[channel]
         convolve(trial, taps, broadband[channel], first, -1)
         # After a detection the usual shapes stake nothing more, which saves their time.
         for row in range(1 if detected[channel] else 1 + len(shapes)):
-            convolve(shape, taps, shapes[row - 1] if row else template[channel], first, -1)
-            for i in range(size):
-                shape[i] *= taper[i]
-            for i in range(len(blind)):
-                add_scaled(shape, -dot(blind[i], 0, shape, 0, size), blind[i], 0)
+            shape = whitened[channel, row]
+            if is_new_model or row == 0:
+                convolve(shape, taps, shapes[row - 1] if row else template[channel], first, -1)
+                for i in range(size):
+                    shape[i] *= taper[i]
+                for i in range(len(blind)):
+                    add_scaled(shape, -dot(blind[i], 0, shape, 0, size), blind[i], 0)
             power = dot(shape, 0, shape, 0, size)
             z = dot(shape, 0, trial, 0, size) / math.sqrt(power) if 0 < power < np.inf else 0.0
             for j in range(bets):
-                gain = _STAKE * math.tanh(_LAMBDAS[j] * z)
-                own[row * bets + j] += math.log1p(gain)
-                if row > len(shapes) - mirrored:
-                    own[(row + mirrored) * bets + j] += math.log1p(-gain)
+                own[row * bets + j] += math.log1p(_STAKE * math.tanh(_LAMBDAS[j] * z))
         top, total = -np.inf, 0.0
         for i in range(len(own)):
             top = max(top, own[i])

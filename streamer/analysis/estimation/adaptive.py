@@ -5,6 +5,8 @@ formulas. Its constants, here and in `matching`, `prior` and `template`, trade f
 following its noise. They were set on the marker shifts and the step of tests.benchmarks.accuracy.
 """
 
+import math
+
 import numpy as np
 
 from streamer.analysis.estimation.anchor import Anchor
@@ -12,6 +14,7 @@ from streamer.analysis.estimation.base import Estimates, Estimator, Flags
 from streamer.analysis.estimation.matching import (
     BEND,
     COLUMNS,
+    GAIN,
     LEAST_PRESENCE,
     LOUDNESS,
     PRESENCE,
@@ -19,14 +22,15 @@ from streamer.analysis.estimation.matching import (
     lags,
     make_patterns,
     match,
+    match_scratch,
     read_out,
-    subtract_fits,
 )
 from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
 from streamer.analysis.estimation.subspace import Subspace
-from streamer.analysis.estimation.template import LATENCY_MS, Template
+from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template, interpolate
+from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import noise_room, refit
+from streamer.analysis.signal.noise import add_products, noise_room, whitening_filters
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 from streamer.settings import Settings
@@ -39,6 +43,8 @@ _NOISE_MEMORY_TRIALS = 32
 # Later trials are aligned even before a detection, so that the template is sharp when it is first used.
 _UNALIGNED_TRIALS = 6
 _CLEAR_OF_NOISE = 2.0
+# One wild trial enters the noise model with no more than this many times the usual power.
+_MOST_LOUDNESS = 4.0
 # For so few, the fallback's kernels would save under a millisecond a trial, and double the first start.
 FEW_CHANNELS = 4
 
@@ -70,6 +76,7 @@ class Adaptive(Estimator):
             np.zeros((n_channels, lags(self._dt_ms))),
             np.zeros((n_channels, len(SHIFTS_MS))),
         )
+        self._scratch = match_scratch(self._n_white, self._dt_ms)
         self._count = 0
         self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
         # Of the latest trial.
@@ -80,23 +87,32 @@ class Adaptive(Estimator):
         prior, template, fits = self._prior, self._template, self._fits
         use = self._all if self._count >= _UNALIGNED_TRIALS else detected
         model = self._taps, *self._patterns, use, prior.shifts, prior.presence, self._dt_ms
-        match(self._coarse(epoch.broadband), *model, fits, self._likelihood, self._posterior)
+        match(self._coarse(epoch.broadband), *model, fits, self._likelihood, self._posterior, *self._scratch)
         waveforms, p100 = np.empty((len(fits), self._grid.n_post)), np.empty((len(fits), 4))
         shape = template.waves, template.peaks, self._anchor.places_ms, self._window_ms, self._grid.dt_ms
         self._latencies_ms = p100[:, 0]
-        if not read_out(fits, detected, *shape, waveforms, p100):
+        if not (n_unfitted := read_out(fits, detected, *shape, waveforms, p100)):
             return Estimates(waveforms, p100, self._methods)
+        if n_unfitted == len(fits):
+            return self._fall_back(epoch, detected)
         self._latencies_ms, unfitted = p100[:, 0].copy(), np.isnan(fits[:, SHIFT_MS]) | ~detected
         rest = Epoch(epoch.filtered[unfitted], epoch.broadband[unfitted])
-        fallback = self._fallback.estimate(rest, detected[unfitted])
-        # Nothing else backs such a peak, so it has to stand clear of its own trial's noise.
-        with np.errstate(over="ignore", invalid="ignore"):
-            noise_uv = rest.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None].std(axis=1)
-        fallback.p100[~(fallback.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
+        fallback = self._fall_back(rest, detected[unfitted])
         waveforms[unfitted], p100[unfitted] = fallback.waveforms, fallback.p100
         return Estimates(
             waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in unfitted.tolist()]
         )
+
+    def _fall_back(self, epoch: Epoch, detected: Flags) -> Estimates:
+        """Nothing else backs such a peak, so it has to stand clear of its own trial's noise."""
+        estimates = self._fallback.estimate(epoch, detected)
+        noise = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            # NumPy's `std` takes twice as long.
+            noise = noise - noise.sum(axis=1, keepdims=True) / noise.shape[1]
+            noise_uv = np.sqrt((noise * noise).sum(axis=1) / noise.shape[1])
+        estimates.p100[~(estimates.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
+        return estimates
 
     def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
         template, prior, anchor, fits = self._template, self._prior, self._anchor, self._fits
@@ -115,18 +131,27 @@ class Adaptive(Estimator):
         template.measure(prior.centre_ms, averages)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, fits[:, BEND], averages)
         waves = self._coarse(template.waves)
-        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, *self._patterns)
+        tapered = np.zeros(waves.shape)
+        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, tapered, *self._patterns)
 
     def _learn_noise(self, trials: Floats) -> None:
         """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""
         self._count += 1
-        share, size = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS), trials.shape[1] // self._stride
-        residuals = np.zeros(trials.shape)
-        subtract_fits(
-            trials, self._template.waves, self._fits, self._grid.dt_ms, share, size * self._stride, residuals
-        )
+        share, residuals = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS), np.zeros(trials.shape)
+        for channel, fit in enumerate(self._fits.tolist()):
+            trial, fitted = trials[channel], residuals[channel]
+            if not largest(trial) < HUGE_UV:
+                # Neither the noise model nor the template takes anything from it.
+                self._fits[channel, LOUDNESS] = math.inf
+                continue
+            start = 0.0 if math.isnan(fit[SHIFT_MS]) else -fit[SHIFT_MS] / self._grid.dt_ms
+            interpolate(fitted, fit[GAIN], self._template.waves[channel], start, 1.0)
+            residual, scale = trial - fitted, math.sqrt(share / max(1.0, fit[LOUDNESS] / _MOST_LOUDNESS))
+            residuals[channel] = scale * (residual - residual.sum() / len(residual))
+        coarse = self._coarse(residuals)
         self._products *= 1 - share
-        refit(self._coarse(residuals), size, self._products, self._n_white, self._taps)
+        add_products(coarse, coarse.shape[1], self._products)
+        self._taps = whitening_filters(self._products, self._n_white)
 
     def _coarse(self, waves: Floats) -> Floats:
         if self._stride == 1:

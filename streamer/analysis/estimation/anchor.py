@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
-from streamer.analysis.jit import kernel
+from streamer.analysis.estimation.prior import SHIFTS_MS
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
@@ -81,12 +80,8 @@ class Anchor:
             self.places_ms[i, 1] = _SHARE * (high_ms - low_ms) / 2
 
 
-@kernel
 def _pull_ms(shifts: Floats, centre_ms: float) -> float:
     """How far the shifts near a centre lie from it, on average."""
-    total, moment = 1e-3, 0.0
-    for j in range(len(shifts)):
-        apart_ms = j - REACH_MS - centre_ms
-        weight = shifts[j] * math.exp(apart_ms * apart_ms * (-0.5 / _PULL_MS / _PULL_MS))
-        total, moment = total + weight, moment + weight * apart_ms
-    return moment / total
+    apart_ms = SHIFTS_MS - centre_ms
+    weights = np.exp(-0.5 / _PULL_MS**2 * apart_ms**2)
+    return float(shifts.dot(weights * apart_ms) / (shifts.dot(weights) + 1e-3))

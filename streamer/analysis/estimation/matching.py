@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamer.analysis.estimation.base import Flags
-from streamer.analysis.estimation.prior import REACH_MS
+from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
 from streamer.analysis.estimation.template import (
     HEIGHT_UV,
     HUGE_UV,
@@ -13,7 +13,7 @@ from streamer.analysis.estimation.template import (
     interpolate,
 )
 from streamer.analysis.jit import kernel
-from streamer.analysis.loops import convolve, decay, dot, largest
+from streamer.analysis.loops import convolve, dot
 from streamer.inputs import Floats
 
 # Columns of a fit. Shifts are the posterior's 2.5% point, mean and 97.5% point. GAIN scales the template.
@@ -25,12 +25,12 @@ _GAIN_PRECISION = 1 / 0.3**2
 _LOUDNESS_SAMPLES = 100.0
 # A likelihood narrower than this would fall between the shifts.
 _SHARPEST_MS = 0.6
+# A smaller likelihood counts for nothing, and would make the arithmetic slow as it nears zero.
+_LEAST_LOG = -50.0
 # The pattern is N75, P100 and N135. Later waves do not keep time with P100.
 _BEFORE_MS, _AFTER_MS, _FADE_MS = 40.0, 60.0, 40.0
 # With a smaller chance that it holds a response, a trial gets no P100.
 LEAST_PRESENCE = 0.25
-# One wild trial enters the noise model with no more than this many times the usual power.
-_MOST_LOUDNESS = 4.0
 
 
 def lags(dt_ms: float) -> int:
@@ -45,27 +45,35 @@ def make_patterns(
     taps: Floats,
     t0_ms: float,
     dt_ms: float,
+    tapered: Floats,
     patterns: Floats,
     energies: Floats,
     fine_energies: Floats,
 ) -> None:
     """The templates, tapered about P100 and whitened, and their energies at each lag and at each shift.
 
-    `t0_ms` is the time of their first sample.
+    `t0_ms` is the time of their first sample. `tapered` must hold zeros.
     """
     size, reach = patterns.shape[1], energies.shape[1] // 2
     for channel in range(len(waves)):
-        tapered, pattern = np.zeros(waves.shape[1]), patterns[channel]
-        for i in range(len(tapered)):
+        pattern = patterns[channel]
+        for i in range(waves.shape[1]):
             after_ms = t0_ms + i * dt_ms - peaks[channel, LATENCY_MS]
             inside = 1.0 + min(after_ms + _BEFORE_MS, _AFTER_MS - after_ms) / _FADE_MS
             if inside > 0.0:
-                tapered[i] = waves[channel, i] * (0.5 - 0.5 * math.cos(math.pi * min(inside, 1.0)))
-        convolve(pattern, taps[channel], tapered, taps.shape[1] - 1, -1)
+                tapered[channel, i] = waves[channel, i] * (0.5 - 0.5 * math.cos(math.pi * min(inside, 1.0)))
+        convolve(pattern, taps[channel], tapered[channel], taps.shape[1] - 1, -1)
         for j in range(energies.shape[1]):
             moved = max(0, reach - j)
             energies[channel, j] = dot(pattern, moved, pattern, moved, size - abs(j - reach))
         interpolate(fine_energies[channel], 1.0, energies[channel], reach - REACH_MS / dt_ms, 1.0 / dt_ms)
+
+
+def match_scratch(size: int, dt_ms: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The last arguments of `match`, which it works in, for patterns of this size."""
+    reach = lags(dt_ms) // 2
+    padded = np.zeros(size + 2 * reach)
+    return padded, padded[reach:-reach], np.zeros(lags(dt_ms)), np.zeros(len(SHIFTS_MS))
 
 
 @kernel
@@ -82,11 +90,13 @@ def match(
     fits: Floats,
     likelihoods: Floats,
     posteriors: Floats,
+    padded: Floats,
+    white: Floats,
+    products: Floats,
+    gains: Floats,
 ) -> None:
     """Each channel's fit, and its likelihood and chance of each shift. Without a fit, the shift is NaN."""
     n_shifts, size, reach = prior.shape[1], patterns.shape[1], energies.shape[1] // 2
-    padded, products, gains = np.zeros(size + 2 * reach), np.zeros(energies.shape[1]), np.zeros(n_shifts)
-    white = padded[reach : reach + size]
     for channel in range(len(trials)):
         fit, pattern = fits[channel], patterns[channel]
         likelihood, posterior = likelihoods[channel], posteriors[channel]
@@ -117,7 +127,7 @@ def match(
             likelihood[j] = 0.5 * (gains[j] * pull - _GAIN_PRECISION)
             top = max(top, likelihood[j])
         for j in range(n_shifts):
-            likelihood[j] = decay(likelihood[j] - top)
+            likelihood[j] = math.exp(max(likelihood[j] - top, _LEAST_LOG))
         total = dot(prior[channel], 0, likelihood, 0, n_shifts)
         scale, below, shift_ms = 1.0 / total, 0.0, 0.0
         for j in range(n_shifts):
@@ -164,25 +174,3 @@ def read_out(
         p100[channel, 2] = latency_ms - math.hypot(shift_ms - fit[LOW_MS], reach_ms)
         p100[channel, 3] = latency_ms + math.hypot(fit[HIGH_MS] - shift_ms, reach_ms)
     return unfitted
-
-
-@kernel
-def subtract_fits(
-    trials: Floats, waves: Floats, fits: Floats, dt_ms: float, share: float, size: int, residuals: Floats
-) -> None:
-    """The first `size` samples of each trial, less its fit and its mean, at this share of its power.
-
-    A trial that is not finite leaves zeros, and its loudness becomes infinite.
-    """
-    for channel in range(len(trials)):
-        trial, fit, residual, mean = trials[channel], fits[channel], residuals[channel], 0.0
-        if not largest(trial) < HUGE_UV:
-            fit[LOUDNESS] = math.inf
-            continue
-        start = 0.0 if math.isnan(fit[SHIFT_MS]) else -fit[SHIFT_MS] / dt_ms
-        interpolate(residual, fit[GAIN], waves[channel], start, 1.0)
-        for i in range(size):
-            mean += (trial[i] - residual[i]) / size
-        scale = math.sqrt(share * min(1.0, _MOST_LOUDNESS / fit[LOUDNESS]))
-        for i in range(size):
-            residual[i] = scale * (trial[i] - residual[i] - mean)

@@ -132,17 +132,18 @@ def kltm_in_numpy(trials: Floats, n_pre: int, order: int, mu: float) -> Floats:
     estimates = np.zeros((len(trials), trials.shape[1] - n_pre))
     apart, places, counts = _indices(estimates.shape[1], order)
     for trial, estimate in zip(trials, estimates, strict=True):
-        if not 0 < (scale := np.abs(trial).max()) < np.inf:
+        if not (scale := largest(trial)) > 0:
             continue
         noise, total = (
-            np.correlate(np.concatenate((x / scale, np.zeros(order - 1))), x / scale) / max(len(x), 1)
-            for x in (trial[:n_pre], trial[n_pre:])
+            np.correlate(np.concatenate((x, np.zeros(order - 1))), x) / max(len(x), 1)
+            for x in (trial[:n_pre] / scale, trial[n_pre:] / scale)
         )
         noise[0] += RIDGE * 0.5 * (noise[0] + total[0])
-        values, vectors, _ = dsygv((total - noise)[apart], noise[apart])
-        values = np.maximum(values, 0.0)
-        matrix = (vectors * (values / np.where(values, values + mu, 1.0))).dot(vectors.T.dot(noise[apart]))
-        estimate[:] = np.bincount(places.ravel(), trial[n_pre:][places].dot(matrix).ravel()) / counts
+        covariance = noise.take(apart)
+        values, vectors, _ = dsygv((total - noise).take(apart), covariance, uplo="U")
+        gains = [value / (value + mu) if value > 0 else 0.0 for value in values.tolist()]
+        matrix = (vectors * gains).dot(vectors.T.dot(covariance))
+        estimate[:] = np.bincount(places.ravel(), trial[n_pre:].take(places).dot(matrix).ravel()) / counts
     return estimates
 
 

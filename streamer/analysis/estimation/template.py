@@ -7,7 +7,7 @@ from numba import uintp
 
 from streamer.analysis.estimation.prior import REACH_MS, SHIFTS_MS
 from streamer.analysis.jit import kernel
-from streamer.analysis.loops import convolve, largest
+from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
@@ -34,25 +34,31 @@ class Template:
         self.waves = np.zeros((n_channels, grid.size))
         self.peaks = np.full((n_channels, 2), np.nan)
         self._grid, self._window_ms = grid, settings.peak_window
-        self._weights = np.zeros(n_channels)
+        self._weights = [0.0] * n_channels
         self._count = 0
         reach = math.ceil(REACH_MS / grid.dt_ms) + 1
         spike = np.eye(1, 2 * reach + 1, reach)[0]
-        self._taps_of_shift = np.empty((len(SHIFTS_MS), len(spike)))
-        for taps, shift_ms in zip(self._taps_of_shift, SHIFTS_MS.tolist(), strict=True):
+        moves = np.empty((len(SHIFTS_MS), len(spike)))
+        for taps, shift_ms in zip(moves, SHIFTS_MS.tolist(), strict=True):
             interpolate(taps, 1.0, spike, -shift_ms / grid.dt_ms, 1.0)
-        self._smoothing = np.ones(1)
         if settings.no_filter or settings.band[1] > _TOP_HZ:
             half = round(_SMOOTHING_SPAN_MS / grid.dt_ms)
             taps = np.sinc(2 * _TOP_HZ / grid.rate_hz * np.arange(-half, half + 1)) * np.hanning(2 * half + 1)
-            self._smoothing = taps / taps.sum()
+            moves, reach = np.array([np.convolve(move, taps / taps.sum()) for move in moves]), reach + half
+        self._taps_of_shift = moves
+        # Beyond its ends a trial keeps its last value.
+        self._padded = np.arange(-reach, grid.size + reach).clip(0, grid.size - 1)
 
     def add(self, trials: Floats, shifts: Floats, weights: Floats) -> None:
         """Take in a trial, given the chance of each shift. Later, better aligned trials weigh more."""
         self._count += 1
         taps = shifts.dot(self._taps_of_shift)
         kept = min((1 - 1 / self._count) ** 0.5, 1 - 1 / _MEMORY_TRIALS)
-        _add(self.waves, self._weights, trials, taps, weights, kept, self._smoothing)
+        for channel, weight in enumerate(weights.tolist()):
+            if weight > 0 and largest(trial := trials[channel]) < HUGE_UV:
+                wave, aligned = self.waves[channel], np.correlate(trial[self._padded], taps[channel])
+                self._weights[channel] = kept * self._weights[channel] + weight
+                wave += weight / self._weights[channel] * (aligned - wave)
 
     def delay(self, channel: int, delay_ms: float) -> None:
         interpolate(self.waves[channel], 1.0, self.waves[channel].copy(), -delay_ms / self._grid.dt_ms, 1.0)
@@ -83,30 +89,3 @@ def interpolate(out: Floats, gain: float, wave: Floats, start: float, step: floa
             slope, bend, twist = c - a, 2.0 * a - 5.0 * b + 4.0 * c - d, 3.0 * (b - c) + d - a
         x = position - i
         out[n] = gain * (b + 0.5 * x * (slope + x * (bend + x * twist)))
-
-
-@kernel
-def _add(
-    waves: Floats,
-    totals: Floats,
-    trials: Floats,
-    taps: Floats,
-    weights: Floats,
-    kept: float,
-    smoothing: Floats,
-) -> None:
-    size = waves.shape[1]
-    aligned = np.zeros(size)
-    for channel in range(len(waves)):
-        weight, source = weights[channel], trials[channel]
-        if not (weight > 0.0 and largest(source) < HUGE_UV):
-            continue
-        for these in (smoothing, taps[channel]):
-            padded = np.zeros(size + len(these) - 1)
-            interpolate(padded, 1.0, source, -0.5 * (len(these) - 1), 1.0)
-            convolve(aligned, these, padded, 0, 1)
-            source = aligned
-        totals[channel] = kept * totals[channel] + weight
-        share = weight / totals[channel]
-        for i in range(size):
-            waves[channel, i] += share * (aligned[i] - waves[channel, i])

@@ -1,9 +1,12 @@
 """An autoregressive model of the background EEG, for prewhitening."""
 
 import math
+from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
+from streamer.analysis.growth import is_due
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import dot
 from streamer.analysis.signal.epochs import Grid
@@ -16,6 +19,7 @@ _SPARED_MS = 32.0
 # White noise added to the model, as a share of the variance. It bounds the gain at frequencies that a
 # filter has emptied.
 FLOOR = 1e-4
+_identity = cache(np.eye)
 
 
 def noise_room(grid: Grid) -> int:
@@ -32,52 +36,49 @@ class NoiseModel:
     """For each channel, a least-squares predictor pooled over all stretches of noise so far.
 
     `coefficients` is channels by order + 1: the FIR filter that turns the noise into white noise of
-    unit variance. It is all zeros for a channel that has been flat.
+    unit variance. It is all zeros for a channel that has been flat. It is fitted again only as the count of
+    stretches grows.
     """
 
     def __init__(self, grid: Grid, n_channels: int) -> None:
         self.order = noise_order(grid)
         self.coefficients = np.zeros((n_channels, self.order + 1))
         self._products = np.zeros((n_channels, self.order + 1, self.order + 1))
-        self._count = 0
+        self._stretches = 0
 
     def update(self, waves: Floats, size: int) -> None:
         """Take in the first `size` samples of each row."""
-        self._count += size - self.order
-        refit(waves, size, self._products, self._count, self.coefficients)
+        self._stretches += 1
+        add_products(waves, size, self._products)
+        if is_due(self._stretches):
+            self.coefficients = whitening_filters(self._products, self._stretches * (size - self.order))
 
 
 @kernel
-def refit(broadband: Floats, n_pre: int, products: Floats, count: int, coefficients: Floats) -> None:
-    """Add each row's first `n_pre` samples to its lagged `products`, and solve for its whitening filter."""
-    size = products.shape[1]
-    order = size - 1
-    span, lower = n_pre - order, np.zeros(size * size)
-    for channel in range(len(broadband)):
-        x, sums, taps = broadband[channel], products[channel], coefficients[channel]
-        for i in range(size):
+def add_products(waves: Floats, size: int, products: Floats) -> None:
+    """Add the lagged products of each row's first `size` samples to the lower half of its matrix.
+
+    They are the mean of those forward and backward in time.
+    """
+    order = products.shape[1] - 1
+    span = size - order
+    for channel in range(len(waves)):
+        x = waves[channel]
+        for lag in range(order + 1):
             # Down a diagonal, each sum is the last with one product dropped and one added.
-            total = dot(x, i, x, 0, span)
-            for j in range(size - i):
-                sums[i + j, j] += total
-                if i + j < order:
-                    total += x[span + i + j] * x[span + j] - x[i + j] * x[j]
-            taps[i] = 0.0
-        floor = FLOOR * sums[0, 0] / count
-        if not 0 < floor < np.inf:
-            continue
-        # Cholesky factor of the covariance of order + 1 successive samples, forward and backward.
-        for i in range(size):
-            for j in range(i + 1):
-                value = 0.5 * (sums[i, j] + sums[order - j, order - i]) / count
-                value -= dot(lower, i * size, lower, j * size, j)
-                lower[i * size + j] = (
-                    math.sqrt(max(value, 0.0) + floor) if i == j else value / lower[j * size + j]
-                )
-        # The last row of its inverse gives the newest sample's scaled prediction error.
-        for lag in range(size):
-            i = order - lag
-            value = 1.0 if lag == 0 else 0.0
-            for j in range(i + 1, size):
-                value -= lower[j * size + i] * taps[order - j]
-            taps[lag] = value / lower[i * size + i]
+            total = dot(x, lag, x, 0, span)
+            for j in range(order + 1 - lag):
+                products[channel, lag + j, j] += 0.5 * total
+                products[channel, order - j, order - lag - j] += 0.5 * total
+                if lag + j < order:
+                    total += x[span + lag + j] * x[span + j] - x[lag + j] * x[j]
+
+
+def whitening_filters(products: Floats, count: int) -> Floats:
+    """From sums of `count` lagged products: the filters that give a sample's scaled prediction error."""
+    filters, identity = np.zeros(products.shape[:2]), _identity(products.shape[1])
+    for channel, power in enumerate(products[:, 0, 0].tolist()):
+        if 0 < power < math.inf:
+            _, taps, failed = dposv(products[channel] + FLOOR * power * identity, identity[0], lower=True)
+            filters[channel] = 0.0 if failed else taps * math.sqrt(count / taps.item(0))
+    return filters
