@@ -209,21 +209,30 @@ def study():
 
 
 def first_start():
-    """With an empty cache."""
+    """With an empty cache, and then with the cache that this has left."""
 
-    def until(words, pattern):
+    def until(words, pattern, cache):
+        began_s = time.perf_counter()
+        with start(*words, env=os.environ | {"NUMBA_CACHE_DIR": cache}) as child:
+            child.expect(pattern)
+            return time.perf_counter() - began_s
+
+    def twice(words, pattern):
         with tempfile.TemporaryDirectory() as cache:
-            began_s = time.perf_counter()
-            with start(*words, env=os.environ | {"NUMBA_CACHE_DIR": cache}) as child:
-                child.expect(pattern)
-                return time.perf_counter() - began_s
+            return until(words, pattern, cache), until(words, pattern, cache)
 
     cases = {
         "`analyze`, to its table": (["analyze", *recorded.reversal_options("a2")], "Converged"),
-        "`demo`, to its first average": (["demo", "--jsonl", "--no-dashboard"], '"type":"average"'),
+        "`demo`, to its first average": (
+            ["demo", "--local", "--jsonl", "--no-dashboard"],
+            '"type":"average"',
+        ),
     }
-    rows = [[title, f"{np.median([until(*case) for _ in range(3)]):.1f}"] for title, case in cases.items()]
-    table("First start, the median of three", ["command", "s"], rows)
+    rows = []
+    for title, case in cases.items():
+        first_s, later_s = np.median([twice(*case) for _ in range(3)], axis=0)
+        rows.append([title, f"{first_s:.1f} ({first_s / later_s:.1f}×)", f"{later_s:.1f}"])
+    table("Starts, the median of three", ["command", "first, s", "later, s"], rows)
 
 
 if __name__ == "__main__":
