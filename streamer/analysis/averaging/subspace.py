@@ -61,8 +61,8 @@ class SubspaceAverage:
     def __init__(self, basis: GaussianBasis) -> None:
         self.basis = basis
         self.spectra = Moments()
-        # For each channel, the matrix that turns a spectrum into the bumps' weights.
-        self._to_weights: Floats = np.zeros(0)
+        # For each channel H, from a spectrum to a waveform.
+        self._filters: Floats = np.zeros(0)
 
     @property
     def noise(self) -> Floats:
@@ -82,16 +82,16 @@ class SubspaceAverage:
             return waves, np.zeros_like(waves)
         if is_due(moments.k):
             channels = zip(moments.mean, _MU * self.noise, strict=True)
-            self._to_weights = np.array([_learn(basis, mean, noise) for mean, noise in channels])
+            self._filters = np.array([_learn(basis, mean, noise) for mean, noise in channels])
         spectra = np.array((moments.mean, moments.innovation))
-        estimate, change = (spectra[:, :, None] @ self._to_weights)[:, :, 0] @ basis.waves
+        estimate, change = (spectra[:, :, None] @ self._filters)[:, :, 0]
         return estimate, change
 
 
 def _learn(basis: GaussianBasis, mean: Floats, noise: Floats) -> Floats:
-    """The matrix from one channel's spectrum to the bumps' weights. It is zero for a flat channel."""
+    """One channel's H, which is zero if it is flat."""
     if not 0 < noise.min() < np.inf:
-        return np.zeros(basis.spectra.T.shape)
+        return np.zeros(basis.to_spectrum.T.shape)
     # The first guess is the bumps' prior, at the gain that gives it the power that the mean shows.
     signal = max((mean**2 / noise).sum() - len(mean), _LEAST_SIGNAL_SHARE * len(mean))
     gain = signal / (basis.covariance.diagonal() / noise).sum()
@@ -101,7 +101,7 @@ def _learn(basis: GaussianBasis, mean: Floats, noise: Floats) -> Floats:
         solved = _divide(basis.spectra, covariance + np.diag(noise))
         power = power * solved.dot(mean) ** 2 / np.einsum("ij,ij->i", solved, basis.spectra)
         covariance = (basis.spectra.T * power).dot(basis.spectra)
-    return _divide(basis.spectra, covariance + np.diag(noise)).T * power
+    return (_divide(basis.spectra, covariance + np.diag(noise)).T * power) @ basis.waves
 
 
 def _divide(rows: Floats, matrix: Floats) -> Floats:

@@ -97,26 +97,6 @@ def flaws(marks: Floats, first: int, last: int, period_s: float) -> tuple[int, f
     return int(missing), step_s
 
 
-@kernel
-def recent_cells(cells: Floats, total: int, first: float, upto: int) -> tuple[int, int, bool]:
-    """The first and last of the cells that end from sample `first` to before sample `upto`.
-
-    And whether the sender computes its stamps, rather than read a clock: they then never run short.
-    """
-    oldest, newest, long, short = total, total - 1, 0.0, 0.0
-    while oldest > max(total - len(cells), 0):
-        slot = (oldest - 1) % len(cells)
-        if cells[slot, CELL_END] < first:
-            break
-        oldest -= 1
-        if cells[slot, CELL_END] < upto:
-            long += cells[slot, CELL_LONG]
-            short += cells[slot, CELL_SHORT]
-        else:
-            newest -= 1
-    return oldest, newest, short <= long / 8 or (short <= 2 and newest - oldest >= 100 and short >= long + 1)
-
-
 @inner
 def _advance(counter: float, state: Floats) -> int:
     """How many samples on the counter is: 1 if all is well or there is none, below 1 for an old sample."""

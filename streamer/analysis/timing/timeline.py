@@ -156,17 +156,20 @@ class Timeline:
         newest = self.count - 1
         keys_s = _rows(self._marks, self.oldest, newest)[:, ring_buffer.KEY]
         paused = np.flatnonzero(np.diff(keys_s) > _PAUSE_S)
-        early, late, _ = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
-        cells = _rows(self._cells, early, late)[::-1]
+        cells = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
         if len(cells) * _CELL_S < 1:
             return None
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
 
-    def _history(self, upto: int, since: int = 0) -> tuple[int, int, bool]:
+    def _history(self, upto: int, since: int = 0) -> Floats:
+        """The recent cells that end after sample `since` and before sample `upto`, the newest first."""
         first = max(self.first + 1.0, since + 1.0, upto - HISTORY_S * self.rate_hz)
-        return ring_buffer.recent_cells(self._cells, int(self._state.item(ring_buffer.CELLS)), first, upto)
+        total = int(self._state.item(ring_buffer.CELLS))
+        cells = _rows(self._cells, max(total - len(self._cells), 0), total - 1)
+        ends: Sequence[float] = cells[:, ring_buffer.CELL_END].data
+        return cells[bisect_left(ends, first) : bisect_left(ends, upto)][::-1]
 
     def _fit(
         self, index: int, first: int, last: int, upto: int, spans_s: tuple[float, float, float, float]
@@ -174,9 +177,8 @@ class Timeline:
         first = max(first, self.oldest)
         if index < first:
             raise Refusal("late", "The marker came too long after its data.")
-        early, late, computed = self._history(upto)
-        if not computed:
-            cells = _rows(self._cells, early, late)[::-1]
+        cells = self._history(upto)
+        if not _are_computed(cells):
             time_s, period_s, step_s, tolerance_s = fit_line(
                 cells, index, self._period_s, self._floor_s, spans_s
             )
@@ -203,6 +205,12 @@ class Timeline:
         if step_s > 0:
             return Refusal("gap", f"About {1000 * step_s:.1f} ms of samples are missing from the window.")
         return Refusal("clock", f"The time stamps step back by {-1000 * step_s:.1f} ms in the window.")
+
+
+def _are_computed(cells: Floats) -> bool:
+    """Whether the sender computes its stamps, rather than read a clock: they then never run short."""
+    long, short = float(cells[:, ring_buffer.CELL_LONG].sum()), float(cells[:, ring_buffer.CELL_SHORT].sum())
+    return short <= long / 8 or (short <= 2 and len(cells) > 100 and short >= long + 1)
 
 
 def _rows(ring: Floats, first: int, last: int) -> Floats:
