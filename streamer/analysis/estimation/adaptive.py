@@ -28,6 +28,7 @@ from streamer.analysis.estimation.matching import (
 from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
 from streamer.analysis.estimation.subspace import Subspace
 from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template, interpolate
+from streamer.analysis.growth import is_due
 from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.noise import add_products, noise_room, whitening_filters
@@ -40,6 +41,8 @@ _MATCHING_HZ = 250.0
 # The noise model spans a whole cycle of alpha, and follows the last few dozen trials.
 _NOISE_SPAN_MS = 120.0
 _NOISE_MEMORY_TRIALS = 32
+# It and the template forget, so the filter made from them is renewed this often however large the count.
+_RENEWAL_TRIALS = 8
 # Later trials are aligned even before a detection, so that the template is sharp when it is first used.
 _UNALIGNED_TRIALS = 6
 _CLEAR_OF_NOISE = 2.0
@@ -63,7 +66,7 @@ class Adaptive(Estimator):
         self._anchor = Anchor(n_channels)
         self._stride = max(1, int(grid.rate_hz / _MATCHING_HZ))
         self._dt_ms = self._stride * grid.dt_ms
-        self._t0_ms = ((self._stride - 1) / 2 - grid.n_pre) * grid.dt_ms
+        self._times_ms = self._coarse(grid.times_ms[None])
         size = grid.size // self._stride
         # The whitening filter uses up its length, which must not reach the response.
         n_taps = 1 + max(
@@ -125,14 +128,20 @@ class Adaptive(Estimator):
             i for i, each in enumerate(averages) if each.detected and fits[i, PRESENCE] < LEAST_PRESENCE
         ]
         anchor.add(self._posterior, self._latencies_ms)
-        for channel, delay_ms in prior.update(self._likelihood, fits[:, PRESENCE]).items():
+        delays_ms = prior.update(self._likelihood, fits[:, PRESENCE])
+        for channel, delay_ms in delays_ms.items():
             template.delay(channel, delay_ms)
             anchor.delay(channel, delay_ms)
-        template.measure(prior.centre_ms, averages)
+        if delays_ms or is_due(self._count) or self._count % _RENEWAL_TRIALS == 0:
+            self._renew_filter(averages)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, fits[:, BEND], averages)
-        waves = self._coarse(template.waves)
-        tapered = np.zeros(waves.shape)
-        make_patterns(waves, template.peaks, self._taps, self._t0_ms, self._dt_ms, tapered, *self._patterns)
+
+    def _renew_filter(self, averages: list[AverageChannel]) -> None:
+        template = self._template
+        template.measure(self._prior.centre_ms, averages)
+        self._taps = whitening_filters(self._products, self._n_white)
+        after_ms = self._times_ms - template.peaks[:, LATENCY_MS, None]
+        self._patterns = make_patterns(self._coarse(template.waves), after_ms, self._taps, self._dt_ms)
 
     def _learn_noise(self, trials: Floats) -> None:
         """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""
@@ -151,7 +160,6 @@ class Adaptive(Estimator):
         coarse = self._coarse(residuals)
         self._products *= 1 - share
         add_products(coarse, coarse.shape[1], self._products)
-        self._taps = whitening_filters(self._products, self._n_white)
 
     def _coarse(self, waves: Floats) -> Floats:
         if self._stride == 1:

@@ -38,35 +38,25 @@ def lags(dt_ms: float) -> int:
     return 2 * (int(REACH_MS / dt_ms) + 2) + 1
 
 
-@kernel
 def make_patterns(
-    waves: Floats,
-    peaks: Floats,
-    taps: Floats,
-    t0_ms: float,
-    dt_ms: float,
-    tapered: Floats,
-    patterns: Floats,
-    energies: Floats,
-    fine_energies: Floats,
-) -> None:
+    waves: Floats, after_ms: Floats, taps: Floats, dt_ms: float
+) -> tuple[Floats, Floats, Floats]:
     """The templates, tapered about P100 and whitened, and their energies at each lag and at each shift.
 
-    `t0_ms` is the time of their first sample. `tapered` must hold zeros.
+    `after_ms` is each sample's time from P100. It is NaN without one, and the pattern is then zero.
     """
-    size, reach = patterns.shape[1], energies.shape[1] // 2
-    for channel in range(len(waves)):
-        pattern = patterns[channel]
-        for i in range(waves.shape[1]):
-            after_ms = t0_ms + i * dt_ms - peaks[channel, LATENCY_MS]
-            inside = 1.0 + min(after_ms + _BEFORE_MS, _AFTER_MS - after_ms) / _FADE_MS
-            if inside > 0.0:
-                tapered[channel, i] = waves[channel, i] * (0.5 - 0.5 * math.cos(math.pi * min(inside, 1.0)))
-        convolve(pattern, taps[channel], tapered[channel], taps.shape[1] - 1, -1)
-        for j in range(energies.shape[1]):
-            moved = max(0, reach - j)
-            energies[channel, j] = dot(pattern, moved, pattern, moved, size - abs(j - reach))
-        interpolate(fine_energies[channel], 1.0, energies[channel], reach - REACH_MS / dt_ms, 1.0 / dt_ms)
+    inside = 1 + np.minimum(after_ms + _BEFORE_MS, _AFTER_MS - after_ms) / _FADE_MS
+    tapered = waves * np.sin(np.pi / 2 * np.minimum(np.fmax(inside, 0), 1)) ** 2
+    patterns = np.array([np.convolve(wave, own, "valid") for wave, own in zip(tapered, taps, strict=True)])
+    # At a lag, so many samples at one end of a pattern lie outside the trial.
+    reach, size = lags(dt_ms) // 2, patterns.shape[1]
+    before = np.concatenate((np.zeros((len(patterns), 1)), np.cumsum(patterns**2, axis=1)), axis=1)
+    first = np.arange(reach, -reach - 1, -1)
+    energies = before.take(first + size, axis=1, mode="clip") - before.take(first, axis=1, mode="clip")
+    fine_energies = np.empty((len(patterns), len(SHIFTS_MS)))
+    for fine, coarse in zip(fine_energies, energies, strict=True):
+        interpolate(fine, 1.0, coarse, reach - REACH_MS / dt_ms, 1.0 / dt_ms)
+    return patterns, energies, fine_energies
 
 
 def match_scratch(size: int, dt_ms: float) -> tuple[Floats, Floats, Floats, Floats]:

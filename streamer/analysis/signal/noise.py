@@ -1,7 +1,6 @@
 """An autoregressive model of the background EEG, for prewhitening."""
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -19,7 +18,6 @@ _SPARED_MS = 32.0
 # White noise added to the model, as a share of the variance. It bounds the gain at frequencies that a
 # filter has emptied.
 FLOOR = 1e-4
-_identity = cache(np.eye)
 
 
 def noise_room(grid: Grid) -> int:
@@ -76,7 +74,7 @@ def add_products(waves: Floats, size: int, products: Floats) -> None:
 
 def whitening_filters(products: Floats, count: int) -> Floats:
     """From sums of `count` lagged products: the filters that give a sample's scaled prediction error."""
-    filters, identity = np.zeros(products.shape[:2]), _identity(products.shape[1])
+    filters, identity = np.zeros(products.shape[:2]), np.eye(products.shape[1])
     for channel, power in enumerate(products[:, 0, 0].tolist()):
         if 0 < power < math.inf:
             _, taps, failed = dposv(products[channel] + FLOOR * power * identity, identity[0], lower=True)
