@@ -53,7 +53,10 @@ FEW_CHANNELS = 4
 
 
 class Adaptive(Estimator):
-    """Falls back to KLTM for a channel until a response is detected there and the template has a P100."""
+    """Falls back to KLTM for a channel until a response is detected there and the template has a P100.
+
+    A channel that is still without them at `--max-trials` has nothing to estimate, and is left as it is.
+    """
 
     def __init__(self, settings: Settings, grid: Grid, n_channels: int, order: int) -> None:
         self._fallback = (
@@ -80,7 +83,7 @@ class Adaptive(Estimator):
             np.zeros((n_channels, len(SHIFTS_MS))),
         )
         self._scratch = match_scratch(self._n_white, self._dt_ms)
-        self._count = 0
+        self._count, self._max_trials = 0, settings.max_trials
         self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
         # Of the latest trial.
         self._fits, self._latencies_ms = np.ones((n_channels, len(COLUMNS))), np.full(n_channels, np.nan)
@@ -108,6 +111,9 @@ class Adaptive(Estimator):
 
     def _fall_back(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Nothing else backs such a peak, so it has to stand clear of its own trial's noise."""
+        if self._count >= self._max_trials:
+            waveforms = epoch.filtered[:, self._grid.n_pre :].copy()
+            return Estimates(waveforms, np.full((len(waveforms), 4), np.nan), ["none"] * len(waveforms))
         estimates = self._fallback.estimate(epoch, detected)
         noise = epoch.filtered[:, : self._grid.n_pre if self._grid.has_baseline else None]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -36,6 +36,14 @@ def test_it_invents_no_p100_in_noise():
     assert np.mean([channel.p100 is None for channel in found]) > 0.8
 
 
+def test_after_max_trials_of_noise_it_leaves_trials_as_they_are_until_a_response_comes():
+    (wave, onsets_s), (noise, _) = session(amplitude_uv=30), session(amplitude_uv=0)
+    found = channels(analyse(250, np.r_[noise[:7600], wave[7600:]], onsets_s, max_trials=20))
+    assert [channel.method for channel in found[:50]] == ["kltm"] * 20 + ["none"] * 30
+    assert all(channel.estimate == channel.raw and channel.p100 is None for channel in found[20:50])
+    assert found[-1].method == "adaptive"
+
+
 def test_a_clear_response_has_a_p100_from_the_first_trial():
     first = channels(analyse(250, *session(amplitude_uv=100)))[0]
     assert (first.method, first.p100.latency_ms) == ("kltm", pytest.approx(120, abs=3))
