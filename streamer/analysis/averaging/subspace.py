@@ -6,7 +6,7 @@ rest. Rn is the trials' variance at each frequency, over k.
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.growth import is_due
@@ -48,7 +48,8 @@ class GaussianBasis:
         kept = np.flatnonzero(passed[1:] & (frequencies_hz[1:] < _HIGHEST_HZ)) + 1
         kept = kept if len(kept) else np.array([1])
         self.to_spectrum, self.frequencies_hz = np.ascontiguousarray(rows[kept].T), frequencies_hz[kept]
-        self.spectra = self.waves @ self.to_spectrum
+        # Column by column, as LAPACK has its matrices.
+        self.spectra = np.asfortranarray(self.waves @ self.to_spectrum)
         self.covariance = (self.spectra.T * self.prior) @ self.spectra
 
 
@@ -61,8 +62,8 @@ class SubspaceAverage:
     def __init__(self, basis: GaussianBasis) -> None:
         self.basis = basis
         self.spectra = Moments()
-        # For each channel H, from a spectrum to a waveform.
-        self._filters: Floats = np.zeros(0)
+        # For each channel that has a signal: the bumps' powers, and the Cholesky factor of Rx + μ Rn.
+        self._learned: dict[int, tuple[Floats, Floats]] = {}
 
     @property
     def noise(self) -> Floats:
@@ -81,30 +82,36 @@ class SubspaceAverage:
         if moments.k == 1:
             return waves, np.zeros_like(waves)
         if is_due(moments.k):
-            channels = zip(moments.mean, _MU * self.noise, strict=True)
-            self._filters = np.array([_learn(basis, mean, noise) for mean, noise in channels])
-        spectra = np.array((moments.mean, moments.innovation))
-        estimate, change = (spectra[:, :, None] @ self._filters)[:, :, 0]
-        return estimate, change
+            self._learned = {
+                channel: _learn(basis, moments.mean[channel], noise)
+                for channel, noise in enumerate(_MU * self.noise)
+                if 0 < noise.min() < np.inf
+            }
+        spectra, both = np.array((moments.mean, moments.innovation)), np.zeros((2, *waves.shape))
+        for channel, (power, factor) in self._learned.items():
+            solved = lapack.dpotrs(factor, spectra[:, channel].T, lower=True)[0]
+            both[:, channel] = (power * basis.spectra.dot(solved).T).dot(basis.waves)
+        return both[0], both[1]
 
 
-def _learn(basis: GaussianBasis, mean: Floats, noise: Floats) -> Floats:
-    """One channel's H, which is zero if it is flat."""
-    if not 0 < noise.min() < np.inf:
-        return np.zeros(basis.to_spectrum.T.shape)
+def _learn(basis: GaussianBasis, mean: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The power of each bump in one channel's mean, and the Cholesky factor of Rx plus this noise."""
     # The first guess is the bumps' prior, at the gain that gives it the power that the mean shows.
     signal = max((mean**2 / noise).sum() - len(mean), _LEAST_SIGNAL_SHARE * len(mean))
     gain = signal / (basis.covariance.diagonal() / noise).sum()
-    power, covariance = gain * basis.prior, gain * basis.covariance
+    power, factor = gain * basis.prior, _cholesky(gain * basis.covariance, noise)
     for _ in range(_ROUNDS):
         # MacKay's update toward the powers of the highest marginal likelihood.
-        solved = _divide(basis.spectra, covariance + np.diag(noise))
-        power = power * solved.dot(mean) ** 2 / np.einsum("ij,ij->i", solved, basis.spectra)
-        covariance = (basis.spectra.T * power).dot(basis.spectra)
-    return (_divide(basis.spectra, covariance + np.diag(noise)).T * power) @ basis.waves
+        white = blas.dtrsm(1.0, factor, basis.spectra, side=True, lower=True, trans_a=True)
+        fits = white.dot(blas.dtrsv(factor, mean, lower=True))
+        power = power * fits**2 / np.einsum("ij,ij->i", white, white)
+        root = basis.spectra.T * np.sqrt(power)
+        factor = _cholesky(root.dot(root.T), noise)
+    return power, factor
 
 
-def _divide(rows: Floats, matrix: Floats) -> Floats:
-    """The rows times the inverse of a positive definite matrix. NumPy's `solve` takes twice as long."""
-    solved: Floats = lapack.dposv(matrix, rows.T, lower=True)[1]
-    return solved.T
+def _cholesky(covariance: Floats, noise: Floats) -> Floats:
+    """The lower factor of a symmetric matrix, which is used up, with this added to its diagonal."""
+    covariance.flat[:: len(noise) + 1] += noise
+    factor: Floats = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True, clean=False)[0]
+    return factor
