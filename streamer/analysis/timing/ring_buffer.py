@@ -21,7 +21,7 @@ _FLOAT32_END = 2.0**24
 # Columns of `marks`, a ring with a row for each sample. KEY is the highest stamp so far.
 STAMP, KEY, FINGERPRINT, MISSING = range(4)
 # Columns of `cells`, a ring with a row for each run of samples: the means of sample number and stamp,
-# the number of the last sample, and how many steps between stamps were too long or too short.
+# the number of the last sample, and how many steps between stamps were too long or too short so far.
 CELL_INDEX, CELL_STAMP, CELL_END, CELL_LONG, CELL_SHORT = range(5)
 # Entries of `state`. FIRST is the number of the first sample since the clock was last set.
 COUNT, FIRST, CELLS, REPEATED = range(4)
@@ -154,10 +154,12 @@ def _mark(stamp: float, period_s: float, cell_size: int, marks: Floats, cells: F
             state[_SUM_STAMP] += before - state[_BASE]
         closes = count % cell_size == 0 and state[_ANCHORS] > 0
         if closes:
-            cell = cells[int(state[CELLS]) % len(cells)]
-            cell[CELL_INDEX] = state[_SUM_INDEX] / state[_ANCHORS]
-            cell[CELL_STAMP] = state[_SUM_STAMP] / state[_ANCHORS] + state[_BASE]
-            cell[CELL_END], cell[CELL_LONG], cell[CELL_SHORT] = count - 1, state[_LONG], state[_SHORT]
+            cell = int(state[CELLS]) % len(cells)
+            cells[cell, CELL_INDEX] = state[_SUM_INDEX] / state[_ANCHORS]
+            cells[cell, CELL_STAMP] = state[_SUM_STAMP] / state[_ANCHORS] + state[_BASE]
+            cells[cell, CELL_END] = count - 1
+            cells[cell, CELL_LONG] = cells[cell - 1, CELL_LONG] + state[_LONG]
+            cells[cell, CELL_SHORT] = cells[cell - 1, CELL_SHORT] + state[_SHORT]
             state[CELLS] += 1
     for entry in range(_ANCHORS, STATE_SIZE if closes else 0):
         state[entry] = 0.0

@@ -61,7 +61,8 @@ class Timeline:
         self._samples = np.zeros((size, len(columns)))
         self._marks = np.zeros((size, 4))
         self._keys_s: Sequence[float] = self._marks[:, ring_buffer.KEY].data
-        self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 1, 5))
+        self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 2, 5))
+        self._cell_ends: Sequence[float] = self._cells[:, ring_buffer.CELL_END].data
         self._state = np.zeros(ring_buffer.STATE_SIZE)
 
     @property
@@ -113,11 +114,7 @@ class Timeline:
         """The first sample stamped at or after a time."""
         while self.newest_s < time_s:
             yield from self.wait_for(self.count)
-        keys_s, size = self._keys_s, len(self._marks)
-        lap = self.oldest - self.oldest % size
-        if self.count - lap > size and keys_s[-1] < time_s:
-            lap += size
-        return lap + bisect_left(keys_s, time_s, max(self.oldest - lap, 0), min(self.count - lap, size))
+        return _search(self._keys_s, time_s, self.oldest, self.count)
 
     def line(self, index: int, before_s: float, after_s: float) -> Waiting[Line]:
         """The line that holds from `before_s` before a sample to `after_s` after it; a refusal at a gap."""
@@ -156,20 +153,29 @@ class Timeline:
         newest = self.count - 1
         keys_s = _rows(self._marks, self.oldest, newest)[:, ring_buffer.KEY]
         paused = np.flatnonzero(np.diff(keys_s) > _PAUSE_S)
-        cells = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
+        early, late = self._history(newest, self.oldest + int(paused[-1]) + 1 if len(paused) else 0)
+        cells = _rows(self._cells, early, late)[::-1]
         if len(cells) * _CELL_S < 1:
             return None
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
 
-    def _history(self, upto: int, since: int = 0) -> Floats:
-        """The recent cells that end after sample `since` and before sample `upto`, the newest first."""
+    def _history(self, upto: int, since: int = 0) -> tuple[int, int]:
+        """The first and last of the recent cells that end after sample `since` and before sample `upto`."""
         first = max(self.first + 1.0, since + 1.0, upto - HISTORY_S * self.rate_hz)
-        total = int(self._state.item(ring_buffer.CELLS))
-        cells = _rows(self._cells, max(total - len(self._cells), 0), total - 1)
-        ends: Sequence[float] = cells[:, ring_buffer.CELL_END].data
-        return cells[bisect_left(ends, first) : bisect_left(ends, upto)][::-1]
+        total, size = int(self._state.item(ring_buffer.CELLS)), len(self._cells)
+        # The oldest cell is kept only for its counts.
+        early = _search(self._cell_ends, first, max(total - size + 1, 0), total)
+        return early, _search(self._cell_ends, upto, early, total) - 1
+
+    def _are_computed(self, early: int, late: int) -> bool:
+        """Whether the sender computes these cells' stamps, rather than read a clock: they never run short."""
+        before, last = (self._cells[cell % len(self._cells)].tolist() for cell in (early - 1, late))
+        long, short = (
+            last[column] - before[column] for column in (ring_buffer.CELL_LONG, ring_buffer.CELL_SHORT)
+        )
+        return bool(short <= long / 8 or (short <= 2 and late - early >= 100 and short >= long + 1))
 
     def _fit(
         self, index: int, first: int, last: int, upto: int, spans_s: tuple[float, float, float, float]
@@ -177,8 +183,9 @@ class Timeline:
         first = max(first, self.oldest)
         if index < first:
             raise Refusal("late", "The marker came too long after its data.")
-        cells = self._history(upto)
-        if not _are_computed(cells):
+        early, late = self._history(upto)
+        if not self._are_computed(early, late):
+            cells = _rows(self._cells, early, late)[::-1]
             time_s, period_s, step_s, tolerance_s = fit_line(
                 cells, index, self._period_s, self._floor_s, spans_s
             )
@@ -207,10 +214,13 @@ class Timeline:
         return Refusal("clock", f"The time stamps step back by {-1000 * step_s:.1f} ms in the window.")
 
 
-def _are_computed(cells: Floats) -> bool:
-    """Whether the sender computes its stamps, rather than read a clock: they then never run short."""
-    long, short = float(cells[:, ring_buffer.CELL_LONG].sum()), float(cells[:, ring_buffer.CELL_SHORT].sum())
-    return short <= long / 8 or (short <= 2 and len(cells) > 100 and short >= long + 1)
+def _search(ring: Sequence[float], value: float, begin: int, end: int) -> int:
+    """The first entry from `begin` to before `end` that is not below a value, or else `end`."""
+    size = len(ring)
+    lap = begin - begin % size
+    if end - lap > size and ring[-1] < value:
+        lap += size
+    return lap + bisect_left(ring, value, max(begin - lap, 0), min(end - lap, size))
 
 
 def _rows(ring: Floats, first: int, last: int) -> Floats:
