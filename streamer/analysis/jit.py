@@ -19,7 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 # All that a module with a kernel imports, and so all that a kernel can take a loop or a constant from.
-_SOURCES = ("analysis/**/*.py", "amplifiers/*.py", "*.py")
+_SOURCES = ("analysis/**/*.py", "amplifiers/*.py", "results/*.py", "*.py")
 
 
 def kernel(function: Function) -> Function:

@@ -149,4 +149,4 @@ def test_a_full_disk_costs_only_the_cache(package, suffix):
 def test_kernels_import_only_from_the_folders_that_the_cache_is_keyed_on():
     sources = [path.read_text("utf-8") for path in (ROOT / "streamer").rglob("*.py")]
     with_kernels = "".join(source for source in sources if "from streamer.analysis.jit import" in source)
-    assert set(re.findall(r"from streamer\.(\w+)\.", with_kernels)) == {"analysis", "amplifiers"}
+    assert set(re.findall(r"from streamer\.(\w+)\.", with_kernels)) == {"analysis", "amplifiers", "results"}

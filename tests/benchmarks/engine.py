@@ -39,17 +39,21 @@ class Session:
         self.pipeline.feed(Connected("markers", MARKERS))
         return self
 
+    def trial(self, marker="reversal"):
+        """The ms from its marker to the JSON of its messages."""
+        stamps = (500 * self._count + np.arange(500)) / 1000
+        values = (self._random.normal(0, 8, (500, self._channels)) + self._response).astype(np.float32)
+        self._count += 1
+        began_s = time.perf_counter()
+        self.pipeline.feed(Chunk("markers", np.array([[marker]], object), stamps[:1]))
+        self.pipeline.feed(Chunk("eeg", values, stamps))
+        return 1000 * (time.perf_counter() - began_s)
+
     def trials_ms(self, count):
-        """The median time of a trial, from its marker to the JSON of its messages."""
+        """The median time of a trial."""
         times_ms = []
         for _ in range(count):
-            stamps = (500 * self._count + np.arange(500)) / 1000
-            values = (self._random.normal(0, 8, (500, self._channels)) + self._response).astype(np.float32)
-            self._count += 1
-            began_s = time.perf_counter()
-            self.pipeline.feed(Chunk("markers", np.array([["reversal"]], object), stamps[:1]))
-            self.pipeline.feed(Chunk("eeg", values, stamps))
-            times_ms.append(1000 * (time.perf_counter() - began_s))
+            times_ms.append(self.trial())
             if self._count % 2:
                 self.pipeline.report()
             if self.pipeline.recorder:
@@ -80,6 +84,31 @@ def day():
     table(
         "Eight hours of 8 channels at 1 kHz, recorded",
         ["trials", "hours", "a trial, ms", "in a new session", "memory, MB"],
+        rows,
+    )
+
+
+def status():
+    """Conditions take turns at two trials a second, for 40 trials each."""
+    rows = []
+    for count in (12, 40):
+        session, times_ms = Session(1), []
+        with tempfile.TemporaryDirectory() as folder:
+            recorder = session.pipeline.record(folder, "benchmark")
+            session.connect()
+            for number in range(40 * count):
+                session.trial(str(number % count))
+                if number % 2:
+                    began_s = time.perf_counter()
+                    session.pipeline.report()
+                    times_ms.append(1000 * (time.perf_counter() - began_s))
+            recorder.close()
+            lines = Path(folder, "messages.jsonl").read_bytes().splitlines()
+        stored = sum(len(line) for line in lines if line.startswith(b'{"type":"status"'))
+        rows.append([count, f"{np.median(times_ms):.1f}", f"{stored / len(times_ms) / 1000:.1f}"])
+    table(
+        "The status of each second",
+        ["conditions", "median time, ms", "all statuses on the disk, kB a second"],
         rows,
     )
 
@@ -239,6 +268,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         parts = {
             "trial": trial,
+            "status": status,
             "day": day,
             "offline": offline,
             "export": export,

@@ -39,7 +39,7 @@ def filed(name, first, shape, noise=None):
 
 
 def scored(title, waves, step=None):
-    """A row for waves that are (shape, its true latency), from starts so many stimuli apart or in other noise."""
+    """A row for waves that are (shape, true latency), from starts `step` stimuli apart or in other noise."""
     runs = [(*start, None) for start in starts(step)] if step else [("a1", 0, noise) for noise in AGAINST_FZ]
     cases = [
         (name, first + 3 * i % (step or 200), shape, noise)
