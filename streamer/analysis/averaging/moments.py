@@ -82,25 +82,33 @@ def average_channels(
 ) -> list[AverageChannel]:
     """Both averages of each channel, as yet untested. Noise and correlation are from sample `first` on."""
     k, count, halves = filtered.k, len(names), replicates.means()
-    waves, channels = as_waves(np.concatenate((filtered.mean, subspace, *halves))), []
-    size = filtered.scatter.shape[1] - first
-    alike = _correlations(np.array(halves).swapaxes(0, 1)[:, :, first:]) if halves else []
-    for i, scatter in enumerate(filtered.scatter[:, first:].sum(axis=1).tolist()):
+    curves, figures = np.concatenate((filtered.mean, subspace, *halves)), np.empty((count, 2))
+    _compare(filtered.scatter, curves, first, figures)
+    waves, channels = as_waves(curves), []
+    for i, (scatter, alike) in enumerate(figures.tolist()):
         plain = Curve(waves[i], figure(rho[0][i]), figure(rho_steady[0][i]))
         shrunk = Curve(waves[count + i], figure(rho[1][i]), figure(rho_steady[1][i]))
-        noise_uv = figure(math.sqrt(scatter / (size * k * (k - 1)))) if k > 1 else None
+        noise_uv = figure(math.sqrt(scatter / (k * (k - 1)))) if k > 1 else None
         channels.append(channel := AverageChannel(names[i], plain, shrunk, False, 1.0, noise_uv))
         if halves:
             channel.replicates = waves[2 * count + i], waves[3 * count + i]
-            channel.replicate_correlation = figure(alike[i])
+            channel.replicate_correlation = figure(alike)
     return channels
 
 
-def _correlations(pairs: Floats) -> list[float]:
-    """Pearson's r between each channel's two curves. It is NaN if one is flat."""
-    centred = pairs - pairs.sum(axis=2, keepdims=True) / pairs.shape[2]
-    products = (centred @ centred.swapaxes(1, 2)).tolist()
-    return [ab / math.sqrt(aa * bb) if aa * bb > 0 else math.nan for (aa, ab), (_, bb) in products]
+@kernel
+def _compare(scatter: Floats, curves: Floats, first: int, figures: Floats) -> None:
+    """Each channel's mean scatter, and Pearson's r between the last two sets of curves."""
+    count, size = len(scatter), scatter.shape[1] - first
+    for channel in range(count):
+        a, b = curves[len(curves) - 2 * count + channel], curves[len(curves) - count + channel]
+        total = mean_a = mean_b = aa = ab = bb = 0.0
+        for i in range(first, len(a)):
+            total, mean_a, mean_b = total + scatter[channel, i], mean_a + a[i] / size, mean_b + b[i] / size
+        for i in range(first, len(a)):
+            x, y = a[i] - mean_a, b[i] - mean_b
+            aa, ab, bb = aa + x * x, ab + x * y, bb + y * y
+        figures[channel, 0], figures[channel, 1] = total / size, ab / math.sqrt(aa * bb)
 
 
 def signal_to_noise(rho: float, k: int) -> float:

@@ -1,7 +1,7 @@
 """Whether a response has changed since its baseline, and whether it has come back: cumulative sums.
 
 Each sum adds how far a trial lies beyond a line, in deviations, and never falls below zero. No trial adds
-over 1, so that a burst of artefacts raises no alarm. docs/monitoring.md has the method and its figures.
+over 1, so that a burst of artefacts raises no alarm. docs/monitoring.md has the method.
 """
 
 import math

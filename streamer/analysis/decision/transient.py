@@ -46,7 +46,7 @@ class Measurer:
         self.spectra = Moments()
         self._grid, self._model, self._channels = grid, model, channels
         self._deciding, self._lateral = deciding, lateral
-        self._searches = searches(settings)
+        self._searches, self._max_trials = searches(settings), settings.max_trials
         self._main = self._searches.index(main_peak(settings))
         # Right plus left, and right less left, of the trials in which both are sound.
         self._sides = Moments()
@@ -127,10 +127,12 @@ class Measurer:
 
     def _due(self, k: int, was_detected: NDArray[np.bool_]) -> list[int]:
         """The channels to draw again. The more there are, the more rarely those that do not decide."""
-        if is_due(k, rarer=math.ceil(len(was_detected) / _CHANNELS_A_STEP)):
+        # Beyond --max-trials no decision waits for them.
+        rarer = 1 if k <= self._max_trials else 2
+        if is_due(k, rarer * math.ceil(len(was_detected) / _CHANNELS_A_STEP)):
             return list(range(len(was_detected)))
         newly_detected = np.flatnonzero(self.test.detected != was_detected).tolist()
-        return [self._deciding, *newly_detected] if is_due(k) else newly_detected
+        return [self._deciding, *newly_detected] if is_due(k, rarer) else newly_detected
 
     def _sizes(self, waves: Floats, readings: list[Reading], mean: Floats, noise: Floats) -> Draws:
         """A draw says when its peak and its trough are. The size between those times is the average's own."""
