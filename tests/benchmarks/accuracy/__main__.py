@@ -1,4 +1,4 @@
-"""How accurate the estimators and the averages are. Gives the tables and plot of docs/accuracy.md.
+"""How accurate the estimators and the averages are. Gives the tables and plot of docs/figures.md.
 
 python -m tests.benchmarks.accuracy [PART ...]
 """

@@ -1,4 +1,4 @@
-"""The picture of docs/accuracy.md."""
+"""The picture of docs/figures.md."""
 
 import numpy as np
 from matplotlib.figure import Figure

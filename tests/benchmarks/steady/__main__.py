@@ -1,4 +1,4 @@
-"""Steady state, `--combine` and the spatial-frequency limit. Gives the tables of docs/steady-state.md.
+"""Steady state, `--combine` and the spatial-frequency limit. Gives tables of docs/figures.md.
 
 python -m tests.benchmarks.steady [PART ...]
 """
