@@ -1,6 +1,7 @@
 """What the trials of one condition show. It knows nothing of eyes, corrections or limits."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -11,11 +12,23 @@ from streamer.results.draws import Draws
 from streamer.settings import P100
 
 
+class Peaks(NamedTuple):
+    """Of one average. `further` are those of --peak, by name."""
+
+    n75: Peak | None
+    p100: Peak | None
+    n135: Peak | None
+    further: Mapping[str, Peak | None]
+
+    def get(self, name: str) -> Peak | None:
+        return self.p100 if name == P100 else {**self.further, "N75": self.n75, "N135": self.n135}.get(name)
+
+
 class Measurement(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     """Of one channel, after `k` trials. The engine makes it once, and the messages are made from it.
 
     `wave` is the conventional average from the onset on. `sides` are those of the `lateral` channels, or None
-    if an electrode there is bad. `peaks` begin with N75, P100 and N135.
+    if an electrode there is bad.
     """
 
     condition: str
@@ -24,7 +37,7 @@ class Measurement(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     channel: str
     detected: bool
     main_peak: str
-    peaks: Mapping[str, Peak | None]
+    peaks: Peaks
     doubts: Sequence[str]
     second_peak: Peak | None
     later_peak: Peak | None
@@ -41,7 +54,8 @@ class Measurement(msgspec.Struct, frozen=True, eq=False, kw_only=True):
 
     def peak_names(self) -> list[str]:
         """The peaks of this kind of response. P100 and its troughs are not among them beside another."""
-        return list(self.peaks)[0 if self.main_peak == P100 else 3 :]
+        own = ["N75", P100, "N135"] if self.main_peak == P100 else []
+        return list(dict.fromkeys([*own, *self.peaks.further]))
 
     def at(self, wave: Floats, time_ms: float) -> float:
         """A value of one of its waves, from the digits that a message keeps, as a report has them."""
@@ -60,7 +74,7 @@ def measurement_of(average: Average, *, has_bad_electrode: bool = False) -> Meas
         channel=channel.name,
         detected=channel.detected,
         main_peak=average.main_peak,
-        peaks={"N75": curve.n75, P100: curve.p100, "N135": curve.n135} | curve.peaks,
+        peaks=Peaks(curve.n75, curve.p100, curve.n135, curve.peaks),
         doubts=channel.doubts,
         second_peak=channel.second_peak,
         later_peak=channel.later_peak,

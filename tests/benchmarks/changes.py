@@ -77,7 +77,7 @@ def delays():
         for what, kind in (("vanishes", "amplitude"), ("halves", "amplitude"), ("15 ms later", "latency")):
             found = [run for run in pooled[what] if run[1]]
             right, off = percent([run[1] == kind for run in found]), np.median([abs(run[2]) for run in found])
-            print(f"{alarm}, {what}: {len(found)} of {len(pooled[what])}, kind {right}, start off by {off}")
+            print(f"- {alarm}, {what}: {len(found)} of {len(pooled[what])}, kind {right}, start off by {off}")
     table("Median trials to the alarm", ["recording", "threshold", "false alarms", *list(CHANGES)[1:]], rows)
 
 

@@ -105,7 +105,7 @@ def test_a_subject_who_looks_away_at_first_is_not_filed_as_absent(tmp_path, away
     _, (row,) = room.finish()
     assert float(row["latency_ms"]) == pytest.approx(102, abs=6)
     assert "trials showed no response, and is left out" in row["remarks"]
-    assert away > 32 or float(row["amplitude_uv"]) == pytest.approx(10, abs=2.5)
+    assert away > 32 or float(row["from_baseline_uv"]) == pytest.approx(10, abs=2.5)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ COLUMNS = BEFORE, PEAK, AFTER, UPSIDE_DOWN = range(4)
 # A crest rises this far from the wave's start and the trough before it, on average, and stands this far above
 # both its troughs. A wave that spans less than three such rises needs less.
 _LEAST_RISE_UV, _LEAST_DIP_UV = 2.4, 1.0
-# The wave starts from its level at this time, or halfway to the search if that is sooner.
+# The wave starts from its level at this time, or two thirds of the way to the search if that is sooner.
 _START_MS = 40.0
 _AFTER_MS = 90.0
 # A wave looks upside down if a trough at P100's usual time, or on to the peak, is this many times as large.
@@ -36,7 +36,7 @@ def apply_rule(waves: Floats, low_ms: float, high_ms: float, least_share: float,
         wave, lowest, highest, largest = waves[row], math.inf, -math.inf, 0.0
         for value in wave:
             lowest, highest = min(lowest, value), max(highest, value)
-        start = wave[int(min(_START_MS, low_ms / 2) / STEP_MS)]
+        start = wave[int(min(_START_MS, 2 / 3 * low_ms) / STEP_MS)]
         scale = min((highest - lowest) / (3 * _LEAST_RISE_UV), 1.0)
         for i in range(1, len(wave) - 1):
             up, down, rises[i] = wave[i] - wave[i - 1], wave[i] - wave[i + 1], 0.0

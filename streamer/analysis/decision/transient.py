@@ -16,8 +16,8 @@ from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
 from streamer.messages import Peak
 from streamer.results.draws import BEFORE_MS, FEWEST_TRIALS, STEP_MS, Draws, quantiles
-from streamer.results.measurement import Measurement
-from streamer.settings import P100, Settings, main_peak, searches
+from streamer.results.measurement import Measurement, Peaks
+from streamer.settings import Settings, main_peak, searches
 
 # Beyond this share of trials with a neighbour's response in them, the average is of two responses.
 _MOST_OVERLAPPED = 0.2
@@ -70,16 +70,16 @@ class Measurer:
         waves = average.filtered.mean[:, self._grid.n_pre :].copy()
         return [self._measurement(index, waves, name, label) for index in range(len(waves))]
 
-    def peaks(self, index: int, wave: Floats) -> dict[str, Peak | None]:
-        """Of an average of that channel, from the onset on. A detection, or the draws' accord, backs each."""
+    def peaks(self, index: int, wave: Floats) -> Peaks:
+        """Of an average of that channel, from the onset on. Undetected, it has none that is in doubt."""
         is_detected = self.test.detected[index]
-        timings: dict[str, Timing | None] = {}
-        for sought, reading in zip(self._searches, self._readings[index], strict=True):
-            named = {sought.name: reading.peak}
-            if not timings:
-                named = {"N75": reading.before, P100: reading.peak, "N135": reading.after}
-            timings |= named if is_detected or not reading.doubt else dict.fromkeys(named)
-        return {name: self._place(timing, wave) for name, timing in timings.items()}
+        first, *others = (each if is_detected or not each.doubt else None for each in self._readings[index])
+        n75, p100, n135 = (first.before, first.peak, first.after) if first else (None, None, None)
+        further = {
+            sought.name: self._place(reading.peak, wave) if reading else None
+            for sought, reading in zip(self._searches[1:], others, strict=True)
+        }
+        return Peaks(self._place(n75, wave), self._place(p100, wave), self._place(n135, wave), further)
 
     def _place(self, timing: Timing | None, wave: Floats) -> Peak | None:
         return timing.on(wave, self._grid.dt_ms) if timing else None

@@ -1,8 +1,8 @@
 """Draws of the clean wave behind a noisy average: a Gaussian process, in the cosines of the window.
 
 With the average m and the variances N of its cosines, a prior covariance K gives the draws the mean
-K (K + N)⁻¹ m and the covariance K (K + N)⁻¹ N. tests.benchmarks.stopping chose the constants, in its part
-`choose`, and scores them on other people.
+K (K + N)⁻¹ m and the covariance K (K + N)⁻¹ N. The constants were chosen on the parts `choose` and `patients`
+of tests.benchmarks.stopping, whose parts `peaks` and `elsewhere` score them on other people and other noise.
 """
 
 import numpy as np

@@ -1,17 +1,14 @@
 """From a transient condition's measurements to the channels of its `average`, and to its `decision`."""
 
-from collections.abc import Mapping
-
-from streamer.messages import AverageChannel, Curve, Decision, Peak, Standing, Verdict
+from streamer.messages import AverageChannel, Curve, Decision, Standing, Verdict
 from streamer.results.judge import CHANGED
-from streamer.results.measurement import Measurement
-from streamer.settings import P100
+from streamer.results.measurement import Measurement, Peaks
 
 
 def describe(
     channel: AverageChannel,
     measured: Measurement,
-    subspace_peaks: Mapping[str, Peak | None],
+    subspace_peaks: Peaks,
     standing: Standing | None,
 ) -> None:
     """Add what was measured to a channel that has its waveforms."""
@@ -29,7 +26,7 @@ def decision(
         label=measured.label,
         k=measured.k,
         verdict=verdict,
-        p100=measured.peaks[P100] if measured.detected else None,
+        p100=measured.peaks.p100 if measured.detected else None,
         channel=measured.channel,
         detected=measured.detected,
         p_value=p_value,
@@ -42,8 +39,8 @@ def decision(
     )
 
 
-def _set_peaks(curve: Curve, peaks: Mapping[str, Peak | None]) -> None:
-    curve.n75, curve.p100, curve.n135 = peaks["N75"], peaks[P100], peaks["N135"]
-    curve.peaks = dict(list(peaks.items())[3:])
+def _set_peaks(curve: Curve, peaks: Peaks) -> None:
+    curve.n75, curve.p100, curve.n135 = peaks.n75, peaks.p100, peaks.n135
+    curve.peaks = dict(peaks.further)
     if curve.p100 and curve.n75:
         curve.n75_p100_uv = round(curve.p100.amplitude_uv - curve.n75.amplitude_uv, 4)

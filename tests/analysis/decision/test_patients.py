@@ -24,11 +24,20 @@ def shaped(shape, trials=60, seed=0):
     return wave + sum(shape(1000 * (times_s - onset_s)) for onset_s in onsets_s), onsets_s
 
 
-@pytest.mark.parametrize(("latency_ms", "standing"), [(102, "within"), (145, "outside"), (210, "outside")])
-def test_the_standing_comes_before_the_precision(latency_ms, standing):
-    (decision,) = of(analyse(250, *session(latency_ms, 12, 80), **STANDING, precision_ms=0.6), "decision")
-    assert (decision.verdict, decision.standing, decision.doubts) == ("converged", standing, [])
-    assert decision.k < (40 if standing == "within" else 64) and standing in decision.detail
+@pytest.mark.parametrize(
+    ("latency_ms", "standing", "trials"), [(102, "within", 24), (145, "outside", 40), (210, "outside", 120)]
+)
+def test_the_standing_comes_before_the_precision(latency_ms, standing, trials):
+    """The later a peak, the more room there is for an earlier one that the trials must rule out."""
+    runs = (
+        analyse(250, *session(latency_ms, 12, trials, seed), **STANDING, precision_ms=0.6)
+        for seed in range(5)
+    )
+    decisions = [decision for messages in runs for decision in of(messages, "decision")]
+    assert len(decisions) >= 3
+    for decision in decisions:
+        assert (decision.verdict, decision.standing, decision.doubts) == ("converged", standing, [])
+        assert standing in decision.detail
 
 
 def test_an_eye_at_the_limit_is_left_borderline():

@@ -180,6 +180,11 @@ def test_another_main_peak_is_named_judged_and_stopped_on_in_the_same_way():
         Settings(**given | {"main_peak": "C3"})
 
 
+def test_a_further_peak_may_have_the_name_of_a_usual_one():
+    curve = last(analyse(*session(p100, noise=0.05), peak="N75:-:110:170")).conventional
+    assert [curve.n75.latency_ms, curve.peaks["N75"].latency_ms] == pytest.approx([68.4, 135.6], abs=2)
+
+
 def test_a_slow_further_peak_is_the_highest_in_its_window():
     waves = session(lambda ms: p100(ms) + p100(ms, 190, 4) + bump(ms, 280, 35, 12), noise=0.05)
     peak = last(analyse(*waves, peak="P300:+:170:320")).conventional.peaks["P300"]

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import zmq
 
-from streamer.messages import encode
+from streamer.messages import Finding, encode
 from streamer.session.visit import Correction, Display, Exam, Pattern, Progress, Run, Step
 from tests.support.browser import Watched
 from tests.support.processes import ANY_PORT
@@ -39,6 +39,16 @@ class ScriptedExam(ScriptedService):
         left = average("left/large", 32, names=("Oz", "O1"), label="left")
         left.channels[1] = average(latency_ms=140.0, names=("O1",)).channels[0]
         self.emit(left)
+        about = {
+            "condition": "left/large",
+            "channel": "Oz",
+            "unit": "ms",
+            "limits": (85, 115),
+            "standing": "within",
+        }
+        self.status_fields = {
+            "findings": [Finding(measure="latency", value=101.0, low=98.0, high=104.0, **about)]
+        }
         runs = [Run(trials, left.channels[0].conventional.waveform) for trials in (16, 32)]
         steps = [
             Step(eye="left", pattern="large", label="left", state="done", runs=runs, stimuli=32),

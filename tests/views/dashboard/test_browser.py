@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from streamer.client import Subscriber
-from streamer.messages import Decision, Quality, Status
+from streamer.messages import Decision, Quality, Status, Trial
 from streamer.views.dashboard.launch import start_dashboard
 from tests.support.lab import ANY_PORT, unique
 from tests.support.processes import Child, command, wait_for
@@ -59,8 +59,8 @@ def test_a_whole_session_with_the_real_service(browser):
         published = next_message(subscriber, Decision).p100
         assert published.latency_ms == pytest.approx(117, abs=5)
         expect(cards.locator(".verdict")).to_have_text("Converged")
-        expect(cards.locator(".value")).to_have_text(f"{published.latency_ms:.1f}")
-        expect(cards.locator(".interval")).to_contain_text("{:.1f} to {:.1f}".format(*published.interval_ms))
+        decided = "{:.1f} ms (95%: {:.1f} to {:.1f})".format(published.latency_ms, *published.interval_ms)
+        expect(cards.locator(".now")).to_contain_text(decided)
         # The last three plots, of the response through time, come with its baseline.
         expect(page.locator(".panel:not(.empty)")).to_have_count(9)
         before = wait_for(lambda: all(drawn := plots(page)) and drawn, "nine plots")
@@ -71,7 +71,10 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(state).to_have_text("Paused")
         page.reload()
         expect(state).to_have_text("Paused")
-        expect(cards.locator(".value")).to_have_text(f"{published.latency_ms:.1f}")
+        next_message(subscriber, Trial, lambda trial: trial.reason == "paused")
+        filed = next_message(subscriber, Status).findings[0]
+        expect(cards.locator(".value")).to_have_text(f"{filed.value:.1f}")
+        expect(cards.locator(".interval")).to_contain_text("{:.1f} to {:.1f}".format(*filed.interval))
         # The latest trial, which the pause refuses, has nothing to draw.
         expect(page.locator(".panel:not(.empty)")).to_have_count(8)
 

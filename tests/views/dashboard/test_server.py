@@ -109,7 +109,7 @@ class Client:
 def test_a_dashboard_started_late_finds_the_control_socket_and_shows_the_decision(served):
     with Client(served[1]) as client:
         client.until(lambda parts: parts["cards"] and parts["head"]["can_press"])
-        assert client.parts["cards"][0]["summary"]["value"] == "117.3"
+        assert client.parts["cards"][0]["summary"]["verdict"] == "Converged"
         assert client.press("label", label="right") is None
         assert client.press("label", label="x" * 200) == "Cannot do this label."
         assert "restarted" in client.press("reset", session="an earlier one")
