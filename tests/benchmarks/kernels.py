@@ -14,7 +14,7 @@ from streamer.analysis.estimation.methods import make_estimator
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.settings import Settings
 from tests.support import paper_methods
-from tests.support.results import average
+from tests.support.results import measurements
 
 ROUNDS = 15
 ROUND_S = 0.02
@@ -49,7 +49,7 @@ def best_times_us(*calls):
 def trained(method, grid, order, n_channels):
     """An estimator that has seen some trials; its `estimate` and `learn` for one more; and all the trials."""
     estimator = make_estimator(Settings(method=method, order=order), grid, n_channels)
-    averages, detected = average(latency_ms=110, names="x" * n_channels).channels, np.ones(n_channels, bool)
+    averages, detected = measurements(110, n_channels), np.ones(n_channels, bool)
     seen = epochs(grid, n_channels, 20)
     for epoch in seen[:-1]:
         estimator.estimate(epoch, detected)

@@ -13,6 +13,7 @@ from streamer.messages import (
     TrialChannel,
     encode,
 )
+from streamer.results.measurement import measurement_of
 from streamer.session.recorder import Recorder
 from streamer.settings import Settings
 
@@ -74,6 +75,11 @@ def average(condition="left", k=20, latency_ms=101.0, names=("Oz",), detected=Tr
         channels=channels,
         **fields,
     )
+
+
+def measurements(latency_ms, count=1):
+    """What an estimator learns of the average, for so many channels."""
+    return [measurement_of(average(latency_ms=latency_ms))] * count
 
 
 def decision(condition="left", k=20, latency_ms=101.0, verdict="converged", **fields):

@@ -34,6 +34,12 @@ class Moments:
         """NaN until there are two values."""
         return self.scatter * (1 / (self.k * (self.k - 1)) if self.k > 1 else np.nan)
 
+    def smoothed_variance(self) -> Floats:
+        """Of a mean spectrum, with each frequency's shared with its neighbours."""
+        variances = self.variance_of_mean()
+        padded = np.concatenate([variances[..., :1], variances, variances[..., -1:]], axis=-1)
+        return 0.5 * variances + 0.25 * (padded[..., :-2] + padded[..., 2:])
+
 
 @kernel
 def _welford(

@@ -68,12 +68,10 @@ class SubspaceAverage:
     @property
     def noise(self) -> Floats:
         """The variance of the mean spectrum, smoothed over frequency. It is NaN for a single trial."""
-        variance = self.spectra.variance_of_mean()
-        padded = np.concatenate((variance[:, :1], variance, variance[:, -1:]), axis=1)
+        variance = self.spectra.smoothed_variance()
         # A signal without noise must still give an Rn that can be inverted.
-        floor = (1e-8 * self.spectra.mean**2 + 1e-4 * variance).mean(axis=1, keepdims=True) / _MU
-        smoothed: Floats = 0.5 * variance + 0.25 * (padded[:, :-2] + padded[:, 2:]) + floor
-        return smoothed
+        floor: Floats = (1e-8 * self.spectra.mean**2 + 1e-4 * variance).mean(axis=1, keepdims=True) / _MU
+        return variance + floor
 
     def add(self, waves: Floats) -> tuple[Floats, Floats]:
         """H applied to the new mean, and to this trial's innovation."""

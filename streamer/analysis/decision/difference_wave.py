@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.decision.reading import read
-from streamer.analysis.decision.wave_model import WaveModel, noise_of
+from streamer.analysis.decision.wave_model import WaveModel
 from streamer.analysis.rounding import listed
 from streamer.analysis.signal.epochs import Grid
 from streamer.messages import DifferenceWave, Mean, Peak
@@ -39,7 +39,7 @@ def difference_wave(
     errors = np.sqrt(one.trials.variance_of_mean() + other.trials.variance_of_mean())[after]
     draws = model.draws(
         (one.spectra.mean - other.spectra.mean)[index],
-        (noise_of(one.spectra) + noise_of(other.spectra))[index],
+        (one.spectra.smoothed_variance() + other.spectra.smoothed_variance())[index],
     )
     peaks: dict[str, Peak | None] = {}
     for sought in named_peaks(settings) if settings.peak else searches(settings):

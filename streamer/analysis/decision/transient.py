@@ -10,7 +10,7 @@ from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.averaging.transient import TransientAverage
 from streamer.analysis.decision.detection import ResponseTest
 from streamer.analysis.decision.reading import Reading, Timing, read
-from streamer.analysis.decision.wave_model import WaveModel, noise_of
+from streamer.analysis.decision.wave_model import WaveModel
 from streamer.analysis.growth import is_due
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
@@ -112,7 +112,7 @@ class Measurer:
         return self._sides.k >= max(self.spectra.k / 2, min(self.spectra.k, FEWEST_TRIALS))
 
     def _read(self, average: TransientAverage, due: list[int]) -> None:
-        grid, noises = self._grid, noise_of(self.spectra)
+        grid, noises = self._grid, self.spectra.smoothed_variance()
         if average.k <= 2:
             # Two trials say little of their scatter, and one nothing. The time before the onset must do.
             with np.errstate(over="ignore", invalid="ignore"):
@@ -146,7 +146,7 @@ class Measurer:
 
         sides_uv = crossings = None
         if self._sides.k >= FEWEST_TRIALS:
-            means, noises = self._sides.mean, noise_of(self._sides)
+            means, noises = self._sides.mean, self._sides.smoothed_variance()
             # The noises of the sum and the difference are nearly independent, so their rows must not match.
             total_uv, excess_uv = rises(means[0], noises[0]), rises(means[1], noises[1])[::-1]
             sides_uv = np.array([total_uv - excess_uv, total_uv + excess_uv]) / 2

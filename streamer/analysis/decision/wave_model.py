@@ -7,7 +7,6 @@ of tests.benchmarks.stopping, whose parts `peaks` and `elsewhere` score them on 
 
 import numpy as np
 
-from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.filters import cosine_basis
 from streamer.inputs import Floats
@@ -76,13 +75,6 @@ class WaveModel:
     def cosines_at(self, times_ms: Floats) -> Floats:
         """What takes a spectrum to its wave's value at each time, along a further axis."""
         return self._heights * np.cos(self._turns * (times_ms[..., None] / self._dt_ms + 0.5))
-
-
-def noise_of(spectra: Moments) -> Floats:
-    """The variance of each cosine of the mean, smoothed over its neighbours."""
-    variances = spectra.variance_of_mean()
-    padded = np.concatenate([variances[..., :1], variances, variances[..., -1:]], axis=-1)
-    return 0.5 * variances + 0.25 * (padded[..., :-2] + padded[..., 2:])
 
 
 def _bell(distance: Floats) -> Floats:

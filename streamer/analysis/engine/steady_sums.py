@@ -14,7 +14,7 @@ from streamer.analysis.rounding import decibels
 from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Stimulus
-from streamer.messages import Average, Decision, TrialChannel
+from streamer.messages import Average, Decision, TrialChannel, Verdict
 from streamer.settings import Settings
 
 # The weights of `--combine` are learned from so many harmonics.
@@ -109,19 +109,7 @@ class SteadySums:
                 self._log.send(final)
             self._decide(final, over=True)
         elif self._test is self._own:
-            empty = Decision(
-                condition=stimulus.condition,
-                label=stimulus.label,
-                k=0,
-                block=block,
-                verdict="limit",
-                p100=None,
-                channel=self._names[self._deciding],
-                detected=False,
-                p_value=1.0,
-                detail="Every trial of the block was refused.",
-            )
-            self._log.send(empty)
+            self._send_decision(stimulus, block, 0, "limit", "Every trial of the block was refused.")
         if powers is None:
             return None
         channel = self._deciding
@@ -154,17 +142,21 @@ class SteadySums:
         )
         if found and not self._decided:
             self._decided = True
-            channel = average.channels[self._deciding]
-            decision = Decision(
-                condition=average.condition,
-                label=average.label,
-                k=average.k,
-                block=average.block,
-                verdict=found[0],
-                p100=None,
-                channel=channel.name,
-                detected=channel.detected,
-                p_value=channel.p_value,
-                detail=found[1],
-            )
-            self._log.send(decision)
+            self._send_decision(average, average.block, average.k, *found)
+
+    def _send_decision(
+        self, of: Average | Stimulus, block: int | None, k: int, verdict: Verdict, detail: str
+    ) -> None:
+        decision = Decision(
+            condition=of.condition,
+            label=of.label,
+            k=k,
+            block=block,
+            verdict=verdict,
+            p100=None,
+            channel=self._names[self._deciding],
+            detected=bool(self._test.detected[self._deciding]),
+            p_value=float(self._test.p_values[self._deciding]),
+            detail=detail,
+        )
+        self._log.send(decision)

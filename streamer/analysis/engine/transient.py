@@ -146,9 +146,9 @@ class TransientMode:
             self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method, size=size)
             condition.average.add(epoch, condition.stimuli)  # averaging
             measurements = self._measure(stimulus, condition, epoch)  # measurement
-            self._log.send(average := self._average(condition, measurements, epoch))
+            self._log.send(self._average(condition, measurements, epoch))
             self._decide(condition, measurements[self._deciding])  # decision
-            condition.estimator.learn(epoch, average.channels)
+            condition.estimator.learn(epoch, measurements)
             if self._combination:
                 self._combination.learn_trial(stimulus.condition, epoch)
         condition.stimuli += 1
@@ -195,7 +195,8 @@ class TransientMode:
         if self._combination:
             self._combination.describe(channels[-1])
         if condition.means:
-            for channel, means in zip(channels, condition.means.add(epoch.filtered), strict=True):
+            condition.means.add(epoch.filtered)
+            for channel, means in zip(channels, condition.means.latest, strict=True):
                 channel.means = means
         return Average(
             condition=own.condition,
@@ -242,7 +243,7 @@ class TransientMode:
             names = [name for name in self._conditions if loose(name) == loose(wanted)]
             name = wanted if wanted in names or not names else names[0]
             if name in self._log.measurements and (own := self._conditions.get(name)):
-                means = self._log.averages[name].channels[index].means
+                means = own.means.latest[index] if own.means else {}
                 terms.append(Term(name, own.average.filtered, own.measurer.spectra, means))
         if len(terms) < 2:
             return None

@@ -33,7 +33,7 @@ from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.noise import add_products, noise_room, whitening_filters
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
+from streamer.results.measurement import Measurement
 from streamer.settings import Settings
 
 # Matching at a higher rate would cost more and find nothing new.
@@ -123,7 +123,7 @@ class Adaptive(Estimator):
         estimates.p100[~(estimates.p100[:, 1] > _CLEAR_OF_NOISE * noise_uv)] = np.nan
         return estimates
 
-    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
+    def learn(self, epoch: Epoch, averages: list[Measurement]) -> None:
         template, prior, anchor, fits = self._template, self._prior, self._anchor, self._fits
         self._learn_noise(np.ascontiguousarray(epoch.broadband))
         # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
@@ -142,7 +142,7 @@ class Adaptive(Estimator):
             self._renew_filter(averages)
         anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, fits[:, BEND], averages)
 
-    def _renew_filter(self, averages: list[AverageChannel]) -> None:
+    def _renew_filter(self, averages: list[Measurement]) -> None:
         template = self._template
         template.measure(self._prior.centre_ms, averages)
         self._taps = whitening_filters(self._products, self._n_white)

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.analysis.estimation.prior import SHIFTS_MS
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
+from streamer.results.measurement import Measurement
 
 # A trial much further than this from the average's P100 has no part in placing it, as after a large step.
 _PULL_MS = 16.0
@@ -54,7 +54,7 @@ class Anchor:
         self._shifts[channel] = np.interp(SHIFTS_MS + delay_ms, SHIFTS_MS, self._shifts[channel], 0, 0)
 
     def place(
-        self, crests_ms: Floats, centres_ms: Floats, bends: Floats, averages: list[AverageChannel]
+        self, crests_ms: Floats, centres_ms: Floats, bends: Floats, averages: list[Measurement]
     ) -> None:
         """`crests_ms` are the template's own peaks, and `centres_ms` the next trial's likely shifts.
 
@@ -63,7 +63,7 @@ class Anchor:
         for i, (crest_ms, centre_ms, bend, average) in enumerate(
             zip(crests_ms.tolist(), centres_ms.tolist(), bends.tolist(), averages, strict=True)
         ):
-            p100 = average.conventional.p100
+            p100 = average.peaks.p100
             if p100 is None or _LATER_WAVE.intersection(average.doubts):
                 self.places_ms[i, 0] = math.nan
                 continue

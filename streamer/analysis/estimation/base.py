@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
+from streamer.results.measurement import Measurement
 from streamer.settings import Settings
 
 Flags = NDArray[np.bool_]
@@ -47,5 +47,5 @@ class Estimator:
         p100 = find_peaks(waveforms, self._grid.dt_ms, *self._window_ms, 1.0)
         return Estimates(waveforms, p100, [method] * len(waveforms))
 
-    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
+    def learn(self, epoch: Epoch, averages: list[Measurement]) -> None:
         """Take in an accepted trial, after it is published. `averages` already include it."""

@@ -15,7 +15,7 @@ from streamer.analysis.jit import kernel
 from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
+from streamer.results.measurement import Measurement
 from streamer.settings import Settings
 
 AVERAGED_TRIALS = 4
@@ -75,6 +75,6 @@ class Eigenfilter(Estimator):
         waveforms = eigenfilter_trials(trials, averages, self._order, lapack_for(self._order))
         return self.measured(waveforms, "eigenfilter")
 
-    def learn(self, epoch: Epoch, averages: list[AverageChannel]) -> None:
+    def learn(self, epoch: Epoch, averages: list[Measurement]) -> None:
         self._earlier.append(np.array(epoch.filtered[:, self._grid.n_pre :], order="C"))
         del self._earlier[: 1 - AVERAGED_TRIALS]

@@ -11,7 +11,7 @@ from streamer.analysis.loops import largest
 from streamer.analysis.signal.epochs import Grid
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel
+from streamer.results.measurement import Measurement
 from streamer.settings import Settings
 
 # Columns of `Template.peaks`.
@@ -63,12 +63,12 @@ class Template:
     def delay(self, channel: int, delay_ms: float) -> None:
         interpolate(self.waves[channel], 1.0, self.waves[channel].copy(), -delay_ms / self._grid.dt_ms, 1.0)
 
-    def measure(self, centre_ms: Floats, averages: list[AverageChannel]) -> None:
+    def measure(self, centre_ms: Floats, averages: list[Measurement]) -> None:
         """Find each P100: the crest that, once shifted by `centre_ms`, is the wave that the average names."""
         dt_ms = self._grid.dt_ms
         for channel, (shift_ms, average) in enumerate(zip(centre_ms.tolist(), averages, strict=True)):
             low_ms, high_ms = self._window_ms[0] - shift_ms, self._window_ms[1] - shift_ms
-            if p100 := average.conventional.p100:
+            if p100 := average.peaks.p100:
                 # The average holds the earlier trials too, so its peak may not have shifted yet.
                 low_ms = max(low_ms, p100.latency_ms - max(shift_ms, 0) - _SAME_WAVE_MS)
                 high_ms = min(high_ms, p100.latency_ms - min(shift_ms, 0) + _SAME_WAVE_MS)

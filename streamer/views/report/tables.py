@@ -47,7 +47,9 @@ def decisions(part: SavedSeries, findings: Sequence[Finding], exam: Exam | None)
         row += [wording.time_of(peak), span(peak.interval_ms if peak else None)]
         # An examination's first page counts the trials of all its runs.
         saving = wording.saving(decision) if decision and not exam else ""
-        remarks = *_remarks(condition), saving, wording.judgement(find(findings, "latency", condition.name))
+        found = find(findings, "latency", condition.name)
+        # The standing of a corrected peak does not belong beside the service's own.
+        remarks = *_remarks(condition), saving, "" if found and found.corrected else wording.judgement(found)
         table.add([*row, "\n".join(filter(None, remarks))])
     table.notes.append(
         f"A decision keeps the {visible(name)} of its moment. Doubts and standings, and the averages below, "

@@ -10,7 +10,7 @@ from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.errors import UserError
 from streamer.settings import Settings
 from tests.support import paper_methods
-from tests.support.results import average
+from tests.support.results import measurements
 
 GRID = Grid(250.0, 83, 84)
 METHODS = ["kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none", "adaptive"]
@@ -30,7 +30,7 @@ def estimate(trials, grid=GRID, **options):
 def run(method, sequence, grid=GRID, **options):
     n_channels = len(sequence[0])
     estimator = make_estimator(Settings(method=method, **options), grid, n_channels)
-    averages, detected = average(latency_ms=110, names="x" * n_channels).channels, np.ones(n_channels, bool)
+    averages, detected = measurements(110, n_channels), np.ones(n_channels, bool)
     for trials in sequence:
         epoch = Epoch(trials, trials)
         yield estimator.estimate(epoch, detected)

@@ -8,7 +8,7 @@ from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.settings import Settings
 from tests.benchmarks.accuracy.latency import AVERAGE, peak_ms
 from tests.benchmarks.common import each, table
-from tests.support.results import average
+from tests.support.results import measurements
 
 GRID = Grid(1537.5, 512, 512)
 POLES = [1, -1.5084, 0.1587, 0.3109, 0.0510]
@@ -44,7 +44,7 @@ def estimates(row, snr_db):
     for k, trial in enumerate(noisy):
         epoch, detected = Epoch(trial[None], trial[None]), np.array([k >= 20])
         found.append(estimator.estimate(epoch, detected).waveforms[0])
-        estimator.learn(epoch, average(latency_ms=peak_ms(sums[k], GRID.dt_ms, 50, 150)).channels)
+        estimator.learn(epoch, measurements(peak_ms(sums[k], GRID.dt_ms, 50, 150)))
     return found
 
 
