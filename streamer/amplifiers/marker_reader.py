@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from streamer.amplifiers.markers import (
@@ -21,6 +22,9 @@ from streamer.inputs import Floats, Stream
 # Below this, or near a steady state's frequency, samples at the declared rate are each a stimulus.
 _LEAST_SAMPLED_HZ = 20.0
 _SAMPLES_A_CYCLE = 2.2
+# Many streams declare a rate that they do not keep. Their first second is held back, to show which they are.
+_FIRST_S = 1.0
+_LEAST_SAMPLES = 10
 
 
 class MarkerReader:
@@ -34,13 +38,13 @@ class MarkerReader:
         frequency_hz: float | None,
         warn: Callable[[str, str | None], object],
     ) -> None:
-        self.stream, self.profile, self.form = stream, profile, marker_form(stream, profile)
-        self._warn = warn
+        self.stream, self.form = stream, marker_form(stream, profile)
+        self._idle, self._warn = idle, warn
         self._times = times_columns(stream, self.form)
         self._sampled: SampledMarkers | None = None
-        if stream.rate_hz >= _LEAST_SAMPLED_HZ:
-            least_hz = _SAMPLES_A_CYCLE * (frequency_hz or 0.0)
-            self._sampled = SampledMarkers(stream.rate_hz, least_hz, idle, self._labels)
+        self._is_undecided = stream.rate_hz >= _LEAST_SAMPLED_HZ
+        self._held: list[tuple[NDArray[Any], Floats]] = []
+        self._least_hz = max(stream.rate_hz / 2, _SAMPLES_A_CYCLE * (frequency_hz or 0.0))
         warn("sampled", None)
         text = (
             f"{stream.name!r} says when each event was, but its format, {stream.format}, cannot hold such a "
@@ -50,18 +54,20 @@ class MarkerReader:
 
     @property
     def is_sampled(self) -> bool:
-        return bool(self._sampled and self._sampled.is_sampled)
+        return self._sampled is not None
 
     @property
     def held_until_s(self) -> float | None:
         """The time of the newest sample, while samples are held back."""
-        return float(self._sampled.held[-1][1][-1]) if self._sampled and self._sampled.held else None
+        return float(self._held[-1][1][-1]) if self._held else None
 
     def read(self, values: NDArray[Any], times_s: Floats) -> list[Mark]:
-        sampled = self._sampled
-        if sampled and sampled.is_sampled is None:
-            return self.release() if len(times_s) and sampled.hold(values, times_s) else []
-        if sampled and sampled.is_sampled:
+        if not len(times_s):
+            return []
+        if self._is_undecided:
+            self._held.append((values.copy(), times_s))
+            return [] if (abs(times_s - self._held[0][1][0]) < _FIRST_S).all() else self.release()
+        if sampled := self._sampled:
             before, marks = sampled.idle, sampled.marks(values, times_s)
             if sampled.idle != before:
                 self._say_sampled(sampled)
@@ -75,16 +81,19 @@ class MarkerReader:
         return marks
 
     def release(self) -> list[Mark]:
-        """Hold nothing back any longer."""
-        if not (self._sampled and self._sampled.held):
+        """Judge the stream by what is held, and hold nothing back any longer."""
+        if not self._held:
             return []
-        held = self._sampled.decide()
-        if self._sampled.is_sampled:
+        values, times_s = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
+        self._held, self._is_undecided = [], False
+        first = values[np.logical_and.accumulate(abs(times_s - times_s[0]) < _FIRST_S)]
+        if len(first) >= max(_LEAST_SAMPLES, self._least_hz * _FIRST_S):
+            self._sampled = SampledMarkers(self.stream.rate_hz, first, self._idle, self._labels)
             self._say_sampled(self._sampled)
-        return self.read(*held)
+        return self.read(values, times_s)
 
     def _labels(self, row: Any) -> list[str]:
-        return marker_labels(row, self.stream, self.profile)
+        return marker_labels(row, self.stream, self.form)
 
     def _say_sampled(self, sampled: SampledMarkers) -> None:
         self._warn(

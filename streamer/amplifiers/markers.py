@@ -34,9 +34,9 @@ def marker_form(stream: Stream, profile: Profile | None) -> MarkerForm:
     return _PLAIN if form.name and not fits_any(stream.name, form.name) else form
 
 
-def marker_labels(row: Iterable[Any], stream: Stream, profile: Profile | None) -> list[str]:
+def marker_labels(row: Iterable[Any], stream: Stream, form: MarkerForm) -> list[str]:
     """The labels in one sample of a marker stream."""
-    values, form = list(row), marker_form(stream, profile)
+    values = list(row)
     one_hot = (form.one_hot and len(values) > 1) or stream.type.casefold() == "annotations"
     if one_hot and stream.format != "string":
         labels = [_channel_name(stream, index) for index, value in enumerate(values) if _is_set(value)]

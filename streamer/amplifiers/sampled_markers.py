@@ -5,16 +5,12 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from streamer.amplifiers.markers import Mark, is_zero
 from streamer.amplifiers.triggers import SETTLE_S
 from streamer.inputs import Floats
 
-# Many streams declare a rate that they do not keep. Their first second shows which kind they are.
-_FIRST_S = 1.0
-_LEAST_SAMPLES = 10
 # A stream that stays at zero this long rests there, whatever it began with.
 _REST_S = 0.1
 _MOST_CHANGES = 64
@@ -29,40 +25,23 @@ class _Change(NamedTuple):
 
 
 class SampledMarkers:
-    """Holds a stream's first second back. Then `is_sampled` is known, and `held` has those samples.
+    """Without an `idle` value, the commonest among the `first` samples is taken for it.
 
     As in a trigger channel, a code is timed at its first change and named by where it settles.
     """
 
     def __init__(
-        self, rate_hz: float, least_hz: float, idle: int | None, labels: Callable[[Any], Iterable[str]]
+        self, rate_hz: float, first: NDArray[Any], idle: int | None, labels: Callable[[Any], Iterable[str]]
     ) -> None:
-        self.is_sampled: bool | None = None
-        self.held: list[tuple[NDArray[Any], Floats]] = []
-        self.idle: Labels = () if idle is None else (str(idle),)
+        commonest = Counter(tuple(labels(row)) for row in first).most_common(1)[0][0]
+        self.idle: Labels = commonest if idle is None else (str(idle),)
         self._guessed = idle is None
         self._rate_hz, self._labels = rate_hz, labels
-        self._least = max(_LEAST_SAMPLES, rate_hz * _FIRST_S / 2, least_hz * _FIRST_S)
         self._settle = int(SETTLE_S * rate_hz)
         self._count = 0
         self._row: list[Any] | None = None
         self._level = _Change(-1, 0.0, ())
         self._changes: list[_Change] = []
-
-    def hold(self, values: NDArray[Any], times_s: Floats) -> bool:
-        """Gives whether the first second is complete."""
-        self.held.append((values.copy(), times_s))
-        return not (abs(times_s - self.held[0][1][0]) < _FIRST_S).all()
-
-    def decide(self) -> tuple[NDArray[Any], Floats]:
-        """Judge the stream by what is held, and hand that back."""
-        values, times_s = (np.concatenate(parts) for parts in zip(*self.held, strict=True))
-        self.held = []
-        first = values[np.logical_and.accumulate(abs(times_s - times_s[0]) < _FIRST_S)]
-        self.is_sampled = len(first) >= self._least
-        if self.is_sampled and self._guessed:
-            self.idle = Counter(tuple(self._labels(row)) for row in first).most_common(1)[0][0]
-        return values, times_s
 
     def marks(self, values: NDArray[Any], times_s: Floats) -> list[Mark]:
         """The codes that have settled by the end of these samples."""

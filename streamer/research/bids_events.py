@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamer.amplifiers.declared_lag import declared_lag_s
-from streamer.amplifiers.markers import marker_labels
+from streamer.amplifiers.markers import marker_form, marker_labels
 from streamer.amplifiers.profiles import Profile
 from streamer.analysis.engine.event_rules import EventRules, loose
 from streamer.messages import Trial
@@ -39,10 +39,10 @@ def event_rows(
     """With the true onsets, on the service's clock. A steady-state block is a row, and its end another."""
     sent: list[tuple[float, str]] = []
     if markers:
-        for values, time_s in zip(
-            markers.values, (markers.stamps - declared_lag_s(markers.stream)).tolist(), strict=True
-        ):
-            sent += [(time_s, label) for label in marker_labels(values, markers.stream, profile)]
+        form = marker_form(markers.stream, profile)
+        stamps = markers.stamps - declared_lag_s(markers.stream)
+        for values, time_s in zip(markers.values, stamps.tolist(), strict=True):
+            sent += [(time_s, label) for label in marker_labels(values, markers.stream, form)]
     rules = EventRules(settings.event)
     stimuli = sorted(each for each in sent if rules.condition(each[1]))
     times_s = np.array([time_s for time_s, _ in stimuli])

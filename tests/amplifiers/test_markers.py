@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamer.amplifiers.markers import as_label, marker_labels
+from streamer.amplifiers.markers import as_label, marker_form, marker_labels
 from streamer.amplifiers.profiles import load_profile
 from streamer.inputs import Channel, Stream
 
@@ -10,7 +10,7 @@ def labels(row, name="rig", device="none", names=None, type="Markers"):
     channels = tuple(Channel(label) for label in names or [""] * len(row))
     format = "string" if isinstance(row[0], str | bytes) else "double64"
     stream = Stream(name=name, type=type, channels=channels, format=format)
-    return marker_labels(row, stream, load_profile(device))
+    return marker_labels(row, stream, marker_form(stream, load_profile(device)))
 
 
 @pytest.mark.parametrize(
