@@ -74,35 +74,19 @@ def dejitter_track(track: Track, settings: Settings, *, self_timed: bool) -> tup
     """A track as it came from a file, with its counter taken into account."""
     profile, index = find_profile(settings.device, track.stream), counter_index(track.stream, settings)
     defaults = profile.settings if profile else {}
-    even = dejitter(
-        track.stamps,
-        track.values,
-        settings.rate or defaults.get("rate") or track.stream.rate_hz,
-        None if index is None else np.asarray(track.values[:, index], np.float64),
-        self_timed=self_timed,
-    )
+    counter = None if index is None else np.asarray(track.values[:, index], np.float64)
+    declared_hz = settings.rate or defaults.get("rate") or track.stream.rate_hz
+    even = evened(in_sequence(track.stamps, track.values, counter), declared_hz, self_timed=self_timed)
     stream: Stream = replace(track.stream, rate_hz=even.rate_hz)
     return Track(stream, take(track.values, even.rows), even.stamps), even
 
 
-def dejitter(
-    stamps: Floats,
-    values: NDArray[Any],
-    declared_hz: float,
-    counter: Floats | None = None,
-    *,
-    self_timed: bool = False,
-) -> Dejittered:
+def evened(samples: Sequenced, declared_hz: float, *, self_timed: bool = False) -> Dejittered:
     """Fit a line through each unbroken stretch of the stamps. `declared_hz` is 0 if there is none.
 
     `self_timed` says that the onsets are in the samples themselves. No other clock matters then, and
     where time runs backward the later samples can be moved after the earlier ones.
     """
-    return evened(in_sequence(stamps, values, counter), declared_hz, self_timed=self_timed)
-
-
-def evened(samples: Sequenced, declared_hz: float, *, self_timed: bool = False) -> Dejittered:
-    """The second half of `dejitter`, for a caller that frees the stamps and the values after the first."""
     places, times, has_counter = samples.places, samples.times, samples.has_counter
     warnings = list(samples.warnings)
     period_s = sampling_period(times, places, declared_hz)
@@ -162,7 +146,10 @@ def _rate(declared_hz: float, period_s: float, steady: bool, warnings: list[str]
 
 
 def in_sequence(stamps: Floats, values: NDArray[Any], counter: Floats | None) -> Sequenced:
-    """Leave out samples that have no stamp or came twice, and number the rest."""
+    """Leave out samples that have no stamp or came twice, and number the rest.
+
+    It is apart from `evened` so that a caller can free the stamps and the values between the two.
+    """
     stamped, warnings = np.isfinite(stamps), []
     if not stamped.all():
         warnings.append(f"Left out {counted(int((~stamped).sum()), 'sample')} without a time stamp.")
@@ -273,8 +260,6 @@ def _in_time_order(
         return np.arange(len(fitted))
     # A marker at a time that two stretches cover could belong to either.
     reach_s = 1.5 * period_s
-    covering = np.searchsorted(np.sort(starts) - reach_s, fitted) - np.searchsorted(
-        np.sort(ends) + reach_s, fitted
-    )
-    kept = np.flatnonzero(covering == 1)
+    begun = np.searchsorted(np.sort(starts) - reach_s, fitted)
+    kept = np.flatnonzero(begun - np.searchsorted(np.sort(ends) + reach_s, fitted) == 1)
     return kept[np.argsort(fitted[kept], kind="stable")]

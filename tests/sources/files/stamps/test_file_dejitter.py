@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from streamer.errors import UserError
-from streamer.sources.files.stamps.file_dejitter import dejitter
+from streamer.sources.files.stamps.file_dejitter import evened, in_sequence
 
 
 def clock(rate_hz=500.0, seconds=60):
     return 1000.0 + np.arange(int(rate_hz * seconds)) / rate_hz
 
 
-def run(stamps, declared_hz=500.0, sent=None, **more):
+def run(stamps, declared_hz=500.0, sent=None, counter=None, **more):
     """The straightening, and the true number of each sample that it kept."""
     sent = np.arange(len(stamps)) if sent is None else sent
-    straight = dejitter(stamps, np.sin(sent)[:, None], declared_hz, **more)
+    straight = evened(in_sequence(stamps, np.sin(sent)[:, None], counter), declared_hz, **more)
     return straight, sent[straight.rows]
 
 
