@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from warnings import catch_warnings, simplefilter
+from warnings import catch_warnings
 
 from streamer.errors import UserError
 
@@ -24,8 +24,7 @@ def through_mne(path: Path) -> Iterator[None]:
     import mne
 
     try:
-        with mne.use_log_level("error"), catch_warnings(), redirect_stdout(io.StringIO()):
-            simplefilter("ignore")
+        with mne.use_log_level("error"), catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
             yield
     except UserError:
         raise

@@ -66,18 +66,22 @@ def read(path: Path, settings: Settings) -> Recording:
             needs_markers = wants_markers(settings) and not settings.photodiode
             header, size = stack.enter_context(brainvision.readable(path, needs_markers, warnings))
             opened = _open(header, kind)
-            known = Known(_units(opened, kind), segment_samples=size)
+            known = Known(_brainvision_units(opened), segment_samples=size)
         elif kind == "fieldtrip":
             name, data = fieldtrip.find_data(path)
             if recording := fieldtrip.read_trials(data, path.name, settings):
                 return recording
             opened = _open(path, kind, info=None, data_name=name)
-            known = _known(opened, path, kind)
+            known = Known([("", 1.0)] * len(opened.ch_names))
         elif kind in ("edf", "bdf", "gdf"):
             opened, known = _open_with_rates(path, kind, settings, warnings)
         else:
             opened = _open(path, kind)
-            known = _known(opened, path, kind)
+            known = _eeglab_known(opened, path) if kind == "eeglab" else Known()
+        if kind == "curry" and hasattr(opened, "event_id"):
+            raise UserError(
+                f"{str(path)!r} holds sweeps whose time 0 is not known here. Give the continuous recording."
+            )
         recording = convert(opened, path.name, settings, known)
     recording.warnings[:0] = warnings
     return recording
@@ -86,9 +90,7 @@ def read(path: Path, settings: Settings) -> Recording:
 def _open(path: Path, kind: str, **arguments: Any) -> Any:
     import mne
 
-    reader = getattr(mne.io, f"read_raw_{kind}", None)
-    if reader is None:
-        raise UserError(f"Reading {path.name!r} needs a newer package: pip install --upgrade mne")
+    reader = getattr(mne.io, f"read_raw_{kind}")
     try:
         return reader(path, **_ARGUMENTS.get(kind, {}), **arguments)
     except Exception as error:
@@ -114,35 +116,21 @@ def _holds(reader: Callable[[Path], Any], path: Path) -> bool:
     return False
 
 
-def _known(opened: Any, path: Path, kind: str) -> Known:
-    is_cut = hasattr(opened, "event_id")
-    if is_cut and kind == "curry":
-        raise UserError(
-            f"{str(path)!r} holds sweeps whose time 0 is not known here. Give the continuous recording."
-        )
-    known = Known(_units(opened, kind))
-    if kind != "eeglab":
-        return known
-    fields = eeglab.read_fields(path)
-    if not is_cut:
-        return replace(known, disabled_s=eeglab.disabled_s(fields))
+def _eeglab_known(opened: Any, path: Path) -> Known:
+    fields, units = eeglab.read_fields(path), [("uV", 1e-6)] * len(opened.ch_names)
+    if not hasattr(opened, "event_id"):
+        return Known(units, disabled_s=eeglab.disabled_s(fields))
     labels, flagged = eeglab.epochs(fields, len(opened.events))
-    return replace(known, sweep_labels=labels, flagged_sweeps=flagged)
+    return Known(units, sweep_labels=labels, flagged_sweeps=flagged)
 
 
-def _units(opened: Any, kind: str) -> list[tuple[str, float]] | None:
+def _brainvision_units(raw: Any) -> list[tuple[str, float]]:
     from mne.io.constants import FIFF
 
-    described = opened.info["chs"]
-    if kind == "brainvision":
-        return [
-            (_unit_name(each["range"]) if each["unit"] == FIFF.FIFF_UNIT_V else "", each["range"])
-            for each in described
-        ]
-    if kind == "gdf":  # a unit that MNE does not know is left unscaled, and called volts
-        return [("" if factor == 1 else _unit_name(factor), factor) for factor in _edf_factors(opened)]
-    unit = {"eeglab": ("uV", 1e-6), "fieldtrip": ("", 1.0)}.get(kind)
-    return [unit] * len(described) if unit else None
+    return [
+        (_unit_name(each["range"]) if each["unit"] == FIFF.FIFF_UNIT_V else "", each["range"])
+        for each in raw.info["chs"]
+    ]
 
 
 def _unit_name(volts: float) -> str:
@@ -160,10 +148,11 @@ def _open_with_rates(path: Path, kind: str, settings: Settings, warnings: list[s
 
     raw, header = _open(path, kind), None if kind == "gdf" else edf.read_header(path)
     labels, triggers = list(raw.ch_names), {}
-    known = _known(raw, path, kind)
     if header:
         units = list(zip((header.units[index] for index in header.signals), _edf_factors(raw), strict=True))
         known = Known(units, trigger_mask=_BIOSEMI_TRIGGER_BITS if header.sample_bytes == 3 else None)
+    else:  # a unit that MNE does not know is left unscaled, and called volts
+        known = Known([("" if factor == 1 else _unit_name(factor), factor) for factor in _edf_factors(raw)])
     is_mixed = header is None or len({header.samples_per_record[index] for index in header.signals}) > 1
     named = labels[find_channel(labels, settings.trigger)] if settings.trigger and is_mixed else None
     coded = [label for label in labels if label == named or holds_codes(Channel(label))]
