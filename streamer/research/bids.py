@@ -1,7 +1,6 @@
 """Adds a session to a BIDS data set. mne-bids writes it aside, and only what is new is then moved in."""
 
 import csv
-import json
 import shutil
 import uuid
 from pathlib import Path
@@ -19,7 +18,7 @@ from streamer.errors import UserError
 from streamer.inputs import Stream
 from streamer.messages import Trial
 from streamer.research import bids_eeg
-from streamer.research.bids_events import COLUMNS, Row, event_rows, kept_settings
+from streamer.research.bids_events import COLUMNS, Row, event_row, event_rows, kept_settings
 from streamer.research.bids_merge import move_in, turn_at
 from streamer.session import schema
 from streamer.session.bids_input import NONE, read_rows
@@ -65,10 +64,7 @@ def export(
     rows = event_rows(trials, layout.markers, settings, profile, discarded)
     onsets_s = layout.times_s([row["onset"] for row in rows]).tolist()
     rows = [row | {"onset": at_s} for row, at_s in zip(rows, onsets_s, strict=True) if at_s >= 0]
-    for onset_s, duration_s in layout.gaps_s():
-        rows.append(
-            {"onset": onset_s, "duration": duration_s} | dict.fromkeys(COLUMNS) | {"trial_type": _GAP}
-        )
+    rows += [event_row(onset_s, _GAP, duration=duration_s) for onset_s, duration_s in layout.gaps_s()]
     rows.sort(key=lambda row: row["onset"])
     codes = {
         name: code for code, name in enumerate(dict.fromkeys(visible(row["trial_type"]) for row in rows), 1)
@@ -117,11 +113,9 @@ def _norms(facts: Visit) -> dict[str, Any]:
     entries = [structs.replace(each, sex=None) for each in facts.limits.entries]
     if age == _OLDEST:
         entries = [structs.replace(each, age_from=_OLDEST) for each in entries]
-    return (
-        {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": age}
-        if entries
-        else {}
-    )
+    if not entries:
+        return {}
+    return {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": age}
 
 
 def _choose_run(target: mne_bids.BIDSPath, session: str, overwrite: bool) -> None:
@@ -176,30 +170,23 @@ def _write(
             verbose="error",
         )
     described = {"TaskDescription": "Visual evoked potentials", "SoftwareFilters": NONE, SIDECAR_KEY: ours}
-    _update_json(path.copy().update(extension=".json").fpath, described)
+    mne_bids.update_sidecar_json(path.copy().update(extension=".json"), described, verbose="error")
     if facts.age is not None:
         people = path.root / "participants.tsv"
         _write_rows(people, [row | {"age": f"{min(facts.age, _OLDEST):g}"} for row in read_rows(people)])
     if not rows:
         return
     # mne-bids rounds onsets to whole samples, which would move a latency by up to half of one.
-    table = path.copy().update(suffix="events", extension=".tsv").fpath
-    cells = [
-        {
-            key: NONE
-            if value is None
-            else f"{value:.6f}"
-            if isinstance(value, float)
-            else visible(str(value))
-            for key, value in row.items()
-        }
-        for row in rows
-    ]
-    _write_rows(table, cells)
-    _update_json(
-        table.with_suffix(".json"),
-        {name: {"Description": text} for name, text in COLUMNS.items()} | _stimulus(facts),
-    )
+    table = path.copy().update(suffix="events", extension=".tsv")
+    _write_rows(table.fpath, [{key: _cell(value) for key, value in row.items()} for row in rows])
+    columns = {name: {"Description": text} for name, text in COLUMNS.items()}
+    mne_bids.update_sidecar_json(table.update(extension=".json"), columns | _stimulus(facts), verbose="error")
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return NONE
+    return f"{value:.6f}" if isinstance(value, float) else visible(str(value))
 
 
 def _stimulus(facts: Visit) -> dict[str, Any]:
@@ -214,11 +201,6 @@ def _stimulus(facts: Visit) -> dict[str, Any]:
     }
     shown |= {"ScreenRefreshRate": display.refresh_hz, "ScreenResolution": display.size_px}
     return {"StimulusPresentation": shown | {"Patterns": msgspec.to_builtins(facts.exam.patterns)}}
-
-
-def _update_json(path: Path, fields: dict[str, Any]) -> None:
-    document = json.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
-    path.write_text(json.dumps(document | fields, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def _write_rows(path: Path, rows: list[dict[str, str]]) -> None:

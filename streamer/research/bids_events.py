@@ -46,7 +46,7 @@ def event_rows(
     rules = EventRules(settings.event)
     stimuli = sorted(each for each in sent if rules.condition(each[1]))
     times_s = np.array([time_s for time_s, _ in stimuli])
-    rows = [_row(time_s, label, marker=label) for time_s, label in sent if not rules.condition(label)]
+    rows = [event_row(time_s, label, marker=label) for time_s, label in sent if not rules.condition(label)]
     blocks: dict[int, Row] = {}
     for trial in trials:
         if trial.onset is None:
@@ -55,7 +55,7 @@ def event_rows(
         refused = "discarded" if trial.condition in discarded else refused
         length_s = max((len(each.raw) for each in trial.channels), default=0) * trial.dt_ms / 1000
         if trial.block is None or trial.block not in blocks:
-            rows.append(_row(trial.onset, trial.condition, label=trial.label, refused=refused))
+            rows.append(event_row(trial.onset, trial.condition, label=trial.label, refused=refused))
             apart_s = np.abs(times_s - trial.onset + (trial.marker_lag_ms or settings.delay_ms) / 1000)
             if apart_s.min(initial=np.inf) < _REACH_S:
                 rows[-1]["marker"] = stimuli[apart_s.argmin()][1]
@@ -64,12 +64,14 @@ def event_rows(
             block["duration"] = max(block["duration"], trial.onset + length_s - block["onset"])
             block["refused"] = block["refused"] and refused
     ends = [
-        _row(block["onset"] + block["duration"], _BLOCK_END) for block in blocks.values() if block["duration"]
+        event_row(block["onset"] + block["duration"], _BLOCK_END)
+        for block in blocks.values()
+        if block["duration"]
     ]
     return sorted(rows + ends, key=lambda row: row["onset"])
 
 
-def _row(onset_s: float, trial_type: str, **others: str | None) -> Row:
+def event_row(onset_s: float, trial_type: str, **others: str | float | None) -> Row:
     return {"onset": onset_s, "duration": 0.0} | dict.fromkeys(COLUMNS) | {"trial_type": trial_type} | others
 
 
