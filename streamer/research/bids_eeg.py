@@ -85,26 +85,15 @@ def lay_out(folder: Path, settings: Settings, profile: Profile | None) -> Layout
     )
     del stamps, sums, counts  # an hour's are 29 MB each
     even = evened(samples, settings.rate or stream.rate_hz)
-    steps = np.clip(np.rint(np.diff(even.stamps) * even.rate_hz), 1, _LONGEST_GAP_S * even.rate_hz).astype(
-        np.intp
-    )
+    steps = np.clip(np.rint(np.diff(even.stamps) * even.rate_hz), 1, _LONGEST_GAP_S * even.rate_hz)
+    places = np.append(0, np.cumsum(steps, dtype=np.intp))
     track = None
     if markers:
-        values, times_s = (
-            np.concatenate([each.values for each in markers]),
-            np.concatenate([each.stamps for each in markers]),
-        )
-        track = Track(streams["markers"], values, times_s)
+        values = np.concatenate([each.values for each in markers])
+        track = Track(streams["markers"], values, np.concatenate([each.stamps for each in markers]))
     texts = [text for text in (*warnings, *playback.warnings) if "are not sent" not in text]
     texts += ["The light sensor's own stream is left out."] if "photodiode" in streams else []
-    return Layout(
-        replace(stream, rate_hz=even.rate_hz),
-        even.rows,
-        even.stamps,
-        np.append(0, np.cumsum(steps)),
-        track,
-        texts,
-    )
+    return Layout(replace(stream, rate_hz=even.rate_hz), even.rows, even.stamps, places, track, texts)
 
 
 def write_brainvision(

@@ -90,33 +90,30 @@ def _of_channels(recording: Recording, channels: tuple[Channel, ...], unit: str 
         )
     found: dict[str, list[str]] = {}
     for channel, own in zip(channels, swings.T, strict=True):
-        per_unit, is_finite = microvolts_per_unit(unit or channel.unit), np.isfinite(own)
-        swing_uv = (
-            float(np.median(own[is_finite])) * channel.scale * (per_unit or 1) if is_finite.any() else 1.0
-        )
+        if not (is_eeg(channel) or channel.kind == "bad"):
+            continue
+        per_unit, finite = microvolts_per_unit(unit or channel.unit), own[np.isfinite(own)]
+        swing_uv = float(np.median(finite)) * channel.scale * (per_unit or 1) if len(finite) else 1.0
         faults = {
             "Marked as bad": channel.kind == "bad",
-            "Values that are no numbers in": not is_finite.all(),
+            "Values that are no numbers in": len(finite) < len(own),
             "Flat": swing_uv == 0,
             "Too small or too large for EEG, so check --unit": swing_uv
             and not _PLAUSIBLE_UV[0] < swing_uv < _PLAUSIBLE_UV[1],
             "No unit, so µV is assumed": per_unit is None,
         }
-        for text in [
-            text for text, is_so in faults.items() if is_so and (is_eeg(channel) or channel.kind == "bad")
-        ]:
-            found.setdefault(text, []).append(channel.label)
+        for text, is_so in faults.items():
+            if is_so:
+                found.setdefault(text, []).append(channel.label)
     return [f"{text}: {listing(labels)}." for text, labels in found.items()]
 
 
 def _options(channels: tuple[Channel, ...], times_s: dict[str, Floats], given: dict[str, Any]) -> list[str]:
     words = []
     for name, value in given.items():
-        words += (
-            [option(name)]
-            if value is True
-            else [option(name), f"{value:g}" if isinstance(value, float) else str(value)]
-        )
+        words.append(option(name))
+        if value is not True:
+            words.append(f"{value:g}" if isinstance(value, float) else str(value))
     labels = [channel.label for channel in channels]
 
     def has(*wanted: str) -> bool:

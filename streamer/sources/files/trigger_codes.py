@@ -23,9 +23,8 @@ def code_events(
     decoder = TriggerDecoder(rate_hz, settings.trigger_mask or mask, idle)
     # Holding the last level lets a code in the last samples settle.
     events = decoder.decode(np.append(levels, np.full(int(rate_hz) + 2, levels[-1])), 0)
-    return np.array([row for row, _ in events], np.intp), [
-        decoder.label(code, settings.event) for _, code in events
-    ]
+    labels = [decoder.label(code, settings.event) for _, code in events]
+    return np.array([row for row, _ in events], np.intp), labels
 
 
 def _idle(levels: Floats) -> int:

@@ -25,12 +25,9 @@ def loopback_config() -> str:
 def quiet_config() -> str | None:
     """The lab's own settings, if any, with the log turned off. None means that liblsl is best left alone."""
     named = os.environ.get("LSLAPICFG")
+    readable = [place for place in map(os.path.expanduser, _PLACES) if os.access(place, os.R_OK)]
     # A missing file is liblsl's to report.
-    places = (
-        [named]
-        if named
-        else [place for place in map(os.path.expanduser, _PLACES) if os.access(place, os.R_OK)]
-    )
+    places = [named] if named else readable
     try:
         own = Path(places[0]).read_text(encoding="utf-8") if places else ""
     except (OSError, ValueError):

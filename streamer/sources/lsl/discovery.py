@@ -49,10 +49,9 @@ class Discovery:
         while self._scans and now_s - self._scans[0][0] > SCAN_S:
             finished_s, _ = self._scans.popleft()
             # One lost datagram must not hide an outlet, so each is remembered beyond a silent scan.
-            for uid in [
-                uid for uid, alive_s in self.alive_s.items() if alive_s < finished_s - 1.5 * period_s
-            ]:
-                del self._offers[uid], self.alive_s[uid]
+            for uid, alive_s in list(self.alive_s.items()):
+                if alive_s < finished_s - 1.5 * period_s:
+                    del self._offers[uid], self.alive_s[uid]
         if now_s - self._latest_s >= period_s:
             self._latest_s = now_s
             self._scans.append((now_s, self._lsl.ContinuousResolver()))

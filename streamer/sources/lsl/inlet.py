@@ -63,9 +63,8 @@ class Inlet:
             pass  # the next call raises it again
         if len(blocks) == 1:
             return blocks[0]
-        return np.concatenate([values for values, _ in blocks]), np.concatenate(
-            [times for _, times in blocks]
-        )
+        values, stamps = zip(*blocks, strict=True)
+        return np.concatenate(values), np.concatenate(stamps)
 
     @property
     def waiting(self) -> int:

@@ -30,10 +30,8 @@ def epochs(fields: dict[str, Any], count: int) -> tuple[list[str] | None, NDArra
         return None, flagged
     labels = []
     for index, times_ms in enumerate(table["eventlatency"]):
-        types, at = (
-            _listed(table["eventtype"][index]),
-            int(np.argmin(np.abs(np.array(times_ms, float, ndmin=1)))),
-        )
+        types = _listed(table["eventtype"][index])
+        at = int(np.argmin(np.abs(np.array(times_ms, float, ndmin=1))))
         flags = _listed(table["eventflag"][index]) if "eventflag" in table else []
         flagged[index] |= any(JOIN.fullmatch(str(each)) for each in types) or any(
             map(_is_artefact, flags[at : at + 1])
@@ -46,9 +44,8 @@ def disabled_s(fields: dict[str, Any]) -> list[float]:
     """The times of the events of a continuous recording that ERPLAB has disabled or flagged."""
     table = _table(fields, "event")
     samples = _listed(table.get("latency", []))
-    enabled, flags = (
-        _listed(table.get(name, [value] * len(samples))) for name, value in (("enable", 1), ("flag", 0))
-    )
+    enabled = _listed(table.get("enable", [1] * len(samples)))
+    flags = _listed(table.get("flag", [0] * len(samples)))
     return [
         (sample - 1) / fields["srate"]
         for sample, is_on, flag in zip(samples, enabled, flags, strict=False)

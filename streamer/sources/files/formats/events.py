@@ -142,9 +142,7 @@ def open_events_table(path: Path, *, has_thousands: bool = True) -> TextTable:
 
 
 def _time_key(name: str) -> str:
-    return re.sub(
-        f"(?<=onset){_UNIT}$|(?<=time){_UNIT}$|(?<=stamp){_UNIT}$|(?<=duration){_UNIT}$", "", _key(name)
-    )
+    return re.sub(f"(onset|time|stamp|duration){_UNIT}$", r"\1", _key(name))
 
 
 def _time_column(names: list[str]) -> int | None:
@@ -170,11 +168,9 @@ def read_table(table: TextTable, recording: Recording) -> Events:
         onsets_s, stamped = _on_the_recordings_clock(
             times, recording, bids=keys[column].startswith("onset"), table=table
         )
-        samples = (
-            None
-            if sample is None
-            else np.array([as_number(row[sample], table.decimal) for row in rows], float)
-        )
+        samples = None
+        if sample is not None:
+            samples = np.array([as_number(row[sample], table.decimal) for row in rows], float)
         onsets_s = most_exact(table, onsets_s, written_steps_s(cells, unit_s), samples, recording)
     if skipped := table.skipped_lines:
         recording.warnings.append(

@@ -46,10 +46,8 @@ def read_trials(data: dict[str, Any], name: str, settings: Settings) -> Recordin
         return None
     period_s = float(np.ptp(times[0])) / (len(times[0]) - 1)
     first_s, last_s = max(each[0] for each in times), min(each[-1] for each in times)
-    size, starts = (
-        round((last_s - first_s) / period_s) + 1,
-        [round((first_s - each[0]) / period_s) for each in times],
-    )
+    size = round((last_s - first_s) / period_s) + 1
+    starts = [round((first_s - each[0]) / period_s) for each in times]
     if size < 2:
         raise UserError(f"The trials of {name!r} have no time in common. Each must have its stimulus at 0.")
     sweeps = np.array(
@@ -59,10 +57,8 @@ def read_trials(data: dict[str, Any], name: str, settings: Settings) -> Recordin
     channels = tuple(Channel(str(label)) for label in labels)
     stream = Stream(name=name, type="EEG", rate_hz=settings.rate or nominal_rate(period_s), channels=channels)
     warnings: list[str] = []
-    names, kept = (
-        _conditions(data, len(trials), warnings),
-        unflagged(_has_artefact(data, len(trials)), warnings),
-    )
+    names = _conditions(data, len(trials), warnings)
+    kept = unflagged(_has_artefact(data, len(trials)), warnings)
     return lay_out(stream, sweeps[kept], round(zero, 6), [names[at] for at in kept], warnings)
 
 

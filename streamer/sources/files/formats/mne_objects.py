@@ -152,10 +152,8 @@ def _from_raw(
             labels[index], texts, (stamps[whole.astype(int)] + part / own_hz) * stretch, 1000 / rate_hz
         )
 
-    markers, named = (
-        None,
-        find_channel(labels, settings.trigger) if settings.trigger and known.triggers else None,
-    )
+    named = find_channel(labels, settings.trigger) if settings.trigger and known.triggers else None
+    markers = None
     if named is not None and labels[named] in known.triggers:
         if (markers := codes_of(named)) is None:
             raise UserError(f"The channel {labels[named]!r} holds no events.")
