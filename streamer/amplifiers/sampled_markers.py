@@ -33,8 +33,9 @@ class SampledMarkers:
     def __init__(
         self, rate_hz: float, first: NDArray[Any], idle: int | None, labels: Callable[[Any], Iterable[str]]
     ) -> None:
-        commonest = Counter(tuple(labels(row)) for row in first).most_common(1)[0][0]
-        self.idle: Labels = commonest if idle is None else (str(idle),)
+        self.idle: Labels = (str(idle),)
+        if idle is None:
+            self.idle = Counter(tuple(labels(row)) for row in first).most_common(1)[0][0]
         self._guessed = idle is None
         self._rate_hz, self._labels = rate_hz, labels
         self._settle = int(SETTLE_S * rate_hz)
