@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from streamer import capacity
@@ -41,14 +41,10 @@ def _source_ids(stream: Stream) -> list[str]:
 
 
 def _suited(streams: Sequence[Stream], role: Role) -> list[Stream]:
-    tests: dict[Role, tuple[Callable[[Stream], bool], ...]] = {
-        "eeg": (_surely_eeg, _possibly_eeg),
-        "markers": (_surely_markers, _possibly_markers),
-        "photodiode": (),
-    }
-    for test in tests[role]:
-        if found := [stream for stream in streams if test(stream)]:
-            return found
+    if role == "eeg":
+        return list(filter(_surely_eeg, streams)) or list(filter(_possibly_eeg, streams))
+    if role == "markers":
+        return list(filter(_surely_markers, streams)) or list(filter(_possibly_markers, streams))
     return []
 
 

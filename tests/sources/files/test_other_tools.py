@@ -81,11 +81,8 @@ def test_a_trigger_is_read_at_its_own_rate(tmp_path, name, rate_hz, label, late_
     for source, more in ((path, given | {"out": out}), (tmp_path / "session", {})):
         snapshot = assert_p100(source, 20, **more)
         found = snapshot.status.findings[0]
-        assert (snapshot.status.rate_hz, found.stimulus, found.high - found.low > 20) == (
-            250,
-            "7",
-            rate_hz == 50,
-        )
+        assert (snapshot.status.rate_hz, found.stimulus) == (250, "7")
+        assert (found.high - found.low > 20) == (rate_hz == 50)
 
 
 def test_a_trigger_that_is_too_coarse_is_refused(tmp_path):
@@ -192,11 +189,8 @@ def test_projectors_are_applied_as_mne_would(tmp_path):
     ours = streamer.analyze(mne_file(tmp_path, ".fif", raw), streamer.Settings(**ALL))
     theirs = streamer.analyze(raw.copy().apply_proj(verbose="error"), streamer.Settings(**ALL))
     assert ours.evokeds()[0].data == pytest.approx(theirs.evokeds()[0].data, abs=1e-9)
-    assert (len(ours.warnings), theirs.warnings, "projectors are applied" in ours.warnings[0]) == (
-        1,
-        [],
-        True,
-    )
+    assert (len(ours.warnings), theirs.warnings) == (1, [])
+    assert "projectors are applied" in ours.warnings[0]
 
 
 def csv(path, rows=slice(None), **columns):
@@ -261,29 +255,12 @@ def eeglab(path, data, events, **more):
     def structs(columns):
         return np.array(list(zip(*columns.values(), strict=True)), [(name, object) for name in columns])
 
-    sizes = {
-        "nbchan": 2.0,
-        "pnts": float(data.shape[1]),
-        "trials": float(np.prod(data.shape[2:])),
-        "srate": 250.0,
-    }
-    fields = {
-        "data": data,
-        "chanlocs": structs({"labels": ["Oz", "Cz"]}),
-        "event": structs(events),
-        "xmax": 1.0,
-    }
-    epoch = {"epoch": structs(more.pop("epoch"))} if "epoch" in more else {}
-    savemat(
-        path,
-        {
-            "EEG": sizes
-            | fields
-            | {"xmin": 0.0, "icawinv": [], "icasphere": [], "icaweights": []}
-            | epoch
-            | more
-        },
-    )
+    fields = {"data": data, "chanlocs": structs({"labels": ["Oz", "Cz"]}), "event": structs(events)}
+    fields |= {"nbchan": 2.0, "pnts": float(data.shape[1]), "trials": float(np.prod(data.shape[2:]))}
+    fields |= {"srate": 250.0, "xmin": 0.0, "xmax": 1.0, "icawinv": [], "icasphere": [], "icaweights": []}
+    if "epoch" in more:
+        more["epoch"] = structs(more["epoch"])
+    savemat(path, {"EEG": fields | more})
     return path
 
 
@@ -309,11 +286,7 @@ def test_what_eeglab_and_erplab_have_flagged_stays_out(tmp_path):
 
 
 def cells(arrays):
-    held = np.empty(len(arrays), object)
-    held[:] = [None] * len(arrays)
-    for at, each in enumerate(arrays):
-        held[at] = each
-    return held
+    return np.fromiter(arrays, object)
 
 
 @pytest.mark.parametrize("form", ["uneven", "one channel", "kept trials", "artefacts"])
