@@ -65,11 +65,12 @@ def between(
     findings: Sequence[Finding], exam: Exam | None = None, *, lateral_named: bool = False
 ) -> Iterator[Remark]:
     """What differs between the conditions. An examination has only that between the eyes."""
+    names_stimulus = exam is not None or len({found.stimulus for found in findings}) > 1
     for found in findings:
         is_of_eyes = found.eye != found.other_eye
         if found.measure != "latency_difference" or (exam and not is_of_eyes):
             continue
-        stimulus = f"{stimulus_title(found.stimulus or '', exam)}: "
+        stimulus = f"{stimulus_title(found.stimulus or '', exam)}: " if names_stimulus else ""
         if found.value is not None or "other_wave" in found.doubts:
             names = f"{visible(found.peak or '')} of {wording.pair(found, whole=True)}"
             yield Remark(
