@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import msgspec
 import zmq
 import zmq.auth
+from zmq.utils import z85
 
 from streamer import capacity, messages
 from streamer.errors import UserError, listing, unknown
@@ -30,6 +31,7 @@ T = TypeVar("T")
 
 # On Windows a wait inside ZeroMQ does not hear Ctrl-C, so long waits are made of short ones.
 _SLICE_S = 0.2
+_KEY_LENGTH = 40
 
 
 class NoReply(UserError, TimeoutError):
@@ -47,29 +49,33 @@ class _Outcome(msgspec.Struct):
     error: str = "The service refused the request."
 
 
+def read_key(path: Path, *, secret: bool) -> bytes:
+    """The public or the secret CURVE key in a ZeroMQ certificate."""
+    try:
+        key = zmq.auth.load_certificate(path)[secret]
+    except OSError as error:
+        raise UserError(f"Cannot read {str(path)!r}: {error.strerror or error}.") from None
+    except (ValueError, IndexError):
+        key = None
+    if key is None or len(key) != _KEY_LENGTH or not set(key) <= set(z85.Z85CHARS):
+        raise UserError(f"{str(path)!r} holds no {'secret' if secret else 'public'} CURVE key.")
+    return key
+
+
 def _curve_options(keys: Keys) -> dict[int, bytes]:
     if keys is None:
         return {}
     folder = Path(keys).expanduser()
-    server, _ = _certificate(folder, "server.key")
-    public, secret = _certificate(folder, "client.key_secret")
-    if secret is None:
-        raise UserError(f"{folder / 'client.key_secret'} holds no secret key.")
-    return {zmq.CURVE_SERVERKEY: server, zmq.CURVE_PUBLICKEY: public, zmq.CURVE_SECRETKEY: secret}
-
-
-def _certificate(folder: Path, name: str) -> tuple[bytes, bytes | None]:
-    path = folder / name
-    if not path.is_file():
-        present = listing(sorted(entry.name for entry in folder.glob("*")))
-        raise UserError(f"{path} is missing; `vep-streamer keys` makes it. In that folder: {present}.")
-    try:
-        public, secret = zmq.auth.load_certificate(path)
-    except (OSError, ValueError, IndexError) as error:
-        raise UserError(f"Cannot read a key from {path}: {error}.") from None
-    if any(key is not None and len(key) != 40 for key in (public, secret)):
-        raise UserError(f"{path} is damaged: a key has 40 characters.")
-    return public, secret
+    server, client = folder / "server.key", folder / "client.key_secret"
+    for path in (server, client):
+        if not path.is_file():
+            present = listing(sorted(entry.name for entry in folder.glob("*")))
+            raise UserError(f"{path} is missing; `vep-streamer keys` makes it. In that folder: {present}.")
+    return {
+        zmq.CURVE_SERVERKEY: read_key(server, secret=False),
+        zmq.CURVE_PUBLICKEY: read_key(client, secret=False),
+        zmq.CURVE_SECRETKEY: read_key(client, secret=True),
+    }
 
 
 def _connect(kind: int, endpoint: str, options: dict[int, bytes]) -> zmq.Socket[bytes]:

@@ -57,11 +57,11 @@ class Sockets:
     """A ZeroMQ context of the service's own. With keys, its sockets admit only the clients named there."""
 
     def __init__(self, keys: str | None) -> None:
-        self._keys = None if keys is None else read_server_keys(Path(keys).expanduser())
+        self._secret, self._clients = (b"", []) if keys is None else read_server_keys(keys)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._sockets: list[zmq.Socket[bytes]] = []
         self._authenticator = None
-        if self._keys:
+        if self._secret:
             from zmq.auth.thread import ThreadAuthenticator  # brings asyncio
 
             self._authenticator = ThreadAuthenticator(self._context)
@@ -70,7 +70,7 @@ class Sockets:
 
     def callback(self, _domain: str, key: bytes) -> bool:
         """Whether a client's public key is admitted. The name is the one that zmq.auth calls."""
-        return self._keys is not None and key in self._keys.clients
+        return key in self._clients
 
     def bind(self, kind: int, option: str, endpoint: str, options: Mapping[int, int]) -> zmq.Socket[bytes]:
         """A socket that listens at `endpoint`, which `option` set."""
@@ -78,9 +78,9 @@ class Sockets:
         self._sockets.append(socket)
         for name, value in {zmq.LINGER: 0, zmq.IPV6: int("[" in endpoint), **options}.items():
             socket.set(name, value)
-        if self._keys:
+        if self._secret:
             socket.curve_server = True
-            socket.curve_secretkey = self._keys.secret
+            socket.curve_secretkey = self._secret
         if endpoint.startswith("ipc://") and (path := Path(endpoint[6:])).exists() and not path.is_socket():
             raise UserError(f"{option} {endpoint} would replace a file. Name another path.")
         try:

@@ -1,24 +1,12 @@
 """CURVE keys: making them, and reading those that a service needs."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
 import zmq
-import zmq.auth
-from zmq.utils import z85
 
+from streamer.client.sockets import read_key
 from streamer.errors import UserError, listing
-
-_KEY_LENGTH = 40
-
-
-@dataclass(frozen=True)
-class ServerKeys:
-    """The service's secret key, and the public keys of the clients that it admits."""
-
-    secret: bytes
-    clients: frozenset[bytes]
 
 
 def make_keys(folder: Path) -> list[Path]:
@@ -50,8 +38,9 @@ def make_keys(folder: Path) -> list[Path]:
     return written
 
 
-def read_server_keys(folder: Path) -> ServerKeys:
-    """The keys in server.key_secret and in every client*.key."""
+def read_server_keys(keys: str | Path) -> tuple[bytes, list[bytes]]:
+    """The service's secret key, and the public key in every client*.key, whose owners it admits."""
+    folder = Path(keys).expanduser()
     server, clients = folder / "server.key_secret", sorted(folder.glob("client*.key"))
     if not server.is_file() or not clients:
         present = listing(sorted(path.name for path in folder.glob("*")))
@@ -59,16 +48,4 @@ def read_server_keys(folder: Path) -> ServerKeys:
             f"--keys needs server.key_secret and a client*.key in {str(folder)!r}; "
             f"'vep-streamer keys FOLDER' makes them. It holds: {present}."
         )
-    return ServerKeys(_key(server, secret=True), frozenset(_key(path, secret=False) for path in clients))
-
-
-def _key(path: Path, *, secret: bool) -> bytes:
-    try:
-        key = zmq.auth.load_certificate(path)[secret]
-    except OSError as error:
-        raise UserError(f"Cannot read {str(path)!r}: {error.strerror or error}.") from None
-    except (ValueError, IndexError):
-        key = None
-    if key is None or len(key) != _KEY_LENGTH or not set(key) <= set(z85.Z85CHARS):
-        raise UserError(f"{str(path)!r} holds no {'secret' if secret else 'public'} CURVE key.")
-    return key
+    return read_key(server, secret=True), [read_key(path, secret=False) for path in clients]
