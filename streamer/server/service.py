@@ -21,7 +21,7 @@ from streamer.client.sockets import Closing
 from streamer.client.trace import Trace
 from streamer.errors import UserError
 from streamer.inputs import Action
-from streamer.messages import Average, Message, Snapshot, Trial, decode, encode
+from streamer.messages import Message, Snapshot, Trial, encode
 from streamer.server.binding import Sockets, exposure
 from streamer.server.control import EXAM_ACTIONS, ControlServer, Request
 from streamer.server.publisher import Publisher, TracePublisher
@@ -48,24 +48,17 @@ _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 class Service(Closing):
     """Binds its sockets and makes its folder in the constructor, which raises UserError if it cannot.
 
-    `on_message` is called on the data path, so it must be quick. An examination sets `on_request`, which
-    sees each control request first, and gives whether it has dealt with it. The commands set `on_payload`,
-    which gets what `RecordedEngine` sends, and so spares the decoding of waveforms. With `resume` it goes
-    on with that session.
+    `on_payload` gets each message and its JSON, as `RecordedEngine` sends them. It is called on the data
+    path, so it must be quick. An examination sets `on_request`, which sees each control request first, and
+    gives whether it has dealt with it. With `resume` it goes on with that session.
     """
 
     def __init__(
-        self,
-        given: Mapping[str, Any],
-        on_message: Callable[[Message], None] | None = None,
-        *,
-        simulated: bool = False,
-        resume: Playback | None = None,
+        self, given: Mapping[str, Any], *, simulated: bool = False, resume: Playback | None = None
     ) -> None:
         given = typed_values(given)
         settings = Settings(**given)
         exposed = _check(settings)
-        self._on_message = on_message
         self.on_request: Callable[[Request], bool] = lambda request: False
         self.on_payload: Callable[[Message, bytes], None] = lambda message, payload: None
         self._stopping = self._has_run = False
@@ -206,8 +199,6 @@ class Service(Closing):
     def _send(self, message: Message, payload: bytes) -> None:
         self._publisher.send(message.type, payload)
         self.on_payload(message, payload)
-        if self._on_message:
-            self._on_message(decode(payload) if isinstance(message, Trial | Average) else message)
         if isinstance(message, Trial) and message.accepted:
             # With few cores, the work on the averages would keep ZeroMQ's thread from sending the trial.
             time.sleep(_GIVE_WAY_S)

@@ -52,7 +52,7 @@ class Session:
         self.sent = self.trials = 0
         self.averages = []
 
-    def on_message(self, message):
+    def on_payload(self, message, _payload):
         if isinstance(message, Average):
             self.averages.append((message.seq, 1000 * time.time()))
         self.trials += isinstance(message, Trial)
@@ -102,7 +102,8 @@ def measure(args):
     given = {"eeg": session.name, "markers": f"{session.name}-markers", "channel": ["all"], "local": True}
     given |= {"publish": lab.ANY_PORT, "control": lab.ANY_PORT, "no_record": True}
     with ExitStack() as stack:
-        service = stack.enter_context(Service(given, session.on_message))
+        service = stack.enter_context(Service(given))
+        service.on_payload = session.on_payload
         thread = threading.Thread(target=service.run)
         thread.start()
         stack.callback(thread.join)

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from streamer.client import Controller
-from streamer.messages import Average, Status, Trial
+from streamer.messages import Average, Status, Trial, decode
 from streamer.sources.lsl import load_lsl
 from tests.support.processes import ANY_PORT, FREE_PORTS, PATIENCE_S, ROOT, Child, command, unique, wait_for
 from tests.support.signals import evoked
@@ -151,7 +151,8 @@ def serving(**given):
         except Exception as error:
             watched.failure = error
 
-    with Service(defaults | given, watched.messages.append) as watched.service:
+    with Service(defaults | given) as watched.service:
+        watched.service.on_payload = lambda _, payload: watched.messages.append(decode(payload))
         thread = threading.Thread(target=run)
         thread.start()
         try:
