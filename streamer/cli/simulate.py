@@ -75,6 +75,12 @@ def main(args: argparse.Namespace) -> int:
     if not (args.no_markers or args.respond_to):
         opened["markers"] = outlets.Outlet(lsl, marker_stream(args.markers_name or f"{name}-markers"))
 
+    def respond(time_s: float, label: str) -> None:
+        if args.frequency:
+            subject.flicker(time_s, args.frequency, args.duration, cpd=patterns_cpd.get(label))
+        else:
+            subject.stimulate(time_s)
+
     with on_signals(stop.request):
         names = outlets.names(opened)
         truth = f"{args.frequency or 0:g} Hz, {traits.amplitude_uv:g} µV."
@@ -90,23 +96,14 @@ def main(args: argparse.Namespace) -> int:
         pace = outlets.Pace(lsl, stop, args.speed)
         stimuli: amplifier.Responder | amplifier.Schedule
         if args.respond_to:
-
-            def respond(time_s: float, text: str) -> None:
-                if args.frequency:
-                    subject.flicker(time_s, args.frequency, args.duration, cpd=patterns_cpd.get(text))
-                else:
-                    subject.stimulate(time_s)
-
             stimuli = amplifier.Responder(lsl, args.respond_to, pace, respond, say)
             say(f"Looking for the markers of {args.respond_to!r}.")
             stimuli.start()
         else:
             block_s = args.duration if args.frequency else 0.0
             period_s = block_s + args.rest if args.frequency else 1 / args.reversals
-            markers = opened.get("markers")
-            stimuli = amplifier.Schedule(
-                subject, markers, pace, args.marker, period_s, seconds, args.frequency, block_s, patterns_cpd
-            )
+            markers, labels = opened.get("markers"), list(patterns_cpd) or [args.marker]
+            stimuli = amplifier.Schedule(respond, pace, period_s, markers, labels, seconds, block_s)
         chunk = args.chunk or outlets.default_chunk(traits.rate)
         amplifier.amplify(subject, opened["eeg"], pace, chunk, seconds, stimuli)
         if isinstance(stimuli, amplifier.Responder):

@@ -3,12 +3,11 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from streamer.exam.protocol import cycles_per_degree
 from streamer.session.visit import Exam, Step
 from streamer.settings import Settings
-from streamer.simulation.amplifier import Responder, amplify, eeg_stream
+from streamer.simulation.amplifier import Responder, Schedule, amplify, eeg_stream
 from streamer.simulation.outlets import Outlet, Pace, Stop, default_chunk
 from streamer.simulation.subject import Subject, spatial_gain
 from streamer.simulation.traits import SIDES, Traits
@@ -87,7 +86,7 @@ def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
 def simulate(
     exam: Exam, settings: Settings, subject: Subject, step: Callable[[], Step | None], stop: Stop
 ) -> None:
-    def on_stimulus(time_s: float) -> None:
+    def on_stimulus(time_s: float, _label: str) -> None:
         if now := step():
             respond(exam, subject, now, time_s)
 
@@ -95,7 +94,7 @@ def simulate(
 
 
 def send_eeg(
-    settings: Settings, subject: Subject, on_stimulus: Callable[[float], object], stop: Stop
+    settings: Settings, subject: Subject, on_stimulus: Callable[[float, str], object], stop: Stop
 ) -> None:
     """Until `stop`. The stimuli are the window's or, if the subject has a trigger, a stimulator's."""
     lsl = load_lsl(True)
@@ -113,12 +112,11 @@ def send_eeg(
         outlet.close()
 
     if subject.traits.trigger:
-        send(_Stimulator(on_stimulus))
+        # An outside stimulator flashes through prompts and rests as well.
+        send(Schedule(on_stimulus, pace, _STIMULATOR_PERIOD_S))
         return
     listening = threading.Event()
-    responder = Responder(
-        lsl, settings.markers or "", pace, lambda time_s, _: on_stimulus(time_s), lambda _: listening.set()
-    )
+    responder = Responder(lsl, settings.markers or "", pace, on_stimulus, lambda _: listening.set())
     responder.start()
     try:
         # The amplifier appears last, so that the service is not ready before the subject is.
@@ -128,16 +126,3 @@ def send_eeg(
     finally:
         responder.stop.request()
         responder.join()
-
-
-@dataclass
-class _Stimulator:
-    """An outside stimulator, which flashes through prompts and rests as well."""
-
-    flash: Callable[[float], object]
-    next_s: float = _STIMULATOR_PERIOD_S
-
-    def __call__(self, until_s: float) -> None:
-        while self.next_s <= until_s:
-            self.flash(self.next_s)
-            self.next_s += _STIMULATOR_PERIOD_S

@@ -1,9 +1,10 @@
 """A synthetic subject behind an LSL outlet, and the things that can stimulate it."""
 
+import math
 import queue
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
@@ -46,34 +47,26 @@ def amplify(
 
 @dataclass
 class Schedule:
-    """Regular stimuli: reversals, or with `frequency_hz` steady-state blocks of `block_s` seconds.
+    """Regular stimuli, which take the `labels` in turn. `respond` is called with each one's time and label.
 
-    Blocks take the `patterns_cpd` in turn, each marked by its name in place of `label`.
+    A steady-state block lasts `block_s`, and must be over before the EEG ends at `seconds`.
     """
 
-    subject: Subject
-    markers: Outlet | None
+    respond: Callable[[float, str], object]
     pace: Pace
-    label: str
     period_s: float
-    seconds: float
-    frequency_hz: float | None = None
+    markers: Outlet | None = None
+    labels: Sequence[str] = ("",)
+    seconds: float = math.inf
     block_s: float = 0.0
-    patterns_cpd: dict[str, float] = field(default_factory=dict)
     count: int = 0
 
     def __call__(self, until_s: float) -> None:
         while (time_s := _MARGIN_S + self.count * self.period_s) <= until_s:
             if time_s + self.block_s + _MARGIN_S > self.seconds:
                 return
-            labels = list(self.patterns_cpd) or [self.label]
-            label = labels[self.count % len(labels)]
-            if self.frequency_hz:
-                self.subject.flicker(
-                    time_s, self.frequency_hz, self.block_s, cpd=self.patterns_cpd.get(label)
-                )
-            else:
-                self.subject.stimulate(time_s)
+            label = self.labels[self.count % len(self.labels)]
+            self.respond(time_s, label)
             if self.markers:
                 self.markers.mark(label, self.pace.origin_s + time_s)
             self.count += 1

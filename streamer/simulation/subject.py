@@ -164,7 +164,6 @@ class Subject:
         duration_s: float,
         latency_ms: float | None = None,
         amplitude_uv: float | None = None,
-        code: int = 1,
         cpd: float | None = None,
     ) -> None:
         """A steady-state block, marked at `time_s`. Each harmonic has a crest one latency after the light.
@@ -188,7 +187,7 @@ class Subject:
 
         self._events.append(_Event(light_s, light_s + duration_s, shape, self._response_gains))
         reversals = math.ceil(duration_s * frequency_hz) if traits.photodiode else 0
-        self._mark(time_s, code, [light_s + n / frequency_hz for n in range(reversals)])
+        self._mark(time_s, 1, [light_s + n / frequency_hz for n in range(reversals)])
 
     def rest(self, time_s: float) -> None:
         """Cut the stimuli announced so far short at `time_s`, as when a rig ends a block early."""

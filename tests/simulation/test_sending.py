@@ -12,7 +12,6 @@ import pytest
 
 from streamer.cli.main import main
 from streamer.inputs import Channel, Stream
-from streamer.simulation.amplifier import Schedule
 from streamer.simulation.outlets import Outlet, Pace
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
@@ -68,12 +67,14 @@ def test_simulate_sends_every_sample_of_its_subject_and_none_early():
 
 
 def test_blocks_take_the_patterns_in_turn_and_fade_at_the_limit():
-    subject = Subject(Traits(rate=250, noise_uv=0, alpha_uv=0, mains_uv=0, blinks_per_minute=0, limit_cpd=16))
-    marks, patterns_cpd = [], {"coarse": 2.0, "fine": 8.0, "unseen": 20.0}
-    markers = SimpleNamespace(mark=lambda label, stamp_s: marks.append(label))
-    Schedule(subject, markers, SimpleNamespace(origin_s=0), "r", 2, 9, 10, 1, patterns_cpd)(9)
-    assert marks == ["coarse", "fine", "unseen", "coarse"]
-    blocks = subject.read(9 * 250)[:, 0].reshape(9, 250)[1::2]
+    name = unique("sim")
+    patterns = [f"--spatial-frequency={each}" for each in ("coarse=2", "fine=8", "unseen=20")]
+    options = ["--rate=250", "--limit-cpd=16", "--frequency=10", "--duration=1", "--seconds=9", "--speed=10"]
+    with start("simulate", "--local", "--wait", "--name", name, *options, *patterns, *QUIET) as child:
+        eeg, markers = record(name)
+        child.finish()
+    assert markers.rows == [["coarse"], ["fine"], ["unseen"], ["coarse"]]
+    blocks = np.array(eeg.rows)[:, 0].reshape(9, 250)[1::2]
     assert np.abs(np.fft.rfft(blocks))[:, 10] / 125 == pytest.approx([10, 5, 0, 10], abs=0.1)
 
 

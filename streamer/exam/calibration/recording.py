@@ -34,7 +34,9 @@ def record(window: Window, order: Stimulate, given: dict[str, Any], sensor: Subj
         jobs = [threads.submit(service.run)]
         if sensor:
             settings = build_settings(given)
-            jobs.append(threads.submit(send_eeg, settings, sensor, sensor.stimulate, stop))
+            jobs.append(
+                threads.submit(send_eeg, settings, sensor, lambda time_s, _: sensor.stimulate(time_s), stop)
+            )
         said: set[str | None] = {None}
 
         def wait(is_over: Callable[[], bool], most_s: float) -> bool:
