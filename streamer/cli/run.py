@@ -81,11 +81,11 @@ class _Run:
         if self._stopping:
             return
         if self._args.dashboard or self._args.dashboard_port is not None:
-            from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+            from streamer.views.dashboard.launch import start_dashboard
 
             endpoints = service.publish_endpoint, service.control_endpoint
             dashboard = start_dashboard(*endpoints, self._args.dashboard_port, self._settings.keys)
-            say(ANNOUNCEMENT + self._unless_stopped(lambda: stack.enter_context(dashboard)))
+            self._unless_stopped(lambda: stack.enter_context(dashboard))
         say(f"Messages: {service.publish_endpoint}\nControl: {service.control_endpoint}")
         if service.folder:
             say(f"Recording: {service.folder}")

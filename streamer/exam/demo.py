@@ -3,7 +3,6 @@
 import argparse
 import math
 import secrets
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -13,7 +12,7 @@ from rich.text import Text
 from streamer.client import RigClient
 from streamer.client.subscription import Subscription
 from streamer.errors import UserError
-from streamer.exam.examination import open_service
+from streamer.exam.serving import open_service, running
 from streamer.inputs import marker_stream
 from streamer.results.series import Series
 from streamer.settings import Settings
@@ -24,7 +23,7 @@ from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
 from streamer.sources.lsl import load_lsl
 from streamer.views import wording
-from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+from streamer.views.dashboard.launch import start_dashboard
 from streamer.views.summary import summarise
 from streamer.views.terminal.console import on_signals, reader_has_gone, say
 from streamer.views.terminal.live import REFRESH_S, LiveView, result
@@ -39,7 +38,7 @@ _DISPLAY_LAG_MS = 40.0
 
 def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings) -> int:
     """The command's exit status."""
-    lsl, eyes, stop, amplifier_stop = load_lsl(True), three_eyes(), Stop(), Stop()
+    lsl, eyes, stop = load_lsl(True), three_eyes(), Stop()
     lit = settings.photodiode is not None
     lag_ms = _DISPLAY_LAG_MS if lit else 0.0
     subject = Subject(
@@ -68,56 +67,40 @@ def run_demo(args: argparse.Namespace, given: dict[str, Any], settings: Settings
             address = stack.enter_context(
                 start_dashboard(*endpoints, args.port, settings.keys, ending=_FINISHED)
             )
-            say(ANNOUNCEMENT + address)
         stack.enter_context(on_signals(stop.request))
         subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
 
-        def simulate() -> None:
+        def simulate(amplifier_stop: Stop) -> None:
             await_consumers({"eeg": eeg}, amplifier_stop, lambda _: None, settle_s=0.0)
             pace = Pace(lsl, amplifier_stop, args.speed)
             rig = DemoRig(eyes, subject, markers, pace, client, settings)
             amplify(subject, eeg, pace, default_chunk(subject.traits.rate), args.seconds or math.inf, rig)
 
-        threads = stack.enter_context(ThreadPoolExecutor(2, "vep-streamer demo"))
-        # These run in reverse: the service goes first, so that it never sees its amplifier vanish.
-        stack.callback(amplifier_stop.request)
-        stack.callback(service.close)
-        jobs: list[Future[None]] = [threads.submit(service.run), threads.submit(simulate)]
-
-        def going_on() -> bool:
-            return not stop.wait(REFRESH_S) and not any(job.done() for job in jobs)
-
         # Lines of JSON on the same terminal would tear a table that is redrawn.
         live_console = Console(stderr=True, force_interactive=False) if args.jsonl else console
-        with LiveView(subscription, live_console, transient=True) as view:
-            while going_on() and (args.seconds or not eyes[-1].finished):
-                view.refresh()
-        _raise_failure(jobs)
-        with subscription.lock:
-            results = _results(eyes, subscription.live.series, flicker_hz(settings))
-        console.print("", *results, sep="\n")
-        stays = address and console.is_interactive and not (args.seconds or args.jsonl) and going_on()
-        service.close()
-        amplifier_stop.request()
+        with running(service, simulate) as has_ended:
+
+            def going_on() -> bool:
+                return not (stop.wait(REFRESH_S) or has_ended())
+
+            with LiveView(subscription, live_console, transient=True) as view:
+                while going_on() and (args.seconds or not eyes[-1].finished):
+                    view.refresh()
+            with subscription.lock:
+                results = _results(eyes, subscription.live.series, flicker_hz(settings))
+            console.print("", *results, sep="\n")
+            stays = address and console.is_interactive and not (args.seconds or args.jsonl) and going_on()
         say(_FINISHED)
         if stays:
             say(f"The dashboard stays at {address} for {_LOOK_S} s more. Ctrl-C ends the demo now.")
-            for _ in range(round(_LOOK_S / REFRESH_S)):
-                if stop.wait(REFRESH_S):
-                    break
-    _raise_failure(jobs)
+            stop.wait(_LOOK_S)
+    has_ended()  # raises a failure that came while they were ending
     if lines and lines.error and not reader_has_gone(lines.error):
         raise UserError(f"Stopped, because standard output cannot be written: {lines.error.strerror}.")
     if service.folder:
         say(f"The session is in {service.folder}. `vep-streamer report` makes a report of it.")
     return 0
-
-
-def _raise_failure(jobs: list[Future[None]]) -> None:
-    for job in jobs:
-        if job.done():
-            job.result()
 
 
 def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> list[Any]:
@@ -129,14 +112,16 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
             if frequency_hz
             else f"P100 {eye.latency_ms:.1f} ms"
         )
-        running = next(
+        condition = next(
             (item for item in series.conditions.values() if item.name.startswith(f"{eye.label}/")), None
         )
-        measured, trials = (result(running), running.counts.accepted) if running else (wording.NOTHING, 0)
-        verdict = "No decision" if eye.finished else "Unfinished" if running else "Not run"
+        measured, trials = (
+            (result(condition), condition.counts.accepted) if condition else (wording.NOTHING, 0)
+        )
+        verdict = "No decision" if eye.finished else "Unfinished" if condition else "Not run"
         if decision := eye.decision:
             verdict, trials = wording.verdict(decision)[0], decision.k
-            verdict = "\n".join([verdict, *(summarise(running).flags if running else ())])
+            verdict = "\n".join([verdict, *(summarise(condition).flags if condition else ())])
             if decision.peak:
                 measured = wording.latency(decision.peak)
             elif not decision.detected:

@@ -6,8 +6,8 @@ import threading
 import time
 import webbrowser
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from streamer.client import RigClient
@@ -20,6 +20,7 @@ from streamer.exam.plan import Plan
 from streamer.exam.protocol import sizes_warning
 from streamer.exam.resuming import Resumption
 from streamer.exam.room import reserve_for_report
+from streamer.exam.serving import open_service, running
 from streamer.exam.simulated import simulate, simulated_subject, truth
 from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
@@ -28,7 +29,6 @@ from streamer.messages import Status, encode
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
 from streamer.session.monitor import Monitor
-from streamer.session.playback import Playback
 from streamer.session.schema import EXAM, REPORT, RESERVE
 from streamer.session.sheet import Row, step_row
 from streamer.session.titles import step_title
@@ -36,12 +36,11 @@ from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
 from streamer.views import comparisons, rows
-from streamer.views.dashboard.launch import ANNOUNCEMENT, start_dashboard
+from streamer.views.dashboard.launch import start_dashboard
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import ChangeNews
 
-_ANY_PORT = "tcp://127.0.0.1:*"
 _PUBLISH_S = 0.2
 # The time that the dashboard gets to hand the report to its pages.
 _HAND_OVER_S = 1.5
@@ -49,21 +48,6 @@ _HAND_OVER_S = 1.5
 
 class _Stopped(Exception):
     """By Ctrl-C, or by the stop action."""
-
-
-def open_service(
-    given: dict[str, Any], lines: QueuedOutput | None, *, simulated: bool, resume: Playback | None = None
-) -> Service:
-    """On the usual ports or, if either is taken, on free ones. Any other mistake comes up again."""
-    try:
-        service = Service(given, simulated=simulated, resume=resume)
-    except UserError:
-        service = Service(
-            {"publish": _ANY_PORT, "control": _ANY_PORT} | given, simulated=simulated, resume=resume
-        )
-    if lines:
-        service.on_payload = lambda _, payload: lines.put(payload + b"\n")
-    return service
 
 
 def _is_settled(row: Row, status: Status) -> bool:
@@ -84,7 +68,6 @@ class Examination:
         )
         self._stop = Stop()
         self._service: Service | None = None
-        self._jobs: list[Future[None]] = []
         self._due_s, self._changes = 0.0, ChangeNews()
         self._saved, self._said = b"", set[str]()
 
@@ -137,8 +120,8 @@ class Examination:
             )
             address = last.enter_context(dashboard)
             last.callback(time.sleep, _HAND_OVER_S)
-            say(ANNOUNCEMENT + address)
-            self._browse(address)
+            if self._browses:
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         last.enter_context(on_signals(self._stop.request))
         self._service = service
         self._progress = Progress(exam=exam, subject=settings.subject)
@@ -149,17 +132,10 @@ class Examination:
         conductor = Conductor(steps, self._window, service, client, subscription, monitor)
         service.on_request = conductor.answer
 
-        threads, amplifier_stop = stack.enter_context(ThreadPoolExecutor(2, "vep-streamer exam")), Stop()
-        # These run in reverse: the service never sees its amplifier vanish.
-        stack.callback(amplifier_stop.request)
-        stack.callback(service.close)
-        stack.callback(self._wind_up)
         self._save()
-        self._jobs.append(threads.submit(service.run))
-        if subject:
-            self._jobs.append(
-                threads.submit(simulate, exam, settings, subject, lambda: steps.step, amplifier_stop)
-            )
+        amplifier = partial(simulate, exam, settings, subject, lambda: steps.step) if subject else None
+        self._has_ended = stack.enter_context(running(service, amplifier))
+        stack.callback(self._wind_up)
         return conductor
 
     def _open_service(self, stack: ExitStack, given: dict[str, Any]) -> Service:
@@ -195,11 +171,7 @@ class Examination:
 
     def _tick(self) -> None:
         self._window.check()
-        for job in self._jobs:
-            if job.done():
-                job.result()
-                raise _Stopped
-        if self._stop.requested:
+        if self._has_ended() or self._stop.requested:
             raise _Stopped
         if self._service and self._service.has_stopped_recording:
             raise UserError("The disk was full for too long. Make room, and go on with --resume.")
@@ -273,7 +245,3 @@ class Examination:
             print(printable(f"Report: {report}"))
         if self._browses:
             webbrowser.open(report.absolute().as_uri())
-
-    def _browse(self, address: str) -> None:
-        if self._browses:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

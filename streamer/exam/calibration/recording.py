@@ -2,21 +2,19 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from streamer.errors import UserError
+from streamer.exam.serving import FREE_PORTS, running
 from streamer.exam.simulated import send_eeg
 from streamer.exam.window import FAULTS, Show, Stimulate, Window
 from streamer.messages import Snapshot
 from streamer.server.service import Service
 from streamer.settings import build_settings
-from streamer.simulation.outlets import Stop
 from streamer.simulation.subject import Subject
 from streamer.views.terminal.console import say
 
-_ANY_PORT = "tcp://127.0.0.1:*"
 _CONNECT_S, _TICK_S = 60.0, 0.05
 # For the last trial's window, and for the longest delay before it.
 _LAST_TRIAL_S = 1.5
@@ -24,19 +22,12 @@ _LAST_TRIAL_S = 1.5
 
 def record(window: Window, order: Stimulate, given: dict[str, Any], sensor: Subject | None) -> Snapshot:
     """`sensor` is a simulated amplifier, with a light sensor on it and no response in its EEG."""
-    given = given | {"publish": _ANY_PORT, "control": _ANY_PORT, "trigger": None, "event": ()}
+    given = given | FREE_PORTS | {"trigger": None, "event": ()}
     window.order(Show("Connecting to the amplifier…"))
-    with ExitStack() as stack:
-        service = stack.enter_context(Service(given, simulated=sensor is not None))
-        threads, stop = stack.enter_context(ThreadPoolExecutor(2)), Stop()
-        stack.callback(stop.request)
-        stack.callback(service.close)
-        jobs = [threads.submit(service.run)]
-        if sensor:
-            settings = build_settings(given)
-            jobs.append(
-                threads.submit(send_eeg, settings, sensor, lambda time_s, _: sensor.stimulate(time_s), stop)
-            )
+    amplifier = None
+    if sensor:
+        amplifier = partial(send_eeg, build_settings(given), sensor, lambda at_s, _: sensor.stimulate(at_s))
+    with Service(given, simulated=sensor is not None) as service, running(service, amplifier) as has_ended:
         said: set[str | None] = {None}
 
         def wait(is_over: Callable[[], bool], most_s: float) -> bool:
@@ -44,9 +35,7 @@ def record(window: Window, order: Stimulate, given: dict[str, Any], sensor: Subj
             while not is_over() and time.monotonic() < deadline_s:
                 time.sleep(_TICK_S)
                 window.check()
-                for job in jobs:
-                    if job.done():
-                        job.result()
+                has_ended()  # raises a failure
                 if not sensor and (detail := service.snapshot().status.detail) not in said:
                     said.add(detail)
                     say(detail or "")

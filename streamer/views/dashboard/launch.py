@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from streamer.errors import UserError
+from streamer.views.terminal.console import say
 
 ANNOUNCEMENT = "Dashboard: "
 _START_S = 60.0
@@ -27,7 +28,7 @@ def start_dashboard(
     report: Path | None = None,
     ending: str | None = None,
 ) -> Iterator[str]:
-    """Serve the dashboard of the service at these endpoints, and give its address.
+    """Serve the dashboard of the service at these endpoints, and announce and give its address.
 
     Without `port` it takes the default one, or a free one. The child watches a pipe that the
     system closes when this process ends, so it does not outlive even a `kill -9`.
@@ -51,6 +52,7 @@ def start_dashboard(
             raise UserError(f"The dashboard did not start within {_START_S:g} s.") from None
         if isinstance(address, UserError):
             raise address
+        say(ANNOUNCEMENT + address)
         yield address
     finally:
         child.stdin.close()
