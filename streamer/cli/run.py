@@ -5,10 +5,9 @@ import gc
 import os
 import socket
 import sys
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -109,15 +108,9 @@ class _Run:
 
     def _unless_stopped(self, work: Callable[[], T]) -> T:
         """Do slow work on another thread, since signals are heard only between this one's steps."""
-        future: Future[T] = Future()
-
-        def attempt() -> None:
-            try:
-                future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
-        threading.Thread(target=attempt, name="vep-streamer start-up", daemon=True).start()
+        thread = ThreadPoolExecutor(1, "vep-streamer start-up")
+        future = thread.submit(work)
+        thread.shutdown(wait=False)
         while not self._stopping and not future.done():
             wait([future], 0.05)
         if not wait([future], _GRACE_S).done:

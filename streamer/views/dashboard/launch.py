@@ -1,10 +1,10 @@
 """Runs the dashboard as a child process, so that drawing can never slow acquisition."""
 
-import queue
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -43,15 +43,13 @@ def start_dashboard(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     )
     assert child.stdin and child.stderr
-    outcome: queue.SimpleQueue[str | UserError] = queue.SimpleQueue()
+    outcome: Future[str] = Future()
     threading.Thread(target=_relay, args=(child.stderr, outcome), name="dashboard log", daemon=True).start()
     try:
         try:
-            address = outcome.get(timeout=_START_S)
-        except queue.Empty:
+            address = outcome.result(_START_S)
+        except TimeoutError:
             raise UserError(f"The dashboard did not start within {_START_S:g} s.") from None
-        if isinstance(address, UserError):
-            raise address
         say(ANNOUNCEMENT + address)
         yield address
     finally:
@@ -70,17 +68,17 @@ def _reachable(endpoint: str) -> str:
     return endpoint
 
 
-def _relay(log: IO[bytes], outcome: "queue.SimpleQueue[str | UserError]") -> None:
+def _relay(log: IO[bytes], outcome: Future[str]) -> None:
     """Report the child's address, or why it ended without one; then pass its log on."""
     with log:
         lines = (line.decode("utf-8", "replace").rstrip() for line in log)
         before: list[str] = []
         for line in lines:
             if line.startswith(ANNOUNCEMENT):
-                outcome.put(line.removeprefix(ANNOUNCEMENT))
+                outcome.set_result(line.removeprefix(ANNOUNCEMENT))
                 break
             before.append(line)
         else:
-            outcome.put(UserError(" ".join(["The dashboard did not start.", *before[-3:]])))
+            outcome.set_exception(UserError(" ".join(["The dashboard did not start.", *before[-3:]])))
         for line in lines:
             print(line, file=sys.stderr)
