@@ -58,11 +58,8 @@ def _describe(path: Path, given: dict[str, object]) -> None:
         if len(times_s) > 1 and not recording.sweep_ms:
             low_s, usual_s, high_s = np.percentile(np.diff(times_s), (0, 50, 100))
             lines[-1] += f" every {usual_s:.3f} s (from {low_s:.3f} to {high_s:.3f})"
-    lines += (
-        [f"       and {len(found.times_s) - _MOST_MARKERS} more"]
-        if len(found.times_s) > _MOST_MARKERS
-        else []
-    )
+    if len(found.times_s) > _MOST_MARKERS:
+        lines.append(f"       and {len(found.times_s) - _MOST_MARKERS} more")
     lines += ["", "To note:", *(f"  {text}" for text in found.oddities)] if found.oddities else []
     lines += ["", "Try:", f"  {found.command}"] if found.command else []
     print(printable("\n".join(line.rstrip() for line in lines)), end="\n\n")

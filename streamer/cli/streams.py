@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import require_range
 from streamer.settings import Settings
-from streamer.views.terminal.console import printable, say
+from streamer.views.terminal.console import say
+from streamer.visible import visible
 
 if TYPE_CHECKING:
     from streamer.inputs import Stream
@@ -26,7 +27,7 @@ def main(args: argparse.Namespace) -> int:
 
     streams = list_streams(load_lsl(settings.local), args.wait)
     for stream in streams:
-        print("\n".join(printable(line).replace("\n", "\\n") for line in _lines(stream)))
+        print("\n".join(map(visible, _lines(stream))))
     if not streams:
         where = (
             "--local looks only on this machine." if settings.local else "Does a firewall block UDP 16571?"

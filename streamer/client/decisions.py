@@ -88,7 +88,7 @@ class Decisions:
         return {
             decision.condition.removeprefix(prefix): decision
             for decision in sorted(self._decisions.values(), key=lambda decision: decision.seq)
-            if (decision.label or None) == label and self._is_current(decision, past_blocks)
+            if decision.label == label and self._is_current(decision, past_blocks)
         }
 
     def _is_current(self, decision: Decision, past_blocks: dict[str, int]) -> bool:

@@ -115,13 +115,10 @@ class RigClient(Closing):
     @property
     def changes(self) -> list[Change]:
         """The changes of a response that last, under the service's present label, oldest first."""
-        status = self.status
-        prefix = f"{status.label}/" if status and status.label else ""
-        return (
-            [each for each in status.changes if each.lasts and each.condition.startswith(prefix)]
-            if status
-            else []
-        )
+        if (status := self.status) is None:
+            return []
+        prefix = f"{status.label}/" if status.label else ""
+        return [each for each in status.changes if each.lasts and each.condition.startswith(prefix)]
 
     def wait_ready(self, timeout_s: float | None = None) -> None:
         """Wait until `ready`. After `timeout_s` raise `NoReply`, a `TimeoutError`, with the reason."""
@@ -252,7 +249,7 @@ class _Follower(threading.Thread):
             obstacle = self.trouble or _UNCONFIRMED
         else:
             label = known.status.label if run.label is None else run.label or None
-            if label != (known.status.label or None):
+            if label != known.status.label:
                 obstacle = f"The service's label was changed from {label!r} to {known.status.label!r}."
             decisions = known.decisions(label, self._past_blocks if known.series == self._past_series else {})
         self.view = _View(run, known.status, self._heard_s, obstacle, self._refusal, decisions)

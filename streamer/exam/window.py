@@ -113,15 +113,11 @@ class Escaped(Exception):
     """The operator pressed Escape, or closed the window."""
 
 
-def require_display() -> None:
-    """Refuse at once where it is plain that no window can open."""
-    if sys.platform not in ("win32", "darwin") and not os.environ.get("DISPLAY"):
-        raise UserError(NO_DISPLAY)
-
-
 def find_monitor(screen: int) -> Monitor:
     """It is asked for in a process of its own, since pyglet takes over the one that loads it."""
-    require_display()
+    # Refuse at once where it is plain that no window can open.
+    if sys.platform not in ("win32", "darwin") and not os.environ.get("DISPLAY"):
+        raise UserError(NO_DISPLAY)
     with Window(Describe(screen)) as window:
         return window.wait_for(Monitor)
 

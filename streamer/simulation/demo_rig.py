@@ -57,13 +57,8 @@ class DemoRig:
         client: RigClient,
         settings: Settings,
     ) -> None:
-        self._eyes, self._subject, self._markers, self._pace, self._client = (
-            eyes,
-            subject,
-            markers,
-            pace,
-            client,
-        )
+        self._eyes, self._subject, self._markers = eyes, subject, markers
+        self._pace, self._client = pace, client
         self._frequency_hz = flicker_hz(settings)
         trial_s = (
             settings.cycles / self._frequency_hz if self._frequency_hz and settings.cycles else _REVERSAL_S

@@ -17,10 +17,6 @@ class Flash(Frames):
     def pictures(self, gamma: float) -> list[bytes]:
         return [b"\xff" * 3 * self.pattern.columns * self.pattern.rows]
 
-    @property
-    def picture(self) -> int | None:
-        return 0 if self.is_on else None
-
 
 def fit_flash(pattern: Pattern, display: Display, field_deg: float) -> Pattern:
     """The flash with as much of the field as this display has. Rounding never takes it beyond the limit."""

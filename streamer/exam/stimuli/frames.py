@@ -34,9 +34,9 @@ class Frames(ABC):
         """Each as rows of RGB pixels, of the pattern's size."""
 
     @property
-    @abstractmethod
     def picture(self) -> int | None:
         """Which of them this frame shows, or None for the background alone."""
+        return 0 if self.is_on else None
 
     @property
     def spent(self) -> bool:

@@ -7,7 +7,3 @@ from streamer.exam.stimuli.frames import Frames
 class Onset(Frames):
     def pictures(self, gamma: float) -> list[bytes]:
         return [board_pixels(self.pattern, gamma, 0)]
-
-    @property
-    def picture(self) -> int | None:
-        return 0 if self.is_on else None

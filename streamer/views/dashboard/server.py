@@ -17,6 +17,7 @@ from tornado import httpserver, netutil, web, websocket
 from streamer import capacity
 from streamer.client.subscription import Subscription
 from streamer.errors import UserError
+from streamer.server.control import Request
 from streamer.session.monitor import Monitor
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
@@ -55,15 +56,12 @@ class Choose(view.Choice, tag="choose"):
     """The reader picked a condition or a channel."""
 
 
-class Press(msgspec.Struct, tag="press"):
+class Press(Request, tag="press", kw_only=True):
     """A button. `session` is the one that the reader was looking at."""
 
     action: Literal["pause", "resume", "reset", "label", "baseline", "start", "skip", "repeat", "correct"]
     session: str
     label: str | None = None
-    step: str | None = None
-    peak: str | None = None
-    latency_ms: float | None = None
 
 
 _decode = msgspec.json.Decoder(Drawn | Choose | Press).decode

@@ -5,7 +5,6 @@ import ctypes
 import errno
 import io
 import os
-import re
 import signal
 import sys
 import threading
@@ -15,8 +14,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from types import FrameType
 
-# Control characters other than the newline, and the marks that reorder text.
-_UNSAFE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+from streamer.visible import visible
+
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 # Of Windows: the console was closed, and the time that a process then has left.
 _CLOSE_EVENT, _CLOSING_S = 2, 5.0
@@ -50,8 +49,8 @@ def drop_stdout() -> None:
 
 
 def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that a stream's name cannot drive the terminal."""
-    return _UNSAFE.sub(lambda match: ascii(match.group())[1:-1], text)
+    """Each line made `visible`, so that a stream's name cannot drive the terminal."""
+    return "\n".join(map(visible, text.split("\n")))
 
 
 def say(text: str) -> None:
