@@ -142,7 +142,7 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         warnings.append("The service was restarted. This is a new session, with new averages.")
 
     title = _STATES[state]
-    paused = alive and status is not None and (status.paused or state == "paused")
+    paused = alive and status is not None and status.paused
     if paused and state != "paused":
         title += ", paused"
     idle_s = None if live.trial_s is None else now_s - live.trial_s

@@ -39,16 +39,6 @@ class ScriptedExam(ScriptedService):
         left = average("left/large", 32, names=("Oz", "O1"), label="left")
         left.channels[1] = average(latency_ms=140.0, names=("O1",)).channels[0]
         self.emit(left)
-        about = {
-            "condition": "left/large",
-            "channel": "Oz",
-            "unit": "ms",
-            "limits": (85, 115),
-            "standing": "within",
-        }
-        self.status_fields = {
-            "findings": [Finding(measure="latency", value=101.0, low=98.0, high=104.0, **about)]
-        }
         runs = [Run(trials, left.channels[0].conventional.waveform) for trials in (16, 32)]
         steps = [
             Step(eye="left", pattern="large", label="left", state="done", runs=runs, stimuli=32),
@@ -77,7 +67,16 @@ class ScriptedExam(ScriptedService):
         with self._lock:
             if self.progress:
                 self._traces.send_multipart([b"exam", encode(self.progress)])
+                self.status_fields["findings"] = [self._latency(self.progress.exam.steps[0])]
             return super().report()
+
+    def _latency(self, step):
+        """As the service files it: the operator's correction, or else the latest average's peak."""
+        peak = self.averages[step.condition, None].deciding().conventional.peak("P100")
+        latency_ms = step.corrections_ms.get("P100", peak.latency_ms)
+        low, high = (None, None) if step.corrections else peak.interval_ms
+        about = {"condition": step.condition, "channel": "Oz", "unit": "ms", "limits": (85, 115)}
+        return Finding(measure="latency", value=latency_ms, low=low, high=high, standing="within", **about)
 
     def _answer(self, request):
         action = request["action"]
