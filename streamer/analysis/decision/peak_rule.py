@@ -5,8 +5,6 @@ Many healthy people have a later wave that is taller than their P100, which is w
 
 import math
 
-import numpy as np
-
 from streamer.analysis.jit import inner, kernel
 from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
@@ -26,12 +24,15 @@ _USUAL_P100_MS, _TROUGH_RATIO = (85.0, 132.0), 1.2
 
 
 @kernel
-def apply_rule(waves: Floats, low_ms: float, high_ms: float, least_share: float, answers: Floats) -> None:
+def apply_rule(
+    waves: Floats, low_ms: float, high_ms: float, least_share: float, scratch: Floats, answers: Floats
+) -> None:
     """Fill in an answer for each wave, with NaN where it has no such extremum.
 
     The peak is the first crest between the two times whose rise is `least_share` of the largest there.
+    `scratch` has room for two waves.
     """
-    rises, times_ms = np.zeros(waves.shape[1]), np.zeros(waves.shape[1])
+    rises, times_ms = scratch[0], scratch[1]
     for row in range(len(waves)):
         wave, lowest, highest, largest = waves[row], math.inf, -math.inf, 0.0
         for value in wave:

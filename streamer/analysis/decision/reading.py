@@ -107,7 +107,7 @@ def _commonest(dissent: dict[str, NDArray[np.bool_]]) -> str | None:
 
 def _answers(waves: Floats, low_ms: float, high_ms: float, least_share: float) -> Floats:
     answers = np.empty((len(waves), len(COLUMNS)))
-    apply_rule(waves, float(low_ms), float(high_ms), least_share, answers)
+    apply_rule(waves, float(low_ms), float(high_ms), least_share, np.empty((2, waves.shape[1])), answers)
     return answers
 
 

@@ -57,7 +57,7 @@ class Screening:
 
         A lateral channel that swings too far on its own is set to zero.
         """
-        _measure_swings(epoch.filtered, swings := np.empty(len(epoch.filtered)))
+        swings = epoch.filtered.max(axis=1) - epoch.filtered.min(axis=1)
         swings_uv, limit_uv = swings.tolist(), self._reject_uv
         self._swings_uv.append(deciding_uv := swings_uv[self._derivation.published_deciding])
         for row in self._derivation.spare:
@@ -120,15 +120,6 @@ class Screening:
         return [i for i, members in enumerate(derivation.members) if any(faults[m] for m in members)]
 
 
-@kernel
-def _measure_swings(waves: Floats, swings: Floats) -> None:
-    for row in range(len(waves)):
-        low = high = waves[row, 0]
-        for i in range(waves.shape[1]):
-            low, high = min(low, waves[row, i]), max(high, waves[row, i])
-        swings[row] = high - low
-
-
 def tally(electrodes: Floats, count: int) -> Tally:
     """Of the first samples, so that `screen` need not read them again."""
     _tally(electrodes, 0, count, sums := np.zeros((len(electrodes), 2)))
@@ -138,7 +129,9 @@ def tally(electrodes: Floats, count: int) -> Tally:
 def screen(electrodes: Floats, rate_hz: float, head: Tally | None = None) -> NDArray[np.int64]:
     """For each row: NON_FINITE, FLAT (wholly, or stuck for a while), RAILED (held at an extreme) or SOUND."""
     faults = np.zeros(len(electrodes), dtype=np.int64)
-    _screen(electrodes, *(head or (0, np.zeros((len(electrodes), 2)))), rate_hz, faults)
+    first, sums = head or (0, np.zeros((len(electrodes), 2)))
+    _tally(electrodes, first, electrodes.shape[1], sums)
+    _screen(electrodes, sums, rate_hz, faults)
     return faults
 
 
@@ -155,8 +148,7 @@ def _tally(electrodes: Floats, first: int, end: int, sums: Floats) -> None:
 
 
 @kernel
-def _screen(electrodes: Floats, first: int, sums: Floats, rate_hz: float, faults: NDArray[np.int64]) -> None:
-    _tally(electrodes, first, electrodes.shape[1], sums)
+def _screen(electrodes: Floats, sums: Floats, rate_hz: float, faults: NDArray[np.int64]) -> None:
     for row in range(len(electrodes)):
         wave, total, held = electrodes[row], sums[row, 0], sums[row, 1]
         if not total < _BEYOND_ANY_AMPLIFIER_UV:
