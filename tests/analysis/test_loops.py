@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamer.analysis import loops
-from streamer.analysis.signal.screening import _tally
+from streamer.analysis.signal.screening import _measure_swings
 
 
 # Called from Python, an `inner` function runs as Python. Only compiled code calls its compiled form.
@@ -38,4 +38,4 @@ def test_a_run_that_checks_bounds_has_no_unchecked_kernel_from_a_cache():
     with pytest.raises(IndexError):
         dot(np.ones(8)[:4], 1, np.ones(4), 0, 4)
     with pytest.raises(IndexError):
-        _tally(np.ones((2, 4)), 0, 4, np.ones((2, 2))[:1])
+        _measure_swings(np.ones((2, 4)), np.ones(2)[:1])

@@ -88,25 +88,33 @@ def average_channels(
 ) -> list[AverageChannel]:
     """Both averages of each channel, as yet untested. Noise and correlation are from sample `first` on."""
     k, count, halves = filtered.k, len(names), replicates.means()
-    curves, scatters = np.concatenate((filtered.mean, subspace, *halves)), filtered.scatter[:, first:]
-    alike = _correlations(curves[2 * count :, first:].reshape(2, count, -1)) if halves else []
+    curves, figures = np.concatenate((filtered.mean, subspace, *halves)), np.empty((count, 2))
+    _compare(filtered.scatter, curves, first, figures)
     waves, channels = as_waves(curves), []
-    for i, scatter in enumerate((scatters.sum(axis=1) / scatters.shape[1]).tolist()):
+    for i, (scatter, alike) in enumerate(figures.tolist()):
         plain = Curve(waves[i], figure(rho[0][i]), figure(rho_steady[0][i]))
         shrunk = Curve(waves[count + i], figure(rho[1][i]), figure(rho_steady[1][i]))
         noise_uv = figure(math.sqrt(scatter / (k * (k - 1)))) if k > 1 else None
         channels.append(channel := AverageChannel(names[i], plain, shrunk, False, 1.0, noise_uv))
         if halves:
             channel.replicates = waves[2 * count + i], waves[3 * count + i]
-            channel.replicate_correlation = figure(alike[i])
+            channel.replicate_correlation = figure(alike)
     return channels
 
 
-def _correlations(halves: Floats) -> list[float]:
-    """Pearson's r between the two replicates of each channel."""
-    centred = halves - halves.sum(axis=2, keepdims=True) / halves.shape[2]
-    products = np.einsum("aci,bci->cab", centred, centred).tolist()
-    return [ab / math.sqrt(aa * bb) if aa * bb > 0 else math.nan for (aa, ab), (_, bb) in products]
+@kernel
+def _compare(scatter: Floats, curves: Floats, first: int, figures: Floats) -> None:
+    """Each channel's mean scatter, and Pearson's r between the last two sets of curves."""
+    count, size = len(scatter), scatter.shape[1] - first
+    for channel in range(count):
+        a, b = curves[len(curves) - 2 * count + channel], curves[len(curves) - count + channel]
+        total = mean_a = mean_b = aa = ab = bb = 0.0
+        for i in range(first, len(a)):
+            total, mean_a, mean_b = total + scatter[channel, i], mean_a + a[i] / size, mean_b + b[i] / size
+        for i in range(first, len(a)):
+            x, y = a[i] - mean_a, b[i] - mean_b
+            aa, ab, bb = aa + x * x, ab + x * y, bb + y * y
+        figures[channel, 0], figures[channel, 1] = total / size, ab / math.sqrt(aa * bb)
 
 
 def signal_to_noise(rho: float, k: int) -> float:

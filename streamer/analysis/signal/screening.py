@@ -57,7 +57,7 @@ class Screening:
 
         A lateral channel that swings too far on its own is set to zero.
         """
-        swings = epoch.filtered.max(axis=1) - epoch.filtered.min(axis=1)
+        _measure_swings(epoch.filtered, swings := np.empty(len(epoch.filtered)))
         swings_uv, limit_uv = swings.tolist(), self._reject_uv
         self._swings_uv.append(deciding_uv := swings_uv[self._derivation.published_deciding])
         for row in self._derivation.spare:
@@ -118,6 +118,15 @@ class Screening:
         names = listing(derivation.electrodes[electrode] for electrode in faulty)
         self._warn("electrodes", f"Flat, railed or without numbers, and counted as zero: {names}.")
         return [i for i, members in enumerate(derivation.members) if any(faults[m] for m in members)]
+
+
+@kernel
+def _measure_swings(waves: Floats, swings: Floats) -> None:
+    for row in range(len(waves)):
+        low = high = waves[row, 0]
+        for i in range(waves.shape[1]):
+            low, high = min(low, waves[row, i]), max(high, waves[row, i])
+        swings[row] = high - low
 
 
 def tally(electrodes: Floats, count: int) -> Tally:
