@@ -7,8 +7,10 @@ import pytest
 import streamer
 from streamer import Settings
 from streamer.cli.main import main
+from streamer.session.saved import read_session
 from tests.support import backgrounds
 from tests.support.reports import Page, rows
+from tests.support.sessions import Block, examination, record
 from tests.support.shapes import bump
 
 SLOW = {"band": (0.1, 30), "pre_ms": 200, "post_ms": 800, "method": "none"}
@@ -84,3 +86,12 @@ def test_the_terminal_and_the_report_show_them_and_a_wrong_name_is_told(tmp_path
     assert len(rows(tmp_path / "s" / "difference_wave.csv")) == 201
     assert main([*words, "--difference-wave", "targte", "standard"]) == 0
     assert "The conditions are: 'target', 'standard'" in capsys.readouterr().err
+
+
+def test_a_discarded_attempt_has_no_difference_wave(tmp_path):
+    names = "left/reversal-1deg", "right/reversal-1deg"
+    blocks = Block("left"), Block("right", 125.0)
+    assert record(tmp_path / "a", *blocks, difference_wave=names)[-1].difference_wave.condition == names[0]
+    examination(tmp_path / "b", *blocks, Block("left (2)"), difference_wave=names)
+    status = read_session(tmp_path / "b").status
+    assert names[0] in status.conditions and status.difference_wave is None

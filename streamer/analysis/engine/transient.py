@@ -238,14 +238,18 @@ class TransientMode:
             self._status.send()
 
     def _difference_wave(self) -> DifferenceWave | None:
-        terms, index = [], self._deciding
+        terms, index, discarded = [], self._deciding, self._status.filing.discarded
+        filed = [
+            name for name in self._conditions if name in self._log.measurements and name not in discarded
+        ]
         for wanted in self._settings.difference_wave or ():
-            names = [name for name in self._conditions if loose(name) == loose(wanted)]
-            name = wanted if wanted in names or not names else names[0]
-            if name in self._log.measurements and (own := self._conditions.get(name)):
-                means = own.means.latest[index] if own.means else {}
-                terms.append(Term(name, own.average.filtered, own.measurer.spectra, means))
-        if len(terms) < 2:
+            if not (names := [name for name in filed if loose(name) == loose(wanted)]):
+                return None
+            name = wanted if wanted in names else names[0]
+            own = self._conditions[name]
+            means = own.means.latest[index] if own.means else {}
+            terms.append(Term(name, own.average.filtered, own.measurer.spectra, means))
+        if not terms:
             return None
         return difference_wave(
             terms[0], terms[1], self._names[index], index, self._settings, self._window.grid, self._model
