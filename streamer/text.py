@@ -5,7 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import filterfalse
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,9 @@ def _match(data: bytes) -> CharsetMatch:
     return min(matches, key=lambda match: _ENCODINGS.index(match.encoding))
 
 
+@lru_cache
 def decode(data: bytes) -> str:
-    """A label or a header as text. Never raises."""
+    """A label or a header as text. Never raises. A marker stream sends the same few labels over and over."""
     return str(_match(data))
 
 

@@ -96,7 +96,8 @@ class ResponseTest(Evidence):
 
     def add(self, broadband: Floats, template: Floats, coefficients: Floats) -> None:
         """`template` is from earlier trials alone; the noise model has not seen this one's response."""
-        is_new, self._model = coefficients.tobytes() != self._model, coefficients.tobytes()
+        model = coefficients.tobytes()
+        is_new, self._model = model != self._model, model
         shapes, window = (template, self._shapes, self._whitened), (self._first, self._taper, self._blind)
         white, evidence = np.empty(len(self._taper)), np.empty(len(broadband))
         _bet(broadband, *shapes, self.detected, coefficients, is_new, *window, white, self._logs, evidence)

@@ -37,8 +37,9 @@ class StatusReporter:
         self._measured_hz: float | None = None
         self._held = False
         self._steady: dict[int, SteadySummary] = {}
-        # The latest findings, and what they were made of.
+        # The latest findings and difference wave, and what they were made of.
         self._findings: list[Finding] = []
+        self._wave: DifferenceWave | None = None
         self._basis: tuple[dict[str, Measurement], Filing] = {}, self.filing
 
     def warn(self, key: str, text: str | None) -> bool:
@@ -137,7 +138,8 @@ class StatusReporter:
         fields = dict(self._fields)
         if self.state in ("running", "paused"):
             fields["detail"] = fields["detail_code"] = None
-        summary, findings, discarded = self._steady.get(log.series), self._results(), self.filing.discarded
+        self._renew_results()
+        summary, findings, discarded = self._steady.get(log.series), self._findings, self.filing.discarded
         # A doubt is the operator's concern only while the finding has it.
         doubted = {
             f"doubt:{each.condition}" for each in findings if each.measure == "latency" and each.doubts
@@ -160,7 +162,7 @@ class StatusReporter:
             rejected=log.rejected,
             conditions=log.counted(),
             findings=findings,
-            difference_wave=self.difference_wave(),
+            difference_wave=self._wave,
             changes=list(log.changes),
             steady_responses=summary.responses(discarded) if summary else [],
             spatial_limits=summary.limits(discarded) if summary else [],
@@ -171,7 +173,7 @@ class StatusReporter:
         )
         return replace(status, findings=steady_results(status, self.filing)) if summary else status
 
-    def _results(self) -> list[Finding]:
+    def _renew_results(self) -> None:
         """Only what bears on a condition that has changed is worked out again."""
         log, (before, filing) = self._log, self._basis
         now = {name: log.measurements[name] for name in log.counts if name in log.measurements}
@@ -181,7 +183,7 @@ class StatusReporter:
                 each for each in self._findings if each.condition in kept and each.other_condition in kept
             ]
             self._findings, self._basis = results(now.values(), self.filing, known), (now, self.filing)
-        return self._findings
+            self._wave = self.difference_wave()
 
     def send(self) -> None:
         if not self._held:

@@ -26,11 +26,12 @@ def misrouting(one: Response, other: Response) -> Finding:
     if ours is None or theirs is None:
         found.doubts.append("no_trials")
         return found
-    if not (_has_signal(_shapes(ours)) and _has_signal(_shapes(theirs))):
+    shapes = _shapes(ours), _shapes(theirs)
+    if not all(map(_has_signal, shapes)):
         found.doubts.append("no_lateral_signal")
         return found
     found.value = round(float(_shapes(ours.mean(axis=0)) @ _shapes(theirs.mean(axis=0))), 4)
-    found.low, found.high = interval_of(_correlations(_shapes(ours), _shapes(theirs)), found.value)
+    found.low, found.high = interval_of(_correlations(*shapes), found.value)
     return found
 
 

@@ -31,13 +31,14 @@ def _name(condition: Condition) -> str:
 
 def result(condition: Condition) -> str:
     """The running average's main peak or, in steady state, its clearest harmonic."""
-    channel, summary = condition.channel(), summarise(condition)
+    channel = condition.channel()
     if channel is None:
         return NOTHING
     if not channel.detected:
         return "not detected"
     if (harmonic := wording.clearest(channel)) is not None:
         return f"{decimal(harmonic.amplitude_uv)} µV at {harmonic.frequency_hz:g} Hz"
+    summary = summarise(condition)
     return f"{summary.value} ms ({summary.interval})" if summary.unit else "no peak"
 
 
