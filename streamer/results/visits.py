@@ -1,7 +1,5 @@
 """How a finding has changed since an earlier visit."""
 
-from typing import NamedTuple
-
 from msgspec.structs import replace
 
 from streamer.messages import Finding
@@ -9,14 +7,8 @@ from streamer.results.limits import Setup
 from streamer.results.pairs import with_difference
 
 
-class VisitChange(NamedTuple):
-    """`allowed_ms` is the way between the screen's corner and its centre, if only one visit counts it."""
-
-    difference: Finding
-    allowed_ms: float
-
-
-def change_since(found: Finding, ours: Setup, first: Finding, theirs: Setup) -> VisitChange:
+def change_since(found: Finding, ours: Setup, first: Finding, theirs: Setup) -> tuple[Finding, float]:
+    """The change, and the ms from the screen's corner to its centre, if only one visit counts those."""
     later_ms = ours.later_than(theirs) if found.measure == "latency" else 0.0
     value, low, high = (
         None if each is None else each + later_ms for each in (first.value, first.low, first.high)
@@ -26,9 +18,7 @@ def change_since(found: Finding, ours: Setup, first: Finding, theirs: Setup) -> 
     )
     blank.doubts = list(dict.fromkeys(found.doubts + first.doubts))
     blank.corrected = found.corrected or first.corrected
-    return VisitChange(
-        with_difference(blank, (found, replace(first, value=value, low=low, high=high))), later_ms
-    )
+    return with_difference(blank, (found, replace(first, value=value, low=low, high=high))), later_ms
 
 
 def unlike(one: Finding, ours: Setup, other: Finding, theirs: Setup) -> str | None:

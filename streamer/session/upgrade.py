@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from streamer.messages import Average, Decision, Finding, Interval, Message, Status, decode
 from streamer.settings import P100, Settings
@@ -33,7 +34,7 @@ class _Removed(_Doubted):
 
 def upgraded_settings(settings: Settings, stored: dict[str, Any]) -> Settings:
     """A release without `blank_ms` blanked nothing."""
-    return settings if "blank_ms" in stored else msgspec.structs.replace(settings, blank_ms=0.0)
+    return settings if "blank_ms" in stored else replace(settings, blank_ms=0.0)
 
 
 def settings_to_file(filed: str, settings: Settings) -> dict[str, Any]:
@@ -111,12 +112,9 @@ class Upgrade:
                 if value is None or interval is None:
                     continue
                 found = Finding(measure=measure, channel=both[0].name, unit="ms", peak=P100, doubts=doubts)
-                for names, figures in (
-                    ((each.condition, each.other), (value, *interval)),
-                    ((each.other, each.condition), (-value, -interval[1], -interval[0])),
-                ):
-                    keys = "condition", "other_condition", "value", "low", "high"
-                    yield msgspec.structs.replace(found, **dict(zip(keys, (*names, *figures), strict=True)))
+                (low, high), one, other = interval, each.condition, each.other
+                yield replace(found, condition=one, other_condition=other, value=value, low=low, high=high)
+                yield replace(found, condition=other, other_condition=one, value=-value, low=-high, high=-low)
 
 
 def _removed(line: bytes) -> _Removed:

@@ -19,6 +19,10 @@ class Statement:
     lines: list[str]
     flags: list[str]
 
+    def add(self, text: str, *, flagged: bool) -> None:
+        if text:
+            (self.flags if flagged else self.lines).append(text)
+
 
 def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement:
     """`named` puts the peak's name before a latency. `sizes` adds the amplitude and the asymmetry."""
@@ -28,14 +32,12 @@ def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement
     if row.response is None or row.average is None:
         return said
     said.lines.append("; ".join(filter(None, (_certainty(row), counted(row.trials, "trial")))))
-    if text := wording.judgement(row.latency):
-        (said.flags if wording.is_notable(row.latency) else said.lines).append(text)
-    for remark in (
-        comparisons.sizes(row.amplitude, row.asymmetry, lateral_named=row.average.lateral_named)
-        if sizes
-        else ()
-    ):
-        (said.flags if remark.flagged else said.lines).append(remark.text)
+    said.add(wording.judgement(row.latency), flagged=wording.is_notable(row.latency))
+    if sizes:
+        for remark in comparisons.sizes(
+            row.amplitude, row.asymmetry, lateral_named=row.average.lateral_named
+        ):
+            said.add(remark.text, flagged=remark.flagged)
     for name, moved_ms in row.response.corrections_ms.items():
         if name != row.peak_name:
             was = wording.time_of(automatic) if (automatic := row.response.automatic(name)) else "none"

@@ -38,11 +38,8 @@ def summarise(condition: Condition) -> Summary:
     if found:
         latency_ms, interval_ms = found.value, found.interval
     if latency_ms is not None:
-        summary.value, summary.unit, summary.basis = (
-            wording.decimal(latency_ms),
-            "ms",
-            f"{name}, {summary.basis}",
-        )
+        summary.value, summary.unit = wording.decimal(latency_ms), "ms"
+        summary.basis = f"{name}, {summary.basis}"
         summary.interval = f"95%: {wording.span(interval_ms)}" if interval_ms else "corrected"
     if decision:
         summary.now = _decided(decision, average)

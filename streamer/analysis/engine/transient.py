@@ -172,13 +172,8 @@ class TransientMode:
         return measurements
 
     def _average(self, condition: _Condition, measurements: list[Measurement], epoch: Epoch) -> Average:
-        average, settings, grid, own = (
-            condition.average,
-            self._settings,
-            self._window.grid,
-            measurements[self._deciding],
-        )
-        channels = average.channels()
+        average, settings, grid = condition.average, self._settings, self._window.grid
+        channels, own = average.channels(), measurements[self._deciding]
         condition.measurer.test.mark(channels)
         for index, (channel, measured, rule) in enumerate(
             zip(channels, measurements, condition.rules, strict=True)

@@ -1,1 +1,1 @@
-"""One file a measure. Only `results.gather` calls these."""
+"""One file a measure. `results.gather` pairs them and holds them against limits."""

@@ -205,11 +205,8 @@ def result_rows(saved: SavedSession) -> Rows:
     """The filed peak of each row of the sheet, and any other that was corrected."""
     visit = saved.visit
     for row in saved.rows:
-        response, found, remarks = (
-            row.response,
-            row.latency,
-            [*rows.flags(row), rows.history(row.step, visit.exam)],
-        )
+        response, found = row.response, row.latency
+        remarks = [*rows.flags(row), rows.history(row.step, visit.exam)]
         cells: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
         cells.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=row.eye)
         cells.update(condition=row.condition.name if row.condition else None, stimulus=row.stimulus)

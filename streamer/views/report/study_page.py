@@ -10,7 +10,7 @@ from urllib.parse import quote
 import numpy as np
 
 from streamer.errors import counted
-from streamer.messages import Interval
+from streamer.messages import Interval, Status
 from streamer.results.grand_average import GrandAverage, Wave
 from streamer.session.saved import SavedSession
 from streamer.session.schema import REPORT
@@ -57,7 +57,7 @@ class Member:
 def describe(member: Member, saved: SavedSession) -> None:
     """Fill in what its session holds."""
     status = saved.parts[-1].series.status if saved.parts else None
-    member.results, member.simulated = list(_results(saved)), saved.visit.simulated
+    member.results, member.simulated = list(_results(saved, status)), saved.visit.simulated
     member.warnings = saved.status.warnings if saved.status else []
     remarks = (
         *comparisons.between(saved.findings, saved.visit.exam),
@@ -66,7 +66,7 @@ def describe(member: Member, saved: SavedSession) -> None:
     member.remarks = [each.text for each in remarks if each.flagged or not saved.findings[_MOST_REMARKED:]]
 
 
-def _results(saved: SavedSession) -> Iterator[Result]:
+def _results(saved: SavedSession, status: Status | None) -> Iterator[Result]:
     waves = {}
     for row in saved.rows:
         entry, wave = first_page.filed(row, saved.visit.exam, named=True), _wave(row)
@@ -76,7 +76,6 @@ def _results(saved: SavedSession) -> Iterator[Result]:
             entry.lines += wording.further(peaks if channel.detected else {}, channel.means)
         name = "/".join(filter(None, (row.eye, row.stimulus)))
         yield Result(name, entry, wave, is_notable=bool(entry.flags) or not entry.measured)
-    status = saved.parts[-1].series.status if saved.parts else None
     if status and (pair := status.difference_wave):
         one, other = waves.get(pair.condition), waves.get(pair.other)
         entry = Statement("Difference wave", False, wording.further(pair.peaks, pair.means), [])

@@ -46,9 +46,9 @@ def summary_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
         )
         row.update(channel=channel.name, detected=channel.detected, p_value=channel.p_value)
         curve = channel.conventional
-        p100, peaks, rise_uv = curve.p100 if channel.detected else None, curve.peaks, curve.n75_p100_uv
-        row.update(zip(_P100, peak_cells(p100), strict=True), n75_p100_uv=rise_uv if p100 else None)
-        row.update(_further(peaks, channel.means, backed=channel.detected))
+        p100 = curve.p100 if channel.detected else None
+        row.update(zip(_P100, peak_cells(p100), strict=True), n75_p100_uv=curve.n75_p100_uv if p100 else None)
+        row.update(_further(curve.peaks, channel.means, backed=channel.detected))
         if found and size:
             row.update(eye=found.eye, stimulus=found.stimulus, peak=found.peak, corrected=found.corrected)
             row.update(finding_cells(found, LATENCY_COLUMNS) | finding_cells(size, AMPLITUDE_COLUMNS))

@@ -97,10 +97,9 @@ def render(visits: list[SavedSession], title: str | None) -> str:
 
 
 def _entry(found: Finding) -> Statement:
-    texts = list(filter(None, [wording.judgement(found)]))
-    return Statement(
-        wording.figure(found), False, *(([], texts) if wording.is_notable(found) else (texts, []))
-    )
+    said = Statement(wording.figure(found), False, [], [])
+    said.add(wording.judgement(found), flagged=wording.is_notable(found))
+    return said
 
 
 def _titles(visits: list[SavedSession]) -> list[str]:
@@ -131,8 +130,8 @@ def _grid(heading: str, titles: list[str], rows: Rows, visits: list[SavedSession
                 shown.lines.append(
                     f"The change allows for {abs(later_ms):g} ms from the screen's corner to its centre"
                 )
-            texts = shown.flags if is_clear(change) else shown.lines
-            texts.append(f"Change since visit {first_place + 1}: {wording.figure(change, signed=True)}")
+            text = f"Change since visit {first_place + 1}: {wording.figure(change, signed=True)}"
+            shown.add(text, flagged=is_clear(change))
         grid.rows.append(
             (name, [shown_at[place][0] if place in shown_at else None for place in range(len(titles))])
         )
