@@ -12,6 +12,8 @@ Role = Literal["eeg", "markers", "photodiode"]
 # A stimulus program ends a label with this if the onset was not shown on time. On its own, as a marker, it
 # says that the stimulus failed at that time.
 DROPPED = "!dropped"
+# The marker of a cue to blink.
+BLINK = "blink"
 
 
 class Channel(msgspec.Struct, frozen=True):
@@ -32,7 +34,8 @@ class Stream(msgspec.Struct, frozen=True, kw_only=True):
 
     `format` is LSL's name for the value type: float32, double64, string, int8, int16, int32 or int64.
     `xml` is the stream's whole LSL header, where it has one. `step_ms` says that markers come from a
-    channel with samples so far apart.
+    channel with samples so far apart. `high_pass_hz` and `low_pass_hz` are the filters that the source says
+    its samples have been through, 0 for none. `unreferenced` says that the amplifier stores no reference.
     """
 
     name: str
@@ -44,6 +47,9 @@ class Stream(msgspec.Struct, frozen=True, kw_only=True):
     hostname: str = ""
     xml: str = ""
     step_ms: float = 0.0
+    high_pass_hz: float = 0.0
+    low_pass_hz: float = 0.0
+    unreferenced: bool = False
 
 
 def marker_stream(name: str, step_ms: float = 0.0) -> Stream:
@@ -89,10 +95,11 @@ class Lost:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """A control action that changes the analysis: pause, resume, reset, label or baseline."""
+    """A control action that changes the analysis: pause, resume, attend, reset, label or baseline."""
 
     action: str
     label: str | None = None
+    attending: bool | None = None
 
 
 Input = Connected | Chunk | ClockOffset | Lost | Action

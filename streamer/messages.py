@@ -11,7 +11,8 @@ COMBINED = "combined"
 
 Interval = tuple[float, float]
 State = Literal["waiting", "running", "paused", "lost", "stopped"]
-Verdict = Literal["converged", "no_response", "limit"]
+Verdict = Literal["converged", "no_response", "inconclusive", "limit"]
+Polarity = Literal["confirmed", "reversed"]
 # Where an interval lies against the lab's own limits. `borderline` means that it straddles one.
 Standing = Literal["within", "outside", "borderline"]
 
@@ -248,13 +249,14 @@ class Counts(msgspec.Struct):
 
 
 class Quality(msgspec.Struct):
-    """The last second of one analysed channel."""
+    """The last second of one EEG electrode. `problems` are codes, an open set."""
 
     name: str
     noise_uv: float | None
     mains_uv: float | None
     flat: bool
     railed: bool
+    problems: list[str] = []
 
 
 class Lag(msgspec.Struct):
@@ -351,6 +353,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     detail: str | None = None
     detail_code: str | None = None
     paused: bool = False
+    attending: bool = True
     warnings: list[str] = []
     warning_codes: list[str] = []
     label: str | None = None
@@ -368,6 +371,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     rate_hz: float | None = None
     measured_rate_hz: float | None = None
     quality: list[Quality] = []
+    polarity: Polarity | None = None
     lag: Lag | None = None
     declared_lags_ms: dict[str, float] = {}
     control: str | None = None

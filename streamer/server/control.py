@@ -21,6 +21,7 @@ ACTIONS = {
     "snapshot": "the latest status, averages and decisions",
     "pause": "refuse stimuli until resume; recording goes on",
     "resume": "accept stimuli again",
+    "attend": "say whether the subject looks; while not, trials are refused and the stimulus goes on",
     "reset": "clear all averages, counts and decisions",
     "label": "file later stimuli under a label, such as the eye",
     "baseline": "hold each response against its next trials from now on",
@@ -43,6 +44,7 @@ class Request(msgspec.Struct):
 
     action: str
     label: str | msgspec.UnsetType | None = msgspec.UNSET
+    attending: bool | None = None
     step: str | None = None
     peak: str | None = None
     latency_ms: float | None = None
@@ -67,6 +69,8 @@ def parse_request(frames: list[bytes]) -> Request:
         raise UserError(
             'The action needs its text, as in {"action": "label", "label": "left"}; null clears it.'
         )
+    if request.action == "attend" and request.attending is None:
+        raise UserError('The action needs true or false, as in {"action": "attend", "attending": false}.')
     return request
 
 

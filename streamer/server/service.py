@@ -186,7 +186,7 @@ class Service(Closing):
             with self._engine.lock:
                 return msgspec.structs.asdict(self._engine.core.status.snapshot())
         label = request.label if request.action == "label" and isinstance(request.label, str) else None
-        action = Action(request.action, label)
+        action = Action(request.action, label, request.attending if request.action == "attend" else None)
         if action.action == "stop":
             self._receiver.in_turn(self.stop)
             if self._engine.recorder:

@@ -15,7 +15,7 @@ from streamer.session import schema
 from streamer.settings import Settings, typed_values
 from streamer.sources.files.formats import xdf_chunks
 
-_ENGINE_ACTIONS = ("pause", "resume", "reset", "label", "baseline")
+_ENGINE_ACTIONS = ("pause", "resume", "attend", "reset", "label", "baseline")
 
 
 class NoData(UserError):
@@ -116,4 +116,4 @@ class Playback:
         elif isinstance(entry, schema.Warned):
             yield entry
         elif entry.action in _ENGINE_ACTIONS:
-            yield Action(entry.action, entry.label)
+            yield Action(entry.action, entry.label, entry.attending)

@@ -87,6 +87,7 @@ class RecordedEngine:
             for role in self.core.streams.had:
                 self.feed(Lost(role))
             self.feed(Action("resume"))
+            self.feed(Action("attend", attending=True))
             # The stored messages may end before the recording does.
             for average in list(log.averages.values()):
                 log.send(average)

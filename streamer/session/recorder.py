@@ -4,7 +4,7 @@ import platform
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from importlib import metadata
 from typing import Any
@@ -121,7 +121,7 @@ class Recorder:
         elif isinstance(item, Lost):
             self._add(schema.Closed(position=0, time=_now(), role=item.role), 0)
         else:
-            self._add(schema.Acted(position=0, time=_now(), action=item.action, label=item.label), 0)
+            self._add(schema.Acted(position=0, time=_now(), **asdict(item)), 0)
 
     def add_warning(self, key: str, text: str | None) -> None:
         """Record a warning that the engine could not work out again from the input."""

@@ -85,6 +85,7 @@ class Acted(Event, kw_only=True, tag="action"):
 
     action: str
     label: str | None = None
+    attending: bool | None = None
 
 
 class Warned(Event, kw_only=True, tag="warning"):

@@ -1,4 +1,4 @@
-"""The control actions that change the analysis: pause, resume, label, baseline and reset."""
+"""The control actions that change the analysis: pause, resume, attend, label, baseline and reset."""
 
 from streamer import capacity
 from streamer.analysis.engine.status import StatusReporter
@@ -32,8 +32,13 @@ def act(item: Action, streams: EngineStreams, status: StatusReporter) -> None:
             raise UserError("A steady state is not followed through time, so it has no baseline.")
         _interrupt(item.action, streams)
         status.send()
+    elif item.action == "attend":
+        if status.attending != bool(item.attending):
+            status.attending = not status.attending
+            _interrupt(item.action, streams)
+            status.send()
     elif item.action not in ("pause", "resume"):
-        raise unknown("action", item.action, ["pause", "resume", "reset", "label", "baseline"])
+        raise unknown("action", item.action, ["pause", "resume", "attend", "reset", "label", "baseline"])
     elif status.paused != (item.action == "pause"):
         status.paused = not status.paused
         _interrupt(item.action, streams)

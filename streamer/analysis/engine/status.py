@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from streamer.analysis.decision.steady_summary import SteadySummary
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.onsets import Lags
 from streamer.messages import DifferenceWave, Finding, Quality, Snapshot, State, Status
@@ -16,6 +17,8 @@ from streamer.results.gather import results, steady_results
 from streamer.results.measurement import Measurement
 
 _NOTABLE_RATE_ERROR = 0.02
+_PAUSED = Refusal("paused", "The session was paused.")
+_NOT_ATTENDING = Refusal("not_attending", "The subject was not looking.")
 
 
 class StatusReporter:
@@ -24,7 +27,7 @@ class StatusReporter:
     def __init__(self, log: MessageLog) -> None:
         self.state: State = "waiting"
         self.label: str | None = None
-        self.paused = False
+        self.paused, self.attending = False, True
         self.filing = Filing()
         self.difference_wave: Callable[[], DifferenceWave | None] = lambda: None
         # The end of the latest series that a reset closed, of those that had a stimulus.
@@ -41,6 +44,13 @@ class StatusReporter:
         self._findings: list[Finding] = []
         self._wave: DifferenceWave | None = None
         self._basis: tuple[dict[str, Measurement], Filing] = {}, self.filing
+
+    @property
+    def withheld(self) -> Refusal | None:
+        """Why the operator wants no trial now."""
+        if self.paused:
+            return _PAUSED
+        return None if self.attending else _NOT_ATTENDING
 
     def warn(self, key: str, text: str | None) -> bool:
         """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news.
@@ -155,6 +165,7 @@ class StatusReporter:
             series=log.series,
             state=self.state,
             paused=self.paused,
+            attending=self.attending,
             warnings=list(warnings.values()),
             warning_codes=[key.partition(":")[0] for key in warnings],
             label=self.label,

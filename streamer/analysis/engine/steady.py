@@ -13,7 +13,6 @@ from streamer.analysis.engine.event_rules import loose
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.steady_sums import SteadySums
-from streamer.analysis.engine.transient import PAUSED
 from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
@@ -33,6 +32,13 @@ _LEAST_REMAINDER = 0.1
 
 
 @dataclass(slots=True)
+class _Pause:
+    why: Refusal
+    begin_s: float
+    end_s: float = math.inf
+
+
+@dataclass(slots=True)
 class _Block:
     """Times are seconds from the opening marker. `latest_s` is that of the last marker at a reversal."""
 
@@ -43,13 +49,14 @@ class _Block:
     latest_s: float = 0.0
     reversals: deque[Stimulus] = field(default_factory=deque)
     shift_s: float = 0.0
-    pauses: list[list[float]] = field(default_factory=list)
+    pauses: list[_Pause] = field(default_factory=list)
     over: bool = False
 
     def check_pauses(self, since_s: float) -> None:
         """Refuse a trial that begins then, if a pause touches it."""
-        if any(begin_s < since_s + self.window.after_s and since_s < end_s for begin_s, end_s in self.pauses):
-            raise PAUSED.again()
+        for pause in self.pauses:
+            if pause.begin_s < since_s + self.window.after_s and since_s < pause.end_s:
+                raise pause.why.again()
 
 
 class SteadyMode:
@@ -96,8 +103,8 @@ class SteadyMode:
             self._pending.add(stimulus, self._refuse(stimulus, Refusal("no_frequency", text)))
             return
         self._latest = _Block(stimulus, window, self._settings.duration or math.inf)
-        if stimulus.paused:
-            self._latest.pauses.append([-math.inf, math.inf])
+        if stimulus.withheld:
+            self._latest.pauses.append(_Pause(stimulus.withheld, -math.inf))
         self._pending.add(stimulus, self._steps(self._latest, eeg))
 
     def other_marker(self, time_s: float) -> None:
@@ -109,17 +116,19 @@ class SteadyMode:
         self._end_at(time_s)
 
     def interrupt(self, action: str, eeg: EegStream) -> None:
-        """A new label ends the block. In a pause its trials are refused."""
+        """A new label ends the block. While the operator wants no trials, they are refused."""
         block = self._latest
         if block is None:
             return
         now_s = eeg.timeline.newest_s + eeg.offset_s
         if action == "label":
             self._end_at(now_s)
-        elif action == "pause":
-            block.pauses.append([now_s - block.stimulus.time_s, math.inf])
-        elif block.pauses:
-            block.pauses[-1][1] = now_s - block.stimulus.time_s
+            return
+        since_s = now_s - block.stimulus.time_s
+        if block.pauses:
+            block.pauses[-1].end_s = min(block.pauses[-1].end_s, since_s)
+        if why := self._status.withheld:
+            block.pauses.append(_Pause(why, since_s))
 
     def _continues(self, block: _Block, stimulus: Stimulus) -> bool:
         since_s, window = stimulus.time_s - block.stimulus.time_s, block.window

@@ -130,7 +130,7 @@ class Stimuli:
                 mode.other_marker(time_s)
             return
         self._code_s = time_s
-        stimulus = Stimulus(name, self._status.label, time_s, source, position, self._status.paused)
+        stimulus = Stimulus(name, self._status.label, time_s, source, position, self._status.withheld)
         stimulus.dropped_frame = dropped_frame
         if markers and source == "marker":
             stimulus.slack_ms = markers.slack_ms

@@ -35,7 +35,6 @@ from streamer.results.filing import eyes_and_stimuli
 from streamer.results.measurement import Measurement
 from streamer.settings import Settings, main_peak, named_means, named_peaks
 
-PAUSED = Refusal("paused", "The session was paused.")
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
 _RESPONSE_S, _SAME_S = 0.23, 0.11
 # About how many numbers it takes to describe a VEP.
@@ -97,7 +96,9 @@ class TransientMode:
             stimulus.dropped_frame |= stimulus.time_s <= time_s < stimulus.time_s + self._window.after_s
 
     def interrupt(self, action: str, eeg: EegStream) -> None:
-        """A pause or a label means nothing here: each stimulus carries its own."""
+        """Each stimulus carries its own label and pause. A subject looks away before the operator says so."""
+        for stimulus in self._pending.stimuli() if action == "attend" else ():
+            stimulus.withheld = stimulus.withheld or self._status.withheld
         for condition in self._conditions.values() if action == "baseline" else ():
             condition.course.renew_baseline()
             condition.changes.end()
@@ -126,20 +127,22 @@ class TransientMode:
         """The way of one trial. It yields while its samples have not arrived."""
         window, condition, epoch = self._window, self._conditions[stimulus.condition], None
         try:
-            if stimulus.paused:
-                raise PAUSED.again()
+            if stimulus.withheld:
+                raise stimulus.withheld.again()
             self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = eeg.without_drift(epoch, window, line, onset) if window.holds_drift else epoch
             epoch = self._combination.join(epoch) if self._combination else epoch
+            if stimulus.withheld:
+                raise stimulus.withheld.again()
             if stimulus.dropped_frame:
                 raise Refusal("dropped_frame", "The display failed during the trial.")
             eeg.screening.check_swing(epoch)  # screening
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
-            condition.changes.after_stimulus(refused=not stimulus.paused)
+            condition.changes.after_stimulus(refused=not stimulus.withheld)
         else:
             channels = self._estimate(condition, epoch)  # estimation
             size = condition.course.size_of(epoch.broadband[self._deciding])

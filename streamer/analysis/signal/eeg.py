@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from streamer import capacity
-from streamer.amplifiers.labels import find_channel, label_key
+from streamer.amplifiers.labels import find_channel, is_eeg, label_key
 from streamer.amplifiers.triggers import TriggerDecoder
 from streamer.analysis.refusal import Waiting, Warn
 from streamer.analysis.signal.derivation import Derivation
@@ -63,20 +63,23 @@ class EegStream(SampledStream):
         self.derivation = Derivation(
             settings, stream, {i for i in (trigger, sensor, counter) if i is not None}
         )
-        columns = [*self.derivation.columns, *(i for i in (sensor, trigger) if i is not None)]
+        columns = list(dict.fromkeys(i for i in (*self.derivation.columns, sensor, trigger) if i is not None))
         if len(columns) * self.rate_hz > capacity.MAX_VALUES_PER_S:
             raise UserError(
                 f"{len(columns)} channels at {self.rate_hz:g} Hz are too many to analyse; the limit is "
                 f"{capacity.MAX_VALUES_PER_S:,} values a second. Choose fewer with --channel."
             )
+        # The checks look at the other channels, as far as there is room. Flags and sensors come first.
+        others = sorted(set(range(len(labels))) - set(columns), key=lambda i: is_eeg(stream.channels[i]))
+        columns += others[: int(capacity.MAX_VALUES_PER_S / self.rate_hz) - len(columns)]
         window_ms = capacity.MAX_WINDOW_MS if settings.frequency else settings.pre_ms + settings.post_ms
         super().__init__(stream, self.rate_hz, columns, window_ms / 1000, counter)
         if sensor is not None:
-            self.sensor = LightSensor(self.timeline, len(self.derivation.columns), settings.photodiode_edge)
+            self.sensor = LightSensor(self.timeline, self.places[sensor], settings.photodiode_edge)
         self._decoder: TriggerDecoder | None = None
         if trigger is not None:
             self._decoder = TriggerDecoder(self.rate_hz, settings.trigger_mask, settings.trigger_idle)
-        self._decoded, self._events = 0, settings.event
+        self._decoded, self._events, self._trigger = 0, settings.event, trigger
         self.screening = Screening(self.derivation, self.rate_hz, settings.reject_uv, warn)
         self.onsets = Onsets(settings, self, lags, warn, live=live)
         self._tail = round(TAIL_S * self.rate_hz) if live else 0
@@ -137,10 +140,11 @@ class EegStream(SampledStream):
     def triggers(self) -> list[tuple[int, str]]:
         """The sample number and label of each new event in the trigger channel."""
         first, count = max(self._decoded, self.timeline.oldest), self.timeline.count
-        if self._decoder is None or first >= count:
+        if self._decoder is None or self._trigger is None or first >= count:
             return []
         self._decoded = count
-        events = self._decoder.decode(self.timeline.read(first, count - 1)[:, -1], first)
+        codes = self.timeline.read(first, count - 1)[:, self.places[self._trigger]]
+        events = self._decoder.decode(codes, first)
         return [(index, self._decoder.label(code, self._events)) for index, code in events]
 
     def quality(self) -> list[Quality]:

@@ -11,13 +11,17 @@ _SPARE_S = 4.0
 
 
 class SampledStream:
-    """`offset_s` turns its stamps into true times on the receiver's clock."""
+    """`offset_s` turns its stamps into true times on the receiver's clock.
+
+    `places` says where the timeline has each of the stream's channels that it keeps.
+    """
 
     def __init__(
         self, stream: Stream, rate_hz: float, columns: list[int], window_s: float, counter: int | None
     ):
         self.stream, self.rate_hz = stream, rate_hz
         self.offset_s = 0.0
+        self.places = {column: place for place, column in enumerate(columns)}
         self.timeline = Timeline(rate_hz, columns, window_s + capacity.MAX_MARKER_DELAY_S + _SPARE_S, counter)
         self.sensor: LightSensor | None = None
 

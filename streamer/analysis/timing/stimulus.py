@@ -5,7 +5,7 @@ import itertools
 from dataclasses import dataclass
 from typing import Literal
 
-from streamer.analysis.refusal import Waiting
+from streamer.analysis.refusal import Refusal, Waiting
 
 Source = Literal["marker", "trigger", "photodiode"]
 _DONE = object()
@@ -24,7 +24,8 @@ class Stimulus:
     time_s: float
     source: Source
     position: float | None = None
-    paused: bool = False
+    # Why the operator wants no trial of it.
+    withheld: Refusal | None = None
     dropped_frame: bool = False
     lead_s: float | None = None
     era: int = 0
