@@ -1,6 +1,7 @@
 """A recording of a BIDS data set, with its events, its channel file and, if we exported it, its settings."""
 
 import csv
+import json
 import os
 import re
 from dataclasses import replace
@@ -14,14 +15,17 @@ from msgspec import structs
 
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError, unknown
+from streamer.inputs import Stream
 from streamer.session.documents import read_sidecar
 from streamer.session.schema import Origin
 from streamer.settings import Settings, build_settings, setting_names, typed_values
 from streamer.sources.files.bad_spans import Note, without_bad_spans
+from streamer.sources.files.declared_filters import Band, cut_off_hz, with_filters
+from streamer.sources.files.formats.bids_filters import sidecar_bands
 from streamer.sources.files.formats.events import open_events_table, read_table, wants_markers
 from streamer.sources.files.read import read_recording
 from streamer.sources.files.recording import Recording, label_track
-from streamer.text import read_lines
+from streamer.text import open_text, read_lines
 
 NONE = "n/a"
 NAME = re.compile(r"(sub-[^_]+_.+)_eeg\.(?:vhdr|edf|bdf|set|fif)")
@@ -29,6 +33,7 @@ NAME = re.compile(r"(sub-[^_]+_.+)_eeg\.(?:vhdr|edf|bdf|set|fif)")
 _FOUND_AGAIN = (NONE, "large", "flat", "railed", "non_finite", "gap")
 _LABEL_COLUMNS = ("trial_type", "value", "marker")
 _KINDS = {"trig": "trigger", "heog": "eog", "veog": "eog", "ref": "eeg", NONE: ""}
+_COMMON_MODE = re.compile(r"(?:biosemi\W*)?(?:cms|common mode sense)(?:\W*(?:cms|drl|and))*\W*", re.I)
 
 
 def analysis_names() -> list[str]:
@@ -42,7 +47,8 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     # The export may supply the limits that a goal needs.
     settings = build_settings(given | {"goal": "precision"})
     if not (named := NAME.fullmatch(path.name)):
-        return read_recording(path, settings), given, Origin()
+        recording = read_recording(path, settings)
+        return recording, _with_implied(given, recording), Origin()
     events = _inherited(path, "events.tsv") if wants_markers(settings) else None
     empty = events if events and not read_rows(events) else None
     events = None if empty else events
@@ -60,7 +66,15 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     origin = Origin(simulated=exported.simulated, delay_included=is_lit)
     if given.get("delay_ms", exported.delay_ms) != exported.delay_ms:
         saved.pop("centre_ms", None)
-    return _with_channels(recording, read_rows(_inherited(path, "channels.tsv"))), saved | given, origin
+    rows = read_rows(_inherited(path, "channels.tsv"))
+    stream = _with_channels(recording.eeg.stream, rows)
+    stream = _with_recorder(stream, _read_json(_inherited(path, "eeg.json")), rows, settings)
+    recording = replace(recording, eeg=replace(recording.eeg, stream=stream))
+    return recording, saved | _with_implied(given, recording), origin
+
+
+def _with_implied(given: dict[str, Any], recording: Recording) -> dict[str, Any]:
+    return given | {name: value for name, value in recording.implied.items() if given.get(name) is None}
 
 
 def _inherited(recording: Path, ending: str) -> Path | None:
@@ -161,13 +175,40 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
     return replace(recording, markers=label_track("events.tsv", [note.text for note in marks], onsets_s))
 
 
-def _with_channels(recording: Recording, rows: list[dict[str, str]]) -> Recording:
+def _with_channels(stream: Stream, rows: list[dict[str, str]]) -> Stream:
     """Types, and units where the recording has none. A bad channel is not among `all`."""
     described, channels = {row.get("name"): row for row in rows}, []
-    for channel in recording.eeg.stream.channels:
+    for channel in stream.channels:
         row = described.get(channel.label, {})
         kind = "bad" if row.get("status", "").casefold() == "bad" else row.get("type", NONE).casefold()
         unit = channel.unit or row.get("units", NONE).removeprefix(NONE)
         channels.append(structs.replace(channel, kind=_KINDS.get(kind, kind) or channel.kind, unit=unit))
-    stream = structs.replace(recording.eeg.stream, channels=tuple(channels))
-    return replace(recording, eeg=replace(recording.eeg, stream=stream))
+    return structs.replace(stream, channels=tuple(channels))
+
+
+def _read_json(path: Path | None) -> dict[str, Any]:
+    if path is None or not path.is_file():
+        return {}
+    try:
+        with open_text(path, "BIDS sidecar") as file:
+            return dict(json.load(file))
+    except (ValueError, TypeError) as error:
+        raise UserError(f"Cannot read {str(path)!r}: {str(error).rstrip('.')}.") from None
+
+
+def _with_recorder(
+    stream: Stream, sidecar: dict[str, Any], rows: list[dict[str, str]], settings: Settings
+) -> Stream:
+    """The filters of the sidecar and of the channels, and whether there is only BioSemi's common mode."""
+    bands = [
+        band for key in ("HardwareFilters", "SoftwareFilters") for band in sidecar_bands(sidecar.get(key))
+    ]
+    described = {row.get("name"): row for row in rows}
+    for index, channel in enumerate(stream.channels):
+        row = described.get(channel.label, {})
+        low_hz, high_hz = (cut_off_hz(row.get(key, NONE)) for key in ("low_cutoff", "high_cutoff"))
+        # Early versions of the standard had the two the other way round.
+        bands.append(Band(*((high_hz, low_hz) if low_hz > high_hz > 0 else (low_hz, high_hz)), index))
+    if _COMMON_MODE.fullmatch(str(sidecar.get("EEGReference", "")).strip()):
+        stream = structs.replace(stream, unreferenced=True)
+    return with_filters(stream, bands, settings)

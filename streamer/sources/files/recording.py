@@ -45,6 +45,8 @@ class Recording:
     recorded: datetime | None = None
     # The channel that --trigger names has another rate than the EEG, and its codes have become the markers.
     trigger_is_read: bool = False
+    # Settings that the file supplies, unless they are given.
+    implied: dict[str, Any] = field(default_factory=dict)
 
     @property
     def duration_s(self) -> float:

@@ -1,4 +1,4 @@
-"""BrainVision files that MNE cannot open as they are: those that were renamed, and those in text."""
+"""BrainVision files that MNE cannot open as they are, as renamed ones and text, and their filters."""
 
 import re
 import tempfile
@@ -12,11 +12,22 @@ import numpy as np
 from streamer import capacity
 from streamer.errors import UserError, counted
 from streamer.inputs import Floats
+from streamer.sources.files.declared_filters import Band, cut_off_hz
 from streamer.sources.files.recording import sibling
 from streamer.sources.files.tables.cells import Decimal, as_number, plain_numbers
 from streamer.text import open_text, read_lines, read_short_text
 
 _BLOCK_VALUES = 100_000
+_FILTER_TABLE = re.compile(
+    r"^#(.*)Low Cutoff \[(\w+)\]\s+High Cutoff \[(\w+)\].*\n((?:\d.*\n?)+)", re.I | re.M
+)
+_CUT_OFFS = r"[ \t]+([\d.,e+-]+|DC|Off|NaN)" * 2
+_RECORDER_ROW = re.compile(rf"^(\d+){_CUT_OFFS}", re.I | re.M)
+# Between them come a name, the physical channel, and a resolution that may have a unit.
+_AMPLIFIER_ROW = re.compile(
+    rf"^(\d+)[ \t]+(?:\S.*?[ \t]|\S.{{11}})\d+[ \t]{{2,}}[\d.,e+-]+(?: (?!DC|Off|NaN)[^\s\d]\S*)?{_CUT_OFFS}",
+    re.I | re.M,
+)
 
 
 @contextmanager
@@ -48,6 +59,17 @@ def readable(path: Path, needs_markers: bool, warnings: list[str]) -> Iterator[t
         header.write_text(re.sub(r"(?im)^\[Common Infos\]", lambda found: found[0] + lines, text), "utf-8")
         is_cut = entries.get("segmentationtype", "").upper() == "MARKERBASED"
         yield header, int(entries.get("segmentdatapoints") or 0) if is_cut else None
+
+
+def read_bands(path: Path) -> list[Band]:
+    """The amplifier's filters and the recorder's. MNE takes only one table, and its widest filter."""
+    comment = "\n".join(read_short_text(path, "header").partition("[Comment]")[2].splitlines())
+    bands = []
+    for before, low_unit, high_unit, rows in _FILTER_TABLE.findall(comment):
+        row = _AMPLIFIER_ROW if "name" in before.lower() else _RECORDER_ROW
+        for number, low, high in row.findall(rows):
+            bands.append(Band(cut_off_hz(low, low_unit), cut_off_hz(high, high_unit), int(number) - 1))
+    return bands
 
 
 def _copied_markers(path: Path, folder: Path) -> Path:

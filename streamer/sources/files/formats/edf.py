@@ -1,18 +1,24 @@
-"""What MNE does not tell of an EDF or BDF file: its units, and when each data record began."""
+"""What MNE does not tell of an EDF or BDF file: units, filters, status bits and the records' times."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from streamer.amplifiers.labels import is_eeg
 from streamer.errors import UserError
-from streamer.inputs import Floats
+from streamer.inputs import Channel, Floats
 from streamer.sources.files.bad_spans import Note
+from streamer.sources.files.declared_filters import Band, bands_in
 from streamer.text import decode
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
+# As in Oz-Fz. A chain of BioSemi's boxes has labels such as 1-A1, and its common mode sense is no reference.
+_DERIVED = re.compile(r"[a-z]\w*\s*[-:]\s*(?:[a-z]{1,3}(?:z|\d+)|ref|avg?|car|le)\b", re.I)
+_REFERENCED = re.compile(r"\b(?:re-?)?ref(?:erenced?)?\b(?![\s:=-]*(?:cms|free|none))", re.I)
 
 
 @dataclass(frozen=True)
@@ -25,11 +31,35 @@ class Header:
     labels: list[str]
     units: list[str]
     samples_per_record: list[int]
+    transducers: list[str]
+    prefiltering: list[str]
 
     @property
     def signals(self) -> list[int]:
         """The signals that MNE gives as channels."""
         return [index for index, label in enumerate(self.labels) if label not in _ANNOTATION_LABELS]
+
+    @property
+    def bands(self) -> list[Band]:
+        """MNE takes the narrowest of every signal, and knows few of the spellings."""
+        return [
+            band for at, index in enumerate(self.signals) for band in bands_in(self.prefiltering[index], at)
+        ]
+
+    @property
+    def is_unreferenced(self) -> bool:
+        """Whether BioSemi's ActiView wrote it, and no program has derived other channels since."""
+        eeg = [index for index in self.signals if is_eeg(Channel(self.labels[index]))]
+        kinds = {self.transducers[index].casefold() for index in eeg}
+        is_biosemi = any(kind.startswith("active electrode") for kind in kinds) or (
+            kinds == {""} and "Triggers and Status" in self.transducers
+        )
+        has_reference = any(
+            _DERIVED.search(self.labels[at])
+            or _REFERENCED.search(f"{self.transducers[at]} {self.prefiltering[at]}")
+            for at in eeg
+        )
+        return self.sample_bytes == 3 and is_biosemi and not has_reference
 
 
 def read_header(path: Path) -> Header:
@@ -49,7 +79,19 @@ def read_header(path: Path) -> Header:
         raise UserError(f"{str(path)!r} holds {true} data. Rename it to end in .{true.lower()}.")
     samples = [int(text) for text in column(216, 8)]
     records = int(fixed[236:244].strip(b" \0"))
-    return Header(fixed[195:197] == b"+D", records, sample_bytes, column(0, 16), column(96, 8), samples)
+    labels, transducers, units, prefiltering = column(0, 16), column(16, 80), column(96, 8), column(136, 80)
+    return Header(
+        fixed[195:197] == b"+D", records, sample_bytes, labels, units, samples, transducers, prefiltering
+    )
+
+
+def read_words(path: Path, header: Header, index: int) -> NDArray[np.int32]:
+    """All 24 bits of one signal of a BDF file. Of a trigger channel, MNE gives only the lower 17."""
+    offsets, start = np.cumsum([0, *header.samples_per_record]) * 3, 256 * (len(header.labels) + 1)
+    shape = ((path.stat().st_size - start) // int(offsets[-1]), int(offsets[-1]))
+    records = np.memmap(path, np.uint8, "r", start, shape)
+    low, middle, high = np.array(records[:, offsets[index] : offsets[index + 1]]).reshape(-1, 3).T
+    return high.view(np.int8).astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
 
 
 def read_timing(path: Path, header: Header, records: int) -> tuple[Floats, list[Note]]:

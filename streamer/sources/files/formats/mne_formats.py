@@ -66,7 +66,9 @@ def read(path: Path, settings: Settings) -> Recording:
             needs_markers = wants_markers(settings) and not settings.photodiode
             header, size = stack.enter_context(brainvision.readable(path, needs_markers, warnings))
             opened = _open(header, kind)
-            known = Known(_brainvision_units(opened), segment_samples=size)
+            known = Known(
+                _brainvision_units(opened), bands=brainvision.read_bands(path), segment_samples=size
+            )
         elif kind == "fieldtrip":
             name, data = fieldtrip.find_data(path)
             if recording := fieldtrip.read_trials(data, path.name, settings):
@@ -83,8 +85,22 @@ def read(path: Path, settings: Settings) -> Recording:
                 f"{str(path)!r} holds sweeps whose time 0 is not known here. Give the continuous recording."
             )
         recording = convert(opened, path.name, settings, known)
+        if kind == "bdf":
+            _restore_status(recording, path, settings, known)
     recording.warnings[:0] = warnings
     return recording
+
+
+def _restore_status(recording: Recording, path: Path, settings: Settings, known: Known) -> None:
+    """Put back the amplifier's status, which MNE cuts off, and keep it out of the codes of --trigger."""
+    header, labels = edf.read_header(path), [channel.label for channel in recording.eeg.stream.channels]
+    for column, index in enumerate(header.signals):
+        if labels[column].lower() == "status":
+            words = edf.read_words(path, header, index)
+            rows = recording.rows * header.samples_per_record[index] // _per_record(labels, header, known)
+            recording.eeg.values[:, column] = words[rows]
+            if settings.trigger and find_channel(labels, settings.trigger) == column:
+                recording.implied["trigger_mask"] = _BIOSEMI_TRIGGER_BITS
 
 
 def _open(path: Path, kind: str, **arguments: Any) -> Any:
@@ -150,7 +166,8 @@ def _open_with_rates(path: Path, kind: str, settings: Settings, warnings: list[s
     labels, triggers = list(raw.ch_names), {}
     if header:
         units = list(zip((header.units[index] for index in header.signals), _edf_factors(raw), strict=True))
-        known = Known(units, trigger_mask=_BIOSEMI_TRIGGER_BITS if header.sample_bytes == 3 else None)
+        mask = _BIOSEMI_TRIGGER_BITS if header.sample_bytes == 3 else None
+        known = Known(units, bands=header.bands, unreferenced=header.is_unreferenced, trigger_mask=mask)
     else:  # a unit that MNE does not know is left unscaled, and called volts
         known = Known([("" if factor == 1 else _unit_name(factor), factor) for factor in _edf_factors(raw)])
     is_mixed = header is None or len({header.samples_per_record[index] for index in header.signals}) > 1
@@ -177,11 +194,14 @@ def _open_with_rates(path: Path, kind: str, settings: Settings, warnings: list[s
     return raw, _timed(known, raw, path, header, warnings) if header else known
 
 
+def _per_record(labels: list[str], header: edf.Header, known: Known) -> int:
+    """The recording's samples in a data record."""
+    signals = zip(labels, header.signals, strict=True)
+    return max(header.samples_per_record[index] for label, index in signals if label not in known.triggers)
+
+
 def _timed(known: Known, raw: Any, path: Path, header: edf.Header, warnings: list[str]) -> Known:
-    signals = zip(raw.ch_names, header.signals, strict=True)
-    per_record = max(
-        header.samples_per_record[index] for label, index in signals if label not in known.triggers
-    )
+    per_record = _per_record(raw.ch_names, header, known)
     if header.records * per_record > raw.n_times:
         warnings.append("The file is cut short. It is read up to its last whole data record.")
     if not (header.discontinuous and raw.n_times):

@@ -14,6 +14,7 @@ from streamer.errors import UserError, counted, listing
 from streamer.inputs import Channel, Floats, Stream
 from streamer.settings import Settings
 from streamer.sources.files.bad_spans import BAD, Note, intact_rows
+from streamer.sources.files.declared_filters import Band, with_filters
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.recording import (
     MAX_BYTES_IN_MEMORY,
@@ -43,6 +44,8 @@ class Known:
     # For each channel: the unit of the file's numbers, and what MNE multiplied them by.
     units: list[tuple[str, float]] | None = None
     timing: tuple[Floats, list[Note]] | None = None
+    bands: list[Band] | None = None
+    unreferenced: bool = False
     trigger_mask: int | None = None
     segment_samples: int | None = None
     sweep_labels: list[str] | None = None
@@ -70,7 +73,11 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
     typed = zip(instance.ch_names, instance.get_channel_types(), strict=True)
     kinds = ("bad" if label in instance.info["bads"] else kind for label, kind in typed)
     channels = tuple(map(Channel, instance.ch_names, (unit for unit, _ in units), kinds))
-    stream = Stream(name=name, type="EEG", rate_hz=settings.rate or own_hz, channels=channels)
+    rate_hz = settings.rate or own_hz
+    stream = Stream(
+        name=name, type="EEG", rate_hz=rate_hz, channels=channels, unreferenced=known.unreferenced
+    )
+    stream = with_filters(stream, _bands(instance.info) if known.bands is None else known.bands, settings)
     factors = np.array([factor for _, factor in units])
     recorded, warnings = instance.info["meas_date"], list[str]()
     project = _projection(instance.info, warnings)
@@ -91,6 +98,12 @@ def convert(instance: Any, name: str, settings: Settings, known: Known) -> Recor
         sweeps, labels = sweeps[kept], [labels[at] for at in kept]
     recording = lay_out(stream, sweeps, -epochs.times[0] * own_hz, list(map(_label, labels)), warnings)
     return replace(recording, recorded=recorded)
+
+
+def _bands(info: Any) -> list[Band]:
+    """Where nothing is declared, MNE fills in half of the rate."""
+    low_pass_hz = info["lowpass"] or 0.0
+    return [Band(info["highpass"] or 0.0, low_pass_hz if low_pass_hz < 0.499 * info["sfreq"] else 0.0)]
 
 
 def _projection(info: Any, warnings: list[str]) -> Callable[[Floats], Floats]:
