@@ -1,13 +1,12 @@
 """The `trace` topic. It has a socket of its own, whose endpoint the `trace` action gives."""
 
-from typing import Literal
-
 import msgspec
 import zmq
 
 from streamer.client.sockets import Closing, Keys, _connect, _curve_options
 
-Fault = Literal["no data", "railed", "flat", "noisy", "mains"]
+# An open set: no data, railed, flat, noisy, mains, quiet, bridged, flagged.
+Fault = str
 
 
 class Electrode(msgspec.Struct):

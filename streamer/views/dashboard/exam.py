@@ -21,6 +21,9 @@ _ADVICE = {
     "flat": "flat: not connected?",
     "noisy": "noisy: relax, or reattach",
     "mains": "strong mains: reattach",
+    "quiet": "too quiet for EEG: reattach",
+    "bridged": "bridged: wipe off the gel",
+    "flagged": "flagged by the amplifier",
 }
 
 
@@ -35,7 +38,7 @@ def _electrode(item: Electrode) -> dict[str, Any]:
     return {
         "name": visible(item.name),
         "fault": item.fault is not None,
-        "verdict": _ADVICE[item.fault] if item.fault else "good",
+        "verdict": _ADVICE.get(item.fault, visible(item.fault)) if item.fault else "good",
         "figures": figures,
         "samples": item.samples_uv,
     }
