@@ -62,7 +62,7 @@ def main(args: argparse.Namespace) -> int:
     patterns = Settings(frequency=args.frequency or (), spatial_frequency=args.spatial_frequency)
     patterns_cpd = spatial_frequencies_cpd(patterns)
 
-    from streamer.inputs import Role, marker_stream
+    from streamer.inputs import BLINK, Role, marker_stream
     from streamer.simulation import amplifier, outlets
     from streamer.simulation.subject import Subject
     from streamer.sources.lsl import load_lsl
@@ -76,7 +76,9 @@ def main(args: argparse.Namespace) -> int:
         opened["markers"] = outlets.Outlet(lsl, marker_stream(args.markers_name or f"{name}-markers"))
 
     def respond(time_s: float, label: str) -> None:
-        if args.frequency:
+        if label == BLINK:
+            subject.cue(time_s)
+        elif args.frequency:
             subject.flicker(time_s, args.frequency, args.duration, cpd=patterns_cpd.get(label))
         else:
             subject.stimulate(time_s)
@@ -90,6 +92,7 @@ def main(args: argparse.Namespace) -> int:
             amplitude_uv *= subject.share_at_oz
             peak = "P2" if traits.flash else "P100"
             truth = f"{peak} at {latency_ms:g} ms, {amplitude_uv:g} µV. {shape.remark}".strip()
+        truth = " ".join([truth, *traits.mishaps()])
         say(f"Sending {names}: {traits.rate:g} Hz; {truth} Ctrl-C stops.")
         if args.wait:
             outlets.await_consumers(opened, stop, say)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 
 from streamer.exam.protocol import cycles_per_degree
+from streamer.inputs import BLINK
 from streamer.session.visit import Exam, Step
 from streamer.settings import Settings
 from streamer.simulation.amplifier import Responder, Schedule, amplify, eeg_stream
@@ -16,6 +17,7 @@ from streamer.sources.lsl import load_lsl
 _LATENCY_MS, _DELAY_MS, _AMPLITUDE_UV = 102.0, 26.0, 10.0
 _FLASH_LATENCY_MS, _SMALL_GAIN = 115.0, 0.4
 _STIMULATOR_PERIOD_S = 1.0
+_WANDERING_SHARE = 0.25
 _LIGHT_LAG_MS = 80.0
 # A marker must have reached the subject before the samples that hold its light are made.
 _LIGHT_WAIT_S = 0.1
@@ -36,6 +38,11 @@ def simulated_subject(exam: Exam, settings: Settings) -> Subject:
             flash=exam.is_flash,
             crossed="crossed" in exam.traits,
             lost_field=lost[0] if lost else None,
+            closed_eyes="closed-eyes" in exam.traits,
+            looking=_WANDERING_SHARE if "wandering-gaze" in exam.traits else 1.0,
+            # An examination that is resumed after a step has had its leads mended.
+            swapped_leads="swapped-leads" in exam.traits and not any(step.stimuli for step in exam.steps),
+            inverted="inverted" in exam.traits,
             trigger=exam.display is None,
             photodiode=lit,
             display_lag_ms=_LIGHT_LAG_MS if lit else max(settings.delay_ms, 0),
@@ -60,7 +67,7 @@ def truth(exam: Exam, subject: Subject) -> str:
         sentences.append("The response is crossed: left minus right reverses with the eye.")
     if traits.lost_field:
         sentences.append(f"The {traits.lost_field} half field is lost in both eyes.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, sentences + traits.mishaps()))
 
 
 def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
@@ -86,8 +93,10 @@ def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
 def simulate(
     exam: Exam, settings: Settings, subject: Subject, step: Callable[[], Step | None], stop: Stop
 ) -> None:
-    def on_stimulus(time_s: float, _label: str) -> None:
-        if now := step():
+    def on_stimulus(time_s: float, label: str) -> None:
+        if label == BLINK:
+            subject.cue(time_s)
+        elif now := step():
             respond(exam, subject, now, time_s)
 
     send_eeg(settings, subject, on_stimulus, stop)

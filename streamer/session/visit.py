@@ -22,7 +22,10 @@ StepState = Literal["waiting", "running", "done", "unfinished", "skipped"]
 Kind = Literal["reversal", "onset", "flash"]
 Side = Literal["left", "right"]
 # What may be amiss in a simulated subject. The eye that is late or small is the protocol's last.
-Trait = Literal["late-eye", "small-eye", "crossed", "lost-left-field", "lost-right-field"]
+Trait = Literal[
+    "late-eye", "small-eye", "crossed", "lost-left-field", "lost-right-field",
+    "swapped-leads", "inverted", "closed-eyes", "wandering-gaze",
+]  # fmt: skip
 DEFAULT_TRAITS: tuple[Trait, ...] = ("late-eye",)
 
 
@@ -122,7 +125,8 @@ class Exam(msgspec.Struct, kw_only=True):
     """What exam.json holds. `peak` is the one to file, and `trials` a run's fixed count, if it has one.
 
     With `shared_runs`, a step stops on all its trials together. `shape`, `seed` and `traits` are a simulated
-    subject's. Without a `display`, an outside stimulator gave the flashes.
+    subject's. Without a `display`, an outside stimulator gave the flashes. Each interval is longer than its
+    pattern's period by up to `jitter_frames`.
     """
 
     format: int = FORMAT
@@ -137,6 +141,7 @@ class Exam(msgspec.Struct, kw_only=True):
     traits: tuple[Trait, ...] = DEFAULT_TRAITS
     display: Display | None
     patterns: dict[str, Pattern]
+    jitter_frames: int = 0
     steps: list[Step]
     interruptions: list[Interruption] = []
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.errors import UserError
 from streamer.inputs import Channel, Floats
 from streamer.simulation.background import alpha_rhythm, coloured_noise
 from streamer.simulation.shapes import FLASH_WAVES, draw_shape
@@ -44,6 +45,11 @@ _HALF_FIELD_BIAS, _CROSSED_BIAS = 0.75, 0.6
 _SHARED_NOISE = 0.3
 _BLINK_UV = 200.0
 _BLINK_S = 0.3
+# Of a blink at a cue: the range of the time until it begins, and of its size against an unprompted one's.
+_REACTION_S, _CUED_SIZE = (0.2, 0.4), (0.8, 1.3)
+_CLOSED_ALPHA_UV = 20.0
+# The gaze stays on the stimulus, or off it, for whole stretches of this length.
+_GLANCE_S = 3.0
 _FADE_S = 3.0
 _TRIGGER_S = 0.01
 _LIGHT_UV = 1000.0
@@ -88,6 +94,11 @@ class Subject:
         self.channels = tuple(channels)
         self.labels = [channel.label for channel in channels]
         self.samples_read = 0
+        if traits.swapped_leads and "Fz" not in labels:
+            raise UserError(
+                f"--swapped-leads needs Fz, so give --channels {[*_SITES].index('Fz') + 1} or more."
+            )
+        self._swapped = [labels.index("Oz"), labels.index("Fz")] if traits.swapped_leads else []
 
         gains = np.zeros((len(channels), 3))
         gains[: len(labels)] = [_SITES.get(label, _OTHER_SITE) for label in labels]
@@ -121,8 +132,8 @@ class Subject:
         """From the next sample on, noise and jitter depend only on the seed and `number`, not on the past."""
         traits = self.traits
         # A generator for each use, so that the order of calls does not matter.
-        noise, alpha, mains, self._jitter_rng, self._blink_rng, self._light_rng = (
-            np.random.default_rng(seed) for seed in np.random.SeedSequence([traits.seed, number]).spawn(6)
+        noise, alpha, mains, self._jitter_rng, self._blink_rng, self._light_rng, self._cue_rng = (
+            np.random.default_rng(seed) for seed in np.random.SeedSequence([traits.seed, number]).spawn(7)
         )
         now_s = self.samples_read / traits.rate
         self._noise = coloured_noise(traits.rate, traits.channels + 1, noise)
@@ -131,6 +142,22 @@ class Subject:
         self._mains_phases -= 2 * np.pi * traits.mains_hz * now_s
         self._next_blink_s = now_s + self._blink_gap_s()
         self._blinks: list[_Event] = []
+
+    def mend_leads(self) -> None:
+        """From the next sample on, Oz and Fz are in their places."""
+        self._swapped = []
+
+    def is_looking(self, time_s: float) -> bool:
+        """Whether a stimulus at this time is seen, as an operator who watches the subject could tell."""
+        traits = self.traits
+        if traits.closed_eyes or traits.looking == 1:
+            return not traits.closed_eyes
+        glance = max(int(time_s / _GLANCE_S), 0)
+        return np.random.default_rng([traits.seed, glance, 1]).random() < traits.looking
+
+    def cue(self, time_s: float) -> None:
+        """A cue to blink. It evokes no response, and neither a trigger nor light."""
+        self._blink(time_s + self._cue_rng.uniform(*_REACTION_S), self._cue_rng.uniform(*_CUED_SIZE))
 
     def stimulate(
         self, time_s: float, latency_ms: float | None = None, amplitude_uv: float | None = None, code: int = 1
@@ -153,7 +180,8 @@ class Subject:
         def shape(t: Floats) -> Floats:
             return self.shape.response_uv((t - light_s) * 1000, latency, amplitude)
 
-        self._events.append(_Event(start_s, end_s, shape, self._response_gains))
+        if self.is_looking(time_s):
+            self._events.append(_Event(start_s, end_s, shape, self._response_gains))
         self._mark(time_s, code, [light_s])
         return latency
 
@@ -183,7 +211,8 @@ class Subject:
             for number, height in enumerate(HARMONICS, 1):
                 if number * frequency_hz < traits.rate / 2:
                     total += amplitude * height * np.cos(number * phase)
-            return total
+            glances, places = np.unique(t // _GLANCE_S, return_inverse=True)
+            return total * np.array([self.is_looking(each * _GLANCE_S) for each in glances])[places]
 
         self._events.append(_Event(light_s, light_s + duration_s, shape, self._response_gains))
         reversals = math.ceil(duration_s * frequency_hz) if traits.photodiode else 0
@@ -206,7 +235,8 @@ class Subject:
         eeg = samples[:, : traits.channels]
         noise = traits.noise_uv * self._noise.read(count)
         eeg += math.sqrt(_SHARED_NOISE) * noise[:, :1] + math.sqrt(1 - _SHARED_NOISE) * noise[:, 1:]
-        eeg += traits.alpha_uv * self._alpha.read(count) * self._alpha_gains[: traits.channels]
+        alpha_uv = max(traits.alpha_uv, _CLOSED_ALPHA_UV) if traits.closed_eyes else traits.alpha_uv
+        eeg += alpha_uv * self._alpha.read(count) * self._alpha_gains[: traits.channels]
         eeg += traits.mains_uv * np.sin(2 * np.pi * traits.mains_hz * t[:, None] + self._mains_phases)
         eeg += traits.offset_uv
 
@@ -219,6 +249,10 @@ class Subject:
                     first, last = np.searchsorted(t, (event.start_s, event.end_s))
                     samples[first:last] += event.shape(t[first:last])[:, None] * event.gains
             events[:] = [event for event in events if event.end_s > t[-1]]
+        swapped = self._swapped
+        eeg[:, swapped] = eeg[:, swapped[::-1]]
+        if traits.inverted:
+            eeg *= -1
         if traits.photodiode:
             samples[:, -1] = self._light(t)
         return samples
@@ -236,11 +270,12 @@ class Subject:
         per_minute = self.traits.blinks_per_minute
         return self._blink_rng.exponential(60 / per_minute) if per_minute else math.inf
 
-    def _blink(self, start_s: float) -> None:
+    def _blink(self, start_s: float, size: float = 1.0) -> None:
         def shape(t: Floats) -> Floats:
-            return _BLINK_UV * np.sin(np.pi * (t - start_s) / _BLINK_S) ** 2
+            return size * _BLINK_UV * np.sin(np.pi * (t - start_s) / _BLINK_S) ** 2
 
-        self._blinks.append(_Event(start_s, start_s + _BLINK_S, shape, self._blink_gains))
+        if not self.traits.closed_eyes:
+            self._blinks.append(_Event(start_s, start_s + _BLINK_S, shape, self._blink_gains))
 
     def _light(self, t: Floats) -> Floats:
         """A ramp of two samples or more, half-way at the change, keeps its time between samples."""

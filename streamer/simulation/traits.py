@@ -46,6 +46,10 @@ class Traits:
     mains_uv: float = _number(10.0, 0, 1e6, "mains amplitude")
     mains_hz: float = _number(50.0, 1, 1000, "mains frequency")
     blinks_per_minute: float = _number(10.0, 0, 120, "mean rate of blinks")
+    closed_eyes: bool = _switch("strong alpha, and neither a response nor a blink")
+    looking: float = _number(1.0, 0, 1, "share of the time in which the gaze is on the stimulus")
+    swapped_leads: bool = _switch("the leads of Oz and Fz have changed places")
+    inverted: bool = _switch("the amplifier turns every EEG channel upside down")
     offset_uv: float = _number(0.0, -1e7, 1e7, "electrode offset")
     display_lag_ms: float = _number(0.0, 0, 1000, "time from a marker to its light")
     trigger: bool = _switch("add the channel Trigger, with a pulse at each marker")
@@ -59,3 +63,13 @@ class Traits:
                 raise unknown(trait.name.replace("_", " "), value, choices)
             if "range" in trait.metadata:
                 require_range(trait.name, value, *trait.metadata["range"])
+
+    def mishaps(self) -> list[str]:
+        """What is amiss in the room, as sentences."""
+        texts = {
+            "The eyes are closed.": self.closed_eyes,
+            f"The subject looks {self.looking:.0%} of the time.": self.looking < 1,
+            "The leads of Oz and Fz are swapped.": self.swapped_leads,
+            "The amplifier inverts.": self.inverted,
+        }
+        return [text for text, holds in texts.items() if holds]

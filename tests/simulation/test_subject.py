@@ -113,6 +113,57 @@ def test_blinks_are_frontal_and_come_at_their_rate():
     assert back.max() < front.max() / 10
 
 
+def test_a_cue_evokes_a_blink_after_a_reaction_time_and_nothing_else():
+    subject = quiet(rate=100, trigger=True)
+    for number in range(40):
+        subject.cue(1.5 * number)
+    sweeps = subject.read(40 * 150).reshape(40, 150, -1)
+    oz, fz, fp1, trigger = (
+        sweeps[..., subject.labels.index(name)] for name in ("Oz", "Fz", "Fp1", "Trigger")
+    )
+    assert 30 < fp1.argmax(axis=1).min() < fp1.argmax(axis=1).max() < 60
+    for wave, (low_uv, high_uv) in ((fp1 - oz, (80, 270)), (fz - oz, (40, 110))):
+        assert low_uv < wave.max(axis=1).min() < wave.max(axis=1).max() < high_uv
+    assert not sweeps[:, :20].any() and not trigger.any()
+
+
+def test_swapped_leads_change_two_channels_until_they_are_mended_and_an_inverting_amplifier_all():
+    sound, swapped, inverted = (
+        Subject(Traits(trigger=True, **fault)) for fault in ({}, {"swapped_leads": True}, {"inverted": True})
+    )
+    for subject in (sound, swapped, inverted):
+        subject.stimulate(0.1)
+    samples = sound.read(500)
+    np.testing.assert_array_equal(swapped.read(500), samples[:, [5, 1, 2, 3, 4, 0, 6, 7, 8]])
+    np.testing.assert_array_equal(inverted.read(500), samples * ([-1] * 8 + [1]))
+    swapped.mend_leads()
+    np.testing.assert_array_equal(swapped.read(500), sound.read(500))
+    with pytest.raises(UserError, match="needs Fz"):
+        Subject(Traits(swapped_leads=True, channels=5))
+
+
+def test_closed_eyes_give_strong_alpha_and_neither_a_response_nor_a_blink():
+    asked, left_alone = (
+        quiet(rate=100, closed_eyes=True, blinks_per_minute=60),
+        quiet(rate=100, closed_eyes=True),
+    )
+    asked.stimulate(1), asked.cue(2), asked.flicker(3, 15, 2)
+    samples = asked.read(6000)
+    np.testing.assert_array_equal(samples, left_alone.read(6000))
+    assert samples[:, 0].std() == pytest.approx(20, rel=0.2)
+
+
+def test_a_wandering_gaze_responds_only_while_it_looks():
+    transient, steady = (quiet(rate=100, channels=1, looking=0.25) for _ in range(2))
+    looks = [transient.is_looking(second) for second in range(1200)]
+    for second in range(1200):
+        transient.stimulate(second)
+    steady.flicker(0, 15, 1200)
+    for subject in (transient, steady):
+        assert list(subject.read(120_000).reshape(1200, -1).max(axis=1) > 1) == looks
+    assert np.mean(looks) == pytest.approx(0.25, abs=0.06)
+
+
 def test_steady_state_has_its_harmonics_and_no_alias():
     subject = quiet(rate=100, amplitude_uv=4, latency_ms=110)
     subject.flicker(1, 20, 2)
