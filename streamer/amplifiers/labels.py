@@ -24,6 +24,11 @@ _NOT_EEG = re.compile(
     r"(?:[hv]?eog|ecg|ekg|emg|acc|gyro|battery|timestamp|photo|resp|gsr|spo2).*"
     r"|time|(?:sample|packet)?(?:counter|index)"
 )
+# By the value that says that a sample is not to be used.
+_FLAGS = {
+    0: re.compile(r"(?:is|data|sample)?valid(?:ity|ation)?(?:indicator|flag)?"),
+    1: re.compile(r"(?:eeg|is)?(?:invalid|interpolated?|bad|arte?i?fact|dropped)(?:sample|flag)?"),
+}
 
 
 def label_key(label: str) -> str:
@@ -82,8 +87,13 @@ def is_trigger(channel: Channel) -> bool:
     return any(_TRIGGER.fullmatch(label_key(text)) for text in (channel.kind, channel.label))
 
 
+def flagging_value(label: str) -> int | None:
+    """Of a channel of ones and zeros whose label says that it marks samples: the value at a bad one."""
+    return next((value for value, name in _FLAGS.items() if name.fullmatch(label_key(label))), None)
+
+
 def is_eeg(channel: Channel) -> bool:
     """Whether the channel may hold EEG. Many sources type every channel EEG, so the label counts too."""
-    if channel.kind.strip().casefold() not in _EEG_KINDS:
+    if channel.kind.strip().casefold() not in _EEG_KINDS or flagging_value(channel.label) is not None:
         return False
     return not (is_trigger(channel) or _NOT_EEG.fullmatch(label_key(channel.label)))

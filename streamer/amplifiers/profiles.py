@@ -11,6 +11,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import replace
 
+from streamer.amplifiers import flags
 from streamer.amplifiers.labels import find_channel, is_trigger, label_key, microvolts_per_unit
 from streamer.errors import UserError, unknown
 from streamer.inputs import Channel, Stream
@@ -128,7 +129,9 @@ def _described(profile: Profile, index: int, channel: Channel) -> Channel:
     label = next((new for old, new in profile.rename.items() if label_key(old) == label_key(label)), label)
     channel = replace(channel, label=label)
     kind = next((kind for kind, patterns in profile.kinds.items() if fits_any(label, patterns)), None)
-    if kind is None:
+    if channel.kind == flags.KIND:
+        kind = channel.kind
+    elif kind is None:
         kind = "trigger" if is_trigger(channel) else channel.kind
     unit = channel.unit if microvolts_per_unit(channel.unit) else profile.unit or channel.unit
     return replace(channel, kind=kind, unit=unit)

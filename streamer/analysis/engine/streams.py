@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.flags import flags_of
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
@@ -165,6 +166,7 @@ class EngineStreams:
         exact = profile.markers.exact_channel if profile and "markers" in self.roles else ""
         described = apply_profile(profile, stream)
         eeg = EegStream(settings, described, status.lags, status.warn, live=self._live, exact=exact)
+        eeg.timeline.heed(flags_of(described), status.warn)
         same = before and (before.rate_hz, before.stream.channels) == (eeg.rate_hz, eeg.stream.channels)
         if not same or settings != self.settings:
             self.new_mode(settings, eeg)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.analysis.refusal import Refusal, Waiting
+from streamer.amplifiers.flags import Flag
+from streamer.analysis.refusal import Refusal, Waiting, Warn
 from streamer.analysis.timing import ring_buffer
 from streamer.analysis.timing.live_dejitter import HISTORY_S, fit_line
 from streamer.inputs import Floats
@@ -20,6 +21,8 @@ _LEAST_STEP_S = 0.0005
 _MOST_RATE_ERROR = 0.02
 # A longer gap is a pause, as between sweeps that were already cut, and says nothing of the rate.
 _PAUSE_S = 1.5
+# The warning of a flag is renewed so often, which keeps one that flickers from flooding the status.
+_FLAG_WARNING_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,10 @@ class Timeline:
         self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 2, 5))
         self._cell_ends: Sequence[float] = self._cells[:, ring_buffer.CELL_END].data
         self._state = np.zeros(ring_buffer.STATE_SIZE)
+        # Each flag's ring of values and, once it is in use, the sample from which it counts.
+        self._flags: dict[Flag, Floats] = {}
+        self._in_use: dict[Flag, int] = {}
+        self._warn: Warn = lambda *_: None
 
     @property
     def repeated(self) -> int:
@@ -85,10 +92,29 @@ class Timeline:
             self._state,
         )
         count = int(self._state.item(ring_buffer.COUNT))
-        if count > self.count:
+        if count > (before := self.count):
             self.count, self.newest_s = count, self.key_s(count - 1)
             self.oldest = max(self.first, count - len(self._marks))
+            if self._flags:
+                self._follow_flags(before)
         return taken
+
+    def heed(self, flags: Sequence[Flag], warn: Warn) -> None:
+        """Before any sample: refuse what these flags mark, and warn for as long as they do."""
+        columns, self._warn = self._columns.tolist(), warn
+        self._flags = {
+            flag: self._samples[:, columns.index(flag.column)] for flag in flags if flag.column in columns
+        }
+        self._in_use = {flag: 0 for flag in self._flags if flag.trusted}
+        warn("flagged", None)
+
+    def flagged(self, first: int, last: int) -> str | None:
+        """What the amplifier says against any sample from `first` to `last`, as a clause."""
+        for flag, since in self._in_use.items():
+            begin = max(first, since, self.oldest)
+            if begin <= last and flag.marks(_rows(self._flags[flag], begin, last)):
+                return flag.meaning
+        return None
 
     def restart(self) -> None:
         """Forget the samples from before a jump of the clock. Their numbering goes on."""
@@ -137,7 +163,7 @@ class Timeline:
         return line
 
     def check(self, line: Line, first: int, last: int) -> None:
-        """Refuse a range of samples that is not all there."""
+        """Refuse a range of samples that is not all there, or that the amplifier flags."""
         if first < self.oldest:
             if self.oldest > self.first:
                 raise Refusal("late", "The marker came too long after its data.")
@@ -147,6 +173,8 @@ class Timeline:
             raise Refusal("gap", f"The sample counter shows {missing} lost samples in the window.")
         if line.computed and abs(step_s) > self._floor_s:
             raise self._broken(line, step_s)
+        if meaning := self.flagged(first, last):
+            raise Refusal("flagged", f"In the window, {meaning}.")
 
     def measured_rate_hz(self) -> float | None:
         """Samples a second of the sender's clock, over the unbroken recent past."""
@@ -160,6 +188,16 @@ class Timeline:
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
+
+    def _follow_flags(self, since: int) -> None:
+        """Look at the samples that have just come."""
+        for flag, values in self._flags.items():
+            if flag not in self._in_use and (good := flag.good(_rows(values, since, self.count - 1))).any():
+                self._in_use[flag] = since + int(good.argmax())
+        size = round(_FLAG_WARNING_S * self.rate_hz)
+        for stretch in range(since // size, self.count // size):
+            meaning = self.flagged(stretch * size, (stretch + 1) * size - 1)
+            self._warn("flagged", meaning and f"Trials are refused while {meaning}.")
 
     def _history(self, upto: int, since: int = 0) -> tuple[int, int]:
         """The first and last of the recent cells that end after sample `since` and before sample `upto`."""
