@@ -103,12 +103,14 @@ def _read(path: Path, settings: Settings) -> Recording:
         track = _timed_by_counter(track, settings)
     eeg, even = dejitter_track(track, settings, self_timed=not own_time.any())
     warnings += even.warnings
+    as_written = np.argsort(even.rows)
+    numbers = even.rows[as_written]
     if at is None:
-        return Recording(eeg, None, None, warnings, even.rows)
+        return Recording(eeg, None, None, warnings, numbers)
     rows, texts = _onsets(found, samples[even.rows], eeg.stream.rate_hz, settings)
     if not own_time.all():
         warnings.append("Markers on rows of their own have no time, so each is put at the sample after it.")
-    following = np.interp(np.searchsorted(samples, alone), even.rows, eeg.stamps)
+    following = np.interp(np.searchsorted(samples, alone), numbers, eeg.stamps[as_written])
     onsets_s = np.append(eeg.stamps[rows], np.where(own_time, stamps[alone], following))
     texts, marked = texts + [found[row] for row in alone], np.append(samples[even.rows[rows]], alone)
     known, events = set(texts), []
@@ -128,7 +130,7 @@ def _read(path: Path, settings: Settings) -> Recording:
             onsets_s, own_times * unit_s, table.names[columns.marker_time], eeg.stream.rate_hz, warnings
         )
     markers = label_track(table.names[at] or path.name, [event[0] for event in events], onsets_s)
-    return Recording(eeg, markers, None, warnings, even.rows)
+    return Recording(eeg, markers, None, warnings, numbers)
 
 
 def _timed_by_counter(track: Track, settings: Settings) -> Track:

@@ -11,6 +11,7 @@ from streamer.settings import Settings
 from streamer.sources.files.formats.columns import Columns
 from streamer.sources.files.formats.events import time_unit_s
 from streamer.sources.files.recording import Indices
+from streamer.sources.files.stamps.packet_order import packet_order
 from streamer.sources.files.stamps.period import RATE_TOLERANCE, rough_period, sampling_period, stamped_places
 from streamer.sources.files.tables.table import TextTable
 
@@ -43,6 +44,8 @@ def stamps_and_rate(
     """
     rate_hz, column = stated_rate_hz(table, settings), columns.time
     finite = times[samples][np.isfinite(times[samples])]
+    if (order := packet_order(finite)) is not None:
+        finite = finite[order]
     step = rough_period(finite)
     if column is not None and step <= 0 and not rate_hz:
         raise table.error(

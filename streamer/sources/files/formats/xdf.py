@@ -50,7 +50,7 @@ def read(path: Path, settings: Settings) -> Recording:
         photodiode, light = dejitter_track(tracks["photodiode"], Settings(device="none"), self_timed=False)
         warnings += [f"Light sensor stream: {warning}" for warning in light.warnings]
     markers = _sorted(tracks["markers"], warnings) if "markers" in tracks else None
-    return Recording(eeg, markers, photodiode, warnings, even.rows, recorded=recorded)
+    return Recording(eeg, markers, photodiode, warnings, np.sort(even.rows), recorded=recorded)
 
 
 def _date(start: bytes) -> datetime | None:

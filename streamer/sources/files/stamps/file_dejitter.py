@@ -15,6 +15,7 @@ from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
 from streamer.sources.files.recording import Indices, Track, take
 from streamer.sources.files.stamps.breaks import find_breaks, floor_range
+from streamer.sources.files.stamps.packet_order import packet_order
 from streamer.sources.files.stamps.period import (
     CRYSTAL_TOLERANCE,
     RATE_TOLERANCE,
@@ -51,9 +52,13 @@ class Dejittered:
 
 @dataclass(frozen=True)
 class Sequenced:
-    """Which rows to keep, each one's place in the sequence of samples, and its stamp from `origin_s` on."""
+    """Which rows to keep, each one's place in the sequence of samples, and its stamp from `origin_s` on.
+
+    `moved` is the order of those rows, if it is not the file's.
+    """
 
     kept: NDArray[np.bool_]
+    moved: Indices | None
     places: Indices
     times: Floats
     origin_s: float
@@ -124,7 +129,8 @@ def evened(samples: Sequenced, declared_hz: float, *, self_timed: bool = False) 
             f"{gaps.sum() - len(gaps) * period_s:.3f} s in all. Trials across a gap are refused."
         )
     fitted += samples.origin_s
-    return Dejittered(np.flatnonzero(samples.kept)[order], fitted, rate_hz, warnings)
+    rows = np.flatnonzero(samples.kept) if samples.moved is None else samples.moved
+    return Dejittered(rows[order], fitted, rate_hz, warnings)
 
 
 def _rate(declared_hz: float, period_s: float, steady: bool, warnings: list[str]) -> float:
@@ -146,7 +152,7 @@ def _rate(declared_hz: float, period_s: float, steady: bool, warnings: list[str]
 
 
 def in_sequence(stamps: Floats, values: NDArray[Any], counter: Floats | None) -> Sequenced:
-    """Leave out samples that have no stamp or came twice, and number the rest.
+    """Leave out samples that have no stamp or came twice, and sort and number the rest.
 
     It is apart from `evened` so that a caller can free the stamps and the values between the two.
     """
@@ -154,6 +160,10 @@ def in_sequence(stamps: Floats, values: NDArray[Any], counter: Floats | None) ->
     if not stamped.all():
         warnings.append(f"Left out {counted(int((~stamped).sum()), 'sample')} without a time stamp.")
     rows = np.flatnonzero(stamped & ~repeated(stamps, values))
+    if (order := packet_order(stamps[rows])) is not None:
+        rows = rows[order]
+        late = int(np.sum(np.diff(rows) < 0))
+        warnings.append(f"Packets came out of order {counted(late, 'time')}, and are sorted by their stamps.")
     places = None
     if counter is not None and (rough_s := rough_period(stamps[rows])) > 0:
         places = counted_positions(counter[rows], 1 / rough_s)
@@ -170,7 +180,15 @@ def in_sequence(stamps: Floats, values: NDArray[Any], counter: Floats | None) ->
         places = stamped_places(stamps[rows])
     kept = np.zeros(len(stamps), bool)
     kept[rows] = True
-    return Sequenced(kept, places, stamps[rows] - origin_s, origin_s, has_counter, warnings)
+    return Sequenced(
+        kept,
+        None if order is None else rows,
+        places,
+        stamps[rows] - origin_s,
+        origin_s,
+        has_counter,
+        warnings,
+    )
 
 
 def _new_places(rows: Indices, places: Indices, values: NDArray[Any]) -> tuple[Indices, Indices]:
