@@ -14,9 +14,14 @@ from streamer.settings import Settings
 from streamer.sources.files.recording import Indices, Recording, Track, take
 from streamer.sources.files.stamps.repeats import counted_positions
 
-# ERPLAB marks a cut with -99. MNE drops whatever begins with "bad".
-JOIN = re.compile(r"new segment/.*|dc correction/.*|(?:comment/)?(?:bad |edge )?boundary|-99(?:\.0)?", re.I)
-BAD = re.compile(r"(?:comment/)?bad.*", re.I | re.S)
+# ERPLAB marks a cut with -99. An export to BrainVision puts a type before the word, or makes it the type.
+JOIN = re.compile(
+    r"(?:new segment|dc correction|boundary)(?:/.*)?"
+    r"|(?:[^/]*/)?(?:(?:bad |edge )?boundary|(?:s *)?-99(?:\.0)?)",
+    re.I,
+)
+# MNE drops whatever begins with "bad".
+BAD = re.compile(r"(?:comment/|stimulus/(?=bad[ _]))?bad.*", re.I | re.S)
 COUNTER = re.compile(r"(?:sample|row|packet|package)?(?:index|number|counter)|samples?|n|unnamed:0")
 # By the value that says that a row is not to be used.
 _FLAGS = {

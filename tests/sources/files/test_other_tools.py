@@ -85,6 +85,18 @@ def test_a_trigger_is_read_at_its_own_rate(tmp_path, name, rate_hz, label, late_
         assert (found.high - found.low > 20) == (rate_hz == 50)
 
 
+@pytest.mark.parametrize(
+    ("name", "labels"), [("a.bdf", ["", "", "Status"]), ("a.edf", ["TRIG", "x", "TRIG"])]
+)
+def test_equal_labels_beside_a_trigger_of_another_rate(tmp_path, name, labels):
+    path = edf_with_trigger(tmp_path / name, 500, labels[2])
+    file, signal = (edfio.read_bdf, edfio.BdfSignal) if "bdf" in name else (edfio.read_edf, edfio.EdfSignal)
+    content = file(path.read_bytes())
+    content.append_signals([signal(np.zeros(12 * 125), 125, label=label) for label in labels[:2]])
+    content.write(path)
+    assert_p100(path, 20, trigger="1")
+
+
 def test_a_trigger_that_is_too_coarse_is_refused(tmp_path):
     with pytest.raises(UserError, match="only every 40 ms, which is too coarse"):
         analysed(edf_with_trigger(tmp_path / "a.edf", 25))
@@ -120,6 +132,10 @@ JITTERED_S = 1 + np.cumsum(np.random.default_rng(0).uniform(0.35, 0.75, 16))
         (table("onset\ttrial_type\tsample", "n/a\tr\t{n}"), 7, "28 ms before"),
         (table("onset\ttrial_type\tsample", "{s:.3f}\tr\t{ms}"), 0, "onsets and samples disagree"),
         (table("onset\ttrial_type", "{s:.1f}\tr"), 0, "recording's own markers count"),
+        (table("onset\ttrial_type", "{s:.0f}\tr"), 0, "recording's own markers count"),
+        (table("onset\ttrial_type", "{s:.0f}.0\tr"), 0, "recording's own markers count"),
+        (table("onset\trt\ttrial_type\tlatency", "{s:.0f}\t{ms}\tr\t{n}"), None, "rounded by up to"),
+        (table("onset\ttrial_type\tbegsample", "{s:.0f}.000\tr\t{one}"), 0, "rounded by up to"),
         (EXACT.replace(".", ","), 7, "28 ms before"),
         (EXACT.replace("r\n", "r\n\t\t\n", 3) + "n/a\tn/a\tpress\n", 7, "1 line of the events file without"),
         ("\ufeff" + EXACT.replace("\tr\n", '\t"r"\t\n'), 7, "28 ms before"),
@@ -142,6 +158,20 @@ def test_of_two_sources_for_a_time_the_exact_one_counts(tmp_path, text, own_late
 def test_a_table_that_cannot_be_relied_on_is_refused_with_the_cause(tmp_path, text, cause):
     with pytest.raises(UserError, match=cause):
         analysed(bids(tmp_path, text, own_late=None))
+
+
+def test_whole_seconds_at_a_steady_rate_are_no_correction(tmp_path):
+    path = bids(tmp_path, "onset\ttrial_type\n" + "".join(f"{second}\tr\n" for second in range(1, 11)))
+    rows = RATE_HZ * np.arange(1, 11) + 15
+    oz = signals.evoked(np.arange(len(VALUES)) / RATE_HZ, rows / RATE_HZ, P100_MS) + VALUES[:, 1]
+    brainvision(path.parent, np.c_[oz, oz], [("Stimulus", "S  1", row) for row in rows])
+    assert_p100(path, 10)
+
+
+@pytest.mark.parametrize("join", [("Response", "boundary"), ("boundary", ""), ("Stimulus", "-99")])
+def test_a_cut_in_an_export_to_brainvision(tmp_path, join):
+    markers = [*(("Stimulus", "S  1", row) for row in ROWS), (*join, ROWS[3] + 20)]
+    assert "interrupted 1 time" in said(assert_p100(brainvision(tmp_path, VALUES, markers), COUNT - 1))
 
 
 def test_the_nearest_files_that_fit_are_inherited_and_a_dangling_link_is_named(tmp_path):
@@ -272,6 +302,7 @@ def test_what_eeglab_and_erplab_have_flagged_stays_out(tmp_path):
     events = {"type": ["r"] * COUNT, "latency": 150 * numbers - 99, "epoch": numbers}
     epoch = {"event": numbers, "eventtype": ["r"] * COUNT, "eventlatency": 0 * ones}
     epoch["eventflag"] = [3.0, 256.0, *0 * ones[2:]]
+    epoch["eventenable"] = [*ones[:-2], 0.0, -1.0]
     reject = {"rejthresh": 1.0 * (numbers == 5), "rejjp": 1.0 * (numbers == 6), "rejmanual": []}
     path = eeglab(
         tmp_path / "b.set",
@@ -282,7 +313,7 @@ def test_what_eeglab_and_erplab_have_flagged_stays_out(tmp_path):
         xmin=-0.2,
         xmax=0.396,
     )
-    assert "Left out 3 sweeps" in said(assert_p100(path, COUNT - 3))
+    assert "Left out 5 sweeps" in said(assert_p100(path, COUNT - 5))
 
 
 def cells(arrays):

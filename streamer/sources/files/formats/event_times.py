@@ -40,6 +40,24 @@ def from_origin(onsets_s: Floats, origin: datetime | None, recording: Recording,
     return onsets_s + ((origin - recording.recorded).total_seconds() - first_s)
 
 
+def are_samples(numbers: Floats, times_s: Floats, steps_s: Floats, recording: Recording) -> bool:
+    """Whether these are the numbers of the samples whose times were rounded to `times_s`."""
+    if np.isinf(numbers).any() or np.isfinite(numbers + times_s).sum() <= max(2, len(numbers) / 2):
+        return False
+    return _are_whole(numbers) and _round_to(recording.times_of(numbers), times_s, steps_s, recording)
+
+
+def _round_to(exact_s: Floats, times_s: Floats, steps_s: Floats, recording: Recording) -> bool:
+    # With a fixed number of digits in all, later onsets are rounded further.
+    reach_s = np.maximum(steps_s, _are_whole(times_s)) + 1.5 / recording.eeg.stream.rate_hz
+    return not np.any(np.abs(exact_s - times_s) > reach_s)
+
+
+def _are_whole(numbers: Floats) -> bool:
+    """Programs write a whole number as 2.0 or 2.000, too."""
+    return not np.any(np.abs(numbers - np.rint(numbers)) > 1e-6)
+
+
 def most_exact(
     table: TextTable, times_s: Floats, steps_s: Floats, samples: Floats | None, recording: Recording
 ) -> Floats:
@@ -54,8 +72,7 @@ def most_exact(
         if own_s is not None and _hits(from_one_s, own_s) > _hits(exact_s, own_s):
             exact_s = from_one_s
         apart_s = float(np.nanmax(np.abs(exact_s - times_s), initial=0.0))
-        # With a fixed number of digits in all, later onsets are rounded further.
-        if not np.any(np.abs(exact_s - times_s) > steps_s + 1.5 * period_s):
+        if _round_to(exact_s, times_s, steps_s, recording):
             is_coarse = is_coarse or apart_s > 1.5 * period_s
             if is_coarse and apart_s > period_s:
                 warn(f"The onsets of {name} are rounded by up to {1000 * apart_s:.0f} ms: its samples count.")
@@ -67,10 +84,17 @@ def most_exact(
             )
     if own_s is not None:
         apart = _to_nearest(times_s, own_s)
-        near = np.abs(apart) <= max(step_s, _NEAR_S)
+        reach_s = max(step_s, _are_whole(times_s)) if is_coarse else step_s
+        # Several events may share a rounded time, and then only their order tells which is which.
+        if is_coarse and len(own_s) == len(times_s) and np.all(np.abs(own_s - times_s) <= reach_s):
+            apart = own_s - times_s if np.any(np.diff(times_s + apart) == 0) else apart
+        near = np.abs(apart) <= max(reach_s, _NEAR_S)
         if near.sum() >= _MATCHED * min(np.isfinite(times_s).sum(), len(own_s)) > 0:
-            # Rounding moves each time by another amount. A correction moves them all by the same.
-            if is_coarse and np.ptp(apart[near]) > 2 * period_s and np.abs(apart[near]).max() <= step_s:
+            # Rounding moves each time by another amount. A correction moves them all by the same small
+            # one, and is not written in whole seconds.
+            most_s = np.abs(apart[near]).max()
+            is_rounded = np.ptp(apart[near]) > 2 * period_s or most_s > (period_s if step_s >= 1 else _NEAR_S)
+            if is_coarse and is_rounded and most_s <= reach_s:
                 warn(f"The onsets of {name} are rounded: the times of the recording's own markers count.")
                 return np.where(near, times_s + apart, times_s)
             if abs(usual_s := float(np.median(apart[near]))) > 1.5 * period_s:

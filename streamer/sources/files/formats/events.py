@@ -17,7 +17,7 @@ from streamer.errors import UserError, counted, listing, unknown
 from streamer.inputs import Floats
 from streamer.settings import Settings
 from streamer.sources.files.bad_spans import Note, without_bad_spans
-from streamer.sources.files.formats.event_times import from_origin, most_exact, written_steps_s
+from streamer.sources.files.formats.event_times import are_samples, from_origin, most_exact, written_steps_s
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.joined_labels import split_label
 from streamer.sources.files.recording import Recording, label_track
@@ -168,10 +168,14 @@ def read_table(table: TextTable, recording: Recording) -> Events:
         onsets_s, stamped = _on_the_recordings_clock(
             times, recording, bids=keys[column].startswith("onset"), table=table
         )
-        samples = None
-        if sample is not None:
-            samples = np.array([as_number(row[sample], table.decimal) for row in rows], float)
-        onsets_s = most_exact(table, onsets_s, written_steps_s(cells, unit_s), samples, recording)
+        steps_s = written_steps_s(cells, unit_s)
+        # Labs have many names for a column of samples, so one that has another name must fit the onsets.
+        others = [at for at in range(len(keys)) if at != column] if sample is None else [sample]
+        numbers = (np.array([as_number(row[at], table.decimal) for row in rows], float) for at in others)
+        fitting = (
+            each for each in numbers if sample is not None or are_samples(each, onsets_s, steps_s, recording)
+        )
+        onsets_s = most_exact(table, onsets_s, steps_s, next(fitting, None), recording)
     if skipped := table.skipped_lines:
         recording.warnings.append(
             f"Left out {counted(len(skipped), 'line')} of the events file without an onset, "

@@ -12,7 +12,7 @@ from streamer.amplifiers.labels import find_channel
 from streamer.errors import UserError
 from streamer.inputs import Channel, Floats
 from streamer.settings import Settings
-from streamer.sources.files.formats import brainvision, edf, eeglab, fieldtrip
+from streamer.sources.files.formats import brainvision, edf, eeglab, egi, fieldtrip
 from streamer.sources.files.formats.events import wants_markers
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.formats.mne_objects import Known, convert, holds_codes
@@ -45,7 +45,11 @@ SUFFIXES = tuple(_FORMATS)
 FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 # Formats that share a suffix with another, by how their files begin.
 _BY_START = {"cnt": ((b"RIFF", b"RF64"), "ant"), "curry": ((b"BCI2000V", b"HeaderLen"), "bci2k")}
-_ARGUMENTS: dict[str, dict[str, Any]] = {"nicolet": {"ch_type": "eeg"}}
+_ARGUMENTS: dict[str, dict[str, Any]] = {
+    "nicolet": {"ch_type": "eeg"},
+    # MNE numbers equal labels, and a signal could otherwise not be left out by the name that it then has.
+    **{kind: {"exclude_after_unique": True} for kind in ("edf", "bdf")},
+}
 
 _UNIT_NAMES = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 # The bits above these are the amplifier's status.
@@ -70,11 +74,10 @@ def read(path: Path, settings: Settings) -> Recording:
                 _brainvision_units(opened), bands=brainvision.read_bands(path), segment_samples=size
             )
         elif kind == "fieldtrip":
-            name, data = fieldtrip.find_data(path)
-            if recording := fieldtrip.read_trials(data, path.name, settings):
-                return recording
-            opened = _open(path, kind, info=None, data_name=name)
-            known = Known([("", 1.0)] * len(opened.ch_names))
+            return fieldtrip.read(path, settings)
+        elif kind == "egi":
+            opened = _open(path, kind)
+            known = egi.known(opened, path)
         elif kind in ("edf", "bdf", "gdf"):
             opened, known = _open_with_rates(path, kind, settings, warnings)
         else:
@@ -106,9 +109,9 @@ def _restore_status(recording: Recording, path: Path, settings: Settings, known:
 def _open(path: Path, kind: str, **arguments: Any) -> Any:
     import mne
 
-    reader = getattr(mne.io, f"read_raw_{kind}")
+    reader, arguments = getattr(mne.io, f"read_raw_{kind}"), _ARGUMENTS.get(kind, {}) | arguments
     try:
-        return reader(path, **_ARGUMENTS.get(kind, {}), **arguments)
+        return reader(path, **arguments)
     except Exception as error:
         # EDF+ asks for UTF-8 annotations, but Windows programs write their own code page.
         if kind in ("edf", "bdf") and "latin1" in str(error):
@@ -175,9 +178,7 @@ def _open_with_rates(path: Path, kind: str, settings: Settings, warnings: list[s
     coded = [label for label in labels if label == named or holds_codes(Channel(label))]
     if is_mixed and 0 < len(coded) < len(labels):
         rate_hz = _open(path, kind, exclude=coded).info["sfreq"]
-        alone = {
-            label: _open(path, kind, exclude=[each for each in labels if each != label]) for label in coded
-        }
+        alone = {label: _open(path, kind, include=[label]) for label in coded}
         triggers = {label: each for label, each in alone.items() if each.info["sfreq"] != rate_hz}
         raw = _open(path, kind, exclude=list(triggers))
     if is_mixed and (header or triggers):

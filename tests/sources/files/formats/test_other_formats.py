@@ -75,12 +75,12 @@ def persyst(folder):
     return folder / "a.dat"
 
 
-def egi_folder(folder):
+def egi_folder(folder, gain=1.0):
     mffpy = pytest.importorskip("mffpy")
     from datetime import UTC, datetime, timedelta
 
     start, values = datetime(2024, 3, 5, tzinfo=UTC), np.zeros((33, len(VALUES)), np.float32)
-    values[:2] = VALUES.T
+    values[:2] = VALUES.T / gain
     samples, writer = mffpy.bin_writer.BinWriter(RATE_HZ), mffpy.Writer(str(folder / "a.mff"))
     samples.add_block(values)
     writer.addxml("fileInfo", recordTime=start)
@@ -94,13 +94,43 @@ def egi_folder(folder):
     return folder / "a.mff"
 
 
-@pytest.mark.parametrize("write", [neuroscan, gdf, nicolet, persyst, egi_folder])
+def egi_with_gains(folder):
+    path = egi_folder(folder, gain=2.0)
+    gains = "".join(f'<ch n="{number}">2.0</ch>' for number in range(1, 34))
+    more = (
+        "<filters><filter><beginTime>0</beginTime><method>FIR</method><type>lowpass</type>"
+        '<cutoffFrequency units="Hz">100</cutoffFrequency></filter></filters><calibrations><calibration>'
+        f"<beginTime>0</beginTime><type>GCAL</type><channels>{gains}</channels></calibration></calibrations>"
+    )
+    info = path / "info1.xml"
+    info.write_text(info.read_text("utf-8").replace("<filters /><calibrations />", more), "utf-8")
+    assert read(path).eeg.stream.low_pass_hz == 100
+    return path
+
+
+def egi_binary(folder, bits=16, range_uv=500):
+    """Counts of range / 2 ** bits µV or, where those are 0, floating-point µV."""
+    marks = np.isin(np.arange(len(VALUES)), ROWS)
+    frames = np.c_[np.rint(VALUES * 2**bits / range_uv) if bits else VALUES, marks]
+    start = (2 if bits else 4, 2024, 3, 5, 10, 0, 0, 0)
+    header = struct.pack(">i6hi5hih", *start, RATE_HZ, 2, 1, bits, range_uv, len(frames), 1)
+    (folder / "a.raw").write_bytes(header + b"DIN1" + frames.astype(">i2" if bits else ">f4").tobytes())
+    return folder / "a.raw"
+
+
+def egi_floats(folder):
+    return egi_binary(folder, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "write", [neuroscan, gdf, nicolet, persyst, egi_folder, egi_with_gains, egi_binary, egi_floats]
+)
 def test_samples_units_and_markers_come_back(tmp_path, write):
     path = write(tmp_path)
     recording = read(path)
     to_uv = microvolts_per_unit(recording.eeg.stream.channels[0].unit)
     np.testing.assert_allclose(recording.eeg.values[:, :2] * to_uv, VALUES, atol=6e-3)
-    assert events(recording) == [(row, "1") for row in ROWS]
+    assert events(recording) == [(row, "DIN1" if path.suffix == ".raw" else "1") for row in ROWS]
     assert_p100(path, len(ROWS), channel=(recording.eeg.stream.channels[0].label,))
 
 
