@@ -68,8 +68,8 @@ class MarkerReader:
             self._held.append((values.copy(), times_s))
             return [] if (abs(times_s - self._held[0][1][0]) < _FIRST_S).all() else self.release()
         if sampled := self._sampled:
-            before, marks = sampled.idle, sampled.marks(values, times_s)
-            if sampled.idle != before:
+            before, marks = (sampled.idle, sampled.falls), sampled.marks(values, times_s)
+            if (sampled.idle, sampled.falls) != before:
                 self._say_sampled(sampled)
             return marks
         marks = []
@@ -96,9 +96,10 @@ class MarkerReader:
         return marker_labels(row, self.stream, self.form)
 
     def _say_sampled(self, sampled: SampledMarkers) -> None:
+        high = "It rests high, so each onset is where it falls. " if sampled.falls else ""
         self._warn(
             "sampled",
             f"The marker stream {self.stream.name!r} is sampled at {self.stream.rate_hz:g} Hz. Its idle "
             f"value is taken to be {listing(sampled.idle)}, and the samples that hold a code are merged: it "
-            "counts once, at its first. --trigger-idle names another idle value.",
+            f"counts once, at its first. {high}--trigger-idle names another idle value.",
         )

@@ -14,6 +14,7 @@ from streamer.sources.files.formats import delimited, events, mne_formats, mne_o
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
 from streamer.sources.files.stamps.unix_time import is_unix
+from streamer.sources.files.trigger_codes import imply_idle
 from streamer.text import first_bytes
 
 # Programs that withhold a date write one up to this year, or else this day.
@@ -81,6 +82,8 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
         # The other readers have used a counter already, to time their samples.
         counts = file is None or file.name.lower().endswith(mne_formats.SUFFIXES)
         recording = without_bad_spans(recording, flagged(recording, settings, counts=counts))
+        if not recording.trigger_is_read:
+            imply_idle(recording, settings)
     _check_overlap(recording)
     return replace(recording, recorded=_date(recording))
 

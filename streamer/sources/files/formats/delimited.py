@@ -107,7 +107,7 @@ def _read(path: Path, settings: Settings) -> Recording:
     numbers = even.rows[as_written]
     if at is None:
         return Recording(eeg, None, None, warnings, numbers)
-    rows, texts = _onsets(found, samples[even.rows], eeg.stream.rate_hz, settings)
+    rows, texts = _onsets(found, samples[even.rows], eeg.stream.rate_hz, settings, warnings)
     if not own_time.all():
         warnings.append("Markers on rows of their own have no time, so each is put at the sample after it.")
     following = np.interp(np.searchsorted(samples, alone), numbers, eeg.stamps[as_written])
@@ -245,7 +245,9 @@ def _marker_column(
     return used[0] if used else None
 
 
-def _onsets(labels: Labels, rows: Indices, rate_hz: float, settings: Settings) -> tuple[Indices, list[str]]:
+def _onsets(
+    labels: Labels, rows: Indices, rate_hz: float, settings: Settings, warnings: list[str]
+) -> tuple[Indices, list[str]]:
     """Where each label begins among the rows that were kept. A label that is held counts once."""
     marked = np.flatnonzero(np.isin(rows, list(labels)))
     texts = [labels[row] for row in rows[marked].tolist()]
@@ -256,8 +258,11 @@ def _onsets(labels: Labels, rows: Indices, rate_hz: float, settings: Settings) -
     ]
     # Codes that last for several rows are a port's levels. Codes in single rows are a program's markers.
     levelled = len(marked) >= 1.5 * len(new) or settings.trigger_mask or settings.trigger_idle is not None
-    if levelled and all(re.fullmatch(r"-?\d{1,12}", text) for text in set(texts)):
+    # A single line may be written in volts.
+    is_line = len(set(texts)) == 1 and re.fullmatch(r"[1-9]\.\d+", texts[0])
+    if levelled and (is_line or all(re.fullmatch(r"-?\d{1,12}", text) for text in set(texts))):
         levels = np.zeros(len(rows))
         levels[marked] = np.array(texts, np.float64)
-        return code_events(levels, rate_hz, settings)
+        at, codes = code_events(levels, rate_hz, settings, warnings)
+        return at, [texts[0]] * len(at) if is_line else codes
     return marked[new], [texts[at] for at in new]

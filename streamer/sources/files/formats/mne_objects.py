@@ -154,12 +154,15 @@ def _from_raw(
     stretch = own_hz / stream.rate_hz
     eeg, labels = Track(stream, _samples(raw, rows, numbers), stamps[rows] * stretch), raw.ch_names
 
+    said: dict[str, list[str]] = {label: [] for label in labels}
+
     def codes_of(index: int) -> Track | None:
+        reading = settings, said[labels[index]], known.trigger_mask
         if labels[index] not in known.triggers:
-            at, texts = code_events(eeg.values[:, index], stream.rate_hz, settings, known.trigger_mask)
+            at, texts = code_events(eeg.values[:, index], stream.rate_hz, *reading)
             return label_track(labels[index], texts, eeg.stamps[at])
         levels, rate_hz = known.triggers[labels[index]]
-        at, texts = code_events(levels, rate_hz, settings, known.trigger_mask)
+        at, texts = code_events(levels, rate_hz, *reading)
         whole, part = np.divmod(at * own_hz / rate_hz, 1)
         return label_track(
             labels[index], texts, (stamps[whole.astype(int)] + part / own_hz) * stretch, 1000 / rate_hz
@@ -182,6 +185,7 @@ def _from_raw(
             f"The channel {markers.stream.name!r} has a sample only every {markers.stream.step_ms:g} ms, "
             "which is too coarse for a latency. Take the onsets from --events-file or --photodiode."
         )
+    warnings += said.get(markers.stream.name, []) if markers else []
     is_read = bool(markers and settings.trigger)
     return Recording(eeg, markers, None, warnings, rows, raw.first_samp, trigger_is_read=is_read)
 
