@@ -13,6 +13,11 @@ class Problem(NamedTuple):
     cure: str
     voids_peak: bool = True
 
+    @property
+    def advice(self) -> str:
+        """The end of a sentence, and one more."""
+        return f"{self.cause}. {self.cure[0].upper()}{self.cure[1:]}."
+
 
 PROBLEMS = {
     "reversed": Problem(

@@ -10,6 +10,7 @@ from streamer.results.draws import BEFORE_MS
 from streamer.results.filing import Filing, eyes_and_stimuli
 from streamer.results.judge import CHANGED
 from streamer.results.measurement import Measurement
+from streamer.results.problems import PROBLEMS
 from streamer.settings import P100
 
 
@@ -95,8 +96,10 @@ class Response:
     def doubts(self) -> list[str]:
         """What speaks against the main peak. A correction settles which peak it is, and nothing else."""
         if not self.measured.detected:
-            return ["not_detected"]
-        codes = [code for code in self.measured.doubts if code == "overlap" or not self.is_corrected]
+            return ["not_detected", *self.measured.doubts]
+        codes = [
+            code for code in self.measured.doubts if code in ("overlap", *PROBLEMS) or not self.is_corrected
+        ]
         return [*codes, CHANGED] if self.measured.parts else codes
 
     def _name_before(self) -> str | None:

@@ -167,12 +167,12 @@ class Service(Closing):
     def _send_trace(self) -> float:
         """Gives how many times longer than usual to wait, so that a large amplifier costs no more."""
         with self._engine.lock:
-            eeg = self._engine.core.streams.connected_eeg
+            eeg, watch = self._engine.core.streams.connected_eeg, self._engine.core.status.watch
             samples = latest_samples(eeg) if eeg else None
-        if eeg is None or samples is None:
+        if eeg is None or watch is None or samples is None:
             self.traces.send("trace", encode(Trace()))
             return 1.0
-        self.traces.send("trace", encode(trace(eeg, samples)))
+        self.traces.send("trace", encode(trace(eeg, watch, samples)))
         return max(1.0, samples.size / _TRACE_VALUES)
 
     def _answer(self, request: Request) -> Mapping[str, object]:

@@ -152,7 +152,7 @@ def test_an_amplitude_outside_its_limits_is_said_beside_a_latency_within(tmp_pat
         assert "Outside (limits of 4 to 28 µV)" in text
 
 
-@pytest.mark.parametrize(("noise_uv", "standing"), [(2, "outside"), (20, "borderline")])
+@pytest.mark.parametrize(("noise_uv", "standing"), [(4, "outside"), (20, "borderline")])
 def test_the_most_that_an_absent_response_can_be_has_a_standing(tmp_path, noise_uv, standing):
     messages = record(tmp_path / "a", Block("left", gains=(0,)), noise_uv=noise_uv, **lab(tmp_path))
     (size,) = found(messages[-1].findings, "amplitude")

@@ -90,7 +90,7 @@ def test_the_ratio_is_the_second_eye_over_the_first(left, right):
 @pytest.mark.parametrize("blind", ["left", "right"])
 def test_an_eye_without_a_peak_gives_a_bound_that_is_judged(tmp_path, blind):
     blocks = [Block(eye, gains=(eye != blind,)) for eye in ("left", "right")]
-    messages = record(tmp_path / "a", *blocks, **LAB)
+    messages = record(tmp_path / "a", *blocks, noise_uv=3.5, **LAB)
     size, ratio = found(messages, "amplitude", blind), found(messages, "amplitude_ratio")
     assert (size.value, size.low, size.doubts) == (None, None, ["not_detected"]) and 0 < size.high < 3
     assert size.standing == "outside"

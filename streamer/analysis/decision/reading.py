@@ -60,8 +60,8 @@ class Reading:
     later: Timing | None = None
 
 
-def read(draws: Floats, sought: NamedPeak, slack_ms: float = 0.0) -> Reading:
-    """`slack_ms` is how far the onsets may all be off."""
+def read(draws: Floats, sought: NamedPeak, slack_ms: float = 0.0, *, is_upright: bool = False) -> Reading:
+    """`slack_ms` is how far the onsets may all be off. `is_upright` says that blinks confirm the polarity."""
     (low_ms, high_ms), sign, waves = sought.window_ms, sought.sign, sought.sign * draws
     if low_ms >= _LATE_MS:
         answers = _answers(waves, low_ms, high_ms, 1.0)
@@ -74,7 +74,7 @@ def read(draws: Floats, sought: NamedPeak, slack_ms: float = 0.0) -> Reading:
     dissent = {
         "earlier_peak": after_median_ms < -_SAME_WAVE_MS,
         "double_peak": after_median_ms > _SAME_WAVE_MS,
-        "inverted": (answers[:, UPSIDE_DOWN] > 0) & (sought.name == P100),
+        "inverted": (answers[:, UPSIDE_DOWN] > 0) & (sought.name == P100 and not is_upright),
         "no_peak": np.isnan(times_ms),
         "late_peak": times_ms >= high_ms,
     }

@@ -7,10 +7,13 @@ import numpy as np
 
 from streamer.analysis.averaging.steady_lines import BlockSpectrum
 from streamer.analysis.decision import steady_detection
+from streamer.analysis.decision.absence import ONE_SIDED_95
 from streamer.analysis.decision.detection import Evidence
+from streamer.analysis.decision.stopping import Outcome, undetected
 from streamer.analysis.signal.windows import SteadyWindow
 from streamer.inputs import Floats
-from streamer.messages import AverageChannel, Verdict
+from streamer.messages import AverageChannel
+from streamer.results.problems import PROBLEMS
 from streamer.settings import Settings
 
 # Shares of alpha. Looks before `--min-trials` cannot stop a block, and only show a strong response early.
@@ -74,6 +77,13 @@ class SteadyTest(Evidence):
             self._look(self._left)
         return self._powers[1] if self._powers else None
 
+    def largest_uv(self, channel: int) -> float:
+        """The amplitude beyond which every harmonic was ruled out at the latest look."""
+        if self._powers is None:
+            return math.inf
+        measured, noise = self._powers[1].measured[:, channel], self._powers[1].noise[:, channel]
+        return float((np.sqrt(measured) + ONE_SIDED_95 * np.sqrt(noise / 2)).max())
+
     def _look(self, share: float) -> None:
         if self.spectrum.k < 2 or not (harmonics := self.spectrum.lines()):
             return
@@ -101,15 +111,22 @@ def _shares(settings: Settings, trial_s: float) -> dict[int, float]:
     return {k: total / len(ks) for ks, total in ((before, _BEFORE_MIN_TRIALS), (after, later)) for k in ks}
 
 
-def verdict(settings: Settings, channel: AverageChannel, k: int, *, over: bool) -> tuple[Verdict, str] | None:
-    """The verdict after `k` accepted trials, and its reason. None means go on, unless the block is `over`."""
-    if channel.detected and (over or k >= min(settings.min_trials, settings.max_trials)):
-        return "converged", f"A response was detected in {k} trials (p = {channel.p_value:.2g})."
-    if k >= settings.max_trials:
-        return "no_response", f"No response was detected in {k} trials, which is --max-trials."
-    if not over:
+def verdict(
+    settings: Settings, channel: AverageChannel, k: int, largest_uv: float, *, over: bool
+) -> Outcome | None:
+    """The verdict after `k` accepted trials. None means go on, unless the block is `over`."""
+    is_last = over or k >= settings.max_trials
+    if channel.detected and channel.doubts:
+        return (
+            Outcome("limit", f"The response is in doubt: {PROBLEMS[channel.doubts[0]].advice}")
+            if is_last
+            else None
+        )
+    if channel.detected and (is_last or k >= settings.min_trials):
+        return Outcome("converged", f"A response was detected in {k} trials (p = {channel.p_value:.2g}).")
+    if not is_last:
         return None
-    text = f"No response was detected by the block's end, in {k} trials"
-    if k >= settings.min_trials:
-        return "no_response", f"{text}."
-    return "limit", f"{text}. That is fewer than --min-trials, so a weak one may have been missed."
+    if k >= min(settings.min_trials, settings.max_trials):
+        return undetected(settings, "response", channel.doubts, largest_uv)
+    text = f"No response was detected by the block's end, in {k} trials."
+    return Outcome("limit", f"{text} That is fewer than --min-trials, so a weak one may have been missed.")

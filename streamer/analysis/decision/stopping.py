@@ -1,14 +1,19 @@
 """When to stop on a transient response, and why."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from streamer.messages import Interval, Peak, Standing, Verdict
 from streamer.results.judge import judge
 from streamer.results.measurement import Measurement
+from streamer.results.problems import PROBLEMS
 from streamer.settings import P100, Settings
 
 # The log of evidence that a sequential test spends on not knowing the response's shape.
 _LEARNING_COST = 3.0
+# Without --smallest-uv, this much must be ruled out.
+_SMALLEST_UV = 3.0
 _ADVICE = {
     "overlap": "the stimuli come so fast that their responses overlap. Slow them, or give --frequency.",
     "inverted": (
@@ -20,6 +25,14 @@ _ADVICE = {
     "earlier_peak": "an earlier peak near {other_ms} ms, which would be {name}, is not ruled out.",
     "double_peak": "it may be a later peak, near {other_ms} ms. See the trace.",
 }
+
+
+class Outcome(NamedTuple):
+    """`causes` say why it is inconclusive."""
+
+    verdict: Verdict
+    detail: str
+    causes: tuple[str, ...] = ()
 
 
 class Rule:
@@ -36,26 +49,26 @@ class Rule:
         parts_ms = measured.parts.latency_ms if measured.parts else None
         return judge(measured.main.interval_ms, self._limits_ms, measured.doubts, parts_ms)
 
-    def verdict(self, measured: Measurement, *, absent: bool) -> tuple[Verdict, str] | None:
-        """The verdict and why, or None to go on. `absent` is as in `absence`."""
+    def verdict(self, measured: Measurement, largest_uv: float) -> Outcome | None:
+        """None means go on. `largest_uv` is the size that is ruled out, if nothing is detected."""
         settings, name, k = self._settings, measured.main_peak, measured.k
         if k < min(settings.min_trials, settings.max_trials):
             return None
         if not measured.detected:
-            if absent:
-                return "no_response", f"A {name} of {settings.smallest_uv:g} µV is ruled out."
-            return ("no_response", "None was detected by --max-trials.") if k >= settings.max_trials else None
+            if k >= settings.max_trials or (largest_uv < (settings.smallest_uv or 0) and not measured.doubts):
+                return undetected(settings, name, measured.doubts, largest_uv)
+            return None
         if not measured.doubts:
             if self._goal_ms and (standing := self.standing(measured)) in ("within", "outside"):
-                return "converged", f"{name} is known to lie {standing} the limits."
+                return Outcome("converged", f"{name} is known to lie {standing} the limits.")
             if not self._goal_ms and self._is_precise(measured):
-                return "converged", f"{name} is known to within {settings.precision_ms:g} ms."
+                return Outcome("converged", f"{name} is known to within {settings.precision_ms:g} ms.")
         if k < settings.max_trials:
             return None
         if measured.doubts:
-            return "limit", f"{name} is in doubt: {_advice(measured)}"
+            return in_doubt(measured)
         lacking = "too near a limit to tell" if self._goal_ms else "not yet precise enough"
-        return "limit", f"{name} was {lacking} at --max-trials."
+        return Outcome("limit", f"{name} was {lacking} at --max-trials.")
 
     def warning(self, measured: Measurement) -> str | None:
         """A doubt for the operator. Early ones come and go with the noise, so those have to wait."""
@@ -63,7 +76,9 @@ class Rule:
             return None
         settings, code, k = self._settings, measured.doubts[0], measured.k
         settled = measured.main is None or self._is_precise(measured)
-        is_plain = code in ("inverted", "late_peak") and settled and k >= settings.min_trials
+        is_plain = (
+            code in PROBLEMS or (code in ("inverted", "late_peak") and settled)
+        ) and k >= settings.min_trials
         return _advice(measured) if is_plain or 2 * k >= settings.max_trials or code == "overlap" else None
 
     def trials_needed(self, measured: Measurement) -> int | None:
@@ -82,7 +97,25 @@ class Rule:
         return measured.main is not None and _half_width_ms(measured.main) <= self._settings.precision_ms
 
 
+def undetected(settings: Settings, name: str, problems: Sequence[str], largest_uv: float) -> Outcome:
+    """The last word where nothing is detected. It is absent only if the EEG was sound, and rules it out."""
+    smallest_uv = settings.smallest_uv or _SMALLEST_UV
+    if not problems and largest_uv < smallest_uv:
+        return Outcome("no_response", f"A {name} of {smallest_uv:g} µV is ruled out.")
+    codes = tuple(problems or ["noise"])
+    bound = (
+        f" A {name} of {largest_uv:.1f} µV could be there." if not problems and largest_uv < math.inf else ""
+    )
+    return Outcome("inconclusive", f"None was detected, but {PROBLEMS[codes[0]].advice}{bound}", codes)
+
+
+def in_doubt(measured: Measurement) -> Outcome:
+    return Outcome("limit", f"{measured.main_peak} is in doubt: {_advice(measured)}")
+
+
 def _advice(measured: Measurement) -> str:
+    if problem := PROBLEMS.get(measured.doubts[0]):
+        return problem.advice
     name, other = measured.main_peak, measured.second_peak
     return _ADVICE[measured.doubts[0]].format(
         name=name,

@@ -43,6 +43,7 @@ class Measurer:
         self.test = ResponseTest(settings, grid, len(channels))
         # Trials that hold a neighbour's response too, and how far the onsets may all be off.
         self.overlapped, self.slack_ms = 0, 0.0
+        self.is_upright = False
         self.spectra = Moments()
         self._grid, self._model, self._channels = grid, model, channels
         self._deciding, self._lateral = deciding, lateral
@@ -67,8 +68,12 @@ class Measurer:
             self._sides.add(np.array([right + left, right - left]))
         if due := self._due(average.k, was_detected):
             self._read(average, due)
-        waves = average.filtered.mean[:, self._grid.n_pre :].copy()
-        return [self._measurement(index, waves, name, label) for index in range(len(waves))]
+        return self._measurements(average, name, label)
+
+    def measure_again(self, average: TransientAverage, name: str, label: str | None) -> list[Measurement]:
+        """The same without a new trial, as when the polarity has become known."""
+        self._read(average, list(range(len(self._channels))))
+        return self._measurements(average, name, label)
 
     def peaks(self, index: int, wave: Floats) -> Peaks:
         """Of an average of that channel, from the onset on. Undetected, it has none that is in doubt."""
@@ -83,6 +88,10 @@ class Measurer:
 
     def _place(self, timing: Timing | None, wave: Floats) -> Peak | None:
         return timing.on(wave, self._grid.dt_ms) if timing else None
+
+    def _measurements(self, average: TransientAverage, name: str, label: str | None) -> list[Measurement]:
+        waves = average.filtered.mean[:, self._grid.n_pre :].copy()
+        return [self._measurement(index, waves, name, label) for index in range(len(waves))]
 
     def _measurement(self, index: int, waves: Floats, name: str, label: str | None) -> Measurement:
         k, reading, wave = self.spectra.k, self._readings[index][self._main], waves[index]
@@ -121,7 +130,9 @@ class Measurer:
         for index in due:
             mean, noise = self.spectra.mean[index], noises[index]
             waves = self._model.draws(mean, noise)
-            self._readings[index] = readings = [read(waves, each, self.slack_ms) for each in self._searches]
+            self._readings[index] = readings = [
+                read(waves, each, self.slack_ms, is_upright=self.is_upright) for each in self._searches
+            ]
             if index == self._deciding and average.k >= FEWEST_TRIALS:
                 self._draws = self._sizes(waves, readings, mean, noise)
 

@@ -1,6 +1,7 @@
 """From a transient condition's measurements to the channels of its `average`, and to its `decision`."""
 
-from streamer.messages import AverageChannel, Curve, Decision, Standing, Verdict
+from streamer.analysis.decision.stopping import Outcome
+from streamer.messages import AverageChannel, Curve, Decision, Standing
 from streamer.results.judge import CHANGED
 from streamer.results.measurement import Measurement, Peaks
 
@@ -18,24 +19,23 @@ def describe(
     channel.second_peak, channel.later_peak = measured.second_peak, measured.later_peak
 
 
-def decision(
-    measured: Measurement, verdict: Verdict, detail: str, p_value: float, standing: Standing | None
-) -> Decision:
+def decision(measured: Measurement, outcome: Outcome, p_value: float, standing: Standing | None) -> Decision:
+    doubts = list(outcome.causes or measured.doubts)
     return Decision(
         condition=measured.condition,
         label=measured.label,
         k=measured.k,
-        verdict=verdict,
+        verdict=outcome.verdict,
         p100=measured.peaks.p100 if measured.detected else None,
         channel=measured.channel,
         detected=measured.detected,
         p_value=p_value,
         second_peak=measured.second_peak,
         standing=standing,
-        detail=detail,
+        detail=outcome.detail,
         main_peak=measured.main_peak,
         peak=measured.main if measured.detected else None,
-        doubts=[*measured.doubts, CHANGED] if measured.parts else list(measured.doubts),
+        doubts=[*doubts, CHANGED] if measured.parts else doubts,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streamer.analysis.checks.watch import Watch
 from streamer.analysis.engine import actions, warmup
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
@@ -17,7 +18,7 @@ from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.waves import Waves
 from streamer.errors import UserError
 from streamer.inputs import Action, Chunk, Input
-from streamer.messages import Message, State
+from streamer.messages import Message, Polarity, State
 
 _JUMPED = Refusal("clock", "The time stamps jumped back before the window was complete.")
 _ENDED = Refusal("incomplete", "The data ended before the window did.")
@@ -41,7 +42,10 @@ class Core:
         self.streams = EngineStreams(given, self.log, self.status, live=live)
         self.stimuli = Stimuli(self.streams, self.log, self.status, live=live)
         self._has_run = self._ready = False
-        self._silent_reports = 0
+        self._silent_reports, self._live = 0, live
+        # The connection that is watched and its layout, and what the results last knew of the set-up.
+        self._watched: tuple[object, object] = None, None
+        self._reviewed: tuple[Polarity | None, list[str]] = None, []
         if rehearsal := warmup.rehearsal(self.streams.settings, live, as_waves):
             other = Core(rehearsal[0], lambda _: None, live, as_waves)
             for item in rehearsal[1]:
@@ -64,6 +68,7 @@ class Core:
             actions.act(item, streams, self.status)
         elif item.role in streams.roles:
             self.stimuli.update(item)
+            self._follow_amplifier()
         else:
             return
         self._update_state()
@@ -84,6 +89,9 @@ class Core:
             return
         self.stimuli.finish()
         self.streams.settle(_ENDED)
+        if self.status.watch and self.streams.connected_eeg:
+            self.status.watch.look()
+        self._review()
         with self.status.held():
             self.status.measure(self.streams.connected_eeg)
             self.status.warn("events", self.stimuli.rules.complaint() if self.stimuli.rules.seen else None)
@@ -94,16 +102,41 @@ class Core:
         timeline, count, width, done = stream.timeline, len(chunk.stamps), len(stream.stream.channels), 0
         if count and chunk.values.shape != (count, width):
             raise UserError(f"Expected {count} samples by {width} channels, not {chunk.values.shape}.")
+        watch = self.status.watch if stream is self.streams.eeg else None
         while done < count:
             # In pieces, so that a long chunk does not overwrite samples that a trial still needs.
             end = min(count, done + int(timeline.rate_hz))
+            end = min(end, done + watch.due - timeline.count) if watch else end
             values = np.array(chunk.values[done:end], dtype=np.float64, order="C")
             done += timeline.add(values, np.array(chunk.stamps[done:end], dtype=np.float64))
+            while watch and timeline.count >= watch.due:
+                watch.look()
+                self._review()
             if self.stimuli.watch_samples or stream.sensor:
                 self.stimuli.from_samples(stream)
             self.streams.pending.advance()
             if done < end:
                 self._jump_back(stream, float(chunk.stamps[done]) - timeline.newest_s - 1 / timeline.rate_hz)
+
+    def _follow_amplifier(self) -> None:
+        streams, status, eeg = self.streams, self.status, self.streams.connected_eeg
+        if eeg is None:
+            if status.watch:
+                status.watch.lose()
+        elif eeg is not self._watched[0]:
+            if status.watch and (eeg.rate_hz, eeg.stream.channels) == self._watched[1]:
+                status.watch.follow(eeg)
+            else:
+                status.withdraw("electrodes", "reversed", "wrong_rate")
+                status.watch = Watch(streams.settings, eeg, status.warn, live=self._live)
+            self._watched = eeg, (eeg.rate_hz, eeg.stream.channels)
+
+    def _review(self) -> None:
+        """What has come to light about the set-up bears on the results so far, too."""
+        before, self._reviewed = self._reviewed, (self.status.polarity, self.status.problems)
+        if self._reviewed != before and self.streams.mode:
+            self.streams.mode.review()
+            self.status.send()
 
     def _jump_back(self, stream: SampledStream, step_s: float) -> None:
         eeg, mode = self.streams.eeg, self.streams.mode

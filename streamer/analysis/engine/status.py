@@ -6,15 +6,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from streamer.analysis.checks.watch import Watch
 from streamer.analysis.decision.steady_summary import SteadySummary
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.onsets import Lags
-from streamer.messages import DifferenceWave, Finding, Quality, Snapshot, State, Status
+from streamer.messages import DifferenceWave, Finding, Polarity, Quality, Snapshot, State, Status
 from streamer.results.filing import Filing
 from streamer.results.gather import results, steady_results
 from streamer.results.measurement import Measurement
+from streamer.results.problems import PROBLEMS
 
 _NOTABLE_RATE_ERROR = 0.02
 _PAUSED = Refusal("paused", "The session was paused.")
@@ -33,10 +35,12 @@ class StatusReporter:
         # The end of the latest series that a reset closed, of those that had a stimulus.
         self.closed: Snapshot | None = None
         self.lags = Lags()
+        self.watch: Watch | None = None
+        # The codes of the warnings that put results in doubt.
+        self.problems: list[str] = []
         self._log = log
         self._warnings: dict[str, str] = {}
         self._fields: dict[str, Any] = {}
-        self._quality: list[Quality] = []
         self._measured_hz: float | None = None
         self._held = False
         self._steady: dict[int, SteadySummary] = {}
@@ -52,6 +56,10 @@ class StatusReporter:
             return _PAUSED
         return None if self.attending else _NOT_ATTENDING
 
+    @property
+    def polarity(self) -> Polarity | None:
+        return self.watch.eyes.votes.polarity if self.watch else None
+
     def warn(self, key: str, text: str | None) -> bool:
         """Show a warning, replace the one with this key, or withdraw it. Gives whether that is news.
 
@@ -62,6 +70,7 @@ class StatusReporter:
                 del self._warnings[key]
             else:
                 self._warnings[key] = text
+            self.problems = [code for code in self._warnings if code in PROBLEMS]
             self.send()
         return is_news
 
@@ -102,7 +111,7 @@ class StatusReporter:
         if state != self.state:
             self.state = state
             if state == "lost":
-                self._quality, self._measured_hz = [], None
+                self._measured_hz = None
             self.send()
 
     def set_label(self, label: str | None) -> None:
@@ -111,13 +120,12 @@ class StatusReporter:
 
     def measure(self, eeg: EegStream | None) -> None:
         """Renew what is read from the signal."""
-        self._quality = eeg.quality() if eeg else []
         measured_hz = eeg.timeline.measured_rate_hz() if eeg else None
         self._measured_hz = None if measured_hz is None else round(measured_hz, 3)
         self.warn("lag", self.lags.warning())
         if eeg is None:
             return
-        self.warn("unit", eeg.screening.unit_warning(eeg.stream.name, self._quality))
+        self.warn("unit", eeg.screening.unit_warning(eeg.stream.name, self._quality()))
         text = "Some samples came twice; the repeats were dropped."
         self.warn("repeats", text if eeg.timeline.repeated else None)
         is_off = measured_hz is not None and abs(measured_hz / eeg.rate_hz - 1) > _NOTABLE_RATE_ERROR
@@ -178,11 +186,15 @@ class StatusReporter:
             steady_responses=summary.responses(discarded) if summary else [],
             spatial_limits=summary.limits(discarded) if summary else [],
             measured_rate_hz=self._measured_hz,
-            quality=self._quality,
+            quality=self._quality(),
+            polarity=self.polarity,
             lag=self.lags.summary(),
             **fields,
         )
         return replace(status, findings=steady_results(status, self.filing)) if summary else status
+
+    def _quality(self) -> list[Quality]:
+        return self.watch.survey.quality if self.watch else []
 
     def _renew_results(self) -> None:
         """Only what bears on a condition that has changed is worked out again."""

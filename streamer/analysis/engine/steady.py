@@ -130,6 +130,9 @@ class SteadyMode:
         if why := self._status.withheld:
             block.pauses.append(_Pause(why, since_s))
 
+    def review(self) -> None:
+        """A block is judged by what was known of the set-up while it lasted."""
+
     def _continues(self, block: _Block, stimulus: Stimulus) -> bool:
         since_s, window = stimulus.time_s - block.stimulus.time_s, block.window
         reach_s = max(window.after_s, 2.5 / window.frequency_hz) + _MARKER_JITTER_S
@@ -152,7 +155,7 @@ class SteadyMode:
         stimulus, window, timeline = block.stimulus, block.window, eeg.timeline
         block.number = self._log.next_block()
         combination = self._combinations.get(window.frequency_hz)
-        sums = SteadySums(self._settings, window, eeg.derivation, combination, self._log)
+        sums = SteadySums(self._settings, window, eeg.derivation, combination, self._log, self._status)
         if self._settings.pool_blocks:
             sums = self._pooled.setdefault(stimulus.condition, sums)
         sums.open()
@@ -243,7 +246,9 @@ class SteadyMode:
             while block.reversals and block.reversals[0].time_s - block.stimulus.time_s < since_s:
                 block.reversals.popleft()
         else:
-            sums.add(trial, block.number, epoch)
+            assert self._status.watch
+            look = self._status.watch.before(int(line.position(stamp_s)))
+            sums.add(trial, block.number, epoch, look.background)
             last = since_s + 2 * window.after_s > (self._settings.duration or math.inf) + _slack_s(
                 window
             ) - min(block.shift_s, 0.0)

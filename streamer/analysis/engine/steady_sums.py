@@ -1,20 +1,25 @@
 """What a steady-state block's trials add up to: its averages, its test and its decision."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
 from streamer.analysis.averaging.combination import Combination
 from streamer.analysis.averaging.moments import Moments, signal_to_noise
 from streamer.analysis.averaging.steady import SteadyAverage
+from streamer.analysis.checks.background import Backgrounds
 from streamer.analysis.decision import steady_stopping, stopping
 from streamer.analysis.decision.steady_stopping import SteadyTest
 from streamer.analysis.decision.steady_summary import Finished
+from streamer.analysis.decision.stopping import Outcome
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.rounding import decibels
 from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Stimulus
-from streamer.messages import Average, Decision, TrialChannel, Verdict
+from streamer.messages import Average, Decision, TrialChannel
 from streamer.settings import Settings
 
 # The weights of `--combine` are learned from so many harmonics.
@@ -34,6 +39,7 @@ class SteadySums:
         derivation: Derivation,
         combination: Combination | None,
         log: MessageLog,
+        status: StatusReporter,
     ) -> None:
         self._settings, self._window, self._combination, self._log = settings, window, combination, log
         self._names, self._deciding = derivation.published, derivation.published_deciding
@@ -42,6 +48,7 @@ class SteadySums:
         self._features = Moments()
         self._latest: Average | None = None
         self._decided = False
+        self._status, self._backgrounds, self._problems = status, Backgrounds(), list[str]()
 
     @property
     def awaits_end(self) -> bool:
@@ -54,7 +61,7 @@ class SteadySums:
         if self._settings.pool_blocks:
             self._own = self._new_test(early=False)
 
-    def add(self, trial: Stimulus, block: int, epoch: SteadyEpoch) -> None:
+    def add(self, trial: Stimulus, block: int, epoch: SteadyEpoch, background: str | None) -> None:
         """Publish an accepted trial, and take it in."""
         raws = self._log.as_waves(epoch.filtered)
         method = "none" if self._settings.method == "none" else "harmonics"
@@ -65,6 +72,11 @@ class SteadySums:
         ]
         self._log.trial(trial, self._window.dt_ms, channels, method, block)
         self._average.add(epoch)
+        self._backgrounds.add(background)
+        # Reversed polarity turns the phases alone.
+        self._problems += [
+            code for code in self._status.problems if code not in ("reversed", *self._problems)
+        ]
         for test in {self._test, self._own}:
             test.spectrum.add(epoch)
 
@@ -109,7 +121,7 @@ class SteadySums:
                 self._log.send(final)
             self._decide(final, over=True)
         elif self._test is self._own:
-            self._send_decision(stimulus, block, 0, "limit", "Every trial of the block was refused.")
+            self._send_decision(stimulus, block, 0, Outcome("limit", "Every trial of the block was refused."))
         if powers is None:
             return None
         channel = self._deciding
@@ -129,6 +141,7 @@ class SteadySums:
         settings, k, dimensions = self._settings, average.k, 2 * int(self._window.usable.sum())
         self._test.mark(average.channels)
         for channel, conventional, subspace in zip(average.channels, *self._average.rho_steady, strict=True):
+            channel.doubts = self._problems + ([] if channel.detected else self._backgrounds.problems())
             if channel.detected:
                 channel.snr_db = decibels(signal_to_noise(conventional, k))
                 channel.trials_needed = max(settings.min_trials - k, 0)
@@ -137,26 +150,26 @@ class SteadySums:
                 channel.trials_needed = stopping.trials_to_detect(settings, k, focused, dimensions)
 
     def _decide(self, average: Average, *, over: bool) -> None:
-        found = steady_stopping.verdict(
-            self._settings, average.channels[self._deciding], average.k, over=over
-        )
+        channel, largest_uv = average.channels[self._deciding], self._test.largest_uv(self._deciding)
+        found = steady_stopping.verdict(self._settings, channel, average.k, largest_uv, over=over)
         if found and not self._decided:
             self._decided = True
-            self._send_decision(average, average.block, average.k, *found)
+            self._send_decision(average, average.block, average.k, found, channel.doubts)
 
     def _send_decision(
-        self, of: Average | Stimulus, block: int | None, k: int, verdict: Verdict, detail: str
+        self, of: Average | Stimulus, block: int | None, k: int, outcome: Outcome, doubts: Sequence[str] = ()
     ) -> None:
         decision = Decision(
             condition=of.condition,
             label=of.label,
             k=k,
             block=block,
-            verdict=verdict,
+            verdict=outcome.verdict,
             p100=None,
             channel=self._names[self._deciding],
             detected=bool(self._test.detected[self._deciding]),
             p_value=float(self._test.p_values[self._deciding]),
-            detail=detail,
+            detail=outcome.detail,
+            doubts=list(outcome.causes or doubts),
         )
         self._log.send(decision)

@@ -16,7 +16,7 @@ from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.timing.clock_steps import FOREIGN_S, foreign_clock
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.stimulus import Source, Stimulus
-from streamer.inputs import DROPPED, Chunk, ClockOffset, Connected, Lost
+from streamer.inputs import BLINK, DROPPED, Chunk, ClockOffset, Connected, Lost
 
 # Markers this much out of order come from a clock that was set back, or were held up.
 _OUT_OF_ORDER_S = 0.05
@@ -123,8 +123,11 @@ class Stimuli:
             return
         dropped_frame = text.endswith(DROPPED)
         text = text.removesuffix(DROPPED)[: capacity.MAX_MARKER_LENGTH + 1]
-        name = self.rules.idle_condition(text) if idle else self.rules.condition(text)
+        is_cue = text == BLINK
+        name = self.rules.idle_condition(text) if idle or is_cue else self.rules.condition(text)
         mode, eeg, markers = self._streams.mode, self._streams.connected_eeg, self._markers
+        if self._status.watch and (is_cue or name):
+            self._status.watch.eyes.note(time_s + self._streams.settings.delay_ms / 1000, is_cue=is_cue)
         if name is None:
             if mode and (not idle or time_s - self._code_s >= _BLOCK_CODE_S):
                 mode.other_marker(time_s)

@@ -1,6 +1,7 @@
 """Transient mode: one trial for each stimulus, estimated, averaged and judged."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,10 +11,12 @@ from streamer.analysis.averaging.means import Means
 from streamer.analysis.averaging.moments import signal_to_noise
 from streamer.analysis.averaging.subspace import GaussianBasis
 from streamer.analysis.averaging.transient import TransientAverage
+from streamer.analysis.checks.trials import TrialChecks
+from streamer.analysis.checks.watch import Watch
 from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.course import ChangePoint, Course
 from streamer.analysis.decision.difference_wave import Term, difference_wave
-from streamer.analysis.decision.stopping import Rule, trials_to_detect
+from streamer.analysis.decision.stopping import Outcome, Rule, in_doubt, trials_to_detect, undetected
 from streamer.analysis.decision.transient import Measurer
 from streamer.analysis.decision.wave_model import WaveModel
 from streamer.analysis.engine.average_message import decision, describe
@@ -30,9 +33,10 @@ from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
-from streamer.messages import Average, DifferenceWave, TrialChannel
+from streamer.messages import Average, DifferenceWave, TrialChannel, Verdict
 from streamer.results.filing import eyes_and_stimuli
 from streamer.results.measurement import Measurement
+from streamer.results.problems import PROBLEMS
 from streamer.settings import Settings, main_peak, named_means, named_peaks
 
 # A response lasts this long, which allows four reversals a second. Two labels this close mark one stimulus.
@@ -50,11 +54,16 @@ class _Condition:
     course: Course
     changes: Changes
     means: Means | None
+    checks: TrialChecks
+    # Those of the whole set-up that its trials have been through.
+    problems: list[str] = field(default_factory=list)
     first_s: float | None = None
     # The change that the latest trial showed.
     point: ChangePoint | None = None
     stimuli: int = 0
-    decided: bool = False
+    # Whether a problem of the set-up may be passing for its response.
+    is_void: bool = False
+    verdict: Verdict | None = None
 
 
 class TransientMode:
@@ -77,9 +86,7 @@ class TransientMode:
         self._further = named_peaks(settings)
         self._conditions: dict[str, _Condition] = {}
         self._latest: Stimulus | None = None
-        self._absence = None
-        if settings.smallest_uv:
-            self._absence = Absence(self._window.grid, self._window.matrix, self._basis, main_peak(settings))
+        self._absence = Absence(self._window.grid, self._window.matrix, self._basis, main_peak(settings))
         self._rehearse(eeg.rate_hz)
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
@@ -103,6 +110,17 @@ class TransientMode:
             condition.course.renew_baseline()
             condition.changes.end()
 
+    def review(self) -> None:
+        """Measure again what the news about the set-up bears on."""
+        for name, before in list(self._log.measurements.items()):
+            condition = self._conditions[name]
+            condition.measurer.is_upright = self._status.polarity == "confirmed"
+            if "inverted" in before.doubts or set(self._status.problems) - set(condition.problems):
+                measurements = condition.measurer.measure_again(condition.average, name, before.label)
+                measurements = self._checked(condition, measurements)
+                self._log.send(self._average(condition, measurements))
+                self._decide(condition, measurements[self._deciding])
+
     def _new_condition(self, name: str, label: str | None) -> _Condition:
         settings, grid, limits = self._settings, self._window.grid, self._status.filing.limits
         _, stimulus = eyes_and_stimuli({name: label}, settings.event)[name]
@@ -115,6 +133,7 @@ class TransientMode:
             course := Course(settings, grid),
             Changes(name, course, self._log, self._status),
             Means(sought, grid) if (sought := named_means(settings)) else None,
+            TrialChecks(settings, grid, self._model.to_spectrum, self._deciding),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
@@ -139,6 +158,9 @@ class TransientMode:
             if stimulus.dropped_frame:
                 raise Refusal("dropped_frame", "The display failed during the trial.")
             eeg.screening.check_swing(epoch)  # screening
+            first, last = window.samples(onset, line.period_s)
+            if (look := self._watch.before(last)).blinks:
+                look.blinks.check(eeg.timeline.read(first, last))
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
@@ -148,9 +170,11 @@ class TransientMode:
             size = condition.course.size_of(epoch.broadband[self._deciding])
             self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method, size=size)
             condition.average.add(epoch, condition.stimuli)  # averaging
+            condition.checks.add(epoch, condition.stimuli, look.background)
             measurements = self._measure(stimulus, condition, epoch)  # measurement
-            self._log.send(self._average(condition, measurements, epoch))
+            self._log.send(self._average(condition, measurements))
             self._decide(condition, measurements[self._deciding])  # decision
+            condition.changes.after_trial(condition.point)
             condition.estimator.learn(epoch, measurements)
             if self._combination:
                 self._combination.learn_trial(stimulus.condition, epoch)
@@ -160,6 +184,9 @@ class TransientMode:
         """Of each channel. The deciding one's is held against its baseline, and gives the findings."""
         measurer, index = condition.measurer, self._deciding
         measurer.slack_ms = max(measurer.slack_ms, stimulus.slack_ms)
+        measurer.is_upright = self._status.polarity == "confirmed"
+        if condition.means:
+            condition.means.add(epoch.filtered)
         measurements = measurer.measure(epoch, condition.average, stimulus.condition, stimulus.label)
         own = measurements[index]
         if condition.first_s is None:
@@ -171,10 +198,26 @@ class TransientMode:
             own.detected,
             own.main.latency_ms if own.main and own.detected else None,
         )
-        measurements[index] = replace(own, parts=condition.course.parts())
-        return measurements
+        return self._checked(condition, measurements)
 
-    def _average(self, condition: _Condition, measurements: list[Measurement], epoch: Epoch) -> Average:
+    def _checked(self, condition: _Condition, measurements: list[Measurement]) -> list[Measurement]:
+        """With the problems of the set-up first among their doubts, where those can explain what is seen."""
+        index, own = self._deciding, measurements[self._deciding]
+        measurements[index] = replace(own, parts=condition.course.parts())
+        condition.problems = list(dict.fromkeys(condition.problems + self._status.problems))
+        found = condition.problems + condition.checks.problems(
+            own, condition.average, condition.measurer.spectra
+        )
+        of_peak = [code for code in found if PROBLEMS[code].voids_peak]
+        condition.is_void = bool(of_peak)
+        if not found:
+            return measurements
+        return [
+            replace(each, doubts=[*(of_peak if each.detected else found), *each.doubts])
+            for each in measurements
+        ]
+
+    def _average(self, condition: _Condition, measurements: list[Measurement]) -> Average:
         average, settings, grid = condition.average, self._settings, self._window.grid
         channels, own = average.channels(), measurements[self._deciding]
         condition.measurer.test.mark(channels)
@@ -193,7 +236,6 @@ class TransientMode:
         if self._combination:
             self._combination.describe(channels[-1])
         if condition.means:
-            condition.means.add(epoch.filtered)
             for channel, means in zip(channels, condition.means.latest, strict=True):
                 channel.means = means
         return Average(
@@ -213,27 +255,38 @@ class TransientMode:
         )
 
     def _decide(self, condition: _Condition, measured: Measurement) -> None:
-        index, name, smallest_uv = self._deciding, measured.condition, self._settings.smallest_uv
+        index, name = self._deciding, measured.condition
         rule, before = condition.rules[index], self._log.measurements.get(name)
         self._log.measurements[name] = measured
-        condition.changes.after_trial(condition.point)
         advice = rule.warning(measured)
         self._status.warn(
             f"doubt:{name}", advice and f"The {measured.main_peak} of {name!r} is in doubt: {advice}"
         )
-        if condition.decided:
+        if outcome := self._outcome(condition, measured):
+            condition.verdict, p_value = outcome.verdict, float(condition.measurer.test.p_values[index])
+            self._log.send(decision(measured, outcome, p_value, rule.standing(measured)))
+            self._status.send()
+        elif condition.verdict:
             # What was decided may have ceased to hold, and no view should go on showing it.
             assert before
             if (rule.standing(before), before.doubts) != (rule.standing(measured), measured.doubts):
                 self._status.send()
-            return
-        absent = False
-        if self._absence and smallest_uv and measured.k > 2 and not measured.detected:
-            absent = self._absence.rules_out(condition.average.subspace, index, smallest_uv)
-        if verdict := rule.verdict(measured, absent=absent):
-            condition.decided, p_value = True, float(condition.measurer.test.p_values[index])
-            self._log.send(decision(measured, *verdict, p_value, rule.standing(measured)))
-            self._status.send()
+
+    def _outcome(self, condition: _Condition, measured: Measurement) -> Outcome | None:
+        """The first verdict, or the one that takes an answer back when a problem comes to light."""
+        settings, is_last = self._settings, measured.k >= self._settings.max_trials
+        if condition.verdict in ("converged", "no_response") and condition.is_void:
+            if measured.detected:
+                return in_doubt(measured)
+            return undetected(settings, measured.main_peak, measured.doubts, math.inf)
+        if condition.verdict or (self._watch.eyes.votes.is_suspect and not is_last):
+            return None
+        largest_uv = math.inf
+        if not measured.detected and measured.k > 2 and (settings.smallest_uv or is_last):
+            largest_uv = self._absence.largest_uv(
+                condition.average.subspace, self._deciding, is_last_look=is_last
+            )
+        return condition.rules[self._deciding].verdict(measured, largest_uv)
 
     def _difference_wave(self) -> DifferenceWave | None:
         terms, index, discarded = [], self._deciding, self._status.filing.discarded
@@ -252,6 +305,11 @@ class TransientMode:
         return difference_wave(
             terms[0], terms[1], self._names[index], index, self._settings, self._window.grid, self._model
         )
+
+    @property
+    def _watch(self) -> Watch:
+        assert self._status.watch
+        return self._status.watch
 
     def _note_neighbour(self, stimulus: Stimulus) -> None:
         """Count the trials whose P100 has the response to another stimulus on top of it."""
@@ -277,6 +335,6 @@ class TransientMode:
         ):
             channel.means_uv = means_uv
         for index, channel in enumerate(channels):
-            if index in absent or (index == self._deciding and condition.course.is_gone):
+            if index in absent or condition.is_void or (index == self._deciding and condition.course.is_gone):
                 channel.p100, channel.peaks = None, dict.fromkeys(channel.peaks)
         return channels

@@ -11,7 +11,7 @@ from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
-from streamer.inputs import Floats, Stream
+from streamer.inputs import Channel, Floats, Stream
 from streamer.messages import COMBINED
 from streamer.settings import AVERAGE, Settings
 
@@ -36,6 +36,7 @@ class Derivation:
     `reference` count among those. `reserved` columns, such as a trigger, are never chosen by default.
     `names` and `deciding` leave out the mixture that `--combine` adds; `published` and its index have it.
     `lateral` are the indices of the left and the right channel. A fault in a `spare` one refuses no trial.
+    `electrode_columns` are all that hold EEG, and `deciding_sides` the deciding channel's plus and minus.
     """
 
     def __init__(self, settings: Settings, stream: Stream, reserved: set[int]) -> None:
@@ -90,10 +91,14 @@ class Derivation:
         ):
             self.spare = ()
 
+        self.electrode_columns = sorted({*eeg, *self.columns})
+        self.deciding_sides = chosen[self.deciding].plus, chosen[self.deciding].minus or reference
+
         used = [stream.channels[column] for column in self.columns]
-        per_unit = [microvolts_per_unit(settings.unit or channel.unit) for channel in used]
-        self.unknown_units = sorted({c.unit for c, uv in zip(used, per_unit, strict=True) if uv is None})
-        self._to_uv = np.array([c.scale * (uv or 1.0) for c, uv in zip(used, per_unit, strict=True)])
+        self.unknown_units = sorted(
+            {c.unit for c in used if not microvolts_per_unit(settings.unit or c.unit)}
+        )
+        self._to_uv = np.array([microvolts_per_number(settings, channel) for channel in used])
         # A row of electrodes and their weights for each channel, and a last one for the reference.
         rows, sign = [*chosen, _Channel(reference)], -1.0 if settings.invert else 1.0
         width = max(len(each.plus + each.minus) for each in rows)
@@ -119,6 +124,11 @@ class Derivation:
         waves = np.zeros((len(self._members), (end or electrodes.shape[1]) - first))
         _derive(electrodes, self._members, self._weights, self._referenced, first, waves)
         return waves[:-1]
+
+
+def microvolts_per_number(settings: Settings, channel: Channel) -> float:
+    """A channel of unknown unit is taken to be in µV."""
+    return channel.scale * (microvolts_per_unit(settings.unit or channel.unit) or 1.0)
 
 
 def _reference(labels: list[str], eeg: list[int], entry: str) -> tuple[int, ...]:

@@ -11,7 +11,6 @@ from streamer.analysis.refusal import Waiting, Warn
 from streamer.analysis.signal.derivation import Derivation
 from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.head_start import TAIL_S, HeadStart
-from streamer.analysis.signal.quality import measure_quality
 from streamer.analysis.signal.screening import Screening, tally
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.onsets import Lags, Onsets
@@ -20,7 +19,6 @@ from streamer.analysis.timing.sampled_stream import SampledStream, checked_rate_
 from streamer.analysis.timing.timeline import Line
 from streamer.errors import UserError
 from streamer.inputs import Floats, Stream
-from streamer.messages import Quality
 from streamer.settings import Settings
 
 _DRIFT_S, _LEAST_DRIFT_S, _STRETCHES = 8.0, 3.0, 8
@@ -146,11 +144,3 @@ class EegStream(SampledStream):
         codes = self.timeline.read(first, count - 1)[:, self.places[self._trigger]]
         events = self._decoder.decode(codes, first)
         return [(index, self._decoder.label(code, self._events)) for index, code in events]
-
-    def quality(self) -> list[Quality]:
-        """Of the last second."""
-        last = self.timeline.count - 1
-        first = last + 1 - round(self.rate_hz)
-        if first < self.timeline.oldest:
-            return []
-        return measure_quality(self.derivation, self.timeline.read(first, last), self.rate_hz)

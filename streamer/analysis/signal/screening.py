@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from statistics import median, median_low
 
 import numpy as np
@@ -74,13 +75,13 @@ class Screening:
             name = self._derivation.published[swings_uv.index(largest_uv)]
             raise Refusal("large", f"{name} swings by {largest_uv:.0f} µV; --reject-uv is {limit_uv:g}.")
 
-    def unit_warning(self, stream: str, quality: list[Quality]) -> str | None:
+    def unit_warning(self, stream: str, quality: Sequence[Quality]) -> str | None:
         """Words for a unit that is missing, or that makes the EEG far too small or too large."""
         swing_uv = 0.0
         if self._swings_uv:
             swing_uv = median(self._swings_uv)
         elif quality:
-            swing_uv = 5 * (quality[self._derivation.deciding].noise_uv or 0.0)
+            swing_uv = 5 * median(each.noise_uv or 0.0 for each in quality)
         if swing_uv > 1e-9 and not _PLAUSIBLE_UV[0] < swing_uv < _PLAUSIBLE_UV[1]:
             size = "small" if swing_uv < 1 else "large"
             return (

@@ -61,7 +61,7 @@ def test_without_a_limit_it_says_why_and_gives_the_bound(amplitudes_uv, words, a
 
 
 def test_a_condition_without_a_spatial_frequency_is_named():
-    wave = np.random.default_rng(0).normal(size=1500)
+    wave = np.random.default_rng(0).normal(0, 5, 1500)
     messages = analyse(250, wave, [0.5], ["coarse"], frequency=7.5, duration=4, spatial_frequency="corse=2")
     (warning,) = of(messages, "status")[-1].warnings
     assert "--spatial-frequency" in warning and "'coarse'" in warning

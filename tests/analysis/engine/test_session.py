@@ -72,7 +72,7 @@ def test_an_event_that_matches_nothing_shows_the_labels():
     [(10, 4, "converged", 16), (10, 0.1, "limit", 30), (0, 4, "no_response", 30)],
 )
 def test_one_decision_and_the_averaging_goes_on(amplitude_uv, precision_ms, verdict, k):
-    _, wave, onsets_s = recording(trials=40, noise_uv=3, amplitude_uv=amplitude_uv)
+    _, wave, onsets_s = recording(trials=40, noise_uv=6, amplitude_uv=amplitude_uv)
     messages = analyse(500, wave, onsets_s, precision_ms=precision_ms, max_trials=30)
     (decision,) = of(messages, "decision")
     assert (decision.verdict, decision.k, decision.p100 is None) == (verdict, k, amplitude_uv == 0)
@@ -81,7 +81,7 @@ def test_one_decision_and_the_averaging_goes_on(amplitude_uv, precision_ms, verd
 
 def test_a_named_channel_decides():
     _, wave, onsets_s = recording(trials=20, noise_uv=2)
-    samples = np.column_stack([np.random.default_rng(5).normal(0, 2, len(wave)), wave])
+    samples = np.column_stack([np.random.default_rng(5).normal(0, 6, len(wave)), wave])
     settings = {"names": ["Fz", "Oz"], "channel": "all", "max_trials": 20}
     assert of(analyse(500, samples, onsets_s, **settings), "decision")[0].verdict == "no_response"
     decision = of(analyse(500, samples, onsets_s, decide_channel="oz", **settings), "decision")[0]

@@ -74,7 +74,7 @@ def test_without_a_duration_any_marker_ends_the_block():
 
 
 def test_a_block_without_a_response_says_so_at_its_end():
-    _, wave = blocks([1.0, 11.0], [0, 0], 9)
+    _, wave = blocks([1.0, 11.0], [0, 0], 9, noise_uv=6)
     messages = analyse(500, wave, [1.0, 11.0, 13.0], ["r", "r", "end"], frequency=(8,), event="r")
     assert [(d.k, d.verdict) for d in of(messages, "decision")] == [(20, "no_response"), (4, "limit")]
 
