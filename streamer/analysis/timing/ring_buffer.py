@@ -15,6 +15,10 @@ from streamer.inputs import Floats
 JUMP_S = 0.25
 # Steps between stamps are off by more than this only if the stamps were read from a clock.
 _RAGGED_S = 20e-6
+# A hole in exact stamps may yet be filled by a late packet, for this long. One that is later is a jump.
+MOST_HOLE_S = 2 * JUMP_S
+# For so long after a stamp that is not exact, a hole is taken for jitter.
+_INEXACT_S = 2.0
 # A float32 channel cannot count on from here.
 _FLOAT32_END = 2.0**24
 
@@ -25,8 +29,8 @@ STAMP, KEY, FINGERPRINT, MISSING = range(4)
 CELL_INDEX, CELL_STAMP, CELL_END, CELL_LONG, CELL_SHORT = range(5)
 # Entries of `state`. FIRST is the number of the first sample since the clock was last set.
 COUNT, FIRST, CELLS, REPEATED = range(4)
-_COUNTER, _HIGHEST, _STEP, _ANCHORS, _SUM_INDEX, _SUM_STAMP, _LONG, _SHORT, _BASE = range(4, 13)
-STATE_SIZE = 13
+_COUNTER, _HIGHEST, _STEP, _EXACT_FROM, _ANCHORS, _SUM_INDEX, _SUM_STAMP, _LONG, _SHORT, _BASE = range(4, 14)
+STATE_SIZE = 14
 
 
 @kernel
@@ -41,11 +45,12 @@ def take(
     marks: Floats,
     cells: Floats,
     state: Floats,
+    stops_at_hole: bool,
 ) -> int:
     """Store `columns` of the rows of `values`. Returns how many rows were dealt with.
 
-    That is fewer than all if the stamps jump backward. Samples that the counter shows to be lost keep
-    their places, marked as missing.
+    That is fewer than all if the stamps jump backward, or at a short hole in exact stamps. Samples that
+    the counter shows to be lost keep their places, marked as missing.
     """
     for row in range(len(values)):
         count = int(state[COUNT])
@@ -68,6 +73,8 @@ def take(
             state[REPEATED] += 1
             continue
         if started and stamp < marks[last, KEY] - JUMP_S:
+            return row
+        if started and _follows_hole(stamp - marks[last, KEY], period_s, state) and stops_at_hole:
             return row
         state[_COUNTER] = counter
         if counter > state[_HIGHEST]:
@@ -95,6 +102,21 @@ def flaws(marks: Floats, first: int, last: int, period_s: float) -> tuple[int, f
         if abs(excess_s) > abs(step_s):
             step_s = excess_s
     return int(missing), step_s
+
+
+@inner
+def is_on_grid(periods: float) -> bool:
+    """Whether a step is a whole number of periods, at a rate a little off the declared one."""
+    return abs((periods + 0.5) % 1 - 0.5) < 0.1 + 0.002 * abs(periods)
+
+
+@inner
+def _follows_hole(step_s: float, period_s: float, state: Floats) -> bool:
+    """For a step from the highest stamp so far. It also notes whether the stamps are exact."""
+    periods = step_s / period_s
+    if abs(periods) < 0.5 or not is_on_grid(periods):
+        state[_EXACT_FROM] = state[COUNT] + _INEXACT_S / period_s
+    return bool(periods > 1.5 and step_s < MOST_HOLE_S and state[COUNT] >= state[_EXACT_FROM])
 
 
 @inner

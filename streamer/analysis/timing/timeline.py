@@ -11,6 +11,7 @@ from streamer.amplifiers.flags import Flag
 from streamer.analysis.refusal import Refusal, Waiting, Warn
 from streamer.analysis.timing import ring_buffer
 from streamer.analysis.timing.live_dejitter import HISTORY_S, fit_line
+from streamer.analysis.timing.reordering import Early
 from streamer.inputs import Floats
 
 _CELL_S = 0.04
@@ -48,6 +49,7 @@ class Timeline:
     Every answer rests on a fixed range of samples, whatever else has arrived, so results do not depend
     on chunking. `first` is the first sample since the clock last jumped, and `oldest` the first that can
     still be read. `closed` says that no more samples will come; waiting then ends in a refusal.
+    `newest_s` is the highest stamp that has come, though its sample may wait for earlier ones.
     """
 
     def __init__(self, rate_hz: float, columns: Sequence[int], span_s: float, counter: int | None = None):
@@ -67,6 +69,7 @@ class Timeline:
         self._cells = np.zeros((math.ceil((span_s + HISTORY_S) * rate_hz / self._cell_size) + 2, 5))
         self._cell_ends: Sequence[float] = self._cells[:, ring_buffer.CELL_END].data
         self._state = np.zeros(ring_buffer.STATE_SIZE)
+        self._early: Early | None = None
         # Each flag's ring of values and, once it is in use, the sample from which it counts.
         self._flags: dict[Flag, Floats] = {}
         self._in_use: dict[Flag, int] = {}
@@ -79,24 +82,16 @@ class Timeline:
 
     def add(self, values: Floats, stamps: Floats) -> int:
         """Store samples. Returns how many were dealt with: at a backward jump, those before it."""
-        taken = ring_buffer.take(
-            values,
-            stamps,
-            self._columns,
-            self._counter,
-            self._period_s,
-            self._cell_size,
-            self._samples,
-            self._marks,
-            self._cells,
-            self._state,
-        )
-        count = int(self._state.item(ring_buffer.COUNT))
-        if count > (before := self.count):
-            self.count, self.newest_s = count, self.key_s(count - 1)
-            self.oldest = max(self.first, count - len(self._marks))
-            if self._flags:
-                self._follow_flags(before)
+        taken = 0 if self._early else self._store(values, stamps, stops_at_hole=True)
+        while taken < len(stamps) and (self._early or stamps[taken] > self.newest_s):
+            early = self._early or Early(self.newest_s, self._period_s)
+            held, due_values, due_stamps = early.take(values[taken:], stamps[taken:])
+            # If the stamps have leapt ahead and back among these, the rest are left out as a gap.
+            self._store(due_values, due_stamps, stops_at_hole=False)
+            self._early, taken = early or None, taken + held
+            self.newest_s = early.newest_s if early else self.key_s(self.count - 1)
+            if not early:
+                taken += self._store(values[taken:], stamps[taken:], stops_at_hole=True)
         return taken
 
     def heed(self, flags: Sequence[Flag], warn: Warn) -> None:
@@ -138,7 +133,7 @@ class Timeline:
 
     def index_near(self, time_s: float) -> Waiting[int]:
         """The first sample stamped at or after a time."""
-        while self.newest_s < time_s:
+        while self.newest_s < time_s or self.key_s(self.count - 1) < time_s:
             yield from self.wait_for(self.count)
         return _search(self._keys_s, time_s, self.oldest, self.count)
 
@@ -188,6 +183,28 @@ class Timeline:
         spans_s = (-1.0, 0.0, -1.0, 0.0)
         period_s = fit_line(cells, newest, self._period_s, self._floor_s, spans_s)[1]
         return 1 / period_s if period_s > 0 else None
+
+    def _store(self, values: Floats, stamps: Floats, *, stops_at_hole: bool) -> int:
+        taken = ring_buffer.take(
+            values,
+            stamps,
+            self._columns,
+            self._counter,
+            self._period_s,
+            self._cell_size,
+            self._samples,
+            self._marks,
+            self._cells,
+            self._state,
+            stops_at_hole,
+        )
+        count = int(self._state.item(ring_buffer.COUNT))
+        if count > (before := self.count):
+            self.count, self.newest_s = count, self.key_s(count - 1)
+            self.oldest = max(self.first, count - len(self._marks))
+            if self._flags:
+                self._follow_flags(before)
+        return taken
 
     def _follow_flags(self, since: int) -> None:
         """Look at the samples that have just come."""
