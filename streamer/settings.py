@@ -16,8 +16,9 @@ Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none
 Span = tuple[float, float]
 Sex = Literal["female", "male"]
 P100, AVERAGE = "P100", "average"
-# "none" turns these off again, where a file, a profile or a saved session has set them.
+# "none" turns these off again, where a file, a profile, a saved session or the source has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
+_OFF = "turned_off"
 
 
 def _doc(group: str, metavar: str, text: str) -> Meta:
@@ -44,7 +45,7 @@ class _NamesItsKeywords(msgspec.StructMeta):
         return super().__call__(*args, **keywords)
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKeywords):
+class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_NamesItsKeywords):
     """How a session is analysed and served. Each field is also an option and a config key."""
 
     eeg: Annotated[
@@ -76,7 +77,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
         ),
     ] = ()
     reference: Annotated[
-        str | None, _doc("Derivation", "C", "channel, mean of channels, or 'average', to subtract")
+        str | None,
+        _doc(
+            "Derivation",
+            "C",
+            "channel, mean of channels, or 'average', to subtract (default: Fz, if the amplifier has none)",
+        ),
     ] = None
     lateral: Annotated[
         tuple[str, str] | None,
@@ -102,9 +108,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     trigger_idle: Annotated[
         int | None, _doc("Onsets", "VALUE", "trigger value between events (default: the first one seen)")
     ] = None
-    photodiode: Annotated[str | None, _doc("Onsets", "C", "take onsets from this light sensor channel")] = (
-        None
-    )
+    photodiode: Annotated[
+        str | None,
+        _doc("Onsets", "C", "light sensor channel that gives the onsets, or 'none' (default: found)"),
+    ] = None
     photodiode_stream: Annotated[
         str | None, _doc("Onsets", "NAME", "stream of the light sensor (default: the EEG stream)")
     ] = None
@@ -227,6 +234,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, metaclass=_NamesItsKey
     local: Annotated[bool, _doc("Service", "", "look for LSL streams on this machine only")] = False
 
     def __post_init__(self) -> None:
+        # The field becomes None, which alone would not tell that it was given.
+        vars(self)[_OFF] = [
+            name for name in _MAY_BE_NONE if getattr(self, name) and _is_off(name, getattr(self, name))
+        ]
         _check(self)
 
 
@@ -237,12 +248,13 @@ def setting_names(*groups: str) -> list[str]:
 
 
 def given_in(settings: Settings | None) -> dict[str, Any]:
-    """The fields that differ from their defaults, so that a profile or a session's own may go beneath."""
+    """The fields that differ from their defaults or say 'none', so that other settings may go beneath."""
     if not isinstance(settings, Settings | None):
         raise UserError(f"settings must be a streamer.Settings, not {type(settings).__name__}.")
     defaults = Settings()
     values = msgspec.structs.asdict(settings or defaults)
-    return {name: value for name, value in values.items() if value != getattr(defaults, name)}
+    off = dict.fromkeys(getattr(settings, _OFF, ()))
+    return off | {name: value for name, value in values.items() if value != getattr(defaults, name)}
 
 
 def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,8 +21,15 @@ _POWERS_OF_TEN = {str(power): 10.0 ** (power + 6) for power in range(-12, 1)}
 _EEG_KINDS = {"", "eeg", "exg", "ecog", "seeg", "ieeg", "dbs", "data", "signal", "electrode", "unknown"}
 _TRIGGER = re.compile(r"(?:trg|trig|triggers?|stim?|status|markers?|events?)(?:channel|stream)?\d*")
 _NOT_EEG = re.compile(
-    r"(?:[hv]?eog|ecg|ekg|emg|acc|gyro|battery|timestamp|photo|resp|gsr|spo2).*"
+    r"(?:[hv]?eog|ecg|ekg|emg|acc|gyro|battery|timestamp|resp|gsr|spo2).*"
     r"|time|(?:sample|packet)?(?:counter|index)"
+)
+_LIGHT = re.compile(r".*(?:photo|light|diode|opto|optic|lumin).*|(?:pd|ldr|lux)\d*")
+# Inputs for any kind of sensor, as labels and as kinds. BioSemi calls its own Erg1 and Erg2.
+_SPARE_INPUT = re.compile(r"(?:aux|analog|misc|sensor|other|bio|ext|adc).*|erg\d")
+_OTHER_SENSOR = re.compile(
+    r"eog|eye|blink|ecg|ekg|emg|pleth|ppg|acc|gyro|battery|time|count|index|idx|gsr|spo2"
+    r"|resp|button|key|press|switch|audio|sound|mic"
 )
 # By the value that says that a sample is not to be used.
 _FLAGS = {
@@ -96,4 +103,18 @@ def is_eeg(channel: Channel) -> bool:
     """Whether the channel may hold EEG. Many sources type every channel EEG, so the label counts too."""
     if channel.kind.strip().casefold() not in _EEG_KINDS or flagging_value(channel.label) is not None:
         return False
-    return not (is_trigger(channel) or _NOT_EEG.fullmatch(label_key(channel.label)))
+    key = label_key(channel.label)
+    return not (is_trigger(channel) or _NOT_EEG.fullmatch(key) or _LIGHT.fullmatch(key))
+
+
+def is_named_for_light(channel: Channel) -> bool:
+    return any(_LIGHT.fullmatch(label_key(text)) for text in (channel.kind, channel.label))
+
+
+def may_see_light(channel: Channel) -> bool:
+    """Whether it is named as a light sensor or as a spare input, and not as anything else."""
+    keys = [label_key(text) for text in (channel.kind, channel.label)]
+    if is_trigger(channel) or channel.kind == "bad" or flagging_value(channel.label) is not None:
+        return False
+    is_spare = is_named_for_light(channel) or any(map(_SPARE_INPUT.fullmatch, keys))
+    return is_spare and not any(map(_OTHER_SENSOR.search, keys))

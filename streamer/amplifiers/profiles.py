@@ -73,6 +73,7 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     labels: tuple[str, ...] = ()
     rename: dict[str, str] = {}
     unit: str = ""
+    unreferenced: bool = False
     kinds: dict[str, tuple[str, ...]] = {}
     markers: MarkerForm = MarkerForm()
     settings: dict[str, Any] = {}
@@ -115,10 +116,10 @@ def find_profile(device: str | None, stream: Stream) -> Profile | None:
 
 
 def apply_profile(profile: Profile | None, stream: Stream) -> Stream:
-    """The stream with a label for every channel, and with the profile's units and kinds."""
+    """The stream with a label for every channel, and with what else the profile knows of it."""
     known = profile or Profile("")
     channels = tuple(_described(known, index, channel) for index, channel in enumerate(stream.channels))
-    return replace(stream, channels=channels)
+    return replace(stream, channels=channels, unreferenced=stream.unreferenced or known.unreferenced)
 
 
 def _described(profile: Profile, index: int, channel: Channel) -> Channel:

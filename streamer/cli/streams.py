@@ -37,7 +37,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _lines(stream: "Stream") -> list[str]:
-    from streamer.amplifiers.declared_lag import declared_lag_s
+    from streamer.amplifiers.declared import declared_lag_s
     from streamer.amplifiers.profiles import apply_profile, find_profile
     from streamer.sources.stream_choice import candidates, describe
 

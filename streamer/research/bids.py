@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
+from streamer.amplifiers.found import NO_FILTER
 from streamer.amplifiers.profiles import read_profile
 from streamer.errors import UserError
 from streamer.inputs import Stream
@@ -169,7 +170,14 @@ def _write(
             overwrite=True,
             verbose="error",
         )
-    described = {"TaskDescription": "Visual evoked potentials", "SoftwareFilters": NONE, SIDECAR_KEY: ours}
+    described: dict[str, Any] = {
+        "TaskDescription": "Visual evoked potentials",
+        "SoftwareFilters": NONE,
+        SIDECAR_KEY: ours,
+    }
+    if facts.setup.recorder_band != NO_FILTER:
+        named = zip(("HighpassFilter", "LowpassFilter"), facts.setup.recorder_band, strict=True)
+        described["HardwareFilters"] = {name: {"CutoffFrequency (Hz)": hz} for name, hz in named if hz}
     mne_bids.update_sidecar_json(path.copy().update(extension=".json"), described, verbose="error")
     if facts.age is not None:
         people = path.root / "participants.tsv"

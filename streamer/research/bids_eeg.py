@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.declared import declared_lag_s
 from streamer.amplifiers.labels import is_eeg, microvolts_per_unit
 from streamer.amplifiers.profiles import Profile, apply_profile
 from streamer.errors import UserError

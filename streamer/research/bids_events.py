@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.declared import declared_lag_s
 from streamer.amplifiers.markers import marker_form, marker_labels
 from streamer.amplifiers.profiles import Profile
 from streamer.analysis.engine.event_rules import EventRules, loose

@@ -11,13 +11,20 @@ from typing import Any
 import numpy as np
 
 from streamer import capacity
+from streamer.amplifiers.declared import is_unreferenced
 from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
 from streamer.amplifiers.marker_reader import MarkerReader
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
+from streamer.analysis.engine.core import Core
+from streamer.analysis.waves import left_out
 from streamer.errors import UserError, listing
-from streamer.inputs import Channel, Floats
+from streamer.inputs import Channel, Chunk, Floats, Stream
+from streamer.messages import Message, Status
 from streamer.session import offline
 from streamer.session.bids_input import read_with_bids
+from streamer.session.playback import Playback
+from streamer.session.schema import read_manifest
+from streamer.session.sweep_window import fit_window
 from streamer.settings import option
 from streamer.simulation.player import session_recording
 from streamer.sources.files.recording import Recording
@@ -27,6 +34,8 @@ _PLAUSIBLE_UV = (0.5, 1e5)
 _SAMPLED_SECONDS, _FEWEST_STIMULI, _LEAST_SPACING_S = 60, 8, 0.23
 _NO_STIMULUS = re.compile(r"resp|button|key|start|end\b|comment|fix|rest|blink|pause", re.IGNORECASE)
 _MOST_SUGGESTED = 4
+# The engine's warnings of what the source says, and the trials after which it has found all of that.
+_OF_THE_SOURCE, _ENOUGH_TRIALS = ("sensor", "reference", "filter", "flagged"), 16
 
 
 @dataclass(frozen=True)
@@ -44,11 +53,14 @@ def inspect(path: Path, given: dict[str, Any]) -> Contents:
     """`given` are the options that it takes to read the file."""
     is_session = offline.is_session(path)
     if is_session:
-        recording = session_recording(path if path.is_dir() else path.parent)
+        folder = path if path.is_dir() else path.parent
+        recording, settings = session_recording(folder), Playback(folder).saved_settings() | given
+        origin = read_manifest(folder).origin
     else:
-        recording = read_with_bids(path, given)[0]
+        recording, settings, origin = read_with_bids(path, given)
     profile = find_profile(given.get("device"), recording.eeg.stream)
-    channels = apply_profile(profile, recording.eeg.stream).channels
+    stream = apply_profile(profile, recording.eeg.stream)
+    channels = stream.channels
     oddities = [text for text in recording.warnings if "are not sent" not in text]
     oddities += _of_channels(recording, channels, given.get("unit"))
     times_s = _markers(recording, profile, oddities)
@@ -56,8 +68,9 @@ def inspect(path: Path, given: dict[str, Any]) -> Contents:
         oddities.append(
             "There are no markers. --trigger, --photodiode or --events-file may supply the onsets."
         )
-    words = [] if is_session else _options(channels, times_s, given)
-    command = " ".join(map(_quoted, ["vep-streamer", "analyze", str(path), *words]))
+    suggested = {} if is_session else given | _suggested(stream, times_s)
+    oddities += _of_the_source(recording, origin.implied | settings | suggested)
+    command = " ".join(map(_quoted, ["vep-streamer", "analyze", str(path), *_as_options(suggested)]))
     return Contents(recording, channels, times_s, oddities, command if times_s or is_session else None)
 
 
@@ -108,12 +121,41 @@ def _of_channels(recording: Recording, channels: tuple[Channel, ...], unit: str 
     return [f"{text}: {listing(labels)}." for text, labels in found.items()]
 
 
-def _options(channels: tuple[Channel, ...], times_s: dict[str, Floats], given: dict[str, Any]) -> list[str]:
+def _of_the_source(recording: Recording, given: dict[str, Any]) -> list[str]:
+    """What the engine finds in the first trials, and among all the samples."""
+    said: dict[str, None] = {}
+
+    def note(message: Message) -> None:
+        if isinstance(message, Status):
+            warnings = zip(message.warning_codes, message.warnings, strict=True)
+            said.update({text: None for code, text in warnings if code in _OF_THE_SOURCE})
+
+    # A mistake in the options is for `analyze` to name.
+    with suppress(UserError):
+        core = Core(given | fit_window(recording, given, []) | {"method": "none"}, note, as_waves=left_out)
+        for item in recording.inputs():
+            is_marker = isinstance(item, Chunk) and item.role == "markers"
+            if not (is_marker and core.log.accepted + core.log.rejected >= _ENOUGH_TRIALS):
+                core.feed(item)
+        core.finish()
+    return list(said)
+
+
+def _as_options(settings: dict[str, Any]) -> list[str]:
     words = []
-    for name, value in given.items():
-        words.append(option(name))
-        if value is not True:
-            words.append(f"{value:g}" if isinstance(value, float) else str(value))
+    for name, value in settings.items():
+        if isinstance(value, list):
+            words += [f"{option(name)}={each}" for each in value]
+        elif value is True:
+            words.append(option(name))
+        else:
+            words += [option(name), f"{value:g}" if isinstance(value, float) else str(value)]
+    return words
+
+
+def _suggested(stream: Stream, times_s: dict[str, Floats]) -> dict[str, Any]:
+    """The engine finds a reference by itself where there is none."""
+    channels, suggested = stream.channels, dict[str, Any]()
     labels = [channel.label for channel in channels]
 
     def has(*wanted: str) -> bool:
@@ -123,17 +165,17 @@ def _options(channels: tuple[Channel, ...], times_s: dict[str, Floats], given: d
 
     eeg = [channel.label for channel in channels if is_eeg(channel)]
     if not (has("Oz") or has("O1", "O2")) and len(eeg) > 1:
-        words += ["--channel", next(filter(has, ("POz", "O1", "O2", "PO7", "PO8", "Pz")), eeg[0])]
-    if has("Fz") and "Fz" not in words and len(eeg) > 1:
-        words += ["--reference", "Fz"]
+        suggested["channel"] = next(filter(has, ("POz", "O1", "O2", "PO7", "PO8", "Pz")), eeg[0])
+    if has("Fz") and suggested.get("channel") != "Fz" and len(eeg) > 1 and not is_unreferenced(stream):
+        suggested["reference"] = "Fz"
     most = max(map(len, times_s.values()), default=0)
     stimuli = [
         label for label, times in times_s.items() if len(times) >= min(max(_FEWEST_STIMULI, most / 8), most)
     ]
     stimuli = [label for label in stimuli if not _NO_STIMULUS.search(label)] or stimuli
     if len(stimuli) < len(times_s) or len(stimuli) > _MOST_SUGGESTED:
-        words += [f"--event={label}" for label in stimuli[:_MOST_SUGGESTED]]
-    return words
+        suggested["event"] = stimuli[:_MOST_SUGGESTED]
+    return suggested
 
 
 def _quoted(word: str) -> str:

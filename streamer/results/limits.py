@@ -7,12 +7,13 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
+from streamer.amplifiers.found import NO_FILTER, NOTHING, Found, band_in_words
 from streamer.amplifiers.labels import label_key
 from streamer.errors import UserError, listing
 from streamer.messages import COMBINED, Finding
 from streamer.settings import P100, Settings, Sex, Span, condition_limits_ms
 
-FORMAT = 2
+FORMAT = 3
 # What it takes to establish limits by percentiles.
 ENOUGH_PEOPLE = 120
 _LIMIT_KEYS = "latency_ms", "difference_ms", "amplitude_uv", "amplitude_ratio", "asymmetry"
@@ -52,7 +53,10 @@ _NO_LIMIT = Limit(step=" ")
 
 
 class Norms(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """A norms file. `channel`, `reference` and `band` say how its people were recorded, if it is known."""
+    """A norms file. `channel`, `reference` and `band` say how its people were recorded, if it is known.
+
+    `recorder_band` is a narrow filter that their source declared. Without it, they had none.
+    """
 
     format: int
     name: Text
@@ -63,6 +67,7 @@ class Norms(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_defau
     channel: str | None = None
     reference: str | None = None
     band: Span | None = None
+    recorder_band: Span = NO_FILTER
     limits: Annotated[list[Limit], Meta(min_length=1)]
 
     def __post_init__(self) -> None:
@@ -87,6 +92,7 @@ class Setup(msgspec.Struct, frozen=True):
     band: Span
     # If they count from the light at the screen's centre: how much later that is than at its corner.
     centre_ms: float = 0.0
+    recorder_band: Span = NO_FILTER
 
     def later_than(self, other: "Setup | Norms") -> float:
         """What its latencies exceed the other's by, if one counts from the corner and one the centre."""
@@ -96,11 +102,12 @@ class Setup(msgspec.Struct, frozen=True):
         return other.centre_ms - self.centre_ms if is_mixed else 0.0
 
 
-def setup_of(settings: Settings, *, delay_included: bool = False) -> Setup:
+def setup_of(settings: Settings, found: Found, *, delay_included: bool = False) -> Setup:
     """`delay_included` says that the input's onsets are already those of the light."""
-    measured = delay_included or settings.photodiode is not None or settings.delay_ms != 0
+    measured = bool(delay_included or settings.photodiode or found.photodiode or settings.delay_ms)
     band = (0.0, 0.0) if settings.no_filter else settings.band
-    return Setup(settings.rig, measured, settings.reference or "none", band, settings.centre_ms)
+    reference = settings.reference or found.reference or "none"
+    return Setup(settings.rig, measured, reference, band, settings.centre_ms, found.recorder_band)
 
 
 class Limits(msgspec.Struct, kw_only=True):
@@ -113,7 +120,7 @@ class Limits(msgspec.Struct, kw_only=True):
     unfit: str | None = None
     # What is added to those limits, so that they count from the same place on the screen as the session.
     shift_ms: float = 0.0
-    # Whether the file's people had this reference and band. That is all that a size depends on.
+    # Whether the file's people had this reference and these filters. That is all that a size depends on.
     recorded_alike: bool = True
     latency_ms: Span | None = None
     condition_ms: dict[str, Span] = {}
@@ -191,7 +198,9 @@ class Limits(msgspec.Struct, kw_only=True):
         return next(found, _NO_LIMIT)
 
 
-def limits_for(settings: Settings, norms: Norms | None, *, delay_included: bool = False) -> Limits:
+def limits_for(
+    settings: Settings, norms: Norms | None, found: Found = NOTHING, *, delay_included: bool = False
+) -> Limits:
     """The limits for this subject on this rig."""
     limits = Limits().with_options(settings)
     if norms is None:
@@ -203,7 +212,7 @@ def limits_for(settings: Settings, norms: Norms | None, *, delay_included: bool 
     limits.title, limits.channel = f"{norms.name}, version {norms.version}", norms.channel
     of_age = [each for each in norms.limits if each.age_from <= (settings.age or 0) < each.age_below]
     limits.entries = [each for each in of_age if each.sex in (None, settings.sex)]
-    setup = setup_of(settings, delay_included=delay_included)
+    setup = setup_of(settings, found, delay_included=delay_included)
     limits.shift_ms = setup.later_than(norms)
     limits.recorded_alike = _recorded_otherwise(setup, norms) is None
     if not of_age:
@@ -236,4 +245,7 @@ def _recorded_otherwise(setup: Setup, norms: Norms) -> str | None:
         theirs, ours = getattr(norms, key), getattr(setup, key)
         if theirs is not None and label_key(str(theirs)) != label_key(str(ours)):
             return f"their {key} is {theirs}, and this session's is {ours}"
+    if norms.recorder_band != setup.recorder_band:
+        theirs, ours = band_in_words(norms.recorder_band), band_in_words(setup.recorder_band)
+        return f"their recorder had {theirs}, and this session's has {ours}"
     return None

@@ -49,7 +49,15 @@ class Playback:
             # The limits are worked out again, since another age or delay may be given.
             saved["norms"] = str(norms)
             del effective["condition_limits"], effective["difference_limit"]
-        return {name: value for name, value in effective.items() if value != beneath[name]} | saved
+        kept = {name: value for name, value in effective.items() if value != beneath[name]}
+        found = self.manifest.found
+        for name in ("reference", "photodiode"):
+            if found is None:
+                kept[name] = effective[name]
+            elif getattr(found, name):
+                # It is found again, unless an option such as --delay-ms now takes its place.
+                del kept[name]
+        return kept | saved
 
     def inputs(self) -> Iterator[Input | schema.Warned]:
         """The inputs, with the warnings that were raised between them."""

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import Waves, as_json
 from streamer.errors import listing
-from streamer.inputs import Action, Chunk, Connected, Input, Lost, Role
+from streamer.inputs import Action, Input, Lost, Role
 from streamer.messages import Message, Snapshot, Status, decode, encode
 from streamer.results.draws import FEWEST_TRIALS
 from streamer.results.limits import limits_for
@@ -50,9 +51,12 @@ class RecordedEngine:
         self._described: dict[str, str | None] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._origin = origin or Origin()
-        limits = limits_for(build_settings(given), self._norms, delay_included=self._origin.delay_included)
-        self.core = Core(self._given, self._emit, live, as_waves)
+        included = self._origin.delay_included
+        self._limits_for = partial(limits_for, build_settings(given), self._norms, delay_included=included)
+        limits = self._limits_for()
+        self.core = Core(self._origin.implied | self._given, self._emit, live, as_waves)
         self.core.status.file(limits=limits)
+        self.core.streams.on_settled = self._follow_settings
 
     def record(self, out: str | None, source: str, after: Playback | None = None) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
@@ -65,7 +69,8 @@ class RecordedEngine:
             origin=self._origin,
             after=after,
         )
-        recorder.describe(self.core.streams.settings, self.core.streams.profile)
+        streams = self.core.streams
+        recorder.describe(streams.settings, streams.profile, streams.found)
         if self._norms:
             recorder.add_document(NORMS, msgspec.toml.encode(self._norms))
         self.recorder = recorder
@@ -102,11 +107,8 @@ class RecordedEngine:
                 # Afterwards, to keep it out of a trial's delay; but also if the engine failed on it.
                 if self.recorder and not isinstance(item, Action):
                     self.recorder.add_input(item)
-            if self.recorder and not isinstance(item, Chunk):
-                if isinstance(item, Action):
-                    self.recorder.add_input(item)
-                elif isinstance(item, Connected):
-                    self.recorder.describe(self.core.streams.settings, self.core.streams.profile)
+            if self.recorder and isinstance(item, Action):
+                self.recorder.add_input(item)
 
     def warn(self, key: str, text: str | None, *, of_input: bool = True) -> None:
         """Show a warning, or withdraw it. One about the input is shown again by a later analysis."""
@@ -164,6 +166,14 @@ class RecordedEngine:
         with self.lock:
             self._check_limits()
             self.core.finish()
+
+    def _follow_settings(self) -> None:
+        """What the source says bears on the limits, and on all that is later made of the folder."""
+        streams = self.core.streams
+        limits = self._limits_for(found=streams.found).with_options(streams.settings)
+        self.core.status.file(limits=limits)
+        if self.recorder:
+            self.recorder.describe(streams.settings, streams.profile, streams.found)
 
     def _check_limits(self) -> None:
         """Limits under a misspelt name would leave a condition to be judged by others, or by none.

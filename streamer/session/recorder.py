@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from streamer.amplifiers.found import NOTHING, Found
 from streamer.amplifiers.profiles import Profile
 from streamer.inputs import Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
 from streamer.messages import encode
@@ -70,7 +71,7 @@ class Recorder:
             settings=Settings(),
             versions=_versions(),
         )
-        self._described: tuple[Settings, Profile | None] | None = None
+        self._described: tuple[Settings, Profile | None, Found] | None = None
         self._queue: deque[Any] = deque()
         # Each counter has one writer, so they need no lock.
         self._added_bytes = self._taken_bytes = self._waiting_bytes = 0
@@ -93,13 +94,14 @@ class Recorder:
         """What has been added and is not yet on the disk."""
         return self._added_bytes - self._taken_bytes + self._waiting_bytes
 
-    def describe(self, settings: Settings, profile: Profile | None) -> None:
-        """Note the settings and the profile in effect."""
-        if self._described == (settings, profile):
+    def describe(self, settings: Settings, profile: Profile | None, found: Found = NOTHING) -> None:
+        """Note the settings and the profile in effect, and what was found in the source."""
+        if self._described == (settings, profile, found):
             return
-        self._described = settings, profile
+        self._described = settings, profile, found
         documents = {schema.PROFILE: msgspec.toml.encode(profile)} if profile else {}
-        manifest = replace(self._manifest, settings=settings, device=profile.name if profile else None)
+        device = profile.name if profile else None
+        manifest = replace(self._manifest, settings=settings, device=device, found=found)
         documents[schema.MANIFEST] = msgspec.json.format(encode(manifest)) + b"\n"
         self._add(documents, 0)
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from streamer.amplifiers.found import Found
 from streamer.errors import UserError, listing
 from streamer.inputs import Role, Stream
 from streamer.messages import Message
@@ -39,12 +40,18 @@ class Origin(msgspec.Struct, kw_only=True, frozen=True):
     simulated: bool = False
     delay_included: bool = False
 
+    @property
+    def implied(self) -> dict[str, Any]:
+        """Settings beneath the user's. Onsets that are the light's need no sensor to be found."""
+        return {"photodiode": None} if self.delay_included else {}
+
 
 class Manifest(msgspec.Struct, kw_only=True):
     """What session.json holds.
 
     `source` is "lsl" or the name of what was analysed. `live` says that the input is as it arrived
-    from LSL. `given` is what the user set, and `settings` is what was in effect.
+    from LSL. `given` is what the user set, and `settings` is what was in effect, with what was
+    `found` in the source. A release that sought nothing there has no `found`.
     """
 
     format: int = FORMAT
@@ -55,6 +62,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     origin: Origin = Origin()
     device: str | None = None
     given: dict[str, Any]
+    found: Found | None = None
     settings: Settings
     versions: dict[str, str]
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import msgspec
 
+from streamer.amplifiers.found import NOTHING
 from streamer.errors import UserError
 from streamer.messages import encode
 from streamer.results.limits import Limits, Norms, Setup, limits_for, setup_of
@@ -233,8 +234,8 @@ def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) ->
     path = given.get("norms") or (own_norms if own_norms.exists() else None)
     norms = read_norms(path) if path else None
     # A norms file says how its people were recorded by the options alone, without a device profile's.
-    chosen = build_settings(manifest.given | given)
-    limits = limits_for(chosen, norms, delay_included=origin.delay_included)
+    chosen, found = build_settings(manifest.given | given), manifest.found or NOTHING
+    limits = limits_for(chosen, norms, found, delay_included=origin.delay_included)
     return Visit(
         subject=chosen.subject,
         age=chosen.age,
@@ -242,7 +243,7 @@ def read_visit(folder: schema.Folder, given: Mapping[str, Any] | None = None) ->
         started=origin.recorded or manifest.started,
         simulated=origin.simulated or bool(exam and exam.simulated),
         exam=exam,
-        setup=setup_of(chosen, delay_included=origin.delay_included),
+        setup=setup_of(chosen, found, delay_included=origin.delay_included),
         norms=norms,
         limits=limits if norms else limits.with_options(manifest.settings),
     )

@@ -9,7 +9,7 @@ from unicodedata import category
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.declared import declared_lag_s
 from streamer.errors import UserError
 from streamer.inputs import Floats, Role, Stream
 

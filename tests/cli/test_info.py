@@ -6,6 +6,8 @@ import mne
 import numpy as np
 
 from streamer.cli.main import main
+from tests.analysis.timing.test_onsets import light
+from tests.session.test_found import ONSETS_S, TIMES_S, session, unreferenced
 from tests.support.sample_files import evoked_xdf, mne_file, mne_raw
 from tests.support.sessions import EXAM_1
 
@@ -51,3 +53,12 @@ def test_it_takes_streams_sweeps_and_sessions(tmp_path, capsys):
         assert part in text and main(suggested(text)) == 0
     assert main(["info", str(mne_file(tmp_path, ".fif", mne_raw().set_annotations(None)))]) == 0
     assert "There are no markers" in capsys.readouterr().out
+
+
+def test_it_tells_what_the_engine_finds_in_the_source(tmp_path, capsys):
+    channels = unreferenced("Fz") | {"Light": light(TIMES_S, ONSETS_S), "Valid": 1.0 * (TIMES_S < 12)}
+    session(channels, {"unreferenced": True, "low_pass_hz": 35.0}, tmp_path / "a", 0.03)
+    assert main(["info", str(tmp_path / "a")]) == 0
+    text = capsys.readouterr().out
+    for part in ("'Fz' is subtracted", "'Light' follows the markers", "low-pass at 35 Hz", "'Valid' is 0"):
+        assert part in text

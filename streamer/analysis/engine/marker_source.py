@@ -59,7 +59,7 @@ class MarkerSource:
             own = bool(form.name) or _related(stream, eeg.stream)
             eeg.onsets.grid = ChunkGrid(name, eeg.rate_hz, warn, certain=form.stamped_by == "chunk", own=own)
         rate_hz = 1000 / stream.step_ms if stream.step_ms else stream.rate_hz
-        if 0 < rate_hz < min(_FINE_HZ, 0.99 * eeg.rate_hz) and not settings.photodiode:
+        if 0 < rate_hz < min(_FINE_HZ, 0.99 * eeg.rate_hz):
             self._coarse_ms = 1000 / rate_hz
 
     @property
@@ -69,7 +69,8 @@ class MarkerSource:
     @property
     def slack_ms(self) -> float:
         """How much earlier than its mark a code may have begun, in a stream that is sampled slowly."""
-        return self._coarse_ms if self._reader.is_sampled or self._reader.stream.step_ms else 0.0
+        is_coarse = self._reader.is_sampled or self._reader.stream.step_ms
+        return self._coarse_ms if is_coarse and not self._streams.settings.photodiode else 0.0
 
     def read(self, chunk: Chunk) -> list[Mark]:
         streams = self._streams

@@ -1,18 +1,26 @@
 """The streams that are connected, and what their coming and going does to the analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from streamer.amplifiers.declared_lag import declared_lag_s
+from msgspec.structs import replace
+
+from streamer.amplifiers.declared import declared_lag_s, is_unreferenced, narrow_band
 from streamer.amplifiers.flags import flags_of
+from streamer.amplifiers.found import NO_FILTER, Found, band_in_words
+from streamer.amplifiers.labels import may_see_light
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.message_log import MessageLog
+from streamer.analysis.engine.reference import referenced
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.steady import SteadyMode
 from streamer.analysis.engine.transient import TransientMode
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream, light_stream
+from streamer.analysis.timing.photodiode import LightSensor
 from streamer.analysis.timing.sampled_stream import SampledStream
+from streamer.analysis.timing.sensor_search import SensorSearch
 from streamer.analysis.timing.stimulus import Pending
 from streamer.errors import UserError
 from streamer.inputs import ClockOffset, Connected, Lost, Role, Stream
@@ -29,6 +37,7 @@ class EngineStreams:
     """`given` are the user's settings; a device profile goes beneath them once the amplifier is known.
 
     `eeg` and `mode` are those of the latest amplifier, which is among `sampled` while it is connected.
+    `settings` include what has been `found` in the source. `on_settled` hears of each change of the two.
     """
 
     def __init__(
@@ -37,6 +46,9 @@ class EngineStreams:
         self._given = typed_values(given)
         self.settings = Settings(**self._given)
         self.profile: Profile | None = None
+        self.found = Found()
+        self.on_settled: Callable[[], None] = lambda: None
+        self._sensor_column: int | None = None
         self.eeg: EegStream | None = None
         self.mode: TransientMode | SteadyMode | None = None
         self.sampled: dict[Role, SampledStream] = {}
@@ -92,6 +104,8 @@ class EngineStreams:
                 self.marker_offset_s = offset_s
             elif role in self.sampled:
                 self.sampled[role].offset_s = offset_s
+        if self.eeg:
+            self.eeg.onsets.arrivals.expected_s = self._lags_s.get("eeg", 0) - self._lags_s.get("markers", 0)
 
     def settle(self, why: Refusal) -> None:
         """Finish all pending work with the samples that there are."""
@@ -111,6 +125,8 @@ class EngineStreams:
             if role == "markers":
                 self.markers = stream
                 self._status.describe(markers=stream.name)
+                if self.eeg:
+                    self.eeg.onsets.arrivals.restart()
             elif role == "eeg":
                 self._connect_eeg(stream)
             else:
@@ -131,7 +147,7 @@ class EngineStreams:
         settings, text = self.settings, None
         lags_s = {role: lag_s for role, lag_s in self._declared_s.items() if lag_s}
         shown = " and ".join(f"{1000 * lag_s:g} ms for {role}" for role, lag_s in lags_s.items())
-        if settings.photodiode and not settings.photodiode_stream:
+        if settings.photodiode and not (settings.photodiode_stream or self.found.photodiode):
             # Latencies do not depend on them, and the measured lag must be all that --delay-ms will need.
             lags_s = {}
         elif any(abs(lag_s) > _MOST_LAG_S for lag_s in lags_s.values()):
@@ -160,28 +176,86 @@ class EngineStreams:
     def _connect_eeg(self, stream: Stream) -> None:
         status, before = self._status, self.eeg
         profile = find_profile(self._given.get("device"), stream)
-        settings = Settings(**{**(profile.settings if profile else {}), **self._given})
+        chosen = {**(profile.settings if profile else {}), **self._given}
+        settings = Settings(**chosen)
         if "markers" not in self.roles and not (settings.trigger or settings.photodiode):
             raise UserError("With --markers none, onsets must come from --trigger or --photodiode.")
         exact = profile.markers.exact_channel if profile and "markers" in self.roles else ""
         described = apply_profile(profile, stream)
-        eeg = EegStream(settings, described, status.lags, status.warn, live=self._live, exact=exact)
+        opened = partial(
+            EegStream, stream=described, lags=status.lags, warn=status.warn, live=self._live, exact=exact
+        )
+        eeg, reference, text = opened(settings), None, None
+        if "reference" not in chosen and is_unreferenced(described):
+            settings, text = referenced(settings, described, eeg.derivation)
+            eeg, reference = opened(settings), settings.reference
+        status.warn("reference", text)
         eeg.timeline.heed(flags_of(described), status.warn)
         same = before and (before.rate_hz, before.stream.channels) == (eeg.rate_hz, eeg.stream.channels)
-        if not same or settings != self.settings:
+        derivation = eeg.derivation
+        deciding = [derivation.columns[each] for each in derivation.members[derivation.deciding]]
+        found = Found(reference=reference, recorder_band=narrow_band(described, deciding))
+        earlier = replace(self.settings, photodiode=settings.photodiode), replace(self.found, photodiode=None)
+        if before and same and (settings, found) == earlier:
+            eeg.onsets.search = before.onsets.search
+        else:
             self.new_mode(settings, eeg)
+            self._sensor_column = None
+            # A measured delay allows for the light already, and a steady state's is never still.
+            if not ("photodiode" in chosen or settings.delay_ms or settings.frequency):
+                used = {*deciding, *(derivation.columns[each] for each in derivation.reference)}
+                spare = [i for i in eeg.places if i not in used and may_see_light(described.channels[i])]
+                eeg.onsets.search = SensorSearch(
+                    spare, settings.photodiode_edge, self.pending, self._take_sensor
+                )
             if before:
-                status.start_series()
-                status.withdraw("doubt", "noise", "refused")
-                change = f"The amplifier's rate or channels changed: {_shape(before)}, now {_shape(eeg)}."
-                status.warn("changed", f"{change} The averages have started afresh.")
-        self.settings, limits = settings, status.filing.limits.with_options(settings)
-        status.file(limits=limits, events=settings.event)
+                self._start_afresh(
+                    f"The amplifier's rate, channels or filters changed: {_shape(before)}, now {_shape(eeg)}."
+                )
         self.profile = profile
         self.eeg = self.sampled["eeg"] = eeg
         status.describe(eeg=stream.name, device=profile.name if profile else None, rate_hz=eeg.rate_hz)
-        status.warn("norms", limits.warning(eeg.derivation.published[eeg.derivation.published_deciding]))
+        self._put_in_effect(settings, found, eeg)
         status.warn("unit", eeg.screening.unit_warning(stream.name, []))
+
+    def _take_sensor(self, column: int) -> None:
+        """The stimuli that wait begin again, in a mode that has the limits which now apply."""
+        assert self.eeg
+        eeg, self._sensor_column, waiting = self.eeg, column, self.pending.withdraw_all()
+        if self._log.accepted:
+            self._start_afresh("The first trials were timed without the light sensor.")
+        self._put_in_effect(self.settings, self.found, eeg)
+        self._status.withdraw("chunks")
+        self.new_mode(self.settings, eeg)
+        assert self.mode
+        for stimulus in waiting:
+            self._log.admits(stimulus.condition)
+            self.mode.add(stimulus, eeg)
+
+    def _start_afresh(self, why: str) -> None:
+        self._status.start_series()
+        self._status.withdraw("doubt", "noise", "refused")
+        self._status.warn("changed", f"{why} The averages have started afresh.")
+
+    def _put_in_effect(self, settings: Settings, found: Found, eeg: EegStream) -> None:
+        """With the sensor, if one has been found. The status says what the source has decided."""
+        status, label = self._status, None
+        if (column := self._sensor_column) is not None:
+            label = eeg.stream.channels[column].label
+            settings, found = replace(settings, photodiode=label), replace(found, photodiode=label)
+            eeg.sensor = LightSensor(eeg.timeline, eeg.places[column], settings.photodiode_edge)
+            eeg.onsets.use_own_sensor()
+        self.settings, self.found = settings, found
+        self.on_settled()
+        text = f"The channel {label!r} follows the markers as a light sensor does, so it gives the onsets."
+        status.warn("sensor", label and f"{text} --photodiode none turns that off.")
+        text = (
+            f"The source declares {band_in_words(found.recorder_band)}. That moves peaks and changes their "
+            "size, so compare the results only with others that had the same filter."
+        )
+        status.warn("filter", text if found.recorder_band != NO_FILTER else None)
+        status.file(limits=(limits := status.filing.limits.with_options(settings)), events=settings.event)
+        status.warn("norms", limits.warning(eeg.derivation.published[eeg.derivation.published_deciding]))
 
     def _drop(self, role: Role) -> None:
         if role == "markers":

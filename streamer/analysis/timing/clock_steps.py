@@ -15,12 +15,11 @@ from streamer.analysis.timing.timeline import Line
 
 # Markers this far from the EEG are on another clock.
 FOREIGN_S = 60.0
-_NOTABLE_LEAD_S = 2.0
 _LEAST_STEP_S = 0.001
 _LEAST_JITTERY_STEP_S = 0.01
 # How well the sample period is known, if stamps are computed and if they jitter.
 _PERIOD_ERROR = {True: 1e-4, False: 1e-3}
-_ADVICE = "Stamp both streams with pylsl.local_clock(), or take onsets from --trigger."
+ADVICE = "Stamp both streams with pylsl.local_clock(), or take onsets from --trigger."
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,14 +32,14 @@ def foreign_clock(apart_s: float) -> Refusal:
     """The diagnosis for a marker that is `apart_s` ahead of the EEG."""
     size = f"{abs(apart_s):.0e} s" if abs(apart_s) > 1e5 else f"{float(f'{abs(apart_s):.2g}'):g} s"
     side = "ahead of" if apart_s > 0 else "behind"
-    return Refusal("clock", f"Markers are stamped about {size} {side} the EEG, on another clock. {_ADVICE}")
+    return Refusal("clock", f"Markers are stamped about {size} {side} the EEG, on another clock. {ADVICE}")
 
 
 class ClockWatch:
     """Compares each trial's place on the timeline with the one before it."""
 
     def __init__(self, warn: Warn, *, live: bool, least_s: float = 0.0) -> None:
-        self._warn, self._live, self._least_s = warn, live, least_s
+        self._warn, self._live, self.least_s = warn, live, least_s
         self._anchor: _Anchor | None = None
         self._leads_s: deque[float] = deque(maxlen=9)
         self._era = self._least_era = 0
@@ -80,9 +79,7 @@ class ClockWatch:
         self._era = stimulus.era
         if stimulus.lead_s is not None:
             self._leads_s.append(stimulus.lead_s)
-        early = self._live and len(self._leads_s) >= 3 and min(self._leads_s) > _NOTABLE_LEAD_S
-        text = "Every marker is stamped seconds ahead of the EEG. Unless the EEG is that slow to arrive, "
-        self._warn("clock", f"{text}the clocks differ and latencies are wrong. {_ADVICE}" if early else None)
+        self._warn("clock", None)
 
     def _take_step(self, before: _Anchor, now: _Anchor, stimulus: Stimulus) -> None:
         old, new = before.line, now.line
@@ -96,7 +93,7 @@ class ClockWatch:
         allowed_s += abs(samples) * (
             abs(new.period_s - old.period_s) + _PERIOD_ERROR[computed] * new.period_s
         )
-        allowed_s = max(allowed_s, self._least_s)
+        allowed_s = max(allowed_s, self.least_s)
         # A marker that comes out of turn looks back across the step.
         step_s = min(raw_s, mended_s, key=abs) * (1 if samples >= 0 else -1)
         if samples < 0:

@@ -2,13 +2,16 @@
 
 import math
 from collections import deque
+from functools import partial
 from statistics import median, pstdev
 from typing import Protocol
 
 from streamer.analysis.refusal import Refusal, Waiting, Warn
+from streamer.analysis.timing.arrivals import Arrivals
 from streamer.analysis.timing.chunk_grid import ChunkGrid
 from streamer.analysis.timing.clock_steps import FOREIGN_S, ClockWatch, foreign_clock
 from streamer.analysis.timing.sampled_stream import SampledStream
+from streamer.analysis.timing.sensor_search import SensorSearch
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.timing.timeline import Line
 from streamer.messages import Lag
@@ -70,6 +73,8 @@ class Onsets:
         self.amplifier = amplifier
         self.light: SampledStream | None = amplifier if amplifier.sensor else None
         self.grid: ChunkGrid | None = None
+        self.search: SensorSearch | None = None
+        self.arrivals = Arrivals(warn)
         self.delay_s = settings.delay_ms / 1000
         self._uses_light = settings.photodiode is not None
         self._lags, self._warn, self._live = lags, warn, live
@@ -85,6 +90,11 @@ class Onsets:
         """Take the clocks as they are now to be right."""
         slack_s = _LIGHT_SLACK_S if self.light is self.amplifier else 0.0
         self.watch = ClockWatch(self._warn, live=self._live, least_s=slack_s)
+        self.arrivals.restart()
+
+    def use_own_sensor(self) -> None:
+        """The amplifier has proved to have one."""
+        self.light, self._uses_light, self.watch.least_s = self.amplifier, True, _LIGHT_SLACK_S
 
     def locate(self, stimulus: Stimulus, window: Window) -> Waiting[tuple[Line, float]]:
         """The line that holds over a stimulus's window, and the onset's position."""
@@ -95,7 +105,9 @@ class Onsets:
             while timeline.count < until and not timeline.closed:
                 yield
             stimulus.stepped_back = False
-        position, time_s = stimulus.position, stimulus.time_s
+        if self.search and not self.search.is_over:
+            yield from self.search.look(stimulus, amplifier, self._position, partial(self._fits, window))
+        position, time_s, is_marked = stimulus.position, stimulus.time_s, stimulus.source == "marker"
         if self._uses_light and stimulus.source != "photodiode":
             stimulus.source, stimulus.slack_ms = "photodiode", 0.0
             position, time_s = yield from self._light_after(stimulus)
@@ -110,6 +122,8 @@ class Onsets:
             onset = position + self.delay_s / line.period_s
         if stimulus.position is None:
             self.watch.check(stimulus, line, offset_s)
+        if self._live and is_marked:
+            self.arrivals.add(stimulus)
         stimulus.onset_s = time_s + self.delay_s if position is None else line.time_at(onset) + offset_s
         return line, onset
 
@@ -145,7 +159,20 @@ class Onsets:
         timeline, own = light.timeline, light is self.amplifier
         yield from timeline.wait_for(timeline.first)
         offset_s = light.offset_s
-        marker = stimulus.position if own else None
+        line, marker = yield from self._marker_in(light, stimulus)
+        edge = yield from light.sensor.edge_after(marker)
+        if not own:
+            # Lost samples between marker and light would shift the light's time.
+            line = yield from timeline.line(round(edge), (edge - marker) * line.period_s + 0.1, 0.1)
+        lag_ms = 1000 * (edge - marker) * line.period_s
+        self._lags.add(lag_ms)
+        stimulus.lag_ms = round(lag_ms + 1000 * self.delay_s, 4)
+        return edge if own else None, line.time_at(edge) + offset_s
+
+    def _marker_in(self, light: SampledStream, stimulus: Stimulus) -> Waiting[tuple[Line, float]]:
+        """The marker's position among a sensor's samples, and the line there."""
+        timeline, offset_s = light.timeline, light.offset_s
+        marker = stimulus.position if light is self.amplifier else None
         if marker is None:
             index = yield from timeline.index_near(stimulus.time_s - offset_s)
         else:
@@ -157,11 +184,13 @@ class Onsets:
             if abs(apart_s := (marker - index) * line.period_s) > FOREIGN_S:
                 raise self._foreign(apart_s)
             raise Refusal("no_data", "The light sensor has no samples near the marker.")
-        edge = yield from light.sensor.edge_after(marker)
-        if not own:
-            # Lost samples between marker and light would shift the light's time.
-            line = yield from timeline.line(round(edge), (edge - marker) * line.period_s + 0.1, 0.1)
-        lag_ms = 1000 * (edge - marker) * line.period_s
-        self._lags.add(lag_ms)
-        stimulus.lag_ms = round(lag_ms + 1000 * self.delay_s, 4)
-        return edge if own else None, line.time_at(edge) + offset_s
+        return line, marker
+
+    def _position(self, stimulus: Stimulus) -> Waiting[float]:
+        return (yield from self._marker_in(self.amplifier, stimulus))[1]
+
+    def _fits(self, window: Window, onset: float) -> Waiting[None]:
+        timeline, rate_hz = self.amplifier.timeline, self.amplifier.rate_hz
+        line = yield from timeline.line(round(onset), window.before_s, window.after_s)
+        yield from timeline.wait_for(last := math.ceil(onset + window.after_s * rate_hz))
+        timeline.check(line, math.floor(onset - window.before_s * rate_hz), last)

@@ -21,6 +21,8 @@ _SHARE_OF_STEP = 0.4
 _EARLY_S = 0.03
 _QUICK_S = 0.2
 _MISSES_TO_FORGET = 5
+# Where a channel is tried as a sensor, around a marker. That is over before a trial's usual window is.
+_TRIED_S = (0.12, 0.24)
 
 
 class LightSensor:
@@ -52,6 +54,14 @@ class LightSensor:
             self._steps.clear()
         lag_ms = 1000 * capacity.MAX_PHOTODIODE_LAG_S
         raise Refusal("no_light", f"The light sensor saw no change within {lag_ms:g} ms of the marker.")
+
+    def lone_edge(self, position: float) -> Waiting[float | None]:
+        """The edge of one step or pulse soon after a marker, in a channel that was still until then."""
+        rate_hz = self.timeline.rate_hz
+        last = position + _TRIED_S[1] * rate_hz
+        yield from self.timeline.wait_for(math.ceil(last) + 3 * self._width)
+        edges = self._edges(position - _TRIED_S[0] * rate_hz, last)
+        return edges[0][0] if 0 < len(edges) <= 2 and edges[0][0] >= position - _EARLY_S * rate_hz else None
 
     def scan(self) -> list[float]:
         """Without markers: the positions of all edges in the stretches that are complete by now."""

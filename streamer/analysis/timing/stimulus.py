@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -46,6 +47,7 @@ class Pending:
     def __init__(self) -> None:
         self._heap: list[tuple[int, float, int, Stimulus, Waiting[None]]] = []
         self._numbers = itertools.count()
+        self._interposed: Callable[[], None] | None = None
 
     def __len__(self) -> int:
         return len(self._heap)
@@ -56,11 +58,29 @@ class Pending:
     def stimuli(self) -> list[Stimulus]:
         return [entry[3] for entry in self._heap]
 
+    def after(self, stimulus: Stimulus) -> Stimulus | None:
+        """The next in time."""
+        later = (each for each in self._heap if each[0] == stimulus.era and each[1] > stimulus.time_s)
+        return entry[3] if (entry := min(later, default=None)) else None
+
+    def interpose(self, action: Callable[[], None]) -> Waiting[None]:
+        """For a step that must change the line itself, which it cannot do while it runs."""
+        self._interposed = action
+        yield
+
     def advance(self) -> None:
         """Do all the work whose samples are there."""
         heap = self._heap
         while heap and next(heap[0][4], _DONE) is _DONE:
             heapq.heappop(heap)
+        if action := self._interposed:
+            self._interposed = None
+            action()
+            self.advance()
+
+    def withdraw_all(self) -> list[Stimulus]:
+        entries, self._heap = sorted(self._heap), []
+        return [entry[3] for entry in entries]
 
     def withdraw_stepped_back(self) -> list[Stimulus]:
         """Take out the first stimulus whose marker stepped back, and all that came after it."""

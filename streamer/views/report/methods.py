@@ -1,5 +1,6 @@
 """How a session was recorded and analysed, in enough detail to repeat it."""
 
+from streamer.amplifiers.found import NO_FILTER, NOTHING, band_in_words
 from streamer.errors import counted
 from streamer.results.limits import Limits
 from streamer.session.saved import SavedSeries, SavedSession
@@ -17,6 +18,7 @@ def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, s
     delay = f"{settings.delay_ms:g} ms added to each onset" if settings.delay_ms else "none added"
     if settings.centre_ms:
         delay += f"; latencies count from the screen's centre, {settings.centre_ms:g} ms after its corner"
+    band = (saved.manifest.found or NOTHING).recorder_band
     entries = [
         ("Source", _source(saved)),
         ("Derivation", derivation(saved)),
@@ -24,6 +26,7 @@ def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, s
         ("Timing source", _timing(saved, part)),
         ("Display delay", delay),
         ("Filters", filters(settings)),
+        ("Recorder's filter", f"{band_in_words(band)}, as the source declares" if band != NO_FILTER else ""),
         ("Trials", _trials(settings)),
         ("Method", _method(settings, part)),
         ("Stopping rule", _stopping(settings)),

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from streamer.amplifiers.declared_lag import declared_lag_s
+from streamer.amplifiers.declared import declared_lag_s
 from streamer.amplifiers.labels import label_key
 from streamer.amplifiers.markers import as_label
 from streamer.errors import UserError, counted, listing, unknown
