@@ -100,11 +100,12 @@ class SampledMarkers:
         if self._guessed:
             self._judge(before, first.number, number)
         if self._is_positive and self._rests(before) and self._rests(last):
-            if before.labels != self.idle:
+            if before.labels != self.idle == last.labels:
                 # Only the end of the first pulse shows that it was one.
                 is_missed = self.falls and not fell and before.number and before.labels
                 return [Mark(self.idle[0], before.time_s)] if is_missed else []
-            if any(change.labels and all(map(is_zero, change.labels)) for change in changes):
+            to_zero = any(change.labels and all(map(is_zero, change.labels)) for change in changes)
+            if before.labels == self.idle and to_zero:
                 return [Mark(self.idle[0], first.time_s)] if self.falls else []
         if self._rests(before) and self._rests(last):
             # A pulse shorter than the settling time is named by its longest value, or else its last.

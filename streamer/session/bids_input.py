@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 from msgspec import structs
 
+from streamer.amplifiers import flags
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError, unknown
 from streamer.inputs import Stream
@@ -181,6 +182,7 @@ def _with_channels(stream: Stream, rows: list[dict[str, str]]) -> Stream:
     for channel in stream.channels:
         row = described.get(channel.label, {})
         kind = "bad" if row.get("status", "").casefold() == "bad" else row.get("type", NONE).casefold()
+        kind = channel.kind if channel.kind == flags.KIND else kind
         unit = channel.unit or row.get("units", NONE).removeprefix(NONE)
         channels.append(structs.replace(channel, kind=_KINDS.get(kind, kind) or channel.kind, unit=unit))
     return structs.replace(stream, channels=tuple(channels))

@@ -1,15 +1,17 @@
-"""What a file says is bad: spans, joins, invalid rows and skipped counts. Leaving it out makes a gap."""
+"""What a file says is bad: spans, joins and skipped counts. Leaving it out makes a gap."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
+from streamer.amplifiers import flags
 from streamer.amplifiers.labels import label_key
 from streamer.amplifiers.profiles import apply_profile, find_profile
 from streamer.errors import UserError, counted, listing
-from streamer.inputs import Floats
+from streamer.inputs import Floats, Stream
 from streamer.settings import Settings
 from streamer.sources.files.recording import Indices, Recording, Track, take
 from streamer.sources.files.stamps.repeats import counted_positions
@@ -23,11 +25,6 @@ JOIN = re.compile(
 # MNE drops whatever begins with "bad".
 BAD = re.compile(r"(?:comment/|stimulus/(?=bad[ _]))?bad.*", re.I | re.S)
 COUNTER = re.compile(r"(?:sample|row|packet|package)?(?:index|number|counter)|samples?|n|unnamed:0")
-# By the value that says that a row is not to be used.
-_FLAGS = {
-    0: re.compile(r"(?:is|data|sample)?valid(?:ity|ation)?(?:indicator|flag)?"),
-    1: re.compile(r"(?:eeg|is)?(?:invalid|interpolated|bad|arte?i?fact|dropped)(?:sample|flag)?"),
-}
 # Samples this close to a join are left out, which makes it a gap while later times stay the file's own.
 _MARGIN_S = 0.025
 # A channel that skips more often than this holds something else too, such as Emotiv's battery.
@@ -85,23 +82,11 @@ def without_bad_spans(recording: Recording, notes: Sequence[Note]) -> Recording:
     return replace(recording, eeg=Track(eeg.stream, take(eeg.values, kept), eeg.stamps[kept]), rows=rows)
 
 
-def flagged(recording: Recording, settings: Settings, *, counts: bool) -> list[Note]:
-    """From channels of ones and zeros that mark rows as invalid and, with `counts`, from a counter."""
+def skipped_counts(recording: Recording, settings: Settings) -> list[Note]:
+    """A join wherever a channel that counts the samples skips."""
     eeg, notes = recording.eeg, []
-    for index, channel in enumerate(
-        apply_profile(find_profile(settings.device, eeg.stream), eeg.stream).channels
-    ):
-        key = label_key(channel.label)
-        for value in [value for value, name in _FLAGS.items() if name.fullmatch(key)]:
-            levels = np.asarray(eeg.values[:, index])
-            # A column that is never filled in says nothing.
-            if np.isin(levels[np.isfinite(levels)], (0, 1)).all() and (levels == 1 - value).any():
-                edges = np.flatnonzero(np.diff(levels == value, prepend=False, append=False)).reshape(-1, 2)
-                spans_s = [
-                    (eeg.stamps[first], eeg.stamps[end - 1] + 1 / eeg.stream.rate_hz) for first, end in edges
-                ]
-                notes += [Note(low, high - low, f"BAD by {channel.label}") for low, high in spans_s]
-        if counts and COUNTER.fullmatch(key):
+    for index, channel in enumerate(_described(eeg.stream, settings).channels):
+        if COUNTER.fullmatch(label_key(channel.label)):
             places = counted_positions(np.rint(eeg.values[:, index]).astype(np.float64), eeg.stream.rate_hz)
             skips = (
                 [] if places is None else eeg.stamps[1:][np.diff(places) != np.diff(recording.rows)].tolist()
@@ -109,3 +94,19 @@ def flagged(recording: Recording, settings: Settings, *, counts: bool) -> list[N
             if len(skips) < recording.duration_s / _LEAST_UNBROKEN_S:
                 notes += [Note(time_s, 0.0, "boundary") for time_s in skips]
     return notes
+
+
+def with_trusted_flags(recording: Recording, settings: Settings) -> Recording:
+    """The engine refuses what a flag marks. Only a file knows that one which begins bad is in use."""
+    eeg, channels = recording.eeg, list(recording.eeg.stream.channels)
+    for flag in flags.flags_of(_described(eeg.stream, settings)):
+        values = np.asarray(eeg.values[:, flag.column], np.float64)
+        if (good := flag.good(values)).any() and flag.marks(values):
+            recording.warnings.append(f"In {counted(int((~good).sum()), 'sample')}, {flag.meaning}.")
+            if not good[0]:
+                channels[flag.column] = structs.replace(channels[flag.column], kind=flags.KIND)
+    return replace(recording, eeg=replace(eeg, stream=structs.replace(eeg.stream, channels=tuple(channels))))
+
+
+def _described(stream: Stream, settings: Settings) -> Stream:
+    return apply_profile(find_profile(settings.device, stream), stream)

@@ -9,7 +9,7 @@ from typing import Any
 
 from streamer.errors import UserError, counted
 from streamer.settings import Settings
-from streamer.sources.files.bad_spans import flagged, without_bad_spans
+from streamer.sources.files.bad_spans import skipped_counts, with_trusted_flags, without_bad_spans
 from streamer.sources.files.formats import delimited, events, mne_formats, mne_objects, xdf
 from streamer.sources.files.formats.libraries import through_mne
 from streamer.sources.files.recording import Recording, sibling
@@ -78,12 +78,12 @@ def _completed(recording: Recording, file: Path | None, settings: Settings) -> R
     elif file and not recording.markers and events.wants_markers(settings) and (other := events.beside(file)):
         recording = events.read(other, recording, settings)
         recording.warnings.append(f"The recording has no markers, so they are taken from {other.name!r}.")
-    if not recording.sweep_ms:
-        # The other readers have used a counter already, to time their samples.
-        counts = file is None or file.name.lower().endswith(mne_formats.SUFFIXES)
-        recording = without_bad_spans(recording, flagged(recording, settings, counts=counts))
-        if not recording.trigger_is_read:
-            imply_idle(recording, settings)
+    # The other readers have used a counter already, to time their samples.
+    if not recording.sweep_ms and (file is None or file.name.lower().endswith(mne_formats.SUFFIXES)):
+        recording = without_bad_spans(recording, skipped_counts(recording, settings))
+    if not recording.trigger_is_read:
+        imply_idle(recording, settings)
+    recording = with_trusted_flags(recording, settings)
     _check_overlap(recording)
     return replace(recording, recorded=_date(recording))
 

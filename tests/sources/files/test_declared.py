@@ -160,3 +160,10 @@ def test_biosemis_status_is_kept_and_is_no_marker(tmp_path, given, times):
     path = bdf(tmp_path / "a.bdf", status.repeat(times))
     np.testing.assert_array_equal(read(path, **given).eeg.values[:, 1], status)
     assert list(assert_p100(path, len(ROWS), **given).status.conditions) == ["9"]
+
+
+@pytest.mark.parametrize("given", [{}, {"trigger": "Status"}])
+def test_a_head_that_is_lost_from_the_start_is_known_by_the_rest_of_the_file(tmp_path, given):
+    status = (np.arange(len(VALUES)) > ROWS[3] + 20) << 20
+    status[ROWS[:, None] + np.arange(3)] += 9
+    assert_p100(bdf(tmp_path / "a.bdf", status), len(ROWS) - 4, **given)

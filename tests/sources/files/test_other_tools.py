@@ -246,6 +246,13 @@ def test_rows_that_are_marked_invalid_stay_out(tmp_path, name, bad):
     assert_p100(csv(tmp_path / "a.csv", time=TIME, marker=marked("r"), **{name: flags}), COUNT - 1)
 
 
+@pytest.mark.parametrize(("good_from", "trials"), [(ROWS[2] + 20, COUNT - 3), (len(VALUES), COUNT)])
+def test_a_flag_that_is_good_at_some_time_counts_from_the_first_sample(tmp_path, good_from, trials):
+    valid = 1 * (np.arange(len(TIME)) >= good_from)
+    snapshot = assert_p100(csv(tmp_path / "a.csv", time=TIME, marker=marked("r"), Valid=valid), trials)
+    assert ("'Valid' is 0" in said(snapshot)) == (trials < COUNT)
+
+
 def test_a_counter_that_skips_moves_no_later_event(tmp_path):
     kept, counts = np.delete(np.arange(len(TIME)), LOST), np.arange(len(TIME)) % 256
     (tmp_path / "events.tsv").write_text(EXACT)

@@ -30,7 +30,7 @@ from streamer.text import first_bytes, open_text, read_lines
 _WHAT = "events file"
 _SIBLINGS = ("_events.tsv", "-events.tsv", "-eve.fif", "_eve.fif", "_events.csv", "-events.csv")
 _UNIT = r"[(\[/]?(?:in)?(s|secs?|seconds|ms|msec|milliseconds|[uμ]s)[)\]]?"
-_SAMPLE_COLUMNS = ("sample", "samples", "sampleindex", "samplenumber", "onsetsample")
+_SAMPLE_COLUMNS = ("sample", "samples", "sampleindex", "samplenumber", "onsetsample", "eventsample")
 _TIME_COLUMNS = ("onset", "onsets", "onsettime", "time", "timestamp", "timestamps", *_SAMPLE_COLUMNS)
 _LABEL_COLUMNS = (
     "trialtype",
