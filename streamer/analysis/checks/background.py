@@ -7,7 +7,7 @@ from streamer.analysis.checks.electrodes import Survey
 _ALPHA, _BESIDE_ALPHA = slice(8, 14), (slice(3, 8), slice(14, 21))
 # Open eyes leave alpha about as strong as the bands beside it. Closed ones make it this many times that.
 _ALPHA_RATIO, _LEAST_ALPHA_UV = 2.0, 5.0
-# The share of the trials at which each is a problem.
+# The share of the trials at which each is a problem, if that is more than two.
 _MOST_SHARES = {"silent": 0.25, "alpha": 0.4}
 
 
@@ -30,4 +30,4 @@ class Backgrounds:
 
     def problems(self) -> list[str]:
         trials = self._counts.total()
-        return [code for code, most in _MOST_SHARES.items() if self._counts[code] > most * trials]
+        return [code for code, most in _MOST_SHARES.items() if self._counts[code] > max(most * trials, 2)]

@@ -13,7 +13,7 @@ from streamer.messages import Peak
 _FASTEST_BRAIN_HZ = 48.0
 # An edge is this many times the usual size of what is that fast, and this share of the wave's height. It has
 # this many standard errors, which one trial's twitch cannot give.
-_TIMES_USUAL, _LEAST_SHARE, _LEAST_Z = 6.0, 0.1, 4.5
+_TIMES_USUAL, _LEAST_SHARE, _LEAST_Z = 6.0, 0.1, 5.5
 # A step of about 3 µV leaves this much. Real responses leave up to half of it.
 _LEAST_UV = 0.8
 # The filters spread an edge this far, and the window's own end looks like one for this long.

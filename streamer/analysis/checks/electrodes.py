@@ -143,7 +143,9 @@ def _transform(size: int, rate_hz: float) -> Floats:
     taper, trend = np.hanning(size), filters.trend_basis(size)
     phases = 2 * np.pi * np.outer(np.arange(size) / rate_hz, np.arange(_HIGHEST_HZ + 1))
     matrix = (np.exp(-1j * phases) * (2 * taper / taper.sum())[:, None]).view(np.float64)
-    return np.asarray(matrix - trend.T @ (trend @ matrix))
+    # The trend is fitted through the taper too, or strong mains would tilt it.
+    tapered = trend * taper
+    return np.asarray(matrix - tapered.T @ np.linalg.solve(tapered @ trend.T, trend @ matrix))
 
 
 def _figure(value: float) -> float:
