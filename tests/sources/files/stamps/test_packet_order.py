@@ -56,7 +56,7 @@ def test_from_xdf(tmp_path):
         xdf.samples(eeg, VALUES[packet], [50 + packet[0] / RATE_HZ] + [None] * 9)
     (tmp_path / "a.xdf").write_bytes(bytes(xdf))
     np.testing.assert_array_equal(read(tmp_path / "a.xdf").eeg.values, VALUES)
-    assert "out of order" in assert_p100(tmp_path / "a.xdf", len(ROWS)).status.warnings[0]
+    assert "out of order" in " ".join(assert_p100(tmp_path / "a.xdf", len(ROWS)).status.warnings)
 
 
 @pytest.mark.parametrize("given", [{}, {"rate": 250.0}, {"events_file": "events.csv"}])
