@@ -19,7 +19,7 @@ def evoked(seconds=12):
     """Oz and Cz in µV, to three decimals, and the rows and codes of the stimuli."""
     time_s = np.arange(seconds * RATE_HZ) / RATE_HZ
     rows = np.arange(RATE_HZ, len(time_s) - RATE_HZ, 131)
-    values = np.random.default_rng(0).normal(0, 0.2, (len(time_s), 2))
+    values = np.random.default_rng(0).normal(0, (0.2, 3.0), (len(time_s), 2))
     values[:, 0] += signals.evoked(time_s, time_s[rows], P100_MS)
     return values.round(3), rows, 1 + np.arange(len(rows)) % 2
 

@@ -43,6 +43,8 @@ class Survey:
         self._weights = np.zeros(len(montage.electrodes))
         for side, sign in ((montage.channel, 1), (montage.against, -1)):
             self._weights[[montage.electrodes.index(each) for each in side]] += sign / max(len(side), 1)
+        # From squared amplitudes to a mean square. The shorter the stretch, the more lines share each wave.
+        self._share = 1.0
         self._latest: deque[Floats] = deque(maxlen=3)
 
     def look(self, samples: Floats, *, is_flagged: bool) -> None:
@@ -52,6 +54,7 @@ class Survey:
         alive = faults == screening.SOUND
         waves[faults == screening.NON_FINITE] = 0.0
         spectra = _spectra(waves, self._rate_hz)
+        self._share = len(samples) / self._rate_hz / 3
         recorded = self._levels(spectra)
         own = np.minimum(recorded, self._levels(spectra - _shared(spectra, alive)))
         # One blink or swallow is no fault.
@@ -59,9 +62,12 @@ class Survey:
         lasting_recorded, lasting = np.sort(self._latest, axis=0)[(len(self._latest) - 1) // 2]
 
         channel = self._weights @ spectra
-        self.power = np.abs(channel) ** 2 / 3
+        self.power = np.abs(channel) ** 2 * self._share
         self.is_silent = bool(_is_quiet(self._levels(channel[None]), _SILENT_UV)[0])
-        is_quiet, is_bridged = _is_quiet(recorded, _QUIET_UV), _bridged(spectra, recorded[0], alive)
+        is_quiet, is_bridged = (
+            _is_quiet(recorded, _QUIET_UV),
+            _bridged(spectra[:, _BAND] * self._share**0.5, alive),
+        )
         in_channel = self._weights != 0
         if self.is_silent and alive[in_channel].all() and not is_quiet[in_channel].any():
             if in_channel.sum() > 1:
@@ -91,10 +97,15 @@ class Survey:
             )
         self.quality = quality
 
+    def unusable(self) -> set[int]:
+        """The electrodes whose slow waves are not their own site's."""
+        found = zip(self._montage.electrodes, self.quality, strict=True)
+        return {column for column, each in found if set(each.problems) - {"mains", "bridged"}}
+
     def _levels(self, spectra: Spectra) -> Floats:
         """For each row: the RMS from 1 to 40 Hz, that above the blinks, and the larger mains amplitude."""
         power = spectra.real**2 + spectra.imag**2
-        noises = [power[:, band].sum(axis=1) / 3 for band in (_BAND, _ABOVE_BLINKS)]
+        noises = [power[:, band].sum(axis=1) * self._share for band in (_BAND, _ABOVE_BLINKS)]
         return np.sqrt([*noises, power[:, self._mains].max(axis=1, initial=0.0)])
 
     def _too_much(self, levels: Floats) -> dict[str, NDArray[np.bool_]]:
@@ -120,16 +131,17 @@ def _shared(spectra: Spectra, alive: NDArray[np.bool_]) -> Spectra:
     return middle.view(np.complex128)
 
 
-def _bridged(spectra: Spectra, noises_uv: Floats, alive: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    band = spectra[:, _BAND]
-    apart = noises_uv**2 + noises_uv[:, None] ** 2 - 2 / 3 * (band @ band.conj().T).real
+def _bridged(spectra: Spectra, alive: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    products = (spectra @ spectra.conj().T).real
+    powers = products.diagonal()
+    apart = powers + powers[:, None] - 2 * products
     np.fill_diagonal(apart, np.inf)
-    most_uv = np.minimum(_BRIDGED_SHARE * noises_uv, _QUIET_UV)
+    most_uv = np.minimum(_BRIDGED_SHARE * np.sqrt(powers), _QUIET_UV)
     return np.asarray(apart[:, alive].min(axis=1, initial=np.inf) < most_uv**2)
 
 
 def _spectra(waves: Floats, rate_hz: float) -> Spectra:
-    """The amplitude at each Hz. A sum of their squares is three times a mean square."""
+    """The complex amplitude at each Hz."""
     step = max(int(rate_hz // _ENOUGH_HZ), 1)
     if step > 1:
         waves = waves[:, waves.shape[1] % step :].reshape(len(waves), -1, step).mean(axis=2)

@@ -66,16 +66,20 @@ class Eyes:
             self._count(eyes, samples, times_s, is_forehead=column in self._forehead)
         return BlinkScreen(screening, self._scale * screening.threshold_uv, self._rate_hz)
 
-    def reversal(self) -> str:
-        """What to do about reversed polarity. With swapped leads a blink is largest in the channel's."""
+    def reversal(self) -> str | None:
+        """Words for reversed polarity. With swapped leads, a blink is largest at the channel's own."""
+        if self.votes.polarity != "reversed":
+            return None
         montage = self._montage
         channel, other = montage.names(montage.channel), montage.names(montage.against or montage.at(_FZ))
-        at_channel_uv, at_reference_uv = np.abs(self._heights_uv[2:])
+        at_channel_uv, at_other_uv = np.abs(self._heights_uv[2:])
         if not other:
-            return f"Swap {channel!r} and its reference or, if the amplifier inverts, give --invert."
-        if at_channel_uv > at_reference_uv:
-            return f"The leads of {channel!r} and {other!r} seem to be swapped. Swap them back."
-        return "The amplifier seems to invert its signals. Give --invert, or leave it out if it is given."
+            cure = f"Swap {channel!r} and its reference or, if the amplifier inverts, give --invert."
+        elif at_channel_uv > at_other_uv:
+            cure = f"The leads of {channel!r} and {other!r} seem to be swapped. Swap them back."
+        else:
+            cure = "The amplifier seems to invert its signals. Give --invert, or leave it out if it is given."
+        return f"The blinks are upside down, so the polarity is reversed. {cure}"
 
     def _lead(self, column: int, least_uv: float) -> BlinkLead:
         montage = self._montage

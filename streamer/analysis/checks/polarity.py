@@ -16,6 +16,8 @@ _AGAINST_UNPROMPTED = 3.0
 _LARGEST_BLINK_UV, _APART_S = 800.0, 0.3
 # A cue's blink peaks in this time after it. It is a whole vote if it outdoes any opposite bump by this much.
 CUED_S, _CUED_UV, _CUED_SPREADS = (0.15, 1.0), 12.0, 1.5
+# Smoothing leaves a blink of 40 µV about 30. Noise often gives less than this.
+_LEAST_CUED_UV = 18.0
 
 
 class Votes:
@@ -56,4 +58,5 @@ def cued(eyes: BlinkLead, first: int, end: int) -> tuple[int, float]:
     heights_uv = eyes.heights_uv[first:end]
     excess_uv = float(heights_uv.max() + heights_uv.min())
     vote = min(max(excess_uv / max(_CUED_UV, _CUED_SPREADS * eyes.spread_uv), -1.0), 1.0)
-    return first + int(np.abs(heights_uv).argmax()), vote
+    largest = int(np.abs(heights_uv).argmax())
+    return first + largest, vote if abs(heights_uv[largest]) > _LEAST_CUED_UV else 0.0

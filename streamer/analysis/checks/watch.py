@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamer.analysis.checks import sample_rate
 from streamer.analysis.checks.background import background_of
@@ -21,6 +22,7 @@ from streamer.settings import Settings, frequencies_hz
 _LIVE_S, _RECORDED_S = 1.0, 4.0
 # Blinks are measured against this much background.
 _STRETCH_S = _RECORDED_S + OVERLAP_S
+_PAUSE_S, _LEAST_SURVEYED_S = 0.5, 0.2
 # A wrong rate is wrong from the start.
 _RATE_LOOKS = 4
 # More than a timeline holds.
@@ -68,35 +70,38 @@ class Watch:
         self.survey.quality = []
 
     def look(self) -> None:
+        """At the samples up to `due` or, at the end, up to the last."""
         eeg, timeline = self._eeg, self._eeg.timeline
-        count = min(self.due, timeline.count)
-        elapsed_s = (count - self._looked) / self._second
-        self._looked, self.due = count, count + min(count, self._period)
-        first = max(count - round(_STRETCH_S * self._second), timeline.oldest)
-        if count - first < self._second:
+        end = min(self.due, timeline.count)
+        elapsed_s = (end - self._looked) / self._second
+        self._looked, self.due = end, end + min(end, self._period)
+        first = max(end - round(_STRETCH_S * self._second), timeline.oldest)
+        if end - first < self._second:
             return
+        samples, steps = (
+            timeline.read(first, end - 1),
+            np.arange(0, end - first, STEP_S * eeg.rate_hz).astype(int),
+        )
+        times_s = np.array([timeline.key_s(first + step) for step in steps.tolist()]) + eeg.offset_s
+        is_flagged = timeline.flagged(end - self._second, end - 1) is not None
+        # The samples are not screened.
         with np.errstate(all="ignore"):
-            samples = timeline.read(first, count - 1)
-            self.survey.look(
-                samples[-self._second :], is_flagged=bool(timeline.flagged(count - self._second, count - 1))
-            )
-            self._warnings.update(self.survey, elapsed_s)
+            self.survey.look(self._unbroken(samples, steps, times_s)[-self._second :], is_flagged=is_flagged)
             if self._rate_looks < _RATE_LOOKS and len(samples) >= sample_rate.SECONDS * self._second:
                 self._check_rate(self.montage.lead(self.montage.channel).of(samples))
-            steps = np.arange(first, count, STEP_S * eeg.rate_hz).astype(int).tolist()
-            times_s = np.array([timeline.key_s(step) for step in steps]) + eeg.offset_s
-            faulty = {
-                column
-                for column, each in zip(self.montage.electrodes, self.survey.quality, strict=True)
-                if set(each.problems) - {"mains", "bridged"}
-            }
-            self._looks.append(
-                Look(count, background_of(self.survey), self.eyes.look(samples, times_s, faulty))
-            )
-        text = "The blinks are upside down, so the polarity is reversed. "
-        self._warn(
-            "reversed", text + self.eyes.reversal() if self.eyes.votes.polarity == "reversed" else None
-        )
+            screen = self.eyes.look(samples, times_s, self.survey.unusable())
+            self._looks.append(Look(end, background_of(self.survey), screen))
+        self._warnings.update(self.survey, elapsed_s)
+        self._warn("reversed", self.eyes.reversal())
+
+    def _unbroken(self, samples: Floats, steps: NDArray[np.int_], times_s: Floats) -> Floats:
+        """The latest samples without a pause among them, as sweeps that were already cut have."""
+        end = len(samples)
+        for pause in np.flatnonzero(np.diff(times_s) > _PAUSE_S)[::-1].tolist():
+            if end - steps[pause + 1] >= _LEAST_SURVEYED_S * self._second:
+                return samples[steps[pause + 1] : end]
+            end = steps[pause] + 1
+        return samples[:end] if end >= _LEAST_SURVEYED_S * self._second else samples
 
     def _check_rate(self, wave: Floats) -> None:
         self._rate_looks += 1
