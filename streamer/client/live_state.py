@@ -46,8 +46,13 @@ class LiveState:
         if snapshot.status.session != self.session:
             return False
         parts: list[Message] = [snapshot.status, *sorted(snapshot.averages, key=lambda item: item.seq)]
-        for message in (*parts, *snapshot.decisions):
+        for message in parts:
             self._enter(message)
+        for decision in snapshot.decisions:
+            # It may have been taken back while the snapshot was on its way.
+            known = self.series.conditions.get(decision.condition)
+            if not (known and known.decision and known.decision.seq > decision.seq):
+                self._enter(decision)
         if self.active is None and snapshot.averages and snapshot.status.series == self.series.number:
             self.active = max(snapshot.averages, key=lambda item: item.seq).condition
         return True

@@ -119,7 +119,8 @@ def _results(eyes: list[Eye], series: Series, frequency_hz: float | None) -> lis
             (result(condition), condition.counts.accepted) if condition else (wording.NOTHING, 0)
         )
         verdict = "No decision" if eye.finished else "Unfinished" if condition else "Not run"
-        if decision := eye.decision:
+        # The service may have taken a decision back after the rig went on.
+        if decision := eye.decision and ((condition and condition.decision) or eye.decision):
             verdict, trials = wording.verdict(decision)[0], decision.k
             verdict = "\n".join([verdict, *(summarise(condition).flags if condition else ())])
             if decision.peak:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.inputs import Floats
-from streamer.messages import Average, Finding
+from streamer.messages import Average, Decision, Finding
 from streamer.results.filing import eyes_and_stimuli
 from streamer.results.measures.latency import latency
 from streamer.results.response import Response
@@ -33,6 +33,10 @@ class Row:
         return self.condition.average if self.condition and self.response else None
 
     @property
+    def decision(self) -> Decision | None:
+        return self.condition.decision if self.condition else None
+
+    @property
     def trials(self) -> int:
         return self.response.measured.k if self.response else 0
 
@@ -47,15 +51,15 @@ class Row:
     @property
     def began_without_response(self) -> bool:
         """Whether a step was called empty, and its later trials then showed a response."""
-        decision = self.condition.decision if self.condition and self.step else None
+        decision = self.decision if self.step else None
         return bool(decision and not decision.detected and self.response and self.response.measured.detected)
 
     @property
-    def is_absent(self) -> bool:
-        """Whether the lack of a response is the result. In an examination it takes every run to show that."""
-        decision = self.condition.decision if self.condition else None
-        is_decided = decision is not None and decision.verdict == "no_response"
-        return self.step.state == "done" and (is_decided or self.step.spent > 0) if self.step else is_decided
+    def is_called_empty(self) -> bool:
+        """Whether a verdict that found nothing is the result. `no_response` needs all of a step's runs."""
+        verdict = self.decision.verdict if self.decision else None
+        is_whole = self.step is None or self.step.state == "done"
+        return verdict == "inconclusive" or (verdict == "no_response" and is_whole)
 
     @property
     def is_sound(self) -> bool:

@@ -90,7 +90,7 @@ class DemoRig:
                 self._subject.draw_background(self._eyes.index(eye))
                 self._started_s = self._next_s = now_s + self._lead_s
             return
-        eye.decision = eye.decision or self._client.decision
+        eye.decision = self._client.decision or eye.decision
         if self._has_enough(eye) or now_s - self._started_s > self._limit_s:
             eye.finished, self._labelled, self._started_s = True, False, None
             self._shown_since_decision = 0

@@ -49,16 +49,11 @@ def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement
 
 def flags(row: Row) -> list[str]:
     """What speaks against a row, beside its standings."""
-    texts = []
-    if row.response and row.latency:
-        measured = row.response.measured
-        texts += wording.doubts(row.latency.doubts, row.peak_name, measured.second_peak) + wording.changed(
-            row.average
-        )
-        if row.response.is_corrected and not measured.detected:
-            texts.append("No response was detected, so this may be noise")
+    texts = wording.against(row.condition, row.latency) if row.condition else []
+    if row.response and row.response.is_corrected and not row.response.measured.detected:
+        texts.append("Nothing was detected, so this may be noise")
     if row.began_without_response:
-        texts.append("An earlier run showed no response, so the amplitude may be too small")
+        texts.append("An earlier run detected nothing, so the amplitude may be too small")
     if row.is_unfinished:
         counts = row.condition.counts if row.condition else Counts()
         why = f" (rejected: {wording.reasons(counts)})" if counts.rejected > counts.accepted else ""
@@ -74,7 +69,7 @@ def saving(row: Row) -> str:
 
 def in_words(row: Row) -> str:
     if row.condition and row.condition.steady:
-        return "recorded."
+        return wording.sentences("recorded", *wording.against(row.condition))
     said = statement(row, named=True)
     facts = ", ".join(filter(None, (said.headline, *said.lines[:1], saving(row))))
     return wording.sentences(facts, *said.lines[1:], *said.flags)
@@ -90,7 +85,7 @@ def history(step: Step | None, exam: Exam | None) -> str:
     if step is not begun[-1]:
         return "Its repeat was not finished, and is discarded"
     if step.spent and len(begun) == 2:
-        return f"A first run of {step.spent} trials showed no response, and is left out"
+        return f"A first run of {step.spent} trials detected nothing, and is left out"
     return f"Repeated; {counted(len(begun) - 1, 'earlier attempt')} discarded" if begun[1:] else ""
 
 
@@ -103,7 +98,7 @@ def _headline(row: Row) -> str:
     if row.is_measured:
         return wording.value(row.latency)
     if "not_detected" in row.latency.doubts:
-        return "No response" if row.is_absent else "Not detected"
+        return wording.verdict(row.decision)[0] if row.decision and row.is_called_empty else "Not detected"
     return "Not measured" if row.response and row.response.peak() else f"No {visible(row.peak_name)}"
 
 

@@ -42,7 +42,7 @@ def responses(status: Status | None, averages: Iterable[Average]) -> Table:
             [*row, marked(value, item.detected), interval, decimal(item.noise_uv, digits=2)],
             backed=item.detected,
         )
-    for words, wanted in (("A response was detected in", True), ("No response was detected in", False)):
+    for words, wanted in (("A response was detected in", True), ("Nothing was detected in", False)):
         if names := [
             visible(item.condition) for item in summed if item.detected == wanted and not item.discarded
         ]:
@@ -69,6 +69,9 @@ def blocks(part: SavedSeries) -> Table:
         verdict = "Detected, undecided" if channel.detected else "None detected"
         if decision := part.decisions.get((average.condition, average.block)):
             verdict = wording.verdict(decision)[0]
+        codes = dict.fromkeys([*channel.doubts, *(decision.doubts if decision else ())])
+        notes = [f"{row[0]}: {text}." for text in wording.problems(codes)]
+        table.notes += [text for text in notes if text not in table.notes]
         row += [
             f"{average.k:,}",
             verdict,

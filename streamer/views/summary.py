@@ -27,10 +27,11 @@ def summarise(condition: Condition) -> Summary:
     """The figure is the finding's or, until a status has that, the latest average's."""
     average, decision, found = condition.average, condition.decision, condition.latency
     if average is None:
-        return Summary(*wording.verdict(decision)) if decision else Summary("No accepted trial", "open")
+        verdict, tone = wording.verdict(decision) if decision else ("No accepted trial", "open")
+        return Summary(verdict, tone, flags=wording.against(condition))
     channel, trials, name = average.deciding(), counted(average.k, "trial"), visible(average.main_peak)
     if condition.steady:
-        return _steady(condition, channel, trials)
+        return _flagged(_steady(condition, channel, trials), wording.against(condition))
     summary = Summary(*wording.verdict(decision)) if decision else _undecided(average)
     summary.basis = f"{trials} on {visible(channel.name)}"
     peak = channel.conventional.peak(average.main_peak) if channel.detected else None
@@ -43,12 +44,7 @@ def summarise(condition: Condition) -> Summary:
         summary.interval = f"95%: {wording.span(interval_ms)}" if interval_ms else "corrected"
     if decision:
         summary.now = _decided(decision, average)
-    summary.flags = wording.doubts(
-        found.doubts if found else channel.doubts, average.main_peak, channel.second_peak
-    )
-    summary.flags += wording.changed(average)
-    if summary.flags and summary.tone == "good":
-        summary.tone = "caution"
+    summary = _flagged(summary, wording.against(condition, found))
     remarks = [(wording.judgement(found), wording.is_notable(found))]
     sizes = comparisons.sizes(condition.amplitude, condition.asymmetry, lateral_named=average.lateral_named)
     # A card has room for a size only where the lab has limits for it.
@@ -60,9 +56,14 @@ def summarise(condition: Condition) -> Summary:
     return summary
 
 
+def _flagged(summary: Summary, doubts: list[str]) -> Summary:
+    tone = "caution" if doubts and summary.tone != "open" else summary.tone
+    return msgspec.structs.replace(summary, tone=tone, flags=doubts + summary.flags)
+
+
 def _undecided(average: Average) -> Summary:
     if not average.deciding().detected:
-        return Summary("No response detected so far", "open")
+        return Summary("Not detected so far", "open")
     return Summary("Response detected, undecided", "open", now=wording.forecast(average).capitalize())
 
 
@@ -78,10 +79,11 @@ def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summa
     if condition.decision is not None:
         summary = Summary(*wording.verdict(condition.decision))
     else:
-        summary = Summary("Response detected" if channel.detected else "No response detected so far", "open")
+        summary = Summary("Response detected" if channel.detected else "Not detected so far", "open")
     where = "All blocks" if condition.block is None else f"Block {condition.block}"
     if condition.response:
-        return _all_blocks(condition.response, f"{where}, {trials}: {summary.verdict.lower()}")
+        latest = f"{where}, {trials}: {summary.verdict.lower()}"
+        return _all_blocks(condition.response, condition.decision, latest)
     summary.basis = f"{where}, average of {trials} on {visible(channel.name)}"
     if channel.detected and (harmonic := wording.clearest(channel)) is not None:
         summary.value, summary.unit = wording.decimal(harmonic.amplitude_uv), "µV"
@@ -94,11 +96,13 @@ def _steady(condition: Condition, channel: AverageChannel, trials: str) -> Summa
     return summary
 
 
-def _all_blocks(response: SteadyResponse, latest: str) -> Summary:
+def _all_blocks(response: SteadyResponse, decision: Decision | None, latest: str) -> Summary:
     blocks = f"{counted(response.blocks, 'block')} on {visible(response.channel)}"
     size, interval = wording.amplitude(response)
     if not response.detected:
         basis = f"At most {response.interval_uv[1]:.2f} µV in {blocks}"
-        return Summary("No response detected", "absent", basis=basis, now=latest)
+        if decision and decision.verdict in ("no_response", "inconclusive"):
+            return Summary(*wording.verdict(decision), basis=basis, now=latest)
+        return Summary("Not detected", "open", basis=basis, now=latest)
     basis = f"Noise-corrected, {blocks}"
     return Summary("Response detected", "good", size, "µV", f"95%: {interval}", basis, latest)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from streamer.views.wording import NOTHING
 
-_UNBACKED = "† No response was detected. These are extremes of what may be noise, and not measurements."
+_UNBACKED = "† Nothing was detected. These are extremes of what may be noise, and not measurements."
 
 
 @dataclass

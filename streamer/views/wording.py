@@ -15,11 +15,14 @@ from streamer.messages import (
     Interval,
     Mean,
     Peak,
+    Polarity,
+    Quality,
     Status,
     SteadyResponse,
 )
 from streamer.results.judge import CHANGED
-from streamer.results.series import find
+from streamer.results.problems import PROBLEMS
+from streamer.results.series import Condition, find
 from streamer.visible import visible
 
 Tone = Literal["open", "good", "caution", "absent"]
@@ -34,6 +37,9 @@ _REASONS = {
     "dropped_frame": "dropped frame",
     "clock": "clock fault",
     "paused": "while paused",
+    "not_attending": "while not looking",
+    "blink": "with a blink",
+    "flagged": "flagged by the amplifier",
     "no_light": "no light",
     "limit": "over a limit",
     "no_frequency": "no frequency",
@@ -45,7 +51,7 @@ _STANDINGS = {
 }
 # Why a value is not held against its limits. Any other code is a doubt about a peak.
 _UNJUDGED = {
-    "not_detected": "no response was detected",
+    "not_detected": "nothing was detected",
     "overlap": "the responses overlap",
     "combined": "a combined channel has its peak at another time",
     "same_eye": "the limit is between the eyes, and these are of one eye",
@@ -61,6 +67,12 @@ _DOUBTS = {
     "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
     "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
 }
+_POLARITIES = {
+    "confirmed": "Polarity confirmed by blinks",
+    "reversed": "Polarity REVERSED, as blinks show",
+    None: "Polarity not checked",
+}
+_MOST_FAULTS = 8
 _SIGNED = ("latency_difference", "shift", "asymmetry", "asymmetry_difference", "misrouting")
 # The count that clinics usually average.
 FIXED_TRIALS = 64
@@ -121,7 +133,8 @@ def figure(finding: Finding, *, signed: bool = False) -> str:
     else:
         known = f"at least {low}" if finding.high is None else f"{low} to {high}"
     if finding.value is None:
-        return f"{known} {finding.unit}".strip() if known else "not found"
+        doubt = ", in doubt" if problems(finding.doubts) else ""
+        return f"{known} {finding.unit}".strip() + doubt if known else "not found"
     text = value(finding, signed=signed) + (f" (95%: {known})" if known else "")
     return f"{text}, in doubt" if _is_peak_in_doubt(finding) else text
 
@@ -191,10 +204,43 @@ def spatial_limits(findings: Sequence[Finding], status: Status | None) -> list[t
     return [(each, details[each.eye]) for each in findings if each.measure == "spatial_limit"]
 
 
-def doubts(codes: Iterable[str], name: str, rival: Peak | None) -> list[str]:
-    """What speaks against the main peak of a detected response."""
+def problems(codes: Iterable[str]) -> list[str]:
+    """The cause and the cure of each doubt that is about the set-up."""
+    return [f"In doubt: {PROBLEMS[code].advice.rstrip('.')}" for code in codes if code in PROBLEMS]
+
+
+def doubts(codes: Sequence[str], name: str, rival: Peak | None) -> list[str]:
+    """What speaks against the main peak, or against its absence."""
     near = f" near {decimal(rival.latency_ms)} ms" if rival else ""
-    return [_DOUBTS[code].format(name=visible(name), near=near) for code in codes if code in _DOUBTS]
+    of_peak = [_DOUBTS[code].format(name=visible(name), near=near) for code in codes if code in _DOUBTS]
+    return problems(codes) + of_peak
+
+
+def against(condition: Condition, found: Finding | None = None) -> list[str]:
+    """All the doubts of a condition, which are its finding's if it has one, and why it is inconclusive."""
+    channel, decision, texts = condition.channel(), condition.decision, []
+    if channel:
+        texts = doubts((found or channel).doubts, condition.main_peak, channel.second_peak)
+    if decision and decision.verdict == "inconclusive" and not (channel and channel.detected):
+        texts += problems(decision.doubts) or [visible(decision.detail or "").rstrip(".")]
+    return list(dict.fromkeys(filter(None, texts + changed(condition.average))))
+
+
+def polarity(found: Polarity | None) -> str:
+    return _POLARITIES[found]
+
+
+def fault(item: Quality) -> str:
+    """An electrode's problems. A status from an earlier release has only `railed` and `flat`."""
+    codes = item.problems or [code for code in ("railed", "flat") if getattr(item, code)][:1]
+    return visible(" and ".join(codes).replace("_", " "))
+
+
+def faults(status: Status) -> str:
+    """The electrodes that have a problem, in one line however many they are."""
+    texts = [f"{visible(item.name)}: {text}" for item in status.quality if (text := fault(item))]
+    more = [f"and {len(texts) - _MOST_FAULTS} more"] if texts[_MOST_FAULTS:] else []
+    return ", ".join(texts[:_MOST_FAULTS] + more)
 
 
 def changed(average: Average | None) -> list[str]:
@@ -273,10 +319,12 @@ def verdict(decision: Decision) -> tuple[str, Tone]:
         return ("Converged" if decision.peak else "Response detected"), "good"
     if decision.verdict == "no_response":
         return "No response", "absent"
+    if decision.verdict == "inconclusive":
+        return "Inconclusive", "caution"
     if not decision.detected:
         return "Block too short to tell", "caution"
     if set(decision.doubts) - {CHANGED}:
-        return f"{visible(decision.main_peak)} in doubt", "caution"
+        return f"{visible(decision.main_peak) if decision.block is None else 'Response'} in doubt", "caution"
     return "Trial limit: not converged", "caution"
 
 

@@ -72,7 +72,7 @@ def test_another_channel_is_plotted_with_its_own_detection():
     both.channels[1].detected = False
     shown = parts(board_after(both), channel="Fz")
     assert shown["chart0"].title == "Average: left on Fz"
-    assert "no response detected" in shown["chart0"].caption
+    assert "nothing detected" in shown["chart0"].caption
     assert shown["cards"][0]["summary"].basis.endswith("on Oz")
 
 

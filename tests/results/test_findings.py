@@ -264,7 +264,7 @@ def test_a_steady_state_says_what_was_detected_and_visits_give_the_limits_change
     assert (before.measure, before.eye, before.low < 15 < before.high) == ("spatial_limit", "left", True)
     text = reported(tmp_path / "7").text
     assert "A response was detected in left/a, left/b." in text
-    assert "No response was detected in left/c, left/d." in text
+    assert "Nothing was detected in left/c, left/d." in text
     write_visits([tmp_path / "15", tmp_path / "7"], tmp_path)
     cell = Page(tmp_path, "visits.html").tables["Spatial-frequency limit"][0][2]
     assert f"Change since visit 1: {wording.decimal(after.value - before.value)} cpd (95%" in cell

@@ -83,7 +83,7 @@ def measurements(latency_ms, count=1):
 
 
 def decision(condition="left", k=20, latency_ms=101.0, verdict="converged", **fields):
-    detected = verdict != "no_response"
+    detected = verdict not in ("no_response", "inconclusive")
     p100 = peak(latency_ms) if detected and latency_ms else None
     return Decision(
         condition=condition,

@@ -85,6 +85,8 @@ class ScriptedService:
             return {"ok": True, "status": self.report(), **kept}
         if request["action"] == "reset":
             self.reset()
+        elif request["action"] == "attend":
+            self.status_fields["attending"] = request["attending"]
         elif request["action"] == "label" and len(request["label"]) < 100:
             self.label = request["label"] or None
         else:

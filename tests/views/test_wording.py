@@ -26,7 +26,7 @@ def test_a_peak_of_noise_is_not_given_as_a_latency(verdict):
     summary = summary_after(*verdict, average(k=30, latency_ms=131.7, detected=False))
     assert summary.value == wording.NOTHING
     assert b"131" not in msgspec.json.encode(summary)
-    assert "No response" in summary.verdict
+    assert summary.verdict == ("No response" if verdict else "Not detected so far")
 
 
 def test_the_figure_is_of_all_trials_and_the_decisions_stands_beside_it():
@@ -78,7 +78,7 @@ def test_a_new_block_does_not_inherit_the_last_ones_verdict():
     first = [average(block=1, frequency_hz=15.0), decision(latency_ms=None, block=1)]
     assert summary_after(*first).interval == "at 15 Hz, SNR 20.0"
     summary = summary_after(*first, average(k=2, block=2, frequency_hz=15.0, detected=False), first[1])
-    assert (summary.verdict, summary.value) == ("No response detected so far", wording.NOTHING)
+    assert (summary.verdict, summary.value) == ("Not detected so far", wording.NOTHING)
     assert summary.now == "A response in 1 of 1 earlier block"
 
 

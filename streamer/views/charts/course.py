@@ -19,7 +19,9 @@ def trend_charts(condition: Condition) -> tuple[Chart, Chart]:
     """Of the deciding channel's amplitude and latency. The condition must have a trend."""
     trends = condition.trends.items()
     amplitude = Chart("Amplitude trend", _TRIAL, "% of baseline", _CAPTION)
-    latency = Chart(f"{visible(condition.main_peak)} trend", _TRIAL, "Latency (ms)", "No response to time")
+    latency = Chart(
+        f"{visible(condition.main_peak)} trend", _TRIAL, "Latency (ms)", "Nothing detected to time"
+    )
     sizes = [
         (each.k, 100 * each.amplitude, (100 * each.amplitude_interval[0], 100 * each.amplitude_interval[1]))
         for each in trends

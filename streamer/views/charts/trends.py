@@ -92,7 +92,7 @@ def rho_chart(condition: Condition, index: int) -> Chart:
     chart.legend = [
         Key("conventional", colour),
         Key("subspace", INK, "dashed"),
-        Key("no response", GREY, "dotted"),
+        Key("noise alone", GREY, "dotted"),
     ]
     chart.caption = "A response levels off; noise follows ρ = k"
     return chart

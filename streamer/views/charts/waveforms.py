@@ -120,7 +120,7 @@ def _mark_average(chart: Chart, channel: AverageChannel, main: str, colour: str)
 def _average_caption(average: Average, channel: AverageChannel) -> str:
     trials, peak = counted(average.k, "trial"), channel.conventional.peak(average.main_peak)
     if not channel.detected:
-        return f"{trials}: no response detected, so this may be noise"
+        return f"{trials}: nothing detected, so this may be noise"
     if peak is None:
         return f"{trials}: response detected, {wording.probability(channel.p_value)}"
     doubt = ", in doubt" if channel.doubts else ""
@@ -199,7 +199,7 @@ def row_chart(row: Row, name: str | None = None) -> Chart:
     after = [wave[round(-average.t0_ms / average.dt_ms) :] for _, wave in runs[:2]]
     if after and all(np.ptp(wave) for wave in after):
         chart.caption += f"; r = {np.ravel(np.corrcoef(after))[1]:z.2f}".replace("-", "−")
-    chart.caption += "" if channel.detected else "; no response detected, so this may be noise"
+    chart.caption += "" if channel.detected else "; nothing detected, so this may be noise"
     if decides:
         _mark_filed(chart, row)
     else:

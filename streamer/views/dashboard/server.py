@@ -59,7 +59,9 @@ class Choose(view.Choice, tag="choose"):
 class Press(Request, tag="press", kw_only=True):
     """A button. `session` is the one that the reader was looking at."""
 
-    action: Literal["pause", "resume", "reset", "label", "baseline", "start", "skip", "repeat", "correct"]
+    action: Literal[
+        "pause", "resume", "attend", "reset", "label", "baseline", "start", "skip", "repeat", "correct"
+    ]
     session: str
     label: str | None = None
 

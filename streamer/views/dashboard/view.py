@@ -25,6 +25,7 @@ _STATES = {
     "waiting": "Waiting",
     "running": "Running",
     "paused": "Paused",
+    "unattended": "Not looking",
     "lost": "Signal lost",
     "stopped": "Stopped",
     "silent": "No service",
@@ -128,6 +129,8 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         state, detail = "silent", f"Nothing heard from {link.endpoint} for {_ago(quiet_s)}."
     elif state == "stopped" and link.ending:
         detail = f"{link.ending} {detail or _activity(live, state, now_s)}"
+    elif status and state == "running" and not status.attending:
+        state, detail = "unattended", "Sweeps are refused while the stimulus goes on. A accepts them again."
     elif not detail:
         detail = _activity(live, state, now_s)
 
@@ -154,6 +157,11 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         "state": state,
         "title": title,
         "paused": paused,
+        "attending": status is None or status.attending,
+        "polarity": {
+            "text": wording.polarity(status.polarity) if status else "",
+            "fault": status is not None and status.polarity == "reversed",
+        },
         "detail": visible(detail or ""),
         "stale": stale,
         "idle": idle_s is not None and idle_s > _IDLE_S,
@@ -194,7 +202,7 @@ def _source(status: Status | None) -> str:
 
 
 def _quality(item: Quality) -> dict[str, Any]:
-    fault = "railed" if item.railed else "flat" if item.flat else "no data" if item.noise_uv is None else ""
+    fault = wording.fault(item) or ("no data" if item.noise_uv is None else "")
     mains = "" if item.mains_uv is None else f", mains {wording.decimal(item.mains_uv)} µV"
     return {
         "name": visible(item.name),

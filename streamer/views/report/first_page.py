@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from streamer.errors import counted
+from streamer.messages import Status
 from streamer.results.limits import ENOUGH_PEOPLE
 from streamer.session.saved import SavedSession
 from streamer.session.sheet import Row
@@ -94,11 +95,21 @@ def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, st
         fixed = f"; runs of a fixed {exam.trials} trials" if exam.trials else ""
         recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
         entries = {"Stimulus": stimulus.description(exam, settings), "Recording": recording} | entries
+    entries["Set-up"] = _set_up(saved.status)
     if exam and departures:
         entries["Sweeps"] = _sweeps(saved, exam)
         text = "; ".join(stimulus.departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
         entries["Departures from usual practice"] = text[0].upper() + text[1:]
     return [(heading, visible(f"{text}.")) for heading, text in entries.items() if text]
+
+
+def _set_up(status: Status | None) -> str:
+    """The polarity, and the electrodes that had a lasting fault."""
+    if status is None:
+        return ""
+    warnings = zip(status.warning_codes, status.warnings, strict=True)
+    texts = [text.rstrip(".") for code, text in warnings if code in ("reversed", "electrodes")]
+    return ". ".join([wording.polarity(status.polarity), *texts])
 
 
 def _sweeps(saved: SavedSession, exam: Exam) -> str:

@@ -13,6 +13,10 @@ def description(exam: Exam, settings: Settings) -> str:
         source = f"the channel {settings.trigger}" if settings.trigger else "its markers"
         return f"Flashes of an outside stimulator, timed by {source}; their strength and field are not known"
     shown = _flash(patterns[0], display) if patterns[0].kind == "flash" else _checks(patterns, display)
+    if exam.jitter_frames:
+        shown += (
+            f"; each interval longer by a random 0 to {1000 * exam.jitter_frames / display.refresh_hz:.0f} ms"
+        )
     shown += f"; seen from {display.distance_cm:g} cm; {display.refresh_hz:.0f} frames a second"
     return f"{shown}; rig calibrated on {display.calibrated}" if display.calibrated else shown
 

@@ -20,6 +20,7 @@ from streamer.views.charts.chart import Chart
 from streamer.views.charts.waveforms import band_chart
 from streamer.views.report import first_page, page
 from streamer.views.rows import Statement
+from streamer.views.summary import summarise
 from streamer.views.wording import decimal
 from streamer.visible import visible
 
@@ -84,8 +85,10 @@ def _results(saved: SavedSession, status: Status | None) -> Iterator[Result]:
         )
     for each in status.steady_responses if status else []:
         size, interval = wording.amplitude(each)
-        headline = f"{size} µV" if each.detected else "Not detected"
-        yield Result(each.condition, Statement(headline, each.detected, [f"95%: {interval} µV"], []))
+        summary = summarise(saved.parts[-1].series.conditions[each.condition])
+        headline = f"{size} µV" if each.detected else summary.verdict
+        entry = Statement(headline, each.detected, [f"95%: {interval} µV"], summary.flags)
+        yield Result(each.condition, entry, is_notable=bool(entry.flags))
 
 
 def _wave(row: Row) -> Wave | None:

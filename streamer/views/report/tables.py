@@ -66,15 +66,14 @@ def _remarks(condition: Condition) -> list[str]:
     decision, channel = condition.decision, condition.channel()
     if channel is None:
         return []
-    remarks = wording.doubts(channel.doubts, condition.main_peak, channel.second_peak) + wording.changed(
-        condition.average
-    )
+    remarks = wording.against(condition)
     if decision is None:
         return [
             "Ended early, " + ("with a response detected" if channel.detected else "with none detected"),
             *remarks,
         ]
-    if channel.doubts and decision.doubts[:1] == channel.doubts[:1]:
+    # A problem of the set-up has been given with its cure.
+    if channel.doubts and decision.doubts[:1] == channel.doubts[:1] and not wording.problems(channel.doubts):
         remarks.append(decision.detail or "")
     if channel.detected and not decision.detected:
         remarks.append("A response was detected after the decision")

@@ -70,7 +70,8 @@ def _decided(condition: Condition) -> str:
         if condition.decision.peak
         else ""
     )
-    return f"{_name(condition)}: {_verdict(condition).plain} trials{peak}"
+    causes = wording.problems(condition.decision.doubts)
+    return ". ".join([f"{_name(condition)}: {_verdict(condition).plain} trials{peak}", *causes])
 
 
 def _progress(condition: Condition) -> Iterator[str]:
@@ -82,9 +83,8 @@ def _progress(condition: Condition) -> Iterator[str]:
 
 
 def _signal(status: Status) -> str:
-    """The analysed channels' quality in one line, however many they are."""
-    parts = [f"{visible(item.name)} FLAT" for item in status.quality if item.flat][:4]
-    parts += [f"{visible(item.name)} RAILED" for item in status.quality if item.railed][:4]
+    """The polarity and the electrodes' noise in one line, however many they are."""
+    parts = [wording.polarity(status.polarity)]
     if worst := max(status.quality, key=lambda item: item.noise_uv or 0.0, default=None):
         name = visible(worst.name) + (f" (noisiest of {len(status.quality)})" if status.quality[1:] else "")
         parts.append(f"{name}: noise {decimal(worst.noise_uv)} µV, mains {decimal(worst.mains_uv)} µV")
@@ -93,6 +93,10 @@ def _signal(status: Status) -> str:
             f"light {decimal(status.lag.median_ms)} ± {decimal(status.lag.jitter_ms)} ms after marker"
         )
     return "; ".join(parts)
+
+
+def _faults(status: Status) -> list[str]:
+    return [f"Check the electrodes. {text}."] if (text := wording.faults(status)) else []
 
 
 class LiveView:
@@ -151,7 +155,8 @@ class LiveView:
             return Text(f"Waiting for a service at {visible(self._subscription.connect)}", "yellow")
         if self._silence_s():
             return Text("STALE: the service is silent, and these results are old", "bold red")
-        parts = [status.detail, status.label and f"label {status.label!r}"]
+        away = "" if status.attending else "NOT LOOKING: trials are refused"
+        parts = [away, status.detail, status.label and f"label {status.label!r}"]
         if status.state == "running" and status.eeg:
             parts.append(f"EEG {status.eeg!r}" + (f" at {status.rate_hz:g} Hz" if status.rate_hz else ""))
         state = (status.state.upper(), f"bold {_STATE_STYLES.get(status.state, '')}")
@@ -177,6 +182,7 @@ class LiveView:
         ]
         old = bool(silence_s) or live.status.state == "lost"
         if not old and live.status.state != "stopped":
+            parts += [Text(text, "bold red") for text in _faults(live.status)]
             parts.append(Text(_signal(live.status), "dim"))
 
         # Where the terminal is too short for all conditions, those with the latest trials are shown.
@@ -210,6 +216,8 @@ class LiveView:
         events = [self._headline().plain, *self._warnings()]
         if live.status and (live.series.number or live.restarted_s):
             events.append("The averages have started afresh.")
+        if live.status and live.status.polarity:
+            events.append(f"{wording.polarity(live.status.polarity)}.")
         events += [_decided(item) for item in live.series.conditions.values()]
         if series != self._series:
             self._series, self._events, self._figures = series, self._events[:1], []
@@ -217,7 +225,7 @@ class LiveView:
         self._events = events
         if time.monotonic() >= self._figures_due_s and live.status and live.series.conditions:
             figures = [line for item in live.series.conditions.values() for line in _progress(item)]
-            figures += comparisons.lines(live.status)
+            figures += [*comparisons.lines(live.status), *_faults(live.status)]
             changed += [line for line in figures if line not in self._figures]
             self._figures, self._figures_due_s = figures, time.monotonic() + _LOG_FIGURES_S
         return changed

@@ -73,10 +73,16 @@ def results_table(snapshot: Snapshot) -> RenderableType:
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not averages:
         notes.append("No trial was accepted.")
-    for item in [each for each in snapshot.decisions if each.block is None]:
-        # The reason names a standing, which later trials may have taken back.
-        now = find(status.findings, "latency", item.condition)
-        notes.append(decision_in_words(item, with_detail=now is not None and now.standing == item.standing))
+    # A condition's later decision takes its earlier one back.
+    for item in {(each.condition, each.block): each for each in snapshot.decisions}.values():
+        if item.verdict == "inconclusive" or (item.block is not None and item.doubts):
+            notes.append(decision_in_words(item))
+        elif item.block is None:
+            # The reason names a standing, which later trials may have taken back.
+            now = find(status.findings, "latency", item.condition)
+            notes.append(
+                decision_in_words(item, with_detail=now is not None and now.standing == item.standing)
+            )
     notes += [*compared, *_session_notes(status)]
     return Group(*parts, *(Text(visible(note)) for note in notes))
 
@@ -163,6 +169,8 @@ def _session_notes(status: Status) -> Iterator[str]:
         if counts.rejected:
             total = counts.accepted + counts.rejected
             yield f"{name}: {counts.rejected:,} of {total:,} rejected ({wording.reasons(counts)})."
+    if status.polarity:
+        yield f"{wording.polarity(status.polarity)}."
     if status.series:
         yield "These results are since the averages last started afresh. The report has the earlier ones."
     if lag := status.lag:

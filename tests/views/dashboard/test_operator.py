@@ -113,6 +113,32 @@ def test_the_space_bar_presses_start_and_nothing_else(exam):
     assert pressed(service, page) == ["start"]
 
 
+def test_a_key_and_a_button_say_whether_the_subject_looks(browser):
+    with (
+        ScriptedService() as service,
+        start_dashboard(service.publish, service.control, 0) as url,
+        opened(browser, url) as page,
+    ):
+        page.get_by_role("button", name="Looks away").click()
+        expect(page.locator("#state")).to_have_text("Not looking")
+        page.locator("#label").press("a")
+        page.locator("#label").blur()
+        page.keyboard.press("Control+a")
+        page.keyboard.press("a")
+        expect(page.locator("#state")).to_have_text("Running")
+        assert [each["attending"] for each in service.requests if each["action"] == "attend"] == [False, True]
+
+
+def test_an_examination_shows_the_polarity_and_the_faulty_electrodes_first(exam):
+    service, page = exam
+    quality = [Quality("Oz", 5, 1, False, False), Quality("T7", 5, 300, False, False, ["mains", "flagged"])]
+    service.status_fields |= {"quality": quality, "polarity": "reversed"}
+    expect(page.locator("#quality li:visible")).to_contain_text(["T7 mains and flagged", "Oz noise"])
+    expect(page.locator("#polarity.fault")).to_contain_text("REVERSED")
+    service.status_fields |= {"quality": [], "polarity": None}
+    expect(page.locator("#polarity")).to_have_text("Polarity not checked")
+
+
 def test_a_chosen_channel_changes_both_plots(exam):
     _, page = exam
     captions, keys = page.locator(".panel:visible .caption"), page.locator(".legend").first.locator("li")

@@ -11,6 +11,7 @@ import { showCards, showChannels, showDifferences, showHead, showQuality, showSt
 const SILENT_MS = 4000;
 const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
+const VERBS = { baseline: "take a baseline", attend: "say whether the subject looks" };
 
 const panels = Array.from({ length: 9 }, () => new Panel(byId("charts")));
 const cursors = new Cursors(panels[0], {
@@ -61,6 +62,8 @@ function takeHead(next) {
   byId("baseline").hidden = byId("sound-choice").hidden = !head.has_baseline;
   setText(byId("pause"), head.paused ? "Resume" : "Pause");
   byId("pause").classList.toggle("resume", head.paused);
+  setText(byId("attend"), head.attending ? "Looks away" : "Looks again");
+  byId("attend").classList.toggle("resume", !head.attending);
 }
 
 async function drawFrame(frame, from) {
@@ -134,7 +137,7 @@ async function press(action, fields = {}) {
 }
 
 function takeAnswer({ pressed, failure }) {
-  showFailure(failure && `Could not ${pressed === "baseline" ? "take a baseline" : pressed}. ${failure}`);
+  showFailure(failure && `Could not ${VERBS[pressed] ?? pressed}. ${failure}`);
   unanswered.shift()?.(!failure);
 }
 
@@ -152,10 +155,19 @@ function takeSpaceBar(event) {
   if (event.type === "keydown" && !event.repeat && !byId("start").hidden) byId("start").click();
 }
 
+// The operator watches the child and not the page, so this needs a key.
+function takeAttendKey(event) {
+  const isTyped = event.target.matches("input:not([type=checkbox]), select");
+  const isChord = event.ctrlKey || event.metaKey || event.altKey;
+  if (event.key?.toLowerCase() === "a" && !(isTyped || isChord || event.repeat)) byId("attend").click();
+}
+
+addEventListener("keydown", takeAttendKey);
 addEventListener("click", ignoreSecondClick, { capture: true });
 addEventListener("keydown", takeSpaceBar);
 addEventListener("keyup", takeSpaceBar);
 byId("pause").onclick = () => press(head.paused ? "resume" : "pause");
+byId("attend").onclick = () => press("attend", { attending: !head.attending });
 byId("baseline").onclick = () => press("baseline");
 byId("label-form").onsubmit = (event) => {
   event.preventDefault();

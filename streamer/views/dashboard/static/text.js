@@ -20,6 +20,8 @@ export function showHead(head) {
   const label = head.label ? `Label: ${head.label} · ` : "";
   setText(byId("source"), label + head.source);
   byId("source").title = label + head.source;
+  setText(byId("polarity"), head.polarity.text);
+  byId("polarity").classList.toggle("fault", head.polarity.fault);
   setList(byId("warnings"), head.warnings, (text) => element("li", text));
 }
 
