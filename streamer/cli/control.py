@@ -15,7 +15,8 @@ _MOST_WAIT_S = 3600.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("action", metavar="ACTION", help="; ".join(f"{name}: {text}" for name, text in ACTIONS.items()))
-    add("text", metavar="TEXT", nargs="?", help='the label, where "" clears it; or a step to skip or repeat')
+    text = 'the label, where "" clears it; a step to skip or repeat; or, for attend, true or false'
+    add("text", metavar="TEXT", nargs="?", help=text)
     add("--connect", metavar="EP", help="the same as --control")
     add("--table", action="store_true", help="show a snapshot as a table, not as JSON")
     add(
@@ -32,10 +33,7 @@ def main(args: argparse.Namespace) -> int:
     settings = Settings(**given_settings(args))
     if args.action not in ACTIONS:
         raise unknown("action", args.action, ACTIONS)
-    if args.action == "label" and args.text is None:
-        raise UserError('label needs its text, as in: control label left. An empty text, "", clears it.')
-    if args.action not in ("label", "skip", "repeat") and args.text is not None:
-        raise UserError(f"{args.action} takes no text, and was given {args.text!r}.")
+    fields = _fields(args.action, args.text)
     if args.table and args.action != "snapshot":
         raise UserError("--table is for the snapshot action.")
     if not 0 < args.timeout <= _MOST_WAIT_S:
@@ -46,8 +44,22 @@ def main(args: argparse.Namespace) -> int:
 
             show(results_table(controller.snapshot()))
             return 0
-        field = "label" if args.action == "label" else "step"
-        reply = controller.send(args.action, **({} if args.text is None else {field: args.text}))
+        reply = controller.send(args.action, **fields)
     # Escaped to ASCII, it is the same JSON on any console.
     print(json.dumps(reply))
     return 0
+
+
+def _fields(action: str, text: str | None) -> dict[str, object]:
+    """What the text means to this action."""
+    if action == "label":
+        if text is None:
+            raise UserError('label needs its text, as in: control label left. An empty text, "", clears it.')
+        return {"label": text}
+    if action == "attend":
+        if (word := (text or "").lower()) not in ("true", "false"):
+            raise UserError("attend needs true or false, as in: control attend false.")
+        return {"attending": word == "true"}
+    if text is not None and action not in ("skip", "repeat"):
+        raise UserError(f"{action} takes no text, and was given {text!r}.")
+    return {} if text is None else {"step": text}

@@ -37,6 +37,13 @@ class _Run:
     reset: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class _Gaze:
+    """One call of `attend`. Each is sent, since another program may have said otherwise in between."""
+
+    attending: bool
+
+
 @dataclass(frozen=True)
 class _View:
     """What the thread knows. It is replaced whole, so that reading it takes no lock."""
@@ -78,6 +85,10 @@ class RigClient(Closing):
             raise UserError(f"A label is text, not {label!r}.")
         self._follower.wanted = _Run(True, label and label.strip(), reset)
 
+    def attend(self, attending: bool) -> None:
+        """Say whether the subject looks. While not, trials are refused, and the service stays `ready`."""
+        self._follower.gaze = _Gaze(bool(attending))
+
     @property
     def ready(self) -> bool:
         """Whether the service is running and has taken the label. A refused label raises `UserError`."""
@@ -103,7 +114,7 @@ class RigClient(Closing):
 
     @property
     def decisions(self) -> dict[str, Decision]:
-        """This run's decisions, oldest first, by condition without the label."""
+        """This run's decisions that stand, oldest first, by condition without the label."""
         view = self._view()
         return dict(view.decisions) if view.run is self._follower.wanted else {}
 
@@ -148,7 +159,7 @@ _UNCONFIRMED = "The service has not yet confirmed this run."
 
 
 class _Follower(threading.Thread):
-    """Owns both sockets. The rig's thread writes `wanted` and `closing`, and reads `view` and `trouble`."""
+    """Owns both sockets. The rig writes `wanted`, `gaze` and `closing`. It reads `view` and `trouble`."""
 
     def __init__(self, publish: str, control: str, keys: Keys, timeout_s: float) -> None:
         super().__init__(name="vep-streamer rig client", daemon=True)
@@ -160,6 +171,9 @@ class _Follower(threading.Thread):
             raise
         self.endpoint = publish
         self.wanted = self._run = _Run()
+        self.gaze: _Gaze | None = None
+        # The latest that was sent, and the session that it was sent to.
+        self._told: tuple[_Gaze, str | None] | None = None
         self.view = _View()
         self.trouble: str | None = None
         self.closing = False
@@ -184,7 +198,7 @@ class _Follower(threading.Thread):
                     self._run, self._owes_reset = wanted, wanted.reset
                     self._confirmed_in = self._refusal = None
                     self._retry_s = -math.inf
-                for step in (self._listen, self._ask):
+                for step in (self._listen, self._tell_gaze, self._ask):
                     try:
                         step()
                     except UserError as error:
@@ -200,6 +214,12 @@ class _Follower(threading.Thread):
             elif entry.session != self._known.session:
                 self._other_heard_s = time.monotonic()
             timeout_s = 0
+
+    def _tell_gaze(self) -> None:
+        gaze, session = self.gaze, self._known.session
+        if gaze and session and (gaze, session) != self._told and time.monotonic() >= self._retry_s:
+            self._controller.send("attend", attending=gaze.attending)
+            self._told = gaze, session
 
     def _ask(self) -> None:
         now_s = time.monotonic()

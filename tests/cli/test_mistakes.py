@@ -45,6 +45,8 @@ def refusal(capsys, words):
         (["streams", "--local", "--wait", "nan"], "--wait must be"),
         (["control", "halt"], "'stop'"),
         (["control", "label"], "needs its text"),
+        (["control", "attend"], "true or false"),
+        (["control", "attend", "maybe"], "true or false"),
         (["control", "pause", "now"], "takes no text"),
         (["control", "snapshot", "--control", "nowhere"], "An endpoint looks like"),
         (["keys", "lab.toml"], "Cannot write keys"),

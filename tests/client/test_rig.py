@@ -47,6 +47,28 @@ def test_a_run_gets_its_own_decision_only(service, rig):
     assert rig.decision is None
 
 
+def test_a_decision_that_is_taken_back_gives_way_to_the_later_one(service, rig):
+    begin(rig, "left")
+    service.decide()
+    later = service.emit(decision("left/reversal", 30, verdict="inconclusive", label="left"))
+    wait_for(lambda: rig.decision == later)
+    assert rig.decisions == {"reversal": later}
+
+
+def test_the_gaze_is_sent_at_each_call_and_again_to_a_restarted_service(service, rig):
+    def told(to):
+        return [each["attending"] for each in to.requests if each["action"] == "attend"]
+
+    for count, attending in enumerate([False, True, False, False], 1):
+        rig.attend(attending)
+        wait_for(lambda count=count: len(told(service)) == count)
+    catch_up(rig, service)
+    assert told(service) == [False, True, False, False]
+    service.close()
+    with ScriptedService(service.publish, service.control) as restarted:
+        wait_for(lambda: told(restarted) == [False])
+
+
 @pytest.mark.parametrize(("earlier", "now"), [("left", ""), ("left/small", "left"), ("", "Stimulus")])
 def test_slashes_do_not_confuse_labels(service, rig, earlier, now):
     begin(rig, earlier)
