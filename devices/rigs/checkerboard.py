@@ -5,6 +5,7 @@ A reversing pattern can cause seizures in people with photosensitive epilepsy. S
 
 import argparse
 import math
+import random
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
@@ -13,6 +14,7 @@ from typing import Any
 from streamer.client import RigClient
 from streamer.client.checkerboard import (
     FIXATION_RADIUS_DEG,
+    JITTER_S,
     MAX_REVERSALS_HZ,
     PATCH_SIZE,
     STILL_S,
@@ -102,7 +104,7 @@ class Session:
         )
         self.outlet = lsl.StreamOutlet(info)
         self.screen = Screen(args)
-        self.reversals, self.reversed_s = 0, 0.0
+        self.reversals, self.due_s, self.chance = 0, 0.0, random.Random(0)
         self.period_s, self.frame_s = 1 / args.reversals, 0.0
         if refresh_hz := self.screen.refresh_hz:
             self.frame_s = 1 / refresh_hz
@@ -111,8 +113,9 @@ class Session:
 
     def mark(self) -> None:
         """Called by PsychoPy as soon as the flip has happened."""
-        self.reversed_s = self.clock()
-        self.outlet.push_sample(["reversal"], self.reversed_s)
+        now_s = self.clock()
+        self.outlet.push_sample(["reversal"], now_s)
+        self.due_s = now_s + self.period_s + self.chance.uniform(0, JITTER_S)
         self.reversals += 1
 
     def obstacle(self) -> str | None:
@@ -150,8 +153,8 @@ class Session:
             self.hold()
             window.recordFrameIntervals = True
             while not (self.obstacle() or rig.decision) and self.reversals < self.args.max_reversals:
-                # This frame's flip is a frame away; half a frame more keeps the choice clear of jitter.
-                if self.clock() + 1.5 * self.frame_s >= self.reversed_s + self.period_s:
+                # This frame's flip is a frame away; half a frame more picks the flip that is nearest.
+                if self.clock() + 1.5 * self.frame_s >= self.due_s:
                     screen.reverse()
                     window.callOnFlip(self.mark)
                 screen.show()
@@ -166,7 +169,8 @@ class Session:
         refresh = f"{refresh_hz:.1f} Hz" if refresh_hz else "NOT STEADY: trust only a photodiode's timing"
         print(
             f"{board.columns} by {board.rows} checks of {board.check_deg:.2f}°, "
-            f"{1 / self.period_s:.2f} reversals a second. Refresh rate: {refresh}.",
+            f"{1 / self.period_s:.2f} reversals a second, "
+            f"each up to {1000 * JITTER_S:g} ms later at random. Refresh rate: {refresh}.",
             flush=True,
         )
         self.prompt(WARNING)
@@ -185,7 +189,7 @@ def outcome(decision: Decision | None) -> str:
             words += f" (95%: {peak.interval_ms[0]:.1f} to {peak.interval_ms[1]:.1f})"
     if decision.second_peak:
         words += f", with a second peak at {decision.second_peak.latency_ms:.1f} ms"
-    return words
+    return f"{words}. {decision.detail}" if decision.doubts and decision.detail else words
 
 
 def up_to(most: float) -> Callable[[str], float]:

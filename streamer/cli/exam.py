@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trait", action="append", choices=(*get_args(Trait), "none"), help=text)
     add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
     add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
+    add("--no-blinks", action="store_true", help="do not first ask for the blinks that check the polarity")
     add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")
     add("--dashboard", action="store_true", help=argparse.SUPPRESS)
     add("--dashboard-port", metavar="N", type=int, help="the dashboard's port (default: its own)")

@@ -16,6 +16,8 @@ WARNING = (
 STILL_S = 1.0
 # Faster reversals overlap their responses, and come nearer to the rates that provoke seizures most.
 MAX_REVERSALS_HZ = 4.0
+# An interval is lengthened at random by up to this, so that no rhythm keeps time with the stimuli.
+JITTER_S = 0.05
 # The photodiode's patch, as a part of the window's height.
 PATCH_SIZE = 0.08
 FIXATION_RADIUS_DEG = 0.12

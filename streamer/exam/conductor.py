@@ -12,7 +12,6 @@ from streamer.exam.terminal import Terminal
 from streamer.exam.window import Show, Window
 from streamer.server.control import EXAM_ACTIONS, Request
 from streamer.server.service import Service
-from streamer.session.monitor import Monitor
 
 _TICK_S = 0.02
 # How long a stop waits for a step whose last run is over to reach the disk.
@@ -29,12 +28,12 @@ class Conductor:
         service: Service,
         rig: RigClient,
         subscription: Subscription,
-        monitor: Monitor,
     ) -> None:
         self._steps, self._window, self._service, self._rig = steps, window, service, rig
-        self._subscription, self._monitor = subscription, monitor
+        self._subscription = subscription
         self._lock = threading.Lock()
         self._label: str | None = None
+        self._attends = 0
 
     def run(self, on_tick: Callable[[], None]) -> None:
         """Until the operator has finished. `on_tick` is called many times a second, and may raise to stop."""
@@ -42,6 +41,7 @@ class Conductor:
             while self._steps.phase != "ended":
                 with self._lock:
                     on_tick()
+                    self._follow_gaze()
                     self._window.order(self._steps.tick(self._look()))
                 time.sleep(_TICK_S)
         finally:
@@ -61,6 +61,13 @@ class Conductor:
                 self._steps.act(request)
         return request.action in EXAM_ACTIONS
 
+    def _follow_gaze(self) -> None:
+        """Each press of the window's key turns over whether the subject looks."""
+        attends, status = self._window.tally.attends, self._rig.status
+        if status and (attends - self._attends) % 2:
+            self._rig.attend(not status.attending)
+        self._attends = attends
+
     def _look(self) -> Seen:
         """It also sees to the label, whoever has changed it."""
         status, wanted = self._rig.status, self._steps.label
@@ -71,10 +78,5 @@ class Conductor:
         obstacle = None if status and status.state == "running" else waiting_for
         if status and "disk" in status.warning_codes:
             obstacle = f"The recording cannot be saved. Make room on the disk of {self._service.folder}."
-        faults = ", ".join(
-            f"{each.name}: {each.fault}" for each in self._monitor.trace.electrodes if each.fault
-        )
         label, series = None if waiting_for else wanted, self._subscription.live.series
-        return Seen(
-            time.monotonic(), self._window.tally, series, label, obstacle, self._service.saved_s, faults
-        )
+        return Seen(time.monotonic(), self._window.tally, series, label, obstacle, self._service.saved_s)

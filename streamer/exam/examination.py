@@ -28,14 +28,13 @@ from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
 from streamer.messages import Status, encode
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
-from streamer.session.monitor import Monitor
 from streamer.session.schema import EXAM, REPORT, RESERVE
 from streamer.session.sheet import Row, step_row
 from streamer.session.titles import step_title
 from streamer.session.visit import Progress, encode_exam
 from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
-from streamer.views import comparisons, rows
+from streamer.views import comparisons, rows, wording
 from streamer.views.dashboard.launch import start_dashboard
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
@@ -126,10 +125,11 @@ class Examination:
         self._service = service
         self._progress = Progress(exam=exam, subject=settings.subject)
         self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
-        monitor = stack.enter_context(Monitor(subscription))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
-        steps = Steps(self._progress, settings, args.auto, notice or "")
-        conductor = Conductor(steps, self._window, service, client, subscription, monitor)
+        steps = Steps(self._progress, settings, args.auto, notice or "", blinks=not args.no_blinks)
+        if subject:
+            steps.on_mended = subject.mend_leads
+        conductor = Conductor(steps, self._window, service, client, subscription)
         service.on_request = conductor.answer
 
         self._save()
@@ -202,6 +202,8 @@ class Examination:
             return
         yield from (f"WARNING: {text}" for text in status.warnings)
         yield from self._changes.of(status)
+        if status.polarity:
+            yield f"{wording.polarity(status.polarity)}."
         if fault := self._window.tally.fault:
             yield f"WARNING: The pattern has given way to grey. {FAULTS[fault]}"
         if status.detail and not (exam.simulated or status.detail_code == "searching"):
@@ -210,6 +212,8 @@ class Examination:
             row = step_row(step, exam, {live.series.number: live.series}, status.findings)
             if step.state == "done" and row.condition and _is_settled(row, status):
                 yield f"{step_title(step, exam)}: {rows.in_words(row)}"
+            elif step.state == "running" and row.condition and (channel := row.condition.channel()):
+                yield from (f"{step_title(step, exam)}: {text}." for text in wording.problems(channel.doubts))
         if status.spatial_limits and not exam.steps_left:
             yield from comparisons.lines(status)
 

@@ -66,6 +66,7 @@ class Plan:
             traits=protocol.simulated_traits,
             display=display,
             patterns=patterns,
+            jitter_frames=protocol.jitter_frames(display) if display else 0,
             steps=protocol.steps(),
         )
         return exam, given

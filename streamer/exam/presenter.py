@@ -18,12 +18,15 @@ class Presenter:
         self.tally = Tally()
         self._screen, self._pacer, self._mark = screen, pacer, mark
         self._text: Content = "Starting…"
+        self._marker: str | None = None
         self._frames: Frames | None = None
         self._last = Flip(0.0, 1.0, False)
         self._halted_by: Fault | None = None
         self._withdrawn_s = 0.0
 
     def take(self, order: Order) -> None:
+        self._marker = order.marker if isinstance(order, Show) else None
+        self._screen.is_attended = order.attending if isinstance(order, Stimulate) else True
         if not isinstance(order, Stimulate):
             self._text = order.text if isinstance(order, Show) else order
             self._frames = self._halted_by = None
@@ -31,7 +34,7 @@ class Presenter:
             self._frames.most = order.most
         elif not self._halted_by:
             still = round(STILL_S / self._pacer.frame_s)
-            self._frames = STIMULI[order.pattern.kind](order.pattern, order.most, still)
+            self._frames = STIMULI[order.pattern.kind](order.pattern, order.most, still, order.jitter_frames)
             self._screen.load(self._frames)
 
     def show_frame(self) -> None:
@@ -45,9 +48,13 @@ class Presenter:
         if self._frames:
             self._stimulate(self._frames)
         else:
-            self._flip(self._text)
+            flip = self._flip(self._text)
+            if self._marker:
+                self._mark(self._marker, flip.time_s)
+                self._marker = None
         tally.fault, tally.has_focus = fault or self._halted_by, screen.has_focus
         tally.spaces, tally.answers, tally.answer = screen.spaces, screen.answers, screen.answer
+        tally.attends = screen.attends
 
     def watch(self, now_s: float) -> None:
         """For another thread. While a flip hangs, a trial could be accepted before the fault is told."""

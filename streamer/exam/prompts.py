@@ -8,7 +8,7 @@ from streamer.session.visit import Exam
 
 @dataclass(frozen=True)
 class Prompts:
-    """`reminder` and `advice`, for the subject and the operator, follow a run that shows no response."""
+    """`reminder` and `advice`, for the subject and the operator, follow a run that detects nothing."""
 
     warning: str
     look: str

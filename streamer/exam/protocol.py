@@ -9,7 +9,7 @@ from typing import Annotated, Any, cast
 import msgspec
 from msgspec import Meta
 
-from streamer.client.checkerboard import MAX_REVERSALS_HZ, check_px
+from streamer.client.checkerboard import JITTER_S, MAX_REVERSALS_HZ, check_px
 from streamer.errors import UserError, unknown
 from streamer.exam.stimuli import STIMULI
 from streamer.exam.stimuli.board import fit_board
@@ -128,6 +128,10 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             whole = fit(pattern, display, self.field_deg)
             found[pattern.name] = halve(whole) if pattern.half_field else whole
         return found
+
+    def jitter_frames(self, display: Display) -> int:
+        """A steady state is analysed by its rhythm, so it has none."""
+        return 0 if self.block_s else round(JITTER_S * display.refresh_hz)
 
 
 def sizes_warning(patterns: Iterable[Pattern], display: Display) -> str | None:

@@ -46,6 +46,7 @@ class Screen:
         self._clock, self._gamma = clock, order.gamma
         self.spaces, self.answers, self.answer, self.typed = 0, 0, "", ""
         self.is_hidden = self.has_focus = self._is_escaped = self._is_dark = False
+        self.attends, self.is_attended = 0, True
         self.synchronised = True
         self._pictures: list[Any] = []
         self._drawn: object = None
@@ -63,6 +64,11 @@ class Screen:
             "", x=width // 2, y=height // 2, width=min(height, 3 * width // 4), multiline=True,
             align="center", anchor_x="center", anchor_y="center", font_size=height / 40, color=(0, 0, 0, 255),
             font_name=_FONTS,
+        )  # fmt: skip
+        # Laid out now, since that would take longer than a frame. Its colour shows on grey, black and white.
+        self._unattended = self._pyglet.text.Label(
+            "Not looking (key A)", x=side // 4, y=side // 4, font_size=height / 50,
+            color=(200, 60, 0, 255), font_name=_FONTS,
         )  # fmt: skip
 
     def load(self, frames: Frames) -> None:
@@ -89,9 +95,10 @@ class Screen:
 
     def draw(self, content: Content, *, lit: bool) -> bool:
         """Gives whether anything was drawn. Without vertical sync, only a change is."""
-        if not self.synchronised and self._drawn == (content, lit, self.typed):
+        wanted = content, lit, self.typed, self.is_attended
+        if not self.synchronised and self._drawn == wanted:
             return False
-        self._drawn, (width, height) = (content, lit, self.typed), self.size_px
+        self._drawn, (width, height) = wanted, self.size_px
         # In the screen's own pixels, whatever the desktop's scaling.
         self._window.projection = self._pyglet.math.Mat4.orthogonal_projection(0, width, 0, height, -1, 1)
         if not self.synchronised:
@@ -107,6 +114,8 @@ class Screen:
                 self._pictures[content].draw()
             if not self._is_dark:
                 self._dot.draw()
+            if not self.is_attended:
+                self._unattended.draw()
         self._patch.color = (255, 255, 255) if lit else (0, 0, 0)
         self._patch.draw()
         if not self.synchronised:
@@ -171,6 +180,7 @@ class Screen:
     def _on_key(self, symbol: int, _modifiers: int) -> bool:
         keys = self._pyglet.window.key
         self.spaces += symbol == keys.SPACE
+        self.attends += symbol == keys.A
         self._is_escaped |= symbol == keys.ESCAPE
         if symbol == keys.BACKSPACE:
             self.typed = self.typed[:-1]

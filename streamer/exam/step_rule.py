@@ -5,7 +5,7 @@ tests.benchmarks.stopping measures it, in its part `steps`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from streamer.messages import Average, Decision, Finding
 from streamer.results.judge import tells_from_none
@@ -50,21 +50,20 @@ class StepRule:
         if own < self.least // self.runs:
             return False
         if not channel.detected:
-            # A response that is ruled out ends a run early, for the reminder. The last run is a whole one.
-            return decision is not None and (runs_to_come > 0 or own >= self.most // self.runs)
+            # A verdict ends a run early, for the reminder. The step goes on to a whole run's trials at least.
+            return decision is not None and (runs_to_come > 0 or average.k >= self.most // self.runs)
         if channel.doubts or channel.trials_needed is None or channel.trials_needed > own * runs_to_come:
             return False
         return runs_to_come > 0 or not _may_differ(average.condition, findings)
 
     def begins_afresh(self, ends: Sequence[int], average: Average, decision: Decision | None) -> bool:
-        """Whether a first run is left out: it shows nothing, and the subject may have looked away."""
+        """Whether a first run is left out: it shows nothing, and the subject may have looked away.
+
+        The trials after it have the whole budget, since the service may need that to give a verdict.
+        """
         channel = average.deciding()
         is_empty = not channel.detected and (decision is not None or channel.p_value > _HINT)
         return self.shared and len(ends) == 1 and is_empty
-
-    def after(self, spent: int) -> "StepRule":
-        """For the trials that follow such a run."""
-        return replace(self, most=self.most - spent, least=min(self.least, self.most - spent))
 
 
 def _may_differ(condition: str, findings: Sequence[Finding]) -> bool:

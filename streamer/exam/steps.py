@@ -1,7 +1,8 @@
 """An examination's steps as a state machine. It has no window, socket, thread or clock of its own.
 
-    warning -> prompt -> run -> settle -> rest -> run ... -> save -> prompt ... -> finish -> ended
+    warning -> cues -> prompt -> run -> settle -> rest -> run ... -> save -> prompt ... -> finish -> ended
 
+The blinks at the `cues` may show that the polarity is `reversed`, which leads back to them once it is mended.
 Only `prompt` leads to the first run of an eye, and only Start leaves it. Whatever ends a run early, such as a
 lost signal or Skip, leads to `rest`. A step is done only once its trials are on the disk.
 
@@ -10,30 +11,36 @@ An outside stimulator takes no orders and may flash all along, so only `run` giv
 
 import math
 from collections.abc import Callable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Literal
 
 from streamer.client.checkerboard import STILL_S
 from streamer.errors import UserError, unknown
+from streamer.exam import cues
 from streamer.exam.corrections import correct
 from streamer.exam.prompts import prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
 from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
-from streamer.messages import Counts
+from streamer.messages import Counts, Polarity, Status
 from streamer.results.series import Condition, Series
 from streamer.server.control import Request
 from streamer.session.titles import step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings
+from streamer.views import wording
 
-Phase = Literal["warning", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
+Phase = Literal["warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
 
 _REST_S, _REMINDER_S = 1.5, 4.0
 # After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
 _STALL_S = 8.0
 # A run is given up once this many stimuli, and as many again as it may need, have brought no trial.
 _SPARE_STIMULI = 40
+# A steady state's run is over once the subject has looked for this share of a block.
+_ENOUGH_LOOKED = 0.75
+_NOT_ATTENDING = "not_attending"
+_LOOKS_AWAY = "Not looking: sweeps are refused until you press A in the dashboard or the stimulus window."
 _REST = "Rest a moment."
 _NO_FLASH = "No flash is arriving. Start the stimulator, and check its trigger or markers."
 _FALLEN = "The response has fallen: the subject may have looked away."
@@ -52,7 +59,10 @@ class Seen:
     label: str | None
     obstacle: str | None
     saved_s: float
-    faults: str = ""
+
+    @property
+    def status(self) -> Status:
+        return self.series.status or Status(state="waiting")
 
 
 @dataclass
@@ -66,11 +76,21 @@ class _Stretch:
 
 
 class Steps:
-    """`tick` gives what the window is to show, and `label` what the service is to file trials under."""
+    """`tick` gives what the window is to show, and `label` what the service is to file trials under.
+
+    With `blinks`, it asks for some first. `on_mended` is called when the operator has seen to the leads.
+    """
 
     def __init__(
-        self, progress: Progress, settings: Settings, auto_s: float | None = None, notice: str = ""
+        self,
+        progress: Progress,
+        settings: Settings,
+        auto_s: float | None = None,
+        notice: str = "",
+        *,
+        blinks: bool = True,
     ) -> None:
+        self.on_mended: Callable[[], None] = lambda: None
         self.phase: Phase = "warning"
         self.step: Step | None = None
         self._label = ""
@@ -85,7 +105,12 @@ class Steps:
         # When the present phase or, of a prompt, the present offer began; and the space bar's count then.
         self._since_s, self._spaces, self._started = 0.0, 0, False
         self._stretch: _Stretch | None = None
-        self._stimuli_before_run = 0
+        # Of the present run: the stimuli that came before it, and the blocks' worth that was looked at.
+        self._stimuli_before_run, self._blocks_looked = 0, 0.0
+        # Without a window, nothing could mark a cue.
+        self._asks_blinks = blinks and not self._is_outside
+        # What was known of the leads before they may have been moved, and so ends no round of cues early.
+        self._old_polarity: Polarity | None = "confirmed" if exam.interruptions else None
 
     @property
     def label(self) -> str:
@@ -95,6 +120,8 @@ class Steps:
         self._seen = seen
         phases: dict[Phase, Callable[[], Order | None]] = {
             "warning": self._warn,
+            "cues": self._cue,
+            "reversed": self._await_mending,
             "prompt": self._prompt,
             "run": self._run,
             "settle": self._settle,
@@ -114,6 +141,9 @@ class Steps:
             if self._progress.start is None:
                 raise UserError(f"There is nothing to start now. {self._progress.prompt}")
             self._started = True
+            return
+        if request.action == "skip" and request.step is None and self.phase in ("cues", "reversed"):
+            self._ask_for_next()
             return
         steps = {step.condition: step for step in self._exam.steps}
         if (name := request.step or self._progress.current or "") not in steps:
@@ -158,17 +188,49 @@ class Steps:
         self._exam.add_attempt(last)
 
     def _warn(self) -> Order | None:
-        text = f"{self._prompts.warning}\n\n{self._notice}".strip()
-        if order := self._offer(text, "I have read the warning"):
+        texts = self._prompts.warning, self._notice, cues.ANNOUNCEMENT if self._asks_blinks else ""
+        if order := self._offer("\n\n".join(filter(None, texts)), "I have read the warning"):
             return order
-        self._ask_for_next()
+        if self._asks_blinks:
+            self._enter("cues")
+        else:
+            self._ask_for_next()
+        return None
+
+    def _cue(self) -> Order | None:
+        seen, progress, polarity = self._seen, self._progress, self._seen.status.polarity
+        obstacle = self._obstacle()
+        is_skipped = self._is_pressed("Skip the blinks", obstacle)
+        progress.prompt = f"The subject is asked to blink at each cue.\n\n{obstacle or ''}".strip()
+        if obstacle:
+            return Show(obstacle)
+        cue = cues.cue_at(seen.now_s - self._since_s)
+        if cue and not is_skipped and polarity in (None, self._old_polarity):
+            return cue
+        if polarity == "reversed":
+            self._enter("reversed")
+        else:
+            self._ask_for_next()
+        return None
+
+    def _await_mending(self) -> Order | None:
+        status = self._seen.status
+        warnings = dict(zip(status.warning_codes, status.warnings, strict=True))
+        text = warnings.get("reversed") or wording.sentences(*wording.problems(["reversed"]))
+        if self._auto_s < math.inf:
+            raise UserError(text)
+        if order := self._offer(f"{text}\n\nThe blinks are then asked for again.", "The leads are mended"):
+            return order
+        self._old_polarity = "reversed"
+        self.on_mended()
+        self._enter("cues")
         return None
 
     def _prompt(self) -> Order | None:
         assert self.step
         title = step_title(self.step, self._exam)
         text = f"Next: {title}.\n{what_to_cover(self.step.eye)}{self._prompts.look}"
-        if order := self._offer(text, "Start", self._obstacle(), self._seen.faults):
+        if order := self._offer(text, "Start", self._obstacle(), wording.faults(self._seen.status)):
             return order
         self._begin_step()
         return None
@@ -198,27 +260,29 @@ class Steps:
             step.series, step.runs = seen.series.number, []
         stretch = self._count_stimuli()
         lacks_focus = not seen.tally.has_focus and seen.tally.unfocused > stretch.tally.unfocused
+        if notes := self._problems() + ("" if seen.status.attending else f" {_LOOKS_AWAY}"):
+            text = f"{text} {notes.strip()}"
         self._progress.prompt = f"{text} {_NO_FOCUS}" if lacks_focus else text
         if pattern.block_cycles:
             if seen.tally.blocks_ended == stretch.tally.blocks_ended:
-                return Stimulate(pattern, 1)
-            step.runs.append(Run(0, []))
-            self._enter("rest")
+                return self._stimulate(1)
+            self._end_block(stretch.counts)
             return None
         ends, condition = [run.trials for run in step.runs], self._condition(step)
-        rule = self._rule.after(step.spent)
         if condition and any(
             each.lasts and each.kind == "amplitude" and (each.amplitude or 0) < 1
             for each in condition.changes
         ):
             self._progress.prompt = f"{text} {_FALLEN} {self._prompts.advice}"
-        self._progress.most_trials = most = rule.latest_end(ends)
-        findings = seen.series.status.findings if seen.series.status else []
+        self._progress.most_trials = most = self._rule.latest_end(ends)
         average, decision = (condition.average, condition.decision) if condition else (None, None)
-        if average and rule.is_run_over(ends, average, decision, findings):
+        if average and self._rule.is_run_over(ends, average, decision, seen.status.findings):
             self.phase = "settle"
             return None
-        if step.stimuli - self._stimuli_before_run >= 2 * (most - max(ends, default=0)) + _SPARE_STIMULI:
+        if (
+            self._stimuli_looked_at() - self._stimuli_before_run
+            >= 2 * (most - max(ends, default=0)) + _SPARE_STIMULI
+        ):
             step.state = "unfinished"
             self._end_run()
             return None
@@ -231,14 +295,14 @@ class Steps:
             self._enter("rest")
             return None
         rejected = self._counts().rejected - stretch.counts.rejected
-        return Stimulate(pattern, most - stretch.counts.accepted + rejected)
+        return self._stimulate(most - stretch.counts.accepted + rejected)
 
     def _settle(self) -> Order | None:
         """Still until the last trial is over, since a change of picture evokes a response too."""
         if self._seen.now_s - self._count_stimuli().moved_s > self._post_ms / 1000 + STILL_S / 2:
             self._end_run()
             return None
-        return Stimulate(self._pattern, 0)
+        return self._stimulate(0)
 
     def _rest(self) -> Order | None:
         step, condition = self._running, self._condition(self._running)
@@ -247,7 +311,7 @@ class Steps:
         is_empty = bool(step.runs) and channel is not None and not channel.detected
         reminds = goes_on and (is_empty or bool(step.spent and not step.stimuli))
         if reminds:
-            self._progress.prompt = f"No response so far. {self._prompts.advice}"
+            self._progress.prompt = f"Nothing is detected so far. {self._problems() or self._prompts.advice}"
         if self._seen.now_s - self._since_s < (_REMINDER_S if reminds else _REST_S):
             return Show(self._prompts.reminder if reminds else _REST)
         if goes_on:
@@ -285,8 +349,19 @@ class Steps:
 
     def _begin_step(self) -> None:
         assert self.step
-        self.step.state, self._stimuli_before_run = "running", 0
+        self.step.state, self._stimuli_before_run, self._blocks_looked = "running", 0, 0.0
         self._enter("run")
+
+    def _end_block(self, before: Counts) -> None:
+        """A block has a fixed length, so further ones make up for the time spent looking away."""
+        now = self._counts()
+        trials = now.accepted + now.rejected - before.accepted - before.rejected
+        missed = now.reasons.get(_NOT_ATTENDING, 0) - before.reasons.get(_NOT_ATTENDING, 0)
+        self._blocks_looked += 1 - missed / max(trials, 1)
+        if self._blocks_looked >= _ENOUGH_LOOKED:
+            self._running.runs.append(Run(0, []))
+            self._blocks_looked = 0.0
+        self._enter("rest")
 
     def _end_run(self) -> None:
         step, condition = self._running, self._condition(self._running)
@@ -300,7 +375,7 @@ class Steps:
             self.step = step = self._exam.add_attempt(step)
             step.state, step.spent = "running", average.k
             self._label, self._progress.current, self._progress.most_trials = step.label, step.condition, 0
-        self._stimuli_before_run = step.stimuli
+        self._stimuli_before_run = self._stimuli_looked_at()
         if step.state == "running" and len(step.runs) == self._exam.runs:
             self._enter("save")
         else:
@@ -313,16 +388,33 @@ class Steps:
         self._enter("rest")
 
     def _offer(self, text: str, button: str, obstacle: str | None = None, faults: str = "") -> Show | None:
-        """Show a text until the operator goes on. A press from before the offer does not count."""
-        seen, progress = self._seen, self._progress
-        if progress.start is None or obstacle:
-            self._since_s, self._spaces, self._started = seen.now_s, seen.tally.spaces, False
-        elif self._started or seen.tally.spaces > self._spaces or seen.now_s - self._since_s >= self._auto_s:
+        """Show a text until the operator goes on."""
+        if self._is_pressed(button, obstacle) or self._seen.now_s - self._since_s >= self._auto_s:
             return None
-        progress.prompt, progress.start = f"{text}\n\n{obstacle or ''}".strip(), None if obstacle else button
+        self._progress.prompt = f"{text}\n\n{obstacle or ''}".strip()
         check = f"Check the electrodes. {faults}.\n\n" if faults else ""
         last_line = obstacle or f"Press {self._prompts.key} to go on."
         return Show(f"{text}\n\n{check}{last_line}")
+
+    def _is_pressed(self, button: str, obstacle: str | None) -> bool:
+        """Offer a button while nothing is in the way. A press from before the offer does not count."""
+        seen, progress = self._seen, self._progress
+        if progress.start is None or obstacle:
+            self._since_s, self._spaces, self._started = seen.now_s, seen.tally.spaces, False
+        progress.start = None if obstacle else button
+        return self._started or seen.tally.spaces > self._spaces
+
+    def _stimulate(self, most: int) -> Stimulate:
+        return Stimulate(self._pattern, most, self._exam.jitter_frames, self._seen.status.attending)
+
+    def _problems(self) -> str:
+        """What the service holds against this step's set-up, as sentences."""
+        condition = self._condition(self._running)
+        channel = condition.channel() if condition else None
+        return wording.sentences(*wording.problems(channel.doubts if channel else ()))
+
+    def _stimuli_looked_at(self) -> int:
+        return self._running.stimuli - self._counts().reasons.get(_NOT_ATTENDING, 0)
 
     def _count_stimuli(self) -> _Stretch:
         step, seen = self._running, self._seen
@@ -357,7 +449,7 @@ class Steps:
 
     def _counts(self) -> Counts:
         condition = self._condition(self._running)
-        return Counts(condition.counts.accepted, condition.counts.rejected) if condition else Counts()
+        return deepcopy(condition.counts) if condition else Counts()
 
     @property
     def _running(self) -> Step:

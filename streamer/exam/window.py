@@ -57,16 +57,22 @@ class Ask(msgspec.Struct, tag=True):
 
 
 class Show(msgspec.Struct, tag=True):
-    """A text on grey."""
+    """A text on grey, with the `marker` to send as it appears."""
 
     text: str
+    marker: str | None = None
 
 
 class Stimulate(msgspec.Struct, tag=True):
-    """Until `most` markers have been sent since the last text; then hold still. It may be raised."""
+    """Until `most` markers have been sent since the last text; then hold still.
+
+    `most` may be raised meanwhile, and `attending` may change, which a note in a corner shows.
+    """
 
     pattern: Pattern
     most: int
+    jitter_frames: int = 0
+    attending: bool = True
 
 
 Order = Show | Ask | Stimulate
@@ -86,7 +92,7 @@ class Opened(msgspec.Struct, tag=True):
 
 
 class Tally(msgspec.Struct, tag=True):
-    """Since the window opened. `spaces` and `answers` count presses of the space bar and of Enter.
+    """Since the window opened. `spaces`, `answers` and `attends` count presses of the space bar, Enter and A.
 
     `faults` took a pattern away, and `fault` is one that lasts. `unfocused` markers went without the focus.
     """
@@ -96,6 +102,7 @@ class Tally(msgspec.Struct, tag=True):
     blocks_ended: int = 0
     spaces: int = 0
     answers: int = 0
+    attends: int = 0
     answer: str = ""
     faults: int = 0
     fault: Fault | None = None

@@ -102,7 +102,7 @@ class Step(msgspec.Struct, kw_only=True):
     state: StepState = "waiting"
     # It is unfinished because the whole examination ended, and not by the operator's choice.
     interrupted: bool = False
-    # The trials of a run just before it that showed no response. They count toward the step's budget.
+    # The trials of a run just before it that detected nothing, and is left out.
     spent: int = 0
     series: int = 0
     runs: list[Run] = []

@@ -22,9 +22,10 @@ RATES_HZ = st.sampled_from([30, 50, 59.94, 60, 75, 120, 144, 240, 600, 1000]) | 
 EEG_HZ = 250
 
 
-def stimulating(display, protocol="pattern-reversal"):
+def stimulating(display, protocol="pattern-reversal", *, jittered=False):
     pattern = next(iter(PROTOCOLS[protocol].patterns(display.measured).values()))
-    display.presenter.take(Stimulate(pattern, 1 if pattern.block_cycles else 1000))
+    jitter_frames = PROTOCOLS[protocol].jitter_frames(display.measured) if jittered else 0
+    display.presenter.take(Stimulate(pattern, 1 if pattern.block_cycles else 1000, jitter_frames))
     return pattern
 
 
@@ -44,16 +45,17 @@ def trials(display, pattern, eeg=None):
     st.sampled_from(sorted(PROTOCOLS)),
     RATES_HZ,
     st.booleans(),
+    st.booleans(),
     st.lists(
         st.tuples(st.floats(0.3, 2.5), RATES_HZ, st.booleans(), st.sampled_from([0, 0, 0.15, 0.8])),
         max_size=3,
     ),
 )
 def test_no_stretch_is_faster_than_planned_and_none_that_is_faulty_gives_a_trial(
-    protocol, hz, synced, changes
+    protocol, hz, synced, jittered, changes
 ):
     display, faulty_s = MadeUpDisplay(hz, synced=synced), []
-    pattern = stimulating(display, protocol)
+    pattern = stimulating(display, protocol, jittered=jittered)
     display.run(1.3)
     for seconds, display.hz, display.synced, display.stall_s in changes:
         began_s, stall_s = display.now_s, display.stall_s
@@ -66,7 +68,7 @@ def test_no_stretch_is_faster_than_planned_and_none_that_is_faulty_gives_a_trial
         if display.presenter.tally.fault:
             display.presenter.take(Show(""))
             display.run(0.05)
-            stimulating(display, protocol)
+            stimulating(display, protocol, jittered=jittered)
     onsets_s, frame_s = display.onsets_s(pattern.kind), display.pacer.frame_s
     assert len(onsets_s) > 0
     for count in range(1, len(onsets_s)):
@@ -108,6 +110,33 @@ def test_sync_needs_steady_flips_at_the_systems_rate_and_the_clock_paces_the_res
     display.run(6)
     assert np.diff(display.onsets_s("reversal")) == pytest.approx(0.5, abs=0.003)
     assert len(trials(display, pattern)[0]) == len(display.markers) >= 10
+
+
+@pytest.mark.parametrize("hz", [60, 75, 144])
+@pytest.mark.parametrize("protocol", ["pattern-reversal", "pattern-onset", "flash"])
+def test_intervals_are_whole_frames_and_never_shorter_and_no_rhythm_keeps_time_with_them(protocol, hz):
+    display = MadeUpDisplay(hz)
+    pattern = stimulating(display, protocol, jittered=True)
+    display.run(1 + 128 / pattern.rate_hz)
+    onsets_s = np.array([time_s for _, time_s in display.markers])
+    extra = np.diff(onsets_s) * hz - pattern.period_frames
+    assert extra == pytest.approx(extra.round(), abs=0.01)
+    assert set(extra.round()) == set(range(round(0.05 * hz) + 1))
+    for rhythm_hz in (8, 10, 12, 50 / 3, 50):
+        assert abs(np.exp(2j * np.pi * rhythm_hz * onsets_s).mean()) < 0.35
+
+
+def test_a_steady_state_has_no_jitter():
+    assert PROTOCOLS["spatial-frequency"].jitter_frames(MadeUpDisplay(60).measured) == 0
+
+
+def test_a_cue_is_marked_once_as_it_appears_and_counts_as_no_stimulus():
+    display = MadeUpDisplay(60)
+    for order in (Show("+"), Show("BLINK", "blink"), Show("+")):
+        display.presenter.take(order)
+        display.run(0.5)
+    assert display.markers == [("blink", next(time_s for time_s, text in display.shown if text == "BLINK"))]
+    assert display.presenter.tally.markers == 0
 
 
 @pytest.mark.parametrize("synced", [True, False])

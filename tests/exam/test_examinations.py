@@ -13,7 +13,9 @@ import pytest
 import zmq
 
 from streamer import Controller, UserError, messages
+from streamer.client.subscription import Subscription
 from streamer.exam.protocol import shipped_protocols
+from streamer.session.monitor import Monitor
 from streamer.session.schema import RESERVE
 from streamer.session.visit import read_visit
 from streamer.views.report.writer import write_report
@@ -159,6 +161,45 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
     assert "1 step to go" in report.text and "lost once" in report.text
     # Had the pattern gone on while the amplifier was away, its stimuli would have been refused.
     assert sum(row["reason"] in ("no_data", "gap") for row in rows(tmp_path / "visit" / "trials.csv")) <= 12
+
+
+def test_swapped_leads_end_an_examination_with_nobody_at_the_keys(screen, tmp_path):
+    words = ("--simulate", "--trait", "swapped-leads", "--auto", 0.1, "--no-dashboard", "--out", "visit")
+    with examine(screen, tmp_path, protocol_file(tmp_path), *words, blinks=True) as exam:
+        exam.finish(2)
+    assert re.search("'Oz' and 'Fz'.*swapped", exam.err[-1])
+    assert not any(step.stimuli for step in read_visit(tmp_path / "visit").exam.steps)
+
+
+def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_keys(screen, tmp_path):
+    if not shutil.which("xdotool"):
+        pytest.skip("needs xdotool")
+
+    def press(key):
+        subprocess.run(["xdotool", "key", key], env={**os.environ, "DISPLAY": screen.display}, check=True)
+
+    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=24)
+    words = (protocol, "--simulate", "--trait", "swapped-leads", "--no-dashboard", "--out", "visit")
+    with (
+        examine(screen, tmp_path, *words, blinks=True) as exam,
+        Subscription(exam.said("Messages: "), exam.said("Control: "), None) as service,
+        Monitor(service) as monitor,
+    ):
+        for button in ("I have read the warning", "The leads are mended", "Start"):
+            wait_for(lambda button=button: monitor.progress and monitor.progress.start == button, button)
+            assert ("'Oz' and 'Fz'" in monitor.progress.prompt) == ("mended" in button)
+            press("space")
+        wait_for(lambda: service.live.status.accepted)
+        press("a")
+        wait_for(lambda: "Not looking" in monitor.progress.prompt and service.live.status.rejected >= 4)
+        press("a")
+        wait_for(lambda: monitor.progress.start == "Finish")
+        press("space")
+        exam.finish()
+    (row,) = rows(tmp_path / "visit" / "results.csv")
+    assert (float(row["latency_ms"]), row["doubts"]) == (pytest.approx(102, abs=6), "")
+    report = Page(tmp_path / "visit").text
+    assert "Polarity confirmed by blinks" in report and "while not looking" in report
 
 
 def test_a_steady_state_shows_each_block_to_its_end_and_escape_keeps_them(screen, tmp_path):

@@ -92,20 +92,21 @@ def test_an_eye_is_filed_as_absent_only_after_a_reminder_and_a_second_run(tmp_pa
     assert shown(room)["exam"]["steps"][1]["result"] == "Not detected"
     assert room.exam.steps[2].state == "running"
     report, (_, right) = room.finish()
-    _, first, again = room.exam.steps
-    assert 64 <= again.runs[-1].trials <= 128 - first.runs[0].trials
+    again = room.exam.steps[-1]
+    decided_at = room.live.series.conditions[again.condition].decision.k
+    assert max(64, decided_at) <= again.runs[-1].trials <= 128
     assert (right["detected"], right["latency_ms"]) == ("FALSE", "")
     assert report.tables["P100 by eye and check size"][0][2].startswith("No response")
 
 
-@pytest.mark.parametrize("away", [30, 60])
+@pytest.mark.parametrize("away", [36, 60])
 def test_a_subject_who_looks_away_at_first_is_not_filed_as_absent(tmp_path, away):
     room = Room(tmp_path, **ONE_SIZE, eyes=["left"], traits={"noise_uv": 3})
     room.sees = lambda step: len(room.shown) > away
     _, (row,) = room.finish()
     assert float(row["latency_ms"]) == pytest.approx(102, abs=6)
-    assert "trials showed no response, and is left out" in row["remarks"]
-    assert away > 32 or float(row["from_baseline_uv"]) == pytest.approx(10, abs=2.5)
+    assert "trials detected nothing, and is left out" in row["remarks"]
+    assert away > 36 or float(row["from_baseline_uv"]) == pytest.approx(10, abs=2.5)
 
 
 @pytest.mark.parametrize(
@@ -233,9 +234,7 @@ def test_a_correction_must_be_possible(tmp_path):
     assert correct("N75", None) is correct("P100", None) is correct("P100", 104, RIGHT) is None
     report, (left, right) = room.finish()
     assert (left["standing"], right["latency_ms"], right["standing"]) == ("within", "104.0", "")
-    assert report.tables["Between the eyes"][0][-1].startswith(
-        "Not judged, because no response was detected\n"
-    )
+    assert report.tables["Between the eyes"][0][-1].startswith("Not judged, because nothing was detected\n")
 
 
 def test_checks_that_are_the_same_in_pixels_are_warned_of_with_the_distance():

@@ -18,6 +18,7 @@ class MadeUpDisplay:
         self.hz, self.synced, self.jitter_s, self.stall_s = hz, synced, jitter_s, 0.0
         self.now_s, self.shown, self.markers = 0.0, [], []
         self.is_hidden, self.has_focus, self.spaces, self.answers, self.answer = False, True, 0, 0, ""
+        self.attends = 0
         self._content, self._rng = None, np.random.default_rng(seed)
         with self._own_clock():
             self.pacer = Pacer(self._flip, lambda: self.now_s, system_hz)

@@ -37,7 +37,8 @@ LATENCIES_MS = {"left": 102.0, "right": 128.0}
 class Room:
     """Time passes only in `tick`. `sees(step)` scales the response, and `spoil(samples, times_s)` the EEG.
 
-    With `own_subject`, the subject is the one that `exam --simulate` gives this protocol.
+    With `own_subject`, the subject is the one that `exam --simulate` gives this protocol. Only with `blinks`
+    does the examination begin with its cues, whose times are then in `cues_s`.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Room:
         traits=None,
         resume=False,
         own_subject=False,
+        blinks=False,
         **keys,
     ):
         self.folder, self.now_s, self.saved_s, self.is_full, self.is_connected = (
@@ -62,7 +64,7 @@ class Room:
         self.sees, self.spoil = lambda step: 1.0, lambda samples, times_s: None
         self.live, self.tally, self.order, self.shown, self._frames = LiveState(), Tally(), None, [], None
         self.subject = Subject(
-            Traits(rate=_RATE_HZ, channels=3, **{"noise_uv": 5, "alpha_uv": 2} | (traits or {}))
+            Traits(rate=_RATE_HZ, **{"channels": 3, "noise_uv": 5, "alpha_uv": 2} | (traits or {}))
         )
         if resume:
             earlier = Playback(folder)
@@ -87,7 +89,8 @@ class Room:
         if resume:
             Resumption(None, given, None, True, self.exam, earlier).take_up(self.engine.snapshot().status)
         self.progress = Progress(exam=self.exam, subject="A17")
-        self.steps = Steps(self.progress, build_settings(given), auto_s)
+        self.steps = Steps(self.progress, build_settings(given), auto_s, blinks=blinks)
+        self.steps.on_mended, self.cues_s = self.subject.mend_leads, []
         self.engine.feed(Connected("markers", MARKERS))
         self.connect(True)
 
@@ -101,8 +104,8 @@ class Room:
     def act(self, action, step=None, **fields):
         """Gives the refusal, if there is one."""
         try:
-            if action in ("pause", "resume"):
-                self.engine.feed(Action(action))
+            if action in ("pause", "resume", "attend"):
+                self.engine.feed(Action(action, **fields))
             elif action == "space":
                 self.tally = replace(self.tally, spaces=self.tally.spaces + 1)
             else:
@@ -115,7 +118,11 @@ class Room:
         status = self.engine.core.status
         obstacle = "No room." if self.is_full else None if status.state == "running" else status.state
         seen = Seen(self.now_s, self.tally, self.live.series, status.label or "", obstacle, self.saved_s)
-        self.order = self.steps.tick(seen)
+        before, self.order = self.order, self.steps.tick(seen)
+        if self.order != before and (marker := getattr(self.order, "marker", None)):
+            self.cues_s.append(self.now_s)
+            self.engine.feed(Chunk("markers", np.array([[marker]], object), np.array([self.now_s])))
+            self.subject.cue(self.now_s)
         if (status.label or "") != self.steps.label:
             self.engine.feed(Action("label", self.steps.label))
         self._show()
@@ -178,7 +185,9 @@ class Room:
             self.subject.rest(self.now_s)
             return
         pattern, step = self.order.pattern, self.steps.step
-        self._frames = frames = self._frames or STIMULI[pattern.kind](pattern, 0, 60)
+        self._frames = frames = self._frames or STIMULI[pattern.kind](
+            pattern, 0, 60, self.order.jitter_frames
+        )
         frames.most = self.order.most
         for frame in range(_FRAMES):
             was_spent, time_s = frames.spent, self.now_s + frame / 60 + 0.0007 * (self.tally.markers % 5)

@@ -1,7 +1,8 @@
 """What all stimuli share: the count of frames, and which of them are onsets."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from random import Random
 from typing import ClassVar
 
 from streamer.session.visit import Pattern
@@ -17,6 +18,7 @@ class Frames(ABC):
     """One stretch of a pattern, which begins with `wait` still frames.
 
     Frames are counted by the clock, so a count may have a fraction. `stimuli` were due, and `shown` came.
+    Each interval is longer than the period by up to `jitter` frames, and never shorter.
     """
 
     # On black, without a fixation dot, and not on grey with one.
@@ -25,9 +27,11 @@ class Frames(ABC):
     pattern: Pattern
     most: int
     wait: float
+    jitter: int = 0
     stimuli: int = 0
     shown: int = 0
     since_onset: float = 0.0
+    _chance: Random = field(default_factory=lambda: Random(0))
 
     @abstractmethod
     def pictures(self, gamma: float) -> list[bytes]:
@@ -59,12 +63,8 @@ class Frames(ABC):
         if self.stimuli % (self.pattern.block_cycles or 1) == 0:
             if self.shown and self.since_onset <= period - 0.5:
                 return False
-            self.stimuli, self.shown, self.since_onset, self.wait = (
-                self.stimuli + 1,
-                self.shown + 1,
-                0.0,
-                period,
-            )
+            self.stimuli, self.shown, self.since_onset = self.stimuli + 1, self.shown + 1, 0.0
+            self.wait = period + self._chance.randint(0, self.jitter)
             return True
         # Within a block the rhythm must hold. A stimulus that is more than a frame out of it is left out.
         if self.wait > -1.5 and self.since_onset > period - 1.5:

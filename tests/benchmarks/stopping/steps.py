@@ -44,12 +44,12 @@ def examined(name, first, eyes, settings):
     core, offset, all_ends = Core(given | settings, lambda _: None, as_waves=left_out), 0, []
     core.feed(Connected("eeg", eeg_stream(RATE_HZ)))
     core.feed(Connected("markers", MARKERS))
-    whole = StepRule(runs, given["min_trials"], given["max_trials"], shared=True)
+    rule = StepRule(runs, given["min_trials"], given["max_trials"], shared=True)
     for number, (label, eye) in enumerate(zip(("left", "right"), eyes, strict=False)):
         own = (first + 135 * number) % REVERSALS[name].stimuli
-        wave, onsets_s = patients.session(name, eye.patient, own, 150)
+        wave, onsets_s = patients.session(name, eye.patient, own, 210)
         away = round(onsets_s[eye.away] * RATE_HZ)
-        wave[:away] = patients.session(name, Patient(gain=0), own, 150)[0][:away]
+        wave[:away] = patients.session(name, Patient(gain=0), own, 210)[0][:away]
         core.feed(Action("label", label))
         done, ends, spent, condition = 0, [], 0, f"{label}/r"
         for onset_s in onsets_s:
@@ -57,12 +57,12 @@ def examined(name, first, eyes, settings):
             core.feed(Chunk("markers", np.array([["r"]], object), np.array([onset_s + offset / RATE_HZ])))
             core.feed(Chunk("eeg", wave[done:end, None], (offset + np.arange(done, end)) / RATE_HZ))
             done, average = end, core.log.averages.get(condition)
-            decision = next((each for each in core.log.decisions if each.condition == condition), None)
-            if average and whole.after(spent).is_run_over(
-                ends, average, decision, core.status.status().findings
-            ):
+            decision = next(
+                (each for each in reversed(core.log.decisions) if each.condition == condition), None
+            )
+            if average and rule.is_run_over(ends, average, decision, core.status.status().findings):
                 ends.append(average.k)
-                if not spent and whole.begins_afresh(ends, average, decision):
+                if not spent and rule.begins_afresh(ends, average, decision):
                     core.status.file(discarded=core.status.filing.discarded | {condition})
                     core.feed(Action("label", f"{label} (2)"))
                     ends, spent, condition = [], average.k, f"{label} (2)/r"
