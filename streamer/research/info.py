@@ -12,7 +12,7 @@ import numpy as np
 
 from streamer import capacity
 from streamer.amplifiers.declared import is_unreferenced
-from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
+from streamer.amplifiers.labels import find_channel, is_eeg
 from streamer.amplifiers.marker_reader import MarkerReader
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.core import Core
@@ -29,13 +29,12 @@ from streamer.settings import option
 from streamer.simulation.player import session_recording
 from streamer.sources.files.recording import Recording
 
-# Of a second of EEG, from peak to peak, in µV.
-_PLAUSIBLE_UV = (0.5, 1e5)
-_SAMPLED_SECONDS, _FEWEST_STIMULI, _LEAST_SPACING_S = 60, 8, 0.23
+_FEWEST_STIMULI, _LEAST_SPACING_S = 8, 0.23
 _NO_STIMULUS = re.compile(r"resp|button|key|start|end\b|comment|fix|rest|blink|pause", re.IGNORECASE)
 _MOST_SUGGESTED = 4
-# The engine's warnings of what the source says, and the trials after which it has found all of that.
-_OF_THE_SOURCE, _ENOUGH_TRIALS = ("sensor", "reference", "filter", "flagged"), 16
+# The engine's warnings about the set-up. Those that need trials have come after so many.
+_OF_THE_SET_UP = "sensor", "reference", "filter", "electrodes", "unit", "wrong_rate", "reversed"
+_ENOUGH_TRIALS = 16
 
 
 @dataclass(frozen=True)
@@ -62,14 +61,17 @@ def inspect(path: Path, given: dict[str, Any]) -> Contents:
     stream = apply_profile(profile, recording.eeg.stream)
     channels = stream.channels
     oddities = [text for text in recording.warnings if "are not sent" not in text]
-    oddities += _of_channels(recording, channels, given.get("unit"))
+    if bad := [channel.label for channel in channels if channel.kind == "bad"]:
+        oddities.append(f"Marked as bad: {listing(bad)}.")
     times_s = _markers(recording, profile, oddities)
     if not times_s:
         oddities.append(
             "There are no markers. --trigger, --photodiode or --events-file may supply the onsets."
         )
-    suggested = {} if is_session else given | _suggested(stream, times_s)
-    oddities += _of_the_source(recording, origin.implied | settings | suggested)
+    known = profile.settings if profile else {}
+    guessed = {name: value for name, value in _suggested(stream, times_s).items() if name not in known}
+    suggested = {} if is_session else given | guessed
+    oddities += _of_the_set_up(recording, origin.implied | settings | suggested)
     command = " ".join(map(_quoted, ["vep-streamer", "analyze", str(path), *_as_options(suggested)]))
     return Contents(recording, channels, times_s, oddities, command if times_s or is_session else None)
 
@@ -93,51 +95,26 @@ def _markers(recording: Recording, profile: Profile | None, oddities: list[str])
     return {label: np.array(found[label]) for label in sorted(found, key=lambda label: -len(found[label]))}
 
 
-def _of_channels(recording: Recording, channels: tuple[Channel, ...], unit: str | None) -> list[str]:
-    """From some seconds that are spread over the recording."""
-    values, size = recording.eeg.values, max(round(recording.eeg.stream.rate_hz), 2)
-    starts = np.unique(np.linspace(0, max(len(values) - size, 0), _SAMPLED_SECONDS).astype(int))
-    with np.errstate(all="ignore"):
-        swings = np.array(
-            [np.ptp(np.asarray(values[start : start + size], float), axis=0) for start in starts]
-        )
-    found: dict[str, list[str]] = {}
-    for channel, own in zip(channels, swings.T, strict=True):
-        if not (is_eeg(channel) or channel.kind == "bad"):
-            continue
-        per_unit, finite = microvolts_per_unit(unit or channel.unit), own[np.isfinite(own)]
-        swing_uv = float(np.median(finite)) * channel.scale * (per_unit or 1) if len(finite) else 1.0
-        faults = {
-            "Marked as bad": channel.kind == "bad",
-            "Values that are no numbers in": len(finite) < len(own),
-            "Flat": swing_uv == 0,
-            "Too small or too large for EEG, so check --unit": swing_uv
-            and not _PLAUSIBLE_UV[0] < swing_uv < _PLAUSIBLE_UV[1],
-            "No unit, so µV is assumed": per_unit is None,
-        }
-        for text, is_so in faults.items():
-            if is_so:
-                found.setdefault(text, []).append(channel.label)
-    return [f"{text}: {listing(labels)}." for text, labels in found.items()]
-
-
-def _of_the_source(recording: Recording, given: dict[str, Any]) -> list[str]:
+def _of_the_set_up(recording: Recording, given: dict[str, Any]) -> list[str]:
     """What the engine finds in the first trials, and among all the samples."""
     said: dict[str, None] = {}
 
     def note(message: Message) -> None:
         if isinstance(message, Status):
+            # A flag is told of only while it lasts.
+            wanted = ("flagged", *_OF_THE_SET_UP) if message.state == "stopped" else ("flagged",)
             warnings = zip(message.warning_codes, message.warnings, strict=True)
-            said.update({text: None for code, text in warnings if code in _OF_THE_SOURCE})
+            said.update({text: None for code, text in warnings if code in wanted})
 
-    # A mistake in the options is for `analyze` to name.
-    with suppress(UserError):
+    try:
         core = Core(given | fit_window(recording, given, []) | {"method": "none"}, note, as_waves=left_out)
         for item in recording.inputs():
             is_marker = isinstance(item, Chunk) and item.role == "markers"
             if not (is_marker and core.log.accepted + core.log.rejected >= _ENOUGH_TRIALS):
                 core.feed(item)
         core.finish()
+    except UserError as error:
+        said[f"It cannot be analysed as it is. {error}"] = None
     return list(said)
 
 

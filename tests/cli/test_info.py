@@ -62,3 +62,10 @@ def test_it_tells_what_the_engine_finds_in_the_source(tmp_path, capsys):
     text = capsys.readouterr().out
     for part in ("'Fz' is subtracted", "'Light' follows the markers", "low-pass at 35 Hz", "'Valid' is 0"):
         assert part in text
+
+
+def test_it_leaves_the_channel_to_a_profile_that_names_one(tmp_path, capsys):
+    (tmp_path / "cap.toml").write_text('[settings]\nchannel = "X2"\n')
+    path = mne_file(tmp_path, ".fif", mne_raw().rename_channels({"Oz": "X2", "Cz": "POz"}))
+    assert main(["info", str(path), "--device", str(tmp_path / "cap.toml")]) == 0
+    assert "--channel" not in suggested(capsys.readouterr().out)

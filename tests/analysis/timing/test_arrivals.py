@@ -78,3 +78,9 @@ def test_a_declared_lag_is_no_other_clock():
     live, header = Live(), "<synchronization><offset_mean>0.8</offset_mean></synchronization>"
     live.core.feed(Connected("markers", replace(MARKERS, xml=header)))
     assert trials_before_warning(run(live=live)) is None
+
+
+def test_markers_on_a_clock_that_is_behind_do_not_converge():
+    messages = run(-3.03).finish()
+    assert "converged" not in [each.verdict for each in messages if each.type == "decision"]
+    assert "clocks_differ" in messages[-1].findings[0].doubts

@@ -1,9 +1,11 @@
 """A light sensor that no option names."""
 
+import mne
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
+import streamer
 from streamer.inputs import Channel, Connected, Lost
 from tests.analysis.timing.test_onsets import light
 from tests.support.signals import Live, analyse, of, p100_ms, reasons, recording, warnings
@@ -97,3 +99,13 @@ def test_it_stays_when_the_amplifier_returns():
     live.play(TIMES_S + 20, np.column_stack([WAVE, sensor]), MARKERS_S + 20)
     assert sources(live.finish()) == {"photodiode"}
     assert live.messages[-1].series == series and len(reasons(live.messages)) == 48
+
+
+@pytest.mark.parametrize(("end_s", "source"), [(0.6, "photodiode"), (0.336, "marker")])
+def test_sweeps_are_timed_by_it_only_if_they_hold_the_later_window(end_s, source):
+    info = mne.create_info(["Oz", "Light"], 500, ["eeg", "misc"])
+    raw = mne.io.RawArray([1e-6 * WAVE, light(TIMES_S, ONSETS_S, 0.05)], info, verbose="error")
+    events = np.column_stack([np.round(500 * MARKERS_S), np.zeros(24), np.ones(24)]).astype(int)
+    epochs = mne.Epochs(raw, events, tmin=-0.2, tmax=end_s, baseline=None, verbose="error")
+    messages = streamer.analyze(epochs).messages
+    assert (reasons(messages), sources(messages)) == ([None] * 24, {source})
