@@ -106,7 +106,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         None
     )
     trigger_idle: Annotated[
-        int | None, _doc("Onsets", "VALUE", "trigger value between events (default: the first one seen)")
+        int | None,
+        _doc("Onsets", "VALUE", "trigger value between events (default: where it is seen to rest)"),
     ] = None
     photodiode: Annotated[
         str | None,

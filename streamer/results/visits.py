@@ -30,5 +30,6 @@ def unlike(one: Finding, ours: Setup, other: Finding, theirs: Setup) -> str | No
     if one.measure == "latency" and not ours.delay_measured and ours.rig != theirs.rig:
         return "Another rig, with no measured delay"
     differing = [] if one.channel == other.channel else ["channel"]
-    differing += [key for key in ("reference", "band") if getattr(ours, key) != getattr(theirs, key)]
+    named = {"reference": "reference", "band": "band", "recorder_band": "recorder's filter"}
+    differing += [name for key, name in named.items() if getattr(ours, key) != getattr(theirs, key)]
     return f"Recorded with another {' and '.join(differing)}" if differing else None

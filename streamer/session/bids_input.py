@@ -49,7 +49,7 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     settings = build_settings(given | {"goal": "precision"})
     if not (named := NAME.fullmatch(path.name)):
         recording = read_recording(path, settings)
-        return recording, _with_implied(given, recording), Origin()
+        return recording, recording.with_implied(given), Origin()
     events = _inherited(path, "events.tsv") if wants_markers(settings) else None
     empty = events if events and not read_rows(events) else None
     events = None if empty else events
@@ -71,11 +71,7 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     stream = _with_channels(recording.eeg.stream, rows)
     stream = _with_recorder(stream, _read_json(_inherited(path, "eeg.json")), rows, settings)
     recording = replace(recording, eeg=replace(recording.eeg, stream=stream))
-    return recording, saved | _with_implied(given, recording), origin
-
-
-def _with_implied(given: dict[str, Any], recording: Recording) -> dict[str, Any]:
-    return given | {name: value for name, value in recording.implied.items() if given.get(name) is None}
+    return recording, saved | recording.with_implied(given), origin
 
 
 def _inherited(recording: Path, ending: str) -> Path | None:

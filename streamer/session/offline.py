@@ -57,7 +57,7 @@ def analyze(
     if out := given.get("out"):
         check_unused(out)
     if isinstance(path, Recording):
-        name, source = path.eeg.stream.name, _recording(path, given, Origin())
+        name, source = path.eeg.stream.name, _recording(path, path.with_implied(given), Origin())
     elif is_session(path):
         name, source = path.resolve().name, _session(path, given)
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from numba import uintp
 from numpy.typing import NDArray
 
-from streamer.amplifiers.labels import find_channel, is_eeg, microvolts_per_unit
+from streamer.amplifiers.labels import find_channel, is_eeg, may_see_light, microvolts_per_unit
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
@@ -91,7 +91,9 @@ class Derivation:
         ):
             self.spare = ()
 
-        self.electrode_columns = sorted({*eeg, *self.columns})
+        self.electrode_columns = sorted(
+            {*(i for i in eeg if not may_see_light(stream.channels[i])), *self.columns}
+        )
         self.deciding_sides = chosen[self.deciding].plus, chosen[self.deciding].minus or reference
 
         used = [stream.channels[column] for column in self.columns]

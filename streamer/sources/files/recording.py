@@ -63,6 +63,9 @@ class Recording:
         }
         return {role: track for role, track in known.items() if track is not None}
 
+    def with_implied(self, given: dict[str, Any]) -> dict[str, Any]:
+        return given | {name: value for name, value in self.implied.items() if given.get(name) is None}
+
     def times_of(self, rows: Floats) -> Floats:
         """The times of these rows, which need not be whole numbers or lie within the recording."""
         beyond = rows - np.clip(rows, self.rows[0], self.rows[-1])
