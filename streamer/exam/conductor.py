@@ -12,6 +12,7 @@ from streamer.exam.terminal import Terminal
 from streamer.exam.window import Show, Window
 from streamer.server.control import EXAM_ACTIONS, Request
 from streamer.server.service import Service
+from streamer.views import wording
 
 _TICK_S = 0.02
 # How long a stop waits for a step whose last run is over to reach the disk.
@@ -79,4 +80,7 @@ class Conductor:
         if status and "disk" in status.warning_codes:
             obstacle = f"The recording cannot be saved. Make room on the disk of {self._service.folder}."
         label, series = None if waiting_for else wanted, self._subscription.live.series
-        return Seen(time.monotonic(), self._window.tally, series, label, obstacle, self._service.saved_s)
+        faults = wording.faults(status) if status else ""
+        return Seen(
+            time.monotonic(), self._window.tally, series, label, obstacle, self._service.saved_s, faults
+        )

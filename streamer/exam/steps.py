@@ -23,12 +23,12 @@ from streamer.exam.prompts import prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
 from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
 from streamer.messages import Counts, Polarity, Status
+from streamer.results.problems import PROBLEMS
 from streamer.results.series import Condition, Series
 from streamer.server.control import Request
 from streamer.session.titles import step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings
-from streamer.views import wording
 
 Phase = Literal["warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
 
@@ -59,6 +59,7 @@ class Seen:
     label: str | None
     obstacle: str | None
     saved_s: float
+    faults: str = ""
 
     @property
     def status(self) -> Status:
@@ -216,7 +217,7 @@ class Steps:
     def _await_mending(self) -> Order | None:
         status = self._seen.status
         warnings = dict(zip(status.warning_codes, status.warnings, strict=True))
-        text = warnings.get("reversed") or wording.sentences(*wording.problems(["reversed"]))
+        text = warnings.get("reversed") or PROBLEMS["reversed"].remark
         if self._auto_s < math.inf:
             raise UserError(text)
         if order := self._offer(f"{text}\n\nThe blinks are then asked for again.", "The leads are mended"):
@@ -230,7 +231,7 @@ class Steps:
         assert self.step
         title = step_title(self.step, self._exam)
         text = f"Next: {title}.\n{what_to_cover(self.step.eye)}{self._prompts.look}"
-        if order := self._offer(text, "Start", self._obstacle(), wording.faults(self._seen.status)):
+        if order := self._offer(text, "Start", self._obstacle(), self._seen.faults):
             return order
         self._begin_step()
         return None
@@ -411,7 +412,9 @@ class Steps:
         """What the service holds against this step's set-up, as sentences."""
         condition = self._condition(self._running)
         channel = condition.channel() if condition else None
-        return wording.sentences(*wording.problems(channel.doubts if channel else ()))
+        return " ".join(
+            PROBLEMS[code].remark for code in (channel.doubts if channel else ()) if code in PROBLEMS
+        )
 
     def _stimuli_looked_at(self) -> int:
         return self._running.stimuli - self._counts().reasons.get(_NOT_ATTENDING, 0)

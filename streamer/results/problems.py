@@ -18,6 +18,10 @@ class Problem(NamedTuple):
         """The end of a sentence, and one more."""
         return f"{self.cause}. {self.cure[0].upper()}{self.cure[1:]}."
 
+    @property
+    def remark(self) -> str:
+        return f"In doubt: {self.advice}"
+
 
 PROBLEMS = {
     "reversed": Problem(

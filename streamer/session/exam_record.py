@@ -11,7 +11,7 @@ class ExamRecord:
     def __init__(self, exam: Exam, delay_ms: float) -> None:
         self.exam, self._delay_ms = exam, delay_ms
         self._steps = {(step.series, step.condition): step for step in exam.steps}
-        self._runs: dict[str, list[Run]] = {}
+        self._runs: dict[str, dict[int, Run]] = {}
         self._last: dict[str, bytes] = {}
 
     def set_delay(self, delay_ms: float) -> None:
@@ -24,7 +24,7 @@ class ExamRecord:
         if isinstance(message, Average) and (step := self._steps.get((message.series, message.condition))):
             self._last[step.condition] = payload
             if message.k in [run.trials for run in step.runs]:
-                self._runs.setdefault(step.condition, []).append(_run(payload))
+                self._runs.setdefault(step.condition, {})[message.k] = _run(payload)
 
     def document(self, settings: Settings) -> bytes | None:
         """None if other settings have left no condition that is a step."""
@@ -35,7 +35,7 @@ class ExamRecord:
             if step.runs and not self.exam.patterns[step.pattern].block_cycles:
                 # Other settings may accept more trials or fewer. The last run ends with the last of them.
                 ends = [_run(self._last[step.condition])] if step.condition in self._last else []
-                earlier = self._runs.get(step.condition, [])[: len(step.runs) - 1]
+                earlier = [*self._runs.get(step.condition, {}).values()][: len(step.runs) - 1]
                 step.runs = [run for run in earlier if run.trials < ends[0].trials] + ends
         return encode_exam(self.exam)
 

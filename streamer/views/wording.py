@@ -206,7 +206,7 @@ def spatial_limits(findings: Sequence[Finding], status: Status | None) -> list[t
 
 def problems(codes: Iterable[str]) -> list[str]:
     """The cause and the cure of each doubt that is about the set-up."""
-    return [f"In doubt: {PROBLEMS[code].advice.rstrip('.')}" for code in codes if code in PROBLEMS]
+    return [PROBLEMS[code].remark.rstrip(".") for code in codes if code in PROBLEMS]
 
 
 def doubts(codes: Sequence[str], name: str, rival: Peak | None) -> list[str]:

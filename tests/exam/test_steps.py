@@ -366,8 +366,8 @@ def test_a_step_whose_trials_never_reached_the_disk_is_recorded_again(tmp_path):
 def test_a_step_on_real_eeg_takes_under_half_a_clinics_sweeps(recordings):
     eyes = benchmark.Eye(), benchmark.Eye(Patient(15))
     runs = [benchmark.examined(*start, eyes, {}) for start in benchmark.starts(150)]
-    assert np.median([ends[-1] for both, _ in runs for ends in both]) < 64
-    assert np.mean([benchmark.holds_zero(findings) is False for _, findings in runs]) >= 0.75
+    assert np.median([ends[-1] for both, *_ in runs for ends in both]) < 64
+    assert np.mean([benchmark.holds_zero(findings) is False for _, findings, _ in runs]) >= 0.75
 
 
 def test_the_operator_is_told_when_the_subject_may_have_looked_away(tmp_path):

@@ -127,10 +127,10 @@ def test_the_ends_of_a_ratios_interval_are_fiellers(a, share_a, b, share_b):
         assert abs(a - end * b) == pytest.approx(math.hypot(a * share_a, end * b * share_b), rel=0.1)
 
 
-@pytest.mark.parametrize("sizes_uv", [(0, 3000), (3000, 0)], ids=str)
+@pytest.mark.parametrize("sizes_uv", [(0, 1_200_000), (1_200_000, 0)], ids=str)
 def test_a_ratio_whose_bound_rounds_to_zero_is_a_finding(tmp_path, sizes_uv):
     blocks = [Block(eye, gains=(uv / 10,)) for eye, uv in zip(("left", "right"), sizes_uv, strict=True)]
-    ratio = found(record(tmp_path / "a", *blocks, noise_uv=0.02, reject_uv=0, **LAB), "amplitude_ratio")
+    ratio = found(record(tmp_path / "a", *blocks, noise_uv=8, reject_uv=0, **LAB), "amplitude_ratio")
     assert (ratio.value, ratio.standing) == (None, "outside")
     assert ratio.low > 1e4 if sizes_uv[1] else ratio.high == 0
 

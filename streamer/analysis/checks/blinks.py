@@ -9,6 +9,7 @@ import numpy as np
 from streamer.analysis.checks.montage import Lead
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal import filters
+from streamer.analysis.timing.timeline import Timeline
 from streamer.inputs import Floats
 
 STEP_S = 0.025
@@ -54,13 +55,18 @@ class BlinkScreen:
     most_uv: float
     rate_hz: float
 
-    def check(self, samples: Floats) -> None:
-        """A blink at the window's edge counts by its part inside."""
-        height_uv = np.abs(self.eyes.lead.of(samples) @ _bump_filters(len(samples), self.rate_hz)).max()
+    def refusal(self, timeline: Timeline, first: int, last: int) -> Refusal | None:
+        """A blink at the window's edge counts by its part inside. The samples are not screened."""
+        if first < timeline.oldest:
+            return None
+        with np.errstate(all="ignore"):
+            wave = self.eyes.lead.of(timeline.read(first, last))
+            height_uv = np.abs(wave @ _bump_filters(len(wave), self.rate_hz)).max()
         if height_uv > self.most_uv:
-            raise Refusal(
+            return Refusal(
                 "blink", f"{self.eyes.name} shows a blink, or a wave like one, of {height_uv:.0f} µV."
             )
+        return None
 
 
 def smoothed(wave: Floats, rate_hz: float) -> Floats:

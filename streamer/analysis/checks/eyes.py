@@ -46,9 +46,9 @@ class Eyes:
         self._cues_s: deque[float] = deque(maxlen=64)
         self._stimuli_s: deque[float] = deque(maxlen=64)
         self._done_s = -np.inf
-        # Of the latest blinks, signed as in the lead that found them: their heights there, in the deciding
-        # channel turned over, and at its two sides as recorded.
-        self._heights_uv = np.zeros(4)
+        # The heights of the latest blinks, signed as in the lead that found them: there, and in the deciding
+        # channel turned over. Then those of the latest reversed ones, at the channel's two sides as recorded.
+        self._heights_uv, self._sides_uv = np.zeros((2, 2))
 
     def note(self, time_s: float, *, is_cue: bool) -> None:
         """A cue to blink, or a stimulus."""
@@ -72,7 +72,7 @@ class Eyes:
             return None
         montage = self._montage
         channel, other = montage.names(montage.channel), montage.names(montage.against or montage.at(_FZ))
-        at_channel_uv, at_other_uv = np.abs(self._heights_uv[2:])
+        at_channel_uv, at_other_uv = np.abs(self._sides_uv)
         if not other:
             cure = f"Swap {channel!r} and its reference or, if the amplifier inverts, give --invert."
         elif at_channel_uv > at_other_uv:
@@ -107,7 +107,10 @@ class Eyes:
         other = montage.against or montage.at(_FZ) or montage.channel
         leads = eyes.lead, self._own.lead, montage.lead(montage.channel), montage.lead(other)
         heights_uv = np.nan_to_num([height_at(lead.of(samples), self._rate_hz, step) for lead in leads])
-        self._heights_uv = _MEMORY * self._heights_uv + vote * heights_uv
-        found_uv, own_uv = self._heights_uv[:2]
+        self._heights_uv = _MEMORY * self._heights_uv + vote * heights_uv[:2]
+        found_uv, own_uv = self._heights_uv
         is_swapped = self._is_at_back and own_uv < -self._swapped_share * abs(found_uv)
-        self.votes.add(-vote if is_swapped else vote, is_cued=is_cued)
+        upright_vote = -vote if is_swapped else vote
+        if upright_vote < 0:
+            self._sides_uv = _MEMORY * self._sides_uv + vote * heights_uv[2:]
+        self.votes.add(upright_vote, is_cued=is_cued)

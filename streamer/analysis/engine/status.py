@@ -100,7 +100,9 @@ class StatusReporter:
 
     def snapshot(self) -> Snapshot:
         """The state now. It sends nothing."""
-        return Snapshot(self.status(), list(self._log.averages.values()), list(self._log.decisions))
+        # A later decision takes the earlier one back.
+        standing = {(each.condition, each.block): each for each in self._log.decisions}
+        return Snapshot(self.status(), list(self._log.averages.values()), list(standing.values()))
 
     def summarise(self, summary: SteadySummary) -> None:
         """A steady-state block has ended. What the blocks add up to holds for this series."""

@@ -30,6 +30,7 @@ from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.rounding import decibels, listed, peak
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.epochs import Epoch
+from streamer.analysis.signal.head_start import TAIL_S
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
@@ -150,6 +151,11 @@ class TransientMode:
                 raise stimulus.withheld.again()
             self._note_neighbour(stimulus)
             line, onset = yield from eeg.onsets.locate(stimulus, window)  # timing
+            # Blinks are sought while the window's last samples are on their way.
+            first, last = window.samples(onset, line.period_s)
+            yield from eeg.timeline.wait_for(ahead := last - round(TAIL_S * eeg.rate_hz))
+            look = self._watch.before(ahead)
+            blink = look.blinks and look.blinks.refusal(eeg.timeline, first, ahead)
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = eeg.without_drift(epoch, window, line, onset) if window.holds_drift else epoch
             epoch = self._combination.join(epoch) if self._combination else epoch
@@ -158,9 +164,8 @@ class TransientMode:
             if stimulus.dropped_frame:
                 raise Refusal("dropped_frame", "The display failed during the trial.")
             eeg.screening.check_swing(epoch)  # screening
-            first, last = window.samples(onset, line.period_s)
-            if (look := self._watch.before(last)).blinks:
-                look.blinks.check(eeg.timeline.read(first, last))
+            if blink:
+                raise blink
         except Refusal as refusal:
             raws = self._log.as_waves(epoch.filtered[:, window.grid.n_pre :]) if epoch else []
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))

@@ -109,6 +109,9 @@ def test_mended_leads_are_confirmed_by_the_next_cues():
         "confirmed",
     ]
     assert (messages[-1].warnings, messages[-1].findings[0].standing) == ([], "within")
+    assert all(
+        "swapped" in text for each in of(messages, "status") for text in each.warnings if "blinks" in text
+    )
 
 
 @pytest.mark.parametrize("starts_s", [2 + 3 * np.arange(8), 35 + 3 * np.arange(8), []])

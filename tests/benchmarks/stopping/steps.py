@@ -39,7 +39,7 @@ def shipped():
 
 
 def examined(name, first, eyes, settings):
-    """Each eye has another stretch of the recording. Gives the ends of each one's runs, and the findings."""
+    """Each eye has another stretch of the recording. Gives their runs' ends, findings and last verdict."""
     runs, given = shipped()
     core, offset, all_ends = Core(given | settings, lambda _: None, as_waves=left_out), 0, []
     core.feed(Connected("eeg", eeg_stream(RATE_HZ)))
@@ -70,12 +70,14 @@ def examined(name, first, eyes, settings):
                     break
         offset += done
         all_ends.append([spent + end for end in ends])
-    return all_ends, core.status.status().findings
+    return all_ends, core.status.status().findings, decision and decision.verdict
 
 
 def _two_eyes(cases, late_ms, precision_ms):
     eyes = Eye(), Eye(Patient(late_ms))
-    return each(examined, [(*case, eyes, {"precision_ms": precision_ms}) for case in cases])
+    return [
+        run[:2] for run in each(examined, [(*case, eyes, {"precision_ms": precision_ms}) for case in cases])
+    ]
 
 
 def holds_zero(findings):
@@ -140,13 +142,13 @@ def with_limits():
             for name, first in starts()
         ]
         runs = each(examined, cases)
-        latencies = [findings[0] for _, findings in runs]
+        latencies = [findings[0] for _, findings, _ in runs]
         shares = [percent([each.standing == word for each in latencies]) for word in ("within", "outside")]
-        absent = percent(["not_detected" in each.doubts for each in latencies])
-        rows.append([title, spread([ends[0][-1] for ends, _ in runs]), *shares, absent])
+        absent = percent([verdict == "no_response" for _, _, verdict in runs])
+        rows.append([title, spread([ends[0][-1] for ends, _, _ in runs]), *shares, absent])
     table(
         f"A step with limits, {len(starts())} starts",
-        ["eye", "sweeps", "`within`", "`outside`", "no response"],
+        ["eye", "sweeps", "`within`", "`outside`", "`no_response`"],
         rows,
     )
 
