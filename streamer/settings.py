@@ -73,7 +73,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         _doc(
             "Derivation",
             "C",
-            "label or 1-based number; O1+O2 is a mean, O1-O2 a difference; all (default: Oz, or O1+O2)",
+            "label or 1-based number; O1+O2 is a mean, O1-O2 a difference; all; or posterior, which is every "
+            "parietal and occipital electrode, Oz first (default: Oz, or O1+O2)",
         ),
     ] = ()
     reference: Annotated[
@@ -89,7 +90,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         _doc("Derivation", "LEFT RIGHT", "channels to compare (default: O1 and O2, where both are analysed)"),
     ] = None
     combine: Annotated[
-        bool, _doc("Derivation", "", "join the analysed channels into one more, which decides")
+        bool,
+        _doc(
+            "Derivation", "", "take a trial's size and shift, and the detection, from all analysed channels"
+        ),
     ] = False
     invert: Annotated[bool, _doc("Derivation", "", "flip the polarity")] = False
     unit: Annotated[
@@ -428,7 +432,9 @@ def _check(settings: Settings) -> None:
             "goal",
             "standing needs --latency-limits",
         )
-        _require(not settings.combine, "goal", "standing cannot go with --combine, which moves peaks")
+        is_mixed = settings.combine and (settings.decide_channel or "").strip().casefold() == "combined"
+        text = "standing cannot go with --combine and --decide-channel combined, which moves peaks"
+        _require(not is_mixed, "goal", text)
     _require(all(settings.event), "event", "needs a pattern")
     needs_channel = settings.photodiode_stream is None or settings.photodiode is not None
     _require(needs_channel, "photodiode_stream", "needs --photodiode to name the channel")
