@@ -12,6 +12,7 @@ from streamer.version import __version__ as __version__
 if TYPE_CHECKING:
     from streamer import messages
     from streamer.analysis.engine.api import Engine
+    from streamer.analysis.estimation.arrays import estimate
     from streamer.client import Controller, NoReply, RigClient, Subscriber
     from streamer.errors import UserError
     from streamer.research.api import analyze
@@ -26,6 +27,7 @@ __all__ = [
     "Subscriber",
     "UserError",
     "analyze",
+    "estimate",
     "messages",
 ]
 
@@ -34,6 +36,7 @@ _HOMES = {
     "Settings": "settings",
     "UserError": "errors",
     "analyze": "research.api",
+    "estimate": "analysis.estimation.arrays",
 }
 
 
