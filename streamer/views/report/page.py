@@ -113,6 +113,8 @@ def _notices(saved: SavedSession) -> list[str]:
     notices += _events(exam) if exam else []
     if not saved.parts:
         notices.append("This session holds no trials, so there are no results.")
+    elif not saved.parts[-1].series.conditions:
+        notices.append("Every marker came only once, so there are no averages.")
     elif not saved.parts[-1].averages:
         notices.append("No trial was accepted, so there are no averages. The reasons are under Trials.")
     if not saved.complete:
