@@ -12,6 +12,8 @@ MAX_HARMONICS = 32
 MAX_MARKER_LENGTH = 1_024
 MAX_MARKERS_PER_S = 250
 MAX_CONDITIONS = 128
+# Markers that have come once, times the analysed channels. Each holds a condition's memory.
+MAX_ONCE_TIMES_CHANNELS = 1_024
 MAX_PENDING_TRIALS = 10_000
 MAX_MARKER_DELAY_S = 10.0
 # Markers of a file that are timed more coarsely than this give no latency.

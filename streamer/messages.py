@@ -283,10 +283,11 @@ class Envelope(msgspec.Struct, kw_only=True, tag_field="type"):
 
 
 class Trial(Envelope, kw_only=True, tag="trial"):
-    """One stimulus, accepted or not."""
+    """One stimulus, accepted or not. `marker` is its marker as it was sent, or its trigger code."""
 
     condition: str
     label: str | None = None
+    marker: str | None = None
     index: int
     block: int | None = None
     onset: float | None

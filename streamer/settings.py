@@ -1,8 +1,9 @@
 """Every setting, once: its type, its default and its help. Options and config keys come from here."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta
@@ -13,9 +14,15 @@ from streamer.errors import option as option
 from streamer.loose_values import matched, typed
 
 Method = Literal["adaptive", "kltm", "ssa2", "ssa1", "ssm", "eigenfilter", "none"]
+METHODS: tuple[str, ...] = get_args(Method)
+# An estimator of one's own: function(before, after, rate_hz). Packages offer them in this group.
+Function = Callable[[Any, Any, float], Any]
+ENTRY_POINTS = "vep_streamer.methods"
+# What stored settings put before the name of such an estimator. It is a record, and nothing loads it.
+OWN = "own:"
 Span = tuple[float, float]
 Sex = Literal["female", "male"]
-P100, AVERAGE = "P100", "average"
+P100, AVERAGE, CONDITION_KEY = "P100", "average", "condition"
 # "none" turns these off again, where a file, a profile, a saved session or the source has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
 _OFF = "turned_off"
@@ -33,6 +40,20 @@ class NamedPeak(msgspec.Struct, frozen=True):
     window_ms: Span
 
 
+@dataclass(frozen=True)
+class OwnMethod:
+    """An estimator that the user has given. Without a `function`, it is the entry point of that name."""
+
+    name: str
+    function: Function | None = None
+
+    def __str__(self) -> str:
+        return OWN + self.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
 class _UnknownKeyword(UserError, TypeError):
     """A user's mistake, and also what Python raises for one."""
 
@@ -42,6 +63,8 @@ class _NamesItsKeywords(msgspec.StructMeta):
         for name in keywords:
             if name not in cls.__struct_fields__:
                 raise _UnknownKeyword(*unknown("setting", name, cls.__struct_fields__).args)
+        if "method" in keywords:
+            keywords["method"] = _method(keywords["method"], from_user=True)
         return super().__call__(*args, **keywords)
 
 
@@ -105,6 +128,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         tuple[str, ...],
         _doc("Onsets", "[NAME=]PATTERN", "markers that are stimuli, as a glob (default: every label)"),
     ] = ()
+    condition_key: Annotated[
+        str, _doc("Onsets", "NAME", "the field of a JSON marker that names its condition")
+    ] = CONDITION_KEY
     trigger: Annotated[str | None, _doc("Onsets", "C", "take markers from this trigger channel")] = None
     trigger_mask: Annotated[int | None, _doc("Onsets", "BITS", "trigger bits that count, as 255 or 0xff")] = (
         None
@@ -143,7 +169,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         float | None, _doc("Trials", "HZ", "rate that trials are resampled to (default: about 250)")
     ] = None
 
-    method: Annotated[Method, _doc("Estimation", "", "single-trial estimator")] = "adaptive"
+    # One of METHODS, an OwnMethod or its record. msgspec has no type for that, so `_method` checks it.
+    method: Annotated[
+        Any, _doc("Estimation", "NAME", f"single-trial estimator: {', '.join(METHODS)}, or an installed one")
+    ] = "adaptive"
     mu: Annotated[float, _doc("Estimation", "X", "the subspace methods' trade of distortion for noise")] = 2.0
     order: Annotated[
         int | None, _doc("Estimation", "N", "their covariance order (default: a quarter of the window)")
@@ -359,12 +388,36 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
     return Settings(**typed_values(values))
 
 
-def typed_values(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Check names and types one by one. Keys may be in any letter case, with hyphens or underscores."""
-    return {
-        field.name: None if _is_off(field.name, value) else typed(field, value)
-        for field, value in matched("setting", values, Settings)
-    }
+def typed_values(values: Mapping[str, Any], *, from_user: bool = False) -> dict[str, Any]:
+    """Check names and types one by one. Keys may be in any letter case, with hyphens or underscores.
+
+    Only values `from_user` may name an entry point. Sessions, protocols and profiles come from other people.
+    """
+    checked: dict[str, Any] = {}
+    for field, value in matched("setting", values, Settings):
+        if field.name == "method":
+            checked[field.name] = _method(value, from_user=from_user)
+        else:
+            checked[field.name] = None if _is_off(field.name, value) else typed(field, value)
+    return checked
+
+
+def _method(value: Any, *, from_user: bool) -> str | OwnMethod:
+    if callable(value):
+        named = getattr(value, "func", value)  # a functools.partial has no name of its own
+        return OwnMethod(getattr(named, "__name__", type(named).__name__), value)
+    if isinstance(value, OwnMethod) or (isinstance(value, str) and value.startswith(OWN)):
+        return value
+    if (name := str(value).strip()).lower() in METHODS and value is not None:
+        return name.lower()
+    installed = []
+    if from_user:
+        from importlib.metadata import entry_points
+
+        installed = sorted(entry_points(group=ENTRY_POINTS).names)
+    if name not in installed:
+        raise unknown("value for --method", name, [*METHODS, *installed])
+    return OwnMethod(name)
 
 
 def _is_off(name: str, value: Any) -> bool:
@@ -436,6 +489,9 @@ def _check(settings: Settings) -> None:
         text = "standing cannot go with --combine and --decide-channel combined, which moves peaks"
         _require(not is_mixed, "goal", text)
     _require(all(settings.event), "event", "needs a pattern")
+    _require(bool(settings.condition_key), "condition_key", "needs a field's name")
+    is_own = isinstance(settings.method, OwnMethod)
+    _require(not (is_own and settings.frequency), "method", "of your own is not for a steady state")
     needs_channel = settings.photodiode_stream is None or settings.photodiode is not None
     _require(needs_channel, "photodiode_stream", "needs --photodiode to name the channel")
     _require(not (settings.out and settings.no_record), "out", "and --no-record contradict each other")

@@ -1,5 +1,6 @@
 """One sample of a marker stream, in any connector's form, as labels."""
 
+import json
 import math
 import re
 from collections.abc import Iterable
@@ -89,6 +90,21 @@ def as_label(value: Any) -> str:
         return str(int(value)) if float(value).is_integer() else str(value)
     # A lone surrogate cannot be written as JSON. C programs often send their string's closing zero.
     return str(value).encode("utf-8", "replace").decode().strip("\0").strip()
+
+
+def named_condition(label: str, key: str) -> str | None:
+    """What a marker that is a JSON object has under this key, as a label. None for any other marker."""
+    if not label.startswith("{"):
+        return None
+    try:
+        # Unlike stricter parsers, this takes the NaN that Python's rigs write for a missing time.
+        value = json.loads(label).get(key)
+        if value is None:
+            return None
+        text = json.dumps(value, ensure_ascii=False) if isinstance(value, bool | list | dict) else value
+    except (ValueError, RecursionError):
+        return None
+    return as_label(text) or None
 
 
 def _value_channel(count: int, stream: Stream, form: MarkerForm) -> int:

@@ -17,7 +17,7 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     file = Path(path)
     document = read_toml(file, "config file")
     try:
-        values = typed_values(_without_headings(document))
+        values = typed_values(_without_headings(document), from_user=True)
         for name in _PATHS:
             if values.get(name) and (name != "device" or names_a_file(values[name])):
                 values[name] = _beside(file, name, values[name])

@@ -7,7 +7,7 @@ from streamer.cli.options import add_settings, expanded, given_settings
 from streamer.errors import counted
 from streamer.settings import setting_names
 
-_SETTINGS = [*setting_names("Streams"), "unit", "trigger_mask", "trigger_idle"]
+_SETTINGS = [*setting_names("Streams"), "unit", "condition_key", "trigger_mask", "trigger_idle"]
 _MOST_MARKERS = 40
 
 

@@ -51,7 +51,7 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
         from streamer.cli.config import read_config
 
         from_file = read_config(Path(args.config))
-    return overlay(from_file, typed_values(parsed))
+    return overlay(from_file, typed_values(parsed, from_user=True))
 
 
 def expanded(words: Iterable[str | Path]) -> list[Path]:

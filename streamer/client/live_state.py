@@ -37,9 +37,10 @@ class LiveState:
             self.session, self.status, self.begun_s = message.session, None, now_s
             self._start(message.series)
         self.heard_s, self.seq = now_s, message.seq
+        is_new = isinstance(message, Trial) and message.condition not in self.series.conditions
         if self._enter(message) and isinstance(message, Trial):
             self.trial_s = now_s
-            self._follow(message)
+            self._follow(message, is_new=is_new)
 
     def add_snapshot(self, snapshot: Snapshot) -> bool:
         """Fill in what was missed. False means that the snapshot is from another session."""
@@ -70,10 +71,13 @@ class LiveState:
         self.status = self.series.status or self.status
         return True
 
-    def _follow(self, trial: Trial) -> None:
+    def _follow(self, trial: Trial, *, is_new: bool) -> None:
         """Move on to a new condition or block at once, and back to an old one once it is alone."""
-        counts = self.series.conditions[trial.condition].counts
+        conditions = self.series.conditions
+        if trial.condition not in conditions:
+            return
         self._elsewhere = 0 if trial.condition == self.active else self._elsewhere + 1
-        new = trial.accepted and (counts.accepted == 1 or trial.block is not None)
-        if self.active is None or new or self._elsewhere >= _PATIENCE:
+        is_first = is_new or conditions[trial.condition].counts.accepted == 1
+        new = trial.accepted and (is_first or trial.block is not None)
+        if self.active not in conditions or new or self._elsewhere >= _PATIENCE:
             self.active, self._elsewhere = trial.condition, 0

@@ -89,6 +89,9 @@ def make_resumption(args: argparse.Namespace, given: dict[str, Any]) -> Resumpti
     # How the streams and the service are reached may have changed. Nothing that bears on a result may.
     free = {"eeg", "markers", *setting_names("Service")} - {"out", "no_record"}
     was = build_settings(earlier.manifest.given)
+    if str(given.get("method")) == was.method:
+        # The folder cannot bring back an estimator of one's own.
+        free.add("method")
     ignored = set(OWN_SETTINGS)
     if exam.display is None and not exam.simulated:
         ignored -= {"trigger", "event"}

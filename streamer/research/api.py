@@ -122,7 +122,7 @@ class Results:
         series = self._series()
         conditions = [each for each in series.conditions.values() if each.average][:_MOST_PLOTTED]
         if not conditions:
-            raise UserError("No trial was accepted, so there is nothing to plot.")
+            raise UserError("No condition has an accepted trial, so there is nothing to plot.")
         if (name := channel or series.decide_channel or "") not in series.channels:
             raise unknown("analysed channel", name, series.channels)
         figure, rows = pyplot.subplots(

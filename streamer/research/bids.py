@@ -3,6 +3,7 @@
 import csv
 import shutil
 import uuid
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
@@ -17,12 +18,12 @@ from streamer.amplifiers.found import NO_FILTER
 from streamer.amplifiers.profiles import read_profile
 from streamer.errors import UserError
 from streamer.inputs import Stream
-from streamer.messages import Trial
+from streamer.messages import Status, Trial
 from streamer.research import bids_eeg
 from streamer.research.bids_events import COLUMNS, Row, event_row, event_rows, kept_settings
 from streamer.research.bids_merge import move_in, turn_at
 from streamer.session import schema
-from streamer.session.bids_input import NONE, read_rows
+from streamer.session.bids_input import NONE, as_text, read_rows
 from streamer.session.documents import SIDECAR_FORMAT, SIDECAR_KEY
 from streamer.session.visit import Visit, read_visit
 from streamer.settings import Settings
@@ -57,8 +58,11 @@ def export(
 
     settings, profile = manifest.settings, read_profile(folder / schema.PROFILE) if manifest.device else None
     layout, trials = bids_eeg.lay_out(folder, settings, profile), []
+    shown: Collection[str] = ()
     for each in schema.read_messages(folder):
-        if isinstance(each, Trial):
+        if isinstance(each, Status):
+            shown = each.conditions or shown
+        elif isinstance(each, Trial):
             # Only a steady state's length is needed of the waves.
             trials.append(structs.replace(each, channels=[] if each.block is None else each.channels[:1]))
     discarded = facts.exam.discarded() if facts.exam else set()
@@ -83,7 +87,7 @@ def export(
         "simulated": facts.simulated,
         "recorded": facts.started.isoformat(),
         "rig": facts.setup.rig,
-        "settings": kept_settings(filed, settings, facts.limits),
+        "settings": kept_settings(filed, shown, settings, facts.limits),
     } | _norms(facts)
     staging = root / f".export-{uuid.uuid4().hex[:8]}"
     try:
@@ -194,7 +198,7 @@ def _write(
 def _cell(value: object) -> str:
     if value is None:
         return NONE
-    return f"{value:.6f}" if isinstance(value, float) else visible(str(value))
+    return f"{value:.6f}" if isinstance(value, float) else as_text(visible(str(value)))
 
 
 def _stimulus(facts: Visit) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """A session's stimuli and other markers as rows of BIDS's events.tsv, and the settings to go with them."""
 
 import glob
+import re
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
@@ -43,7 +45,7 @@ def event_rows(
         stamps = markers.stamps - declared_lag_s(markers.stream)
         for values, time_s in zip(markers.values, stamps.tolist(), strict=True):
             sent += [(time_s, label) for label in marker_labels(values, markers.stream, form)]
-    rules = EventRules(settings.event)
+    rules = EventRules(settings.event, settings.condition_key)
     stimuli = sorted(each for each in sent if rules.condition(each[1]))
     times_s = np.array([time_s for time_s, _ in stimuli])
     rows = [event_row(time_s, label, marker=label) for time_s, label in sent if not rules.condition(label)]
@@ -55,9 +57,11 @@ def event_rows(
         refused = "discarded" if trial.condition in discarded else refused
         length_s = max((len(each.raw) for each in trial.channels), default=0) * trial.dt_ms / 1000
         if trial.block is None or trial.block not in blocks:
-            rows.append(event_row(trial.onset, trial.condition, label=trial.label, refused=refused))
+            own = {"label": trial.label, "marker": trial.marker, "refused": refused}
+            rows.append(event_row(trial.onset, trial.condition, **own))
             apart_s = np.abs(times_s - trial.onset + (trial.marker_lag_ms or settings.delay_ms) / 1000)
-            if apart_s.min(initial=np.inf) < _REACH_S:
+            # An earlier release stored no marker with a trial.
+            if trial.marker is None and apart_s.min(initial=np.inf) < _REACH_S:
                 rows[-1]["marker"] = stimuli[apart_s.argmin()][1]
         if trial.block is not None:
             block = blocks.setdefault(trial.block, rows[-1])
@@ -75,7 +79,9 @@ def event_row(onset_s: float, trial_type: str, **others: str | float | None) -> 
     return {"onset": onset_s, "duration": 0.0} | dict.fromkeys(COLUMNS) | {"trial_type": trial_type} | others
 
 
-def kept_settings(trials: list[Trial], settings: Settings, limits: Limits) -> dict[str, Any]:
+def kept_settings(
+    trials: list[Trial], shown: Collection[str], settings: Settings, limits: Limits
+) -> dict[str, Any]:
     """Those that repeat the session on the export, where a condition's name holds its label."""
     names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
     kept = {name: value for name, value in given_in(settings).items() if name in analysis_names()}
@@ -84,10 +90,14 @@ def kept_settings(trials: list[Trial], settings: Settings, limits: Limits) -> di
     kept["difference_limit"] = limits.difference_ms
     kept["condition_limits"] = [f"{name}={low}:{high}" for name, (low, high) in limits.condition_ms.items()]
     kept["event"], named = [], {entry.partition("=")[0].strip() for entry in settings.event if "=" in entry}
+    stimuli = Counter(trial.condition for trial in trials)
     for condition in names:
         pattern = glob.escape(condition).replace("=", "?")
         # A name of the form EYE/STIMULUS keeps the label as the eye.
         is_named = "=" not in condition and (condition != names[condition] or condition in named)
+        if stimuli[condition] == 1 and condition not in shown:
+            # Spelled out, a marker that came once would be a condition. With a wildcard it is not.
+            pattern, is_named = re.sub(r"\w", r"[\g<0>]", pattern, count=1), False
         kept["event"].append(f"{condition}={pattern}" if is_named else pattern)
     for field in ("frequency", "spatial_frequency", "condition_limits"):
         for name, _, value in (str(entry).rpartition("=") for entry in kept.get(field, ())):

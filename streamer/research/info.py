@@ -14,6 +14,7 @@ from streamer import capacity
 from streamer.amplifiers.declared import is_unreferenced
 from streamer.amplifiers.labels import find_channel, is_eeg
 from streamer.amplifiers.marker_reader import MarkerReader
+from streamer.amplifiers.markers import named_condition
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import left_out
@@ -25,7 +26,7 @@ from streamer.session.bids_input import read_with_bids
 from streamer.session.playback import Playback
 from streamer.session.schema import read_manifest
 from streamer.session.sweep_window import fit_window
-from streamer.settings import option
+from streamer.settings import CONDITION_KEY, option
 from streamer.simulation.player import session_recording
 from streamer.sources.files.recording import Recording
 
@@ -63,7 +64,7 @@ def inspect(path: Path, given: dict[str, Any]) -> Contents:
     oddities = [text for text in recording.warnings if "are not sent" not in text]
     if bad := [channel.label for channel in channels if channel.kind == "bad"]:
         oddities.append(f"Marked as bad: {listing(bad)}.")
-    times_s = _markers(recording, profile, oddities)
+    times_s = _markers(recording, profile, settings.get("condition_key", CONDITION_KEY), oddities)
     if not times_s:
         oddities.append(
             "There are no markers. --trigger, --photodiode or --events-file may supply the onsets."
@@ -76,7 +77,9 @@ def inspect(path: Path, given: dict[str, Any]) -> Contents:
     return Contents(recording, channels, times_s, oddities, command if times_s or is_session else None)
 
 
-def _markers(recording: Recording, profile: Profile | None, oddities: list[str]) -> dict[str, Floats]:
+def _markers(
+    recording: Recording, profile: Profile | None, key: str, oddities: list[str]
+) -> dict[str, Floats]:
     if recording.markers is None:
         return {}
     track, found = recording.markers, dict[str, list[float]]()
@@ -84,7 +87,7 @@ def _markers(recording: Recording, profile: Profile | None, oddities: list[str])
     reader = MarkerReader(track.stream, profile, None, None, said.__setitem__)
     for mark in reader.read(track.values, track.stamps) + reader.release():
         if not mark.idle:
-            found.setdefault(mark.label, []).append(mark.time_s)
+            found.setdefault(named_condition(mark.label, key) or mark.label, []).append(mark.time_s)
     oddities += filter(None, said.values())
     if close := [label for label, times in found.items() if np.any(np.diff(times) < _LEAST_SPACING_S)]:
         oddities.append(

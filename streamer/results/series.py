@@ -1,7 +1,7 @@
 """The results of one series (from the start, or a reset, to the next), built up from its messages."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +22,18 @@ from streamer.messages import (
 from streamer.results.history import RecentMeans, RhoTrack, Thinned, Trends, TrialImage
 from streamer.results.measurement import Measurement, measurement_of
 from streamer.settings import P100
+
+MOST_ONCE_SHOWN = 12
+
+
+def shown(names: Collection[str], proved: Container[str]) -> list[str]:
+    """Which of these conditions the results are about.
+
+    A marker that has come once is none, unless a few such are all there is, as at a session's first stimulus.
+    """
+    return [name for name in names if name in proved] or (
+        list(names) if len(names) <= MOST_ONCE_SHOWN else []
+    )
 
 
 @dataclass
@@ -67,6 +79,11 @@ class Condition:
         return measurement_of(self.average, has_bad_electrode=is_bad)
 
     @property
+    def stimuli(self) -> int:
+        """A subscriber that joined late may know them only from the average."""
+        return max(self.counts.accepted + self.counts.rejected, self.average.k if self.average else 0)
+
+    @property
     def title(self) -> str:
         return f"{self.name} (discarded)" if self.discarded else self.name
 
@@ -85,11 +102,15 @@ class Condition:
 
 
 class Series:
-    """Takes messages in order, or a snapshot's among them: what is older than it has is ignored."""
+    """Takes messages in order, or a snapshot's among them: what is older than it has is ignored.
+
+    `conditions` are those that are `shown`, numbered in the order of their first trials.
+    """
 
     def __init__(self, number: int = 0) -> None:
         self.number = number
         self.conditions: dict[str, Condition] = {}
+        self._all: dict[str, Condition] = {}
         self.status: Status | None = None
         self.channels: list[str] = []
         self.decide_channel: str | None = None
@@ -113,6 +134,7 @@ class Series:
     def add(self, message: Message) -> None:
         if isinstance(message, Status):
             self._add_status(message)
+            self._choose()
             return
         condition = self._condition(message.condition)
         if isinstance(message, Trial):
@@ -121,11 +143,22 @@ class Series:
             self._add_average(condition, message)
         elif self._enter_block(condition, message.block):
             condition.decision = message
+        is_new = condition.stimuli > 1 and condition.name not in self.conditions
+        if is_new or len(self._all) <= MOST_ONCE_SHOWN + 1:
+            self._choose()
 
     def _condition(self, name: str) -> Condition:
-        if name not in self.conditions:
-            self.conditions[name] = Condition(name, len(self.conditions))
-        return self.conditions[name]
+        if name not in self._all:
+            self._all[name] = Condition(name, len(self._all))
+        return self._all[name]
+
+    def _choose(self) -> None:
+        """The status lists what the service shows. A second trial need not wait for the next one."""
+        listed = self.status.conditions if self.status else {}
+        repeated = {name for name, each in self._all.items() if each.stimuli > 1}
+        self.conditions = {name: self._all[name] for name in shown(self._all, repeated | listed.keys())}
+        for number, condition in enumerate(self.conditions.values()):
+            condition.number = number
 
     def _add_status(self, status: Status) -> None:
         if self.status is not None and status.seq < self.status.seq:

@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from streamer.amplifiers import flags
+from streamer.amplifiers.markers import named_condition
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError, unknown
 from streamer.inputs import Stream
@@ -35,12 +36,23 @@ _FOUND_AGAIN = (NONE, "large", "flat", "railed", "non_finite", "gap")
 _LABEL_COLUMNS = ("trial_type", "value", "marker")
 _KINDS = {"trig": "trigger", "heog": "eog", "veog": "eog", "ref": "eeg", NONE: ""}
 _COMMON_MODE = re.compile(r"(?:biosemi\W*)?(?:cms|common mode sense)(?:\W*(?:cms|drl|and))*\W*", re.I)
+# What a spreadsheet would run as a formula, which a negative number is not. Apostrophes may come before it.
+_FORMULA = re.compile(r"'*\s*(?!-[\d.]+$)[=+\-@＝＋－＠]")
+
+
+def as_text(cell: str) -> str:
+    """For an export's table: what would be a formula gets an apostrophe before it."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _as_written(cell: str) -> str:
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def analysis_names() -> list[str]:
     """The settings that an export keeps. None of them names a machine or a file."""
     groups = setting_names("Derivation", "Trials", "Estimation", "Steady state", "Stopping", "Monitoring")
-    return [name for name in (*groups, "event", "centre_ms") if name != "unit"]
+    return [name for name in (*groups, "event", "condition_key", "centre_ms") if name != "unit"]
 
 
 def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[str, Any], Origin]:
@@ -56,9 +68,12 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     saved, exported = _exported(path.with_name(f"{named[1]}_eeg.json"))
     # A delay that is given takes the place of the session's.
     replaced_ms = exported.delay_ms if "delay_ms" in given else 0.0
-    recording = (
-        _with_events(path, events, settings, replaced_ms) if events else read_recording(path, settings)
-    )
+    if events:
+        key = given.get("condition_key", saved.get("condition_key", settings.condition_key))
+        settings = structs.replace(settings, condition_key=key)
+        recording = _with_events(path, events, settings, replaced_ms, is_ours=exported.settings is not None)
+    else:
+        recording = read_recording(path, settings)
     if empty:
         recording.warnings.append(f"{empty.name!r} has no events, so the recording's own markers count.")
     if exported.recorded:
@@ -133,7 +148,9 @@ def _exported(sidecar: Path) -> tuple[dict[str, Any], _Exported]:
     return saved | {name: value for name, value in subject.items() if value is not None}, exported
 
 
-def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: float) -> Recording:
+def _with_events(
+    path: Path, table_path: Path, settings: Settings, early_ms: float, *, is_ours: bool
+) -> Recording:
     try:
         recording = read_recording(path, structs.replace(settings, markers=None))
     except UserError:  # the table may make up for what is wrong with the recording's own markers
@@ -144,13 +161,16 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
     cells = {
         name: [row[at].strip() or NONE for row in events.rows] for at, name in enumerate(table.names) if name
     }
+    if is_ours:
+        cells = {name: [_as_written(cell) for cell in column] for name, column in cells.items()}
     spelled = {name.strip().casefold().replace(" ", "_"): name for name in cells}
     columns = [spelled[key] for key in _LABEL_COLUMNS if key in spelled and set(cells[spelled[key]]) - {NONE}]
     if settings.markers and settings.markers not in cells:
         raise unknown("column of the events for --markers", settings.markers, cells)
     notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}
     gaps = [note for name in columns for note in notes[name] if note.makes_gap]
-    recording, rules = without_bad_spans(recording, gaps), EventRules(settings.event)
+    recording = without_bad_spans(recording, gaps)
+    rules = EventRules(settings.event, settings.condition_key)
     matched = [name for name in columns if any(rules.condition(note.text) for note in notes[name])]
     own = recording.markers
     # The patterns may be meant for the labels in the recording itself.
@@ -163,6 +183,10 @@ def _with_events(path: Path, table_path: Path, settings: Settings, early_ms: flo
         return recording
     column = settings.markers or next(iter(matched or columns), "")
     labels = cells.get(column, ["event"] * len(events.rows))
+    if is_ours and column == "trial_type":
+        # A JSON marker that still names its condition comes back whole.
+        pairs = zip(labels, cells.get("marker", labels), strict=True)
+        labels = [sent if named_condition(sent, rules.key) == name else name for name, sent in pairs]
     refusals = cells.get("refused", [NONE] * len(labels))
     for at, refusal in enumerate(refusals):
         if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).makes_gap for name in columns):

@@ -67,7 +67,7 @@ class Recorder:
             source=source,
             live=live,
             origin=origin or schema.Origin(),
-            given=dict(given),
+            given={name: str(value) if name == "method" else value for name, value in given.items()},
             settings=Settings(),
             versions=_versions(),
         )

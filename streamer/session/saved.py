@@ -126,6 +126,7 @@ def read_session(
     if exam:
         filing = replace(filing, discarded=exam.discarded(), corrections_ms=exam.corrections_ms())
     for part in saved.parts:
+        part.averages = {key: each for key, each in part.averages.items() if key[0] in part.series.conditions}
         part.findings = _results([part.series], filing)
         for condition in part.series.conditions.values():
             condition.discarded = condition.name in filing.discarded

@@ -61,7 +61,7 @@ def test_a_silent_service_is_not_shown_as_running():
 def test_the_plots_follow_the_recording_but_not_every_turn_of_alternating_conditions():
     live = board_after(*(trial(name) for name in ["a", "b"] * 5 + ["a"]))
     assert parts(live)["chart0"].title == "Average: b"
-    live = board_after(*(trial(name) for name in ["a", "b"] + ["a"] * 8))
+    live = board_after(*(trial(name) for name in ["a", "b"] * 2 + ["a"] * 8))
     assert parts(live)["chart0"].title == "Average: a"
     assert parts(live, condition="b")["chart0"].title == "Average: b"
     assert parts(live, condition="gone")["chart0"].title == "Average: a"

@@ -3,13 +3,15 @@
 import unicodedata
 from fnmatch import fnmatchcase
 
-from streamer.amplifiers.markers import as_code
+from streamer.amplifiers.markers import as_code, named_condition
 from streamer.amplifiers.triggers import low_byte
 from streamer.analysis.refusal import Warn
 from streamer.errors import listing
+from streamer.settings import CONDITION_KEY
 
 _MOST_REMEMBERED = 2000
 _MOST_ALIKE, _MOST_LETTERS = 8, 60
+_WILDCARDS = frozenset("*?[")
 
 
 def loose(text: str) -> str:
@@ -21,22 +23,38 @@ def loose(text: str) -> str:
 
 
 class EventRules:
-    """The `--event` rules. `seen` maps the labels so far to their conditions, None for no stimulus."""
+    """The `--event` rules. `seen` maps the labels so far to their conditions, None for no stimulus.
 
-    def __init__(self, entries: tuple[str, ...], warn: Warn = lambda *_: None) -> None:
+    The label of a JSON marker is what it has under `key`. `named` are the conditions that the rules
+    have spelled out so far, by a NAME or by a pattern without wildcards.
+    """
+
+    def __init__(
+        self, entries: tuple[str, ...], key: str = CONDITION_KEY, warn: Warn = lambda *_: None
+    ) -> None:
         self.seen: dict[str, str | None] = {}
-        self.entries = entries
-        self._unused = dict.fromkeys(entries)
+        self.named: set[str] = set()
+        self.entries, self.key = entries, key
+        self._known: dict[str, str | None] = {}
+        self._unused = dict.fromkeys(self.entries)
         self._warn = warn
         self._spellings: dict[str, str] = {}
         self._alike: dict[str, None] = {}
         self._of_idle: dict[str, str | None] = {}
 
-    def condition(self, label: str) -> str | None:
-        if label in self.seen:
-            return self.seen[label]
+    def condition(self, marker: str) -> str | None:
+        if marker in self._known:
+            return self._known[marker]
+        label = named_condition(marker, self.key) or marker
         found = self._match(label) if self.entries else label
-        if len(self.seen) < _MOST_REMEMBERED:
+        if found is None and label != marker:
+            # A pattern may be meant for its other fields.
+            found = self._match(marker, unnamed=label)
+        if len(self._known) < _MOST_REMEMBERED:
+            self._known[marker] = found
+        if label in self.seen:
+            self.seen[label] = self.seen[label] or found
+        elif len(self.seen) < _MOST_REMEMBERED:
             self.seen[label] = found
             twin = self._spellings.setdefault(loose(label), label)
             if twin != label and (found or self.seen[twin]):
@@ -69,7 +87,8 @@ class EventRules:
             "its own, unless --event NAME=PATTERN pools them.",
         )
 
-    def _match(self, label: str, *, wildcards: bool = True) -> str | None:
+    def _match(self, label: str, *, wildcards: bool = True, unnamed: str = "") -> str | None:
+        """A pattern without a NAME gives the condition `unnamed`, or else the label."""
         matches = []
         fits = fnmatchcase if wildcards else str.__eq__
         # BrainVision's `S  1` is read as `Stimulus/S  1`.
@@ -83,10 +102,12 @@ class EventRules:
                 name, pattern = "", entry
             exact = label == pattern or fits(label, pattern)
             if exact or any(form == loose(pattern) or fits(form, loose(pattern)) for form in forms):
-                matches.append((not exact, name.strip() or label))
+                matches.append((not exact, name.strip() or unnamed or label))
             elif number := next((each for each in numbers if fits(each, loose(pattern))), None):
                 matches.append((True, name.strip() or number))
             else:
                 continue
             self._unused.pop(entry, None)
+            if name.strip() or not _WILDCARDS.intersection(pattern):
+                self.named.add(matches[-1][1])
         return min(matches, key=lambda match: match[0])[1] if matches else None

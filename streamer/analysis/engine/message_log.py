@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from streamer import capacity
+from streamer.analysis.engine.conditions import Conditions
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.timing.stimulus import Stimulus
 from streamer.analysis.waves import Waves
@@ -34,7 +34,7 @@ class MessageLog:
     def start_series(self) -> None:
         self.series += 1
         self.accepted = self.rejected = 0
-        self.counts: dict[str, Counts] = {}
+        self.conditions = Conditions()
         self.averages: dict[str, Average] = {}
         self.measurements: dict[str, Measurement] = {}
         self.changes: deque[Change] = deque(maxlen=_MOST_CHANGES)
@@ -52,12 +52,6 @@ class MessageLog:
     def next_block(self) -> int:
         self._blocks += 1
         return self._blocks - 1
-
-    def admits(self, condition: str) -> bool:
-        """Whether there is room for this condition. It then has its counts."""
-        if condition not in self.counts and len(self.counts) < capacity.MAX_CONDITIONS:
-            self.counts[condition] = Counts()
-        return condition in self.counts
 
     def refused(
         self,
@@ -83,7 +77,10 @@ class MessageLog:
         size: tuple[float | None, Interval | None] = (None, None),
     ) -> None:
         """Publish a trial, and count it."""
-        counts = self.counts.get(stimulus.condition) or Counts()
+        counts = self.conditions.counts.get(stimulus.condition) or Counts()
+        if block is not None and not (refusal and refusal.reason == "incomplete"):
+            # One marker is all that a steady-state block needs, if the block lasts for a trial.
+            self.conditions.prove(stimulus)
         if refusal:
             self.rejected += 1
             counts.rejected += 1
@@ -96,6 +93,7 @@ class MessageLog:
             Trial(
                 condition=stimulus.condition,
                 label=stimulus.label,
+                marker=stimulus.marker,
                 index=self._index - 1,
                 block=block,
                 onset=stimulus.onset_s,
@@ -112,11 +110,3 @@ class MessageLog:
                 relative_interval=size[1],
             )
         )
-
-    def counted(self) -> dict[str, Counts]:
-        """A copy of the counts of the conditions that have had a trial."""
-        return {
-            name: Counts(counts.accepted, counts.rejected, dict(counts.reasons))
-            for name, counts in self.counts.items()
-            if counts.accepted or counts.rejected
-        }

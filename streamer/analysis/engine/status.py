@@ -1,6 +1,6 @@
 """The `status` message: what goes into it, and when it is sent."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,10 +17,15 @@ from streamer.results.filing import Filing
 from streamer.results.gather import results, steady_results
 from streamer.results.measurement import Measurement
 from streamer.results.problems import PROBLEMS
+from streamer.results.series import MOST_ONCE_SHOWN
 
 _NOTABLE_RATE_ERROR = 0.02
 _PAUSED = Refusal("paused", "The session was paused.")
 _NOT_ATTENDING = Refusal("not_attending", "The subject was not looking.")
+_MANY_ONCE = (
+    "Many markers have come only once, so they are in no result. If they are stimuli, pool them with "
+    "--event NAME=PATTERN or, if they are JSON, name their condition's field with --condition-key."
+)
 
 
 class StatusReporter:
@@ -88,21 +93,23 @@ class StatusReporter:
     def file(self, **fields: Any) -> None:
         """Set fields of the filing by name. The results that follow from them are sent at once."""
         before, self.filing = self.filing, replace(self.filing, **fields)
-        if self.filing != before and self._log.counts:
+        if self.filing != before and self._log.conditions.counts:
             self.send()
 
     def start_series(self) -> None:
         """The series that ends keeps its findings, in a last status."""
-        if self._log.counted():
+        if self._log.accepted or self._log.rejected:
             self.send()
             self.closed = self.snapshot()
         self._log.start_series()
 
     def snapshot(self) -> Snapshot:
         """The state now. It sends nothing."""
+        status = self.status()
+        averages = [each for name, each in self._log.averages.items() if name in status.conditions]
         # A later decision takes the earlier one back.
         standing = {(each.condition, each.block): each for each in self._log.decisions}
-        return Snapshot(self.status(), list(self._log.averages.values()), list(standing.values()))
+        return Snapshot(status, averages, list(standing.values()))
 
     def summarise(self, summary: SteadySummary) -> None:
         """A steady-state block has ended. What the blocks add up to holds for this series."""
@@ -158,7 +165,8 @@ class StatusReporter:
         fields = dict(self._fields)
         if self.state in ("running", "paused"):
             fields["detail"] = fields["detail_code"] = None
-        self._renew_results()
+        conditions = log.conditions.shown()
+        self._renew_results(conditions)
         summary, findings, discarded = self._steady.get(log.series), self._findings, self.filing.discarded
         # A doubt is the operator's concern only while the finding has it.
         doubted = {
@@ -169,6 +177,8 @@ class StatusReporter:
             for key, text in self._warnings.items()
             if key in doubted or not key.startswith("doubt:")
         }
+        if log.conditions.once > MOST_ONCE_SHOWN:
+            warnings["once"] = _MANY_ONCE
         status = Status(
             session=log.session,
             seq=max(log.seq - 1, 0),
@@ -181,7 +191,7 @@ class StatusReporter:
             label=self.label,
             accepted=log.accepted,
             rejected=log.rejected,
-            conditions=log.counted(),
+            conditions=conditions,
             findings=findings,
             difference_wave=self._wave,
             changes=list(log.changes),
@@ -198,10 +208,10 @@ class StatusReporter:
     def _quality(self) -> list[Quality]:
         return self.watch.survey.quality if self.watch else []
 
-    def _renew_results(self) -> None:
+    def _renew_results(self, conditions: Iterable[str]) -> None:
         """Only what bears on a condition that has changed is worked out again."""
         log, (before, filing) = self._log, self._basis
-        now = {name: log.measurements[name] for name in log.counts if name in log.measurements}
+        now = {name: log.measurements[name] for name in conditions if name in log.measurements}
         if now != before or filing != self.filing:
             kept = {None, *(name for name in now if now[name] is before.get(name))}
             known = [

@@ -100,6 +100,8 @@ class SteadyMode:
             text = (
                 f"No --frequency is given for {stimulus.name!r}. Give NAME=HZ, or leave it out with --event."
             )
+            # If it comes only once, no view shows its refusal.
+            self._status.warn("no_frequency", text)
             self._pending.add(stimulus, self._refuse(stimulus, Refusal("no_frequency", text)))
             return
         self._latest = _Block(stimulus, window, self._settings.duration or math.inf)

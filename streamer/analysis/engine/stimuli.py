@@ -35,7 +35,7 @@ class Stimuli:
     def __init__(
         self, streams: EngineStreams, log: MessageLog, status: StatusReporter, *, live: bool
     ) -> None:
-        self.rules = EventRules(streams.settings.event, status.warn)
+        self.rules = EventRules(streams.settings.event, streams.settings.condition_key, status.warn)
         self.watch_samples = False
         self._streams, self._log, self._status, self._live = streams, log, status, live
         self._markers: MarkerSource | None = None
@@ -55,8 +55,8 @@ class Stimuli:
         before = highest_hz(streams.settings)
         streams.update(item)
         settings = streams.settings
-        if settings.event != self.rules.entries:
-            self.rules = EventRules(settings.event, warn)
+        if (settings.event, settings.condition_key) != (self.rules.entries, self.rules.key):
+            self.rules = EventRules(settings.event, settings.condition_key, warn)
         if highest_hz(settings) != before:
             self._repeats = Repeats(highest_hz(settings), warn)
         if isinstance(item, Connected) and item.role != "photodiode" and streams.markers:
@@ -121,7 +121,7 @@ class Stimuli:
             if self._streams.mode:
                 self._streams.mode.stimulus_failed(time_s)
             return
-        dropped_frame = text.endswith(DROPPED)
+        sent, dropped_frame = text[: capacity.MAX_MARKER_LENGTH], text.endswith(DROPPED)
         text = text.removesuffix(DROPPED)[: capacity.MAX_MARKER_LENGTH + 1]
         is_cue = text == BLINK
         name = self.rules.idle_condition(text) if idle or is_cue else self.rules.condition(text)
@@ -134,7 +134,8 @@ class Stimuli:
             return
         self._code_s = time_s
         stimulus = Stimulus(name, self._status.label, time_s, source, position, self._status.withheld)
-        stimulus.dropped_frame = dropped_frame
+        stimulus.marker = None if source == "photodiode" else sent
+        stimulus.is_named, stimulus.dropped_frame = name in self.rules.named, dropped_frame
         if markers and source == "marker":
             stimulus.slack_ms = markers.slack_ms
         if eeg and eeg.timeline.count > eeg.timeline.first:
@@ -164,10 +165,11 @@ class Stimuli:
             raise self._limit(
                 f"A marker is longer than the limit of {capacity.MAX_MARKER_LENGTH} characters."
             )
-        if not self._log.admits(stimulus.condition):
+        eeg = self._streams.eeg
+        if not self._log.conditions.admits(stimulus, len(eeg.derivation.published) if eeg else 1):
             raise self._limit(
-                f"There are more conditions than the limit of {capacity.MAX_CONDITIONS}. Choose the stimuli, "
-                "or pool them, with --event NAME=PATTERN."
+                f"There are more conditions than the limit of {capacity.MAX_CONDITIONS}, or too many markers "
+                "that come once. Choose the stimuli, or pool them, with --event NAME=PATTERN."
             )
         if not math.isfinite(stimulus.time_s):
             raise Refusal("clock", "The marker has no time stamp.")

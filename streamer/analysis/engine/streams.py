@@ -1,6 +1,7 @@
 """The streams that are connected, and what their coming and going does to the analysis."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from streamer.analysis.engine.reference import referenced
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.steady import SteadyMode
 from streamer.analysis.engine.transient import TransientMode
+from streamer.analysis.estimation.own import Guarded
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream, light_stream
 from streamer.analysis.timing.photodiode import LightSensor
@@ -24,7 +26,7 @@ from streamer.analysis.timing.sensor_search import SensorSearch
 from streamer.analysis.timing.stimulus import Pending
 from streamer.errors import UserError
 from streamer.inputs import ClockOffset, Connected, Lost, Role, Stream
-from streamer.settings import Settings, typed_values
+from streamer.settings import OWN, OwnMethod, Settings, typed_values
 
 _LOST = Refusal("no_data", "The stream was lost before the window was complete.")
 # With a light sensor and no marker stream named, how long to wait for one before doing without.
@@ -44,6 +46,13 @@ class EngineStreams:
         self, given: Mapping[str, Any], log: MessageLog, status: StatusReporter, *, live: bool
     ) -> None:
         self._given = typed_values(given)
+        self._own: Guarded | None = None
+        self._not_loaded: str | None = None
+        if isinstance(method := Settings(**self._given).method, OwnMethod):
+            # Settings are stored, so they hold only the record of its name.
+            self._own, self._given["method"] = Guarded(method, status.warn), str(method)
+        elif method.startswith(OWN):
+            self._not_loaded = self._given.pop("method").removeprefix(OWN)
         self.settings = Settings(**self._given)
         self.profile: Profile | None = None
         self.found = Found()
@@ -118,7 +127,8 @@ class EngineStreams:
     def new_mode(self, settings: Settings, eeg: EegStream) -> None:
         """Begin with empty averages."""
         mode = SteadyMode if settings.frequency else TransientMode
-        self.mode = mode(settings, eeg, self._log, self.pending, self._status)
+        with self._own.rehearsing(settings) if self._own else nullcontext(settings) as own:
+            self.mode = mode(own, eeg, self._log, self.pending, self._status)
 
     def _connect(self, role: Role, stream: Stream) -> None:
         try:
@@ -229,7 +239,7 @@ class EngineStreams:
         self.new_mode(self.settings, eeg)
         assert self.mode
         for stimulus in waiting:
-            self._log.admits(stimulus.condition)
+            self._log.conditions.admits(stimulus, len(eeg.derivation.published))
             self.mode.add(stimulus, eeg)
 
     def _start_afresh(self, why: str) -> None:
@@ -249,6 +259,11 @@ class EngineStreams:
         self.on_settled()
         text = f"The channel {label!r} follows the markers as a light sensor does, so it gives the onsets."
         status.warn("sensor", label and f"{text} --photodiode none turns that off.")
+        text = (
+            f"The session had the estimator {self._not_loaded!r}, which is run only if you give it as the "
+            f"method again. These single trials are by {settings.method}."
+        )
+        status.warn("not_loaded", self._not_loaded and text)
         text = (
             f"The source declares {band_in_words(found.recorder_band)}. That moves peaks and changes their "
             "size, so compare the results only with others that had the same filter."

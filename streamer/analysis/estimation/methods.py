@@ -3,14 +3,17 @@
 from streamer.analysis.estimation.adaptive import Adaptive
 from streamer.analysis.estimation.base import Estimator
 from streamer.analysis.estimation.eigenfilter import Eigenfilter
+from streamer.analysis.estimation.own import Own
 from streamer.analysis.estimation.subspace import VARIANTS, Subspace
 from streamer.analysis.signal.epochs import Grid
 from streamer.errors import UserError
-from streamer.settings import Settings
+from streamer.settings import METHODS, Settings
 
 
 def make_estimator(settings: Settings, grid: Grid, n_channels: int) -> Estimator:
     """A fresh estimator for one condition."""
+    if settings.method not in METHODS:
+        return Own(settings, grid)
     if settings.method == "none":
         return Estimator(settings, grid)
     if not grid.has_baseline and settings.method in VARIANTS:

@@ -27,6 +27,10 @@ class Stimulus:
     position: float | None = None
     # Why the operator wants no trial of it.
     withheld: Refusal | None = None
+    # As it was sent. A change of light has none.
+    marker: str | None = None
+    # Whether --event spells its condition out.
+    is_named: bool = False
     dropped_frame: bool = False
     lead_s: float | None = None
     era: int = 0

@@ -82,6 +82,7 @@ def trial_header(further: Sequence[str], means: Sequence[str]) -> list[str]:
         "relative_low",
         "relative_high",
         *(f"mean_{name}_uv" for name in means),
+        "marker",
     ]
 
 
@@ -102,9 +103,10 @@ def trial_rows(trial: Trial, further: Sequence[str], means: Sequence[str]) -> Ro
             *peaks,
             *size,
             *map(channel.means_uv.get, means),
+            trial.marker,
         )
     if not trial.channels:
-        yield (*start, *[None] * (len(trial_header(further, means)) - len(start)))
+        yield (*start, *[None] * (len(trial_header(further, means)) - len(start) - 1), trial.marker)
 
 
 def waveform_rows(trial: Trial) -> Rows:

@@ -4,7 +4,7 @@ from streamer.amplifiers.found import NO_FILTER, NOTHING, band_in_words
 from streamer.errors import counted
 from streamer.results.limits import Limits
 from streamer.session.saved import SavedSeries, SavedSession
-from streamer.settings import AVERAGE, Settings, main_peak
+from streamer.settings import AVERAGE, CONDITION_KEY, OWN, Settings, main_peak
 from streamer.version import __version__
 from streamer.views.wording import decimal
 from streamer.visible import visible
@@ -22,7 +22,7 @@ def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, s
     entries = [
         ("Source", _source(saved)),
         ("Derivation", derivation(saved)),
-        ("Stimuli", ", ".join(settings.event) or "every marker, each label a condition"),
+        ("Stimuli", _stimuli(settings)),
         ("Timing source", _timing(saved, part)),
         ("Display delay", delay),
         ("Filters", filters(settings)),
@@ -64,6 +64,13 @@ def derivation(saved: SavedSession) -> str:
     text += f" minus {reference}" if reference else ", with the reference as recorded"
     text += "; polarity inverted" if settings.invert else "; polarity as recorded"
     return text + (f"; input read as {settings.unit}" if settings.unit else "")
+
+
+def _stimuli(settings: Settings) -> str:
+    text = ", ".join(settings.event) or "every marker, each label a condition"
+    if settings.condition_key != CONDITION_KEY:
+        text += f"; a JSON marker's label is its field “{settings.condition_key}”"
+    return text
 
 
 def _timing(saved: SavedSession, part: SavedSeries | None) -> str:
@@ -124,8 +131,10 @@ def _method(settings: Settings, part: SavedSeries | None) -> str:
         return averages
     order = f", order {settings.order}" if settings.order else ""
     text = f"{averages}; decisions use the conventional one. "
-    text += f"Single trials: {settings.method} (μ = {settings.mu:g}{order})"
-    if part and set(part.methods) - {settings.method}:
+    name = str(settings.method).removeprefix(OWN)
+    about = f"μ = {settings.mu:g}{order}" if name == settings.method else "an estimator of the user's own"
+    text += f"Single trials: {name} ({about})"
+    if part and set(part.methods) - {name}:
         text += "; used: " + ", ".join(f"{name} on {counted(n, 'trial')}" for name, n in part.methods.items())
     return text
 

@@ -14,8 +14,9 @@ WriteRows = Callable[[Iterable[Sequence[Cell]]], None]
 
 # What a spreadsheet would run as a formula. An apostrophe is here so that the guard can be undone.
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
-# A spreadsheet that expects the other separator starts a new cell inside the text.
-_FORMULA_WITHIN = re.compile(r"(?<=[,;])(?=[\s\"]*[=+\-@＝＋－＠'])")
+# A spreadsheet that expects the other separator starts a new cell inside the text. A negative number in a
+# JSON marker's list is no formula there, and the marker should still parse.
+_FORMULA_WITHIN = re.compile(r"(?:(?<=;)|(?<=,)(?! ?-[\d.]+(?:e-?\d+)?[,\]]))(?=[\s\"]*[=+\-@＝＋－＠'])")
 # What it would turn into a date, a time, or a different number.
 _CONVERTED = re.compile(r"\s*(\d+([-/:]\d+)+|0\d+|\d{16,}|\d+\.\d*0|[\d.]+[eE][-+]?\d+)\s*")
 

@@ -72,7 +72,7 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     if any(not channel.detected for item in averages for channel in item.channels):
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not averages:
-        notes.append("No trial was accepted.")
+        notes.append("No condition has an average." if status.accepted else "No trial was accepted.")
     for item in snapshot.decisions:
         if item.verdict == "inconclusive" or (item.block is not None and item.doubts):
             notes.append(decision_in_words(item))

@@ -91,8 +91,9 @@ def test_quality_is_measured():
 
 def test_too_many_conditions():
     engine = Engine(500, ["Oz"])
-    messages = [m for n in range(capacity.MAX_CONDITIONS + 3) for m in engine.push_marker(n, 1.0 + n)]
-    assert reasons(messages) == ["limit"] * 3
+    twice = range(2 * (capacity.MAX_CONDITIONS + 3))
+    messages = [m for n in twice for m in engine.push_marker(n // 2, 1.0 + n)]
+    assert reasons(messages) == ["limit"] * 6
     assert "--event" in warnings(messages)
     assert len(of(engine.finish(), "status")[-1].conditions) == capacity.MAX_CONDITIONS
 
