@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 Dash = Literal["solid", "dashed", "dotted", "dashdot"]
-Shape = Literal["circle", "square", "triangle", "diamond"]
+Shape = Literal["circle", "square", "triangle", "diamond", "plus", "minus", "cross"]
 Range = tuple[float, float]
 
 LEGEND_STYLE = Path(__file__).with_name("legend.css")
@@ -24,6 +24,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES: tuple[Dash, ...] = ("solid", "dashed", "dashdot", "dotted")
 _SHAPES: tuple[Shape, ...] = ("circle", "square", "triangle", "diamond")
 MOST_OVERLAID = len(_COLOURS)
+CLEAR = 0
 
 
 class Style(msgspec.Struct, frozen=True):
@@ -80,24 +81,31 @@ class Dots(msgspec.Struct):
 
 
 class Note(msgspec.Struct):
+    """A `small` one is a name in a corner, and has its top left at the point."""
+
     x: float
     y: float
     text: str
     above: bool = True
+    small: bool = False
 
 
 class Picture(msgspec.Struct):
-    """Rows from the bottom up, one byte a cell: 0 is the scale's first colour and 255 its last."""
+    """Rows from the bottom up, one byte a cell: 0 is the scale's first colour and 255 its last.
+
+    If it `has_gaps`, the cells that are CLEAR have no colour.
+    """
 
     x: Range
     y: Range
     columns: int
     cells: bytes
     scale: tuple[str, ...] = DIVERGING
+    has_gaps: bool = False
 
 
 class Key(msgspec.Struct):
-    """An entry of the legend. `mark` is a dash, a shape, "hollow", "box" or "scale"."""
+    """An entry of the legend. `mark` is a dash, a shape, "hollow", "box", "upright" or "scale"."""
 
     label: str
     colour: str
@@ -105,7 +113,10 @@ class Key(msgspec.Struct):
 
 
 class Chart(msgspec.Struct):
-    """Without a range, the chart has nothing to show and `caption` says why."""
+    """Without a range, the chart has nothing to show and `caption` says why.
+
+    A drawing has no `axes`: with "none" it fills its room, and with "square" it keeps its shape.
+    """
 
     title: str
     x_label: str
@@ -115,6 +126,7 @@ class Chart(msgspec.Struct):
     y_range: Range | None = None
     log_x: bool = False
     log_y: bool = False
+    axes: Literal["both", "none", "square"] = "both"
     boxes: list[Box] = []
     bands: list[Band] = []
     lines: list[Line] = []

@@ -8,7 +8,7 @@ from streamer.results.response import Response
 from streamer.results.series import Series
 from streamer.session.sheet import Row, step_row
 from streamer.session.titles import eye_title, step_title, stimulus_title
-from streamer.session.visit import Progress
+from streamer.session.visit import Progress, Step
 from streamer.views import comparisons
 from streamer.views.charts import hemispheres, waveforms
 from streamer.views.rows import saving, statement
@@ -44,14 +44,21 @@ def _electrode(item: Electrode) -> dict[str, Any]:
     }
 
 
+def step_in_focus(progress: Progress, series: Series, chosen: str | None) -> Step:
+    """The chosen one, else the one that runs, else the last that did."""
+    steps = {step.condition: step for step in progress.exam.steps}
+    recorded = [name for name in series.conditions if name in steps]
+    running = [name for name, step in steps.items() if step.state == "running"]
+    return steps[
+        chosen if chosen in steps else [*steps, *recorded, *running][-1 if recorded or running else 0]
+    ]
+
+
 def parts(progress: Progress, series: Series, chosen: str | None, channel: str | None) -> dict[str, Any]:
-    """The step in focus is the chosen one, else the one that runs, else the last that did."""
     exam, known = progress.exam, {series.number: series}
     findings = series.status.findings if series.status else []
     rows = {step.condition: step_row(step, exam, known, findings) for step in exam.steps}
-    recorded = [name for name in series.conditions if name in rows]
-    running = [step.condition for step in exam.steps if step.state == "running"]
-    name = chosen if chosen in rows else [*rows, *recorded, *running][-1 if recorded or running else 0]
+    name = step_in_focus(progress, series, chosen).condition
     filed, focus = [rows[step.condition] for step in exam.filed()], rows[name]
     titles = visible(progress.subject or ""), visible(exam.protocol), "SIMULATED" if exam.simulated else ""
     found: dict[str, Any] = {

@@ -53,7 +53,7 @@ class Drawn(msgspec.Struct, tag="drawn"):
 
 
 class Choose(view.Choice, tag="choose"):
-    """The reader picked a condition or a channel."""
+    """The reader picked a condition, a channel or the scalp."""
 
 
 class Press(Request, tag="press", kw_only=True):

@@ -6,12 +6,16 @@ import msgspec
 
 from streamer.client.live_state import LiveState
 from streamer.messages import Quality, Status
+from streamer.results.response import Response
 from streamer.results.series import Condition
 from streamer.session.monitor import Monitor
+from streamer.session.titles import step_title
+from streamer.session.visit import Progress
 from streamer.views import comparisons, wording
 from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
 from streamer.views.dashboard import exam
+from streamer.views.electrodes import electrodes_of, placed
 from streamer.views.summary import summarise
 from streamer.visible import visible
 
@@ -40,6 +44,7 @@ class Choice(msgspec.Struct):
 
     condition: str | None = None
     channel: str | None = None
+    scalp: bool = False
     earlier_session: str | None = None
 
 
@@ -64,13 +69,20 @@ def parts(
     channel = choice.channel if choice.channel in series.channels else series.decide_channel
     if channel not in series.channels:
         channel = next(iter(series.channels), None)
+    has_scalp = not series.steady and bool(placed(tuple(series.channels)))
+    on_scalp = has_scalp and choice.scalp
     found: dict[str, Any] = {
         "head": _head(live, now_s, link, choice.earlier_session),
         "alarms": [alarm for each in series.conditions.values() if (alarm := _alarm(each, live))],
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
         "differences": _differences(series.status, focus),
-        "channels": {"names": [(name, visible(name)) for name in series.channels], "chosen": channel},
+        "channels": {
+            "names": [(name, visible(name)) for name in series.channels],
+            "chosen": channel,
+            "has_scalp": has_scalp,
+            "on_scalp": on_scalp,
+        },
     }
     progress = monitor.progress if monitor else None
     traced = monitor and (progress or (monitor.trace.electrodes and not series.conditions))
@@ -81,6 +93,8 @@ def parts(
     }
     if progress:
         found |= {"cards": []} | exam.parts(progress, series, choice.condition, channel)
+    if on_scalp:
+        return found | {"cursors": None} | _scalp(live, focus, progress, choice.condition)
     found |= _course(None if progress else focus, series.channels.index(channel) if channel else 0)
     if "chart0" in found:
         return found
@@ -111,6 +125,28 @@ def _course(condition: Condition | None, index: int) -> dict[str, Chart | None]:
     if condition and condition.trends.latest:
         charts = [*course.trend_charts(condition), course.stack_chart(condition, index)]
     return {f"chart{place}": chart for place, chart in enumerate(charts, 6)}
+
+
+def _scalp(
+    live: LiveState, condition: Condition | None, progress: Progress | None, chosen: str | None
+) -> dict[str, Chart | None]:
+    """Two large charts take the place of all others."""
+    # SciPy is slow to import, and most sessions never come here.
+    from streamer.views.charts import scalp
+
+    title, corrections_ms = visible(condition.name) if condition else "", {}
+    if progress:
+        step = exam.step_in_focus(progress, live.series, chosen)
+        title, corrections_ms = step_title(step, progress.exam), step.corrections_ms
+        condition = live.series.conditions.get(step.condition)
+    head = None
+    if condition and condition.average and (measured := condition.measurement()):
+        electrodes = electrodes_of(condition, live.status.quality if live.status else [])
+        head = scalp.Head(condition.average, electrodes, Response(None, "", measured, corrections_ms))
+    charts = scalp.charts([head], "the session's reference")[0] if head else scalp.empty_charts()
+    for chart in charts:
+        chart.title += f": {title}"
+    return {f"chart{place}": chart for place, chart in enumerate([*charts, *[None] * 7])}
 
 
 def _ago(seconds: float) -> str:

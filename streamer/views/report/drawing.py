@@ -11,10 +11,18 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
-from streamer.views.charts.chart import GREY, INK, Chart
+from streamer.views.charts.chart import CLEAR, GREY, INK, Chart
 
 _POINTS_PER_PIXEL = 0.6
-_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D"}
+_MARKERS = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "diamond": "D",
+    "plus": "+",
+    "minus": "_",
+    "cross": "x",
+}
 _MM_PER_INCH = 25.4
 _STYLE = {
     "font.size": 7.5,
@@ -39,7 +47,8 @@ def data_uri(chart: Chart, width_mm: float, height_mm: float) -> str:
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width_mm / _MM_PER_INCH, height_mm / _MM_PER_INCH))
         left, bottom = (13 if chart.y_label else 8) / width_mm, (9.5 if chart.x_label else 5) / height_mm
-        axes = figure.add_axes((left, bottom, 1 - left - 3 / width_mm, 1 - bottom - 2 / height_mm))
+        frame = (left, bottom, 1 - left - 3 / width_mm, 1 - bottom - 2 / height_mm)
+        axes = figure.add_axes(frame if chart.axes == "both" else (0, 0, 1, 1))
         draw(axes, chart)
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
@@ -50,9 +59,10 @@ def draw(axes: Axes, chart: Chart) -> None:
     """All but its title and legend."""
     if picture := chart.picture:
         cells = np.frombuffer(picture.cells, np.uint8).reshape(-1, picture.columns)
+        shown = np.ma.masked_equal(cells, CLEAR) if picture.has_gaps else cells
         scale = LinearSegmentedColormap.from_list("", picture.scale)
         extent = (*picture.x, *picture.y)
-        axes.imshow(cells, scale, aspect="auto", vmin=0, vmax=255, origin="lower", extent=extent)
+        axes.imshow(shown, scale, aspect="auto", vmin=0, vmax=255, origin="lower", extent=extent)
     for box in chart.boxes:
         axes.fill_between(box.x, *box.y, color=box.colour, alpha=box.alpha, linewidth=0)
     for band in chart.bands:
@@ -74,6 +84,9 @@ def draw(axes: Axes, chart: Chart) -> None:
             markerfacecolor=dots.colour if dots.filled else "white",
         )
     for note in chart.notes:
+        if note.small:
+            axes.text(note.x, note.y, note.text, va="top", size=5.5)
+            continue
         offset, side = ((0, 4), "bottom") if note.above else ((0, -5), "top")
         axes.annotate(
             note.text,
@@ -86,6 +99,9 @@ def draw(axes: Axes, chart: Chart) -> None:
         )
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     axes.set(xlim=chart.x_range, ylim=chart.y_range, xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.axes != "both":
+        axes.set_axis_off()
+        axes.set_aspect("equal" if chart.axes == "square" else "auto")
     for axis, log in ((axes.xaxis, chart.log_x), (axes.yaxis, chart.log_y)):
         axis.labelpad = 2
         if log:

@@ -59,13 +59,17 @@ def grid(rows: list[Row], exam: Exam | None) -> Sheet | None:
     return Sheet(f"{name} by {varied(exam)}" if exam else name, header, table, notes)
 
 
+def row_title(row: Row, exam: Exam | None) -> str:
+    return ", ".join(filter(None, (eye_title(row.eye), stimulus_title(row.stimulus, exam))))
+
+
 def charts(rows: list[Row], exam: Exam | None) -> list[Chart]:
     """In the table's order, on one scale."""
     order = list(dict.fromkeys(row.stimulus for row in rows))
     made = []
     for row in sorted(rows, key=lambda row: order.index(row.stimulus)):
         made.append(chart := waveforms.row_chart(row))
-        chart.title = ", ".join(filter(None, (eye_title(row.eye), stimulus_title(row.stimulus, exam))))
+        chart.title = row_title(row, exam)
     waveforms.share_scale(made)
     return made if any(chart.y_range for chart in made) and len(made) <= _MOST_CHARTS else []
 

@@ -7,15 +7,18 @@ from pathlib import Path
 import jinja2
 
 from streamer.amplifiers.labels import label_key
+from streamer.amplifiers.positions import sites_of
 from streamer.errors import counted, unknown
 from streamer.messages import Finding
 from streamer.results.series import Series
 from streamer.session.saved import SavedSeries, SavedSession
 from streamer.session.titles import eye_title, stimulus_title
 from streamer.session.visit import Exam
+from streamer.settings import AVERAGE
 from streamer.views import steady_tables, wording
-from streamer.views.charts import course, spatial, trends, waveforms
+from streamer.views.charts import course, scalp, spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
+from streamer.views.electrodes import electrodes_of
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
 from streamer.views.rows import history
@@ -27,6 +30,7 @@ _HERE = Path(__file__).parent
 _WIDE_MM, _NARROW_MM, _HEIGHT_MM = 110.0, 68.0, 46.0
 _HALF_MM, _HALF_HEIGHT_MM = 89.0, 34.0
 _QUARTER_MM, _QUARTER_HEIGHT_MM = 44.0, 16.0
+_SCALP_HEIGHT_MM = 80.0
 _MOST_DRAWN_UNASKED = 3
 # More would not fit on the first page, and go among the details.
 _MOST_DIFFERENCES_FIRST = 6
@@ -96,6 +100,7 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
         replicates=[] if lateral else halves(first_page.charts(saved.rows, exam)),
         hemispheres=[_quarters(*each) for each in lateral],
         facts=first_page.facts(saved),
+        scalps=_scalps(saved),
         head=head,
         curves=curves and Drawing(curves, data_uri(curves, _WIDE_MM + _NARROW_MM, 1.3 * _HEIGHT_MM)),
         figures=_figures(part.series, _drawn(part.series, channels), steady) if part else [],
@@ -179,7 +184,10 @@ def _drawn(series: Series, wanted: Sequence[str]) -> list[str]:
     if not wanted:
         few = len(series.channels) <= _MOST_DRAWN_UNASKED
         return list(dict.fromkeys([series.decide_channel, *(series.channels if few else [])]))
+    sites = sites_of(series.channels)
+    posterior = [name for name, site in sites.items() if site.name.startswith(("P", "O", "I", "T5", "T6"))]
     known = {label_key(name): [name] for name in series.channels} | {"all": series.channels}
+    known |= {"posterior": posterior} if posterior else {}
     drawn: list[str] = []
     for name in wanted:
         found = [name] if name in series.channels else known.get(label_key(name))
@@ -217,8 +225,31 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
     return rows
 
 
-def _row(left: Chart, right: Chart) -> list[Drawing]:
+def _scalps(saved: SavedSession) -> list[list[Drawing]]:
+    """For each filed result whose electrodes have places: their averages, and the map."""
+    status = saved.parts[-1].series.status if saved.parts else None
+    heads, titles = [], []
+    for row in saved.rows:
+        if row.condition and row.average and row.response:
+            electrodes = electrodes_of(row.condition, status.quality if status else [])
+            if electrodes.placed:
+                heads.append(scalp.Head(row.average, electrodes, row.response))
+                titles.append(first_page.row_title(row, saved.visit.exam))
+    pairs = scalp.charts(heads, _reference(saved.manifest.settings.reference))
+    for title, pair in zip(titles, pairs, strict=True):
+        for chart in pair:
+            chart.title += f": {title}"
+    return [_row(*pair, _SCALP_HEIGHT_MM) for pair in pairs]
+
+
+def _reference(setting: str | None) -> str:
+    if setting and setting.strip().casefold() == AVERAGE:
+        return "the average of the EEG channels"
+    return visible(setting or "the amplifier's reference")
+
+
+def _row(left: Chart, right: Chart, height_mm: float = _HEIGHT_MM) -> list[Drawing]:
     return [
-        Drawing(chart, data_uri(chart, width_mm, _HEIGHT_MM) if chart.x_range else None)
+        Drawing(chart, data_uri(chart, width_mm, height_mm) if chart.x_range else None)
         for chart, width_mm in ((left, _WIDE_MM), (right, _NARROW_MM))
     ]

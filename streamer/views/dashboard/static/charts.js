@@ -5,13 +5,14 @@ import { element, fromTemplate, setList, setText } from "./dom.js";
 const INK = "#1b2631";
 const FONT = getComputedStyle(document.documentElement).fontFamily;
 const DASHES = { solid: [], dashed: [9, 3], dotted: [2, 3], dashdot: [14, 3, 3, 3] };
+const MARKERS = { plus: "cross", minus: "dash", cross: "x" };
 const DECADES = Array.from({ length: 14 }, (_, at) => 10 ** (at - 4));
 const LAYERS = {
   boxes: ["left", "right", "bottom", "top", "colour", "alpha"],
   stems: ["x", "low", "high", "colour", "width", "alpha"],
   lines: ["x", "y", "colour", "width", "dash", "alpha"],
   dots: ["x", "y", "colour", "fill", "shape", "size"],
-  notes: ["x", "y", "text", "baseline", "offset"],
+  notes: ["x", "y", "text", "baseline", "offset", "align", "size", "style"],
   picture: ["image", "x", "y", "dw", "dh"],
 };
 const field = (name) => ({ field: name });
@@ -20,18 +21,20 @@ const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize
 // A chart's layers as rows, in the order of the columns in LAYERS.
 function rows(chart) {
   const zoom = rem() / 14;
+  const [above, below, bold] = [["bottom", -6], ["top", 7], ["center", `${14 * zoom}px`, "bold"]];
+  const small = ["top", 0, "left", `${11 * zoom}px`, "normal"];
   return {
     boxes: chart.boxes.map((b) => [...b.x, ...b.y, b.colour, b.alpha]),
     stems: chart.stems.flatMap((s) => s.x.map((x, i) => [x, s.low[i], s.high[i], s.colour, s.width * zoom, s.alpha])),
     lines: chart.lines.map((l) => [l.x, l.y, l.colour, l.width * zoom, DASHES[l.dash], l.alpha]),
     dots: chart.dots.flatMap((d) =>
-      d.x.map((x, i) => [x, d.y[i], d.colour, d.filled ? d.colour : "#ffffff", d.shape, d.size * zoom])),
-    notes: chart.notes.map((n) => [n.x, n.y, n.text, n.above ? "bottom" : "top", n.above ? -6 : 7]),
+      d.x.map((x, i) => [x, d.y[i], d.colour, d.filled ? d.colour : "#ffffff", MARKERS[d.shape] ?? d.shape, d.size * zoom])),
+    notes: chart.notes.map((n) => [n.x, n.y, n.text, ...(n.small ? small : [...(n.above ? above : below), ...bold])]),
     picture: chart.picture ? [pictureRow(chart.picture)] : [],
   };
 }
 
-function pictureRow({ x, y, columns, cells, scale }) {
+function pictureRow({ x, y, columns, cells, scale, has_gaps }) {
   const stops = scale.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
   const table = new Uint8ClampedArray(4 * 256).fill(255);
   for (let level = 0; level < 256; level++) {
@@ -40,6 +43,7 @@ function pictureRow({ x, y, columns, cells, scale }) {
     table.set(stops[low].map((value, c) => value + (at - low) * (stops[low + 1][c] - value)), 4 * level);
   }
   const colours = new Uint32Array(table.buffer);
+  if (has_gaps) colours[0] = 0;
   const levels = atob(cells);
   const pixels = new Uint32Array(levels.length);
   for (let i = 0; i < levels.length; i++) pixels[i] = colours[levels.charCodeAt(i)];
@@ -96,6 +100,10 @@ function makeFigure(chart, sources) {
   for (const grid of figure.center) {
     grid.setv({ grid_line_color: "#edf0f3", ticker: [figure.below[0], figure.left[0]][grid.dimension].ticker });
   }
+  if (chart.axes !== "both") {
+    for (const guide of [...figure.below, ...figure.left, ...figure.center]) guide.visible = false;
+    figure.setv({ min_border: 0, min_border_left: 0, min_border_right: 0, min_border_top: 0, outline_line_color: null });
+  }
   const stroke = { line_color: field("colour"), line_width: field("width"), line_alpha: field("alpha") };
   figure.image_rgba({ ...fields("image", "x", "y", "dw", "dh"), source: sources.picture });
   figure.quad({
@@ -118,10 +126,10 @@ function makeFigure(chart, sources) {
     ...fields("x", "y", "text"),
     y_offset: field("offset"),
     text_baseline: field("baseline"),
-    text_align: "center",
+    text_align: field("align"),
     text_font: FONT,
-    text_font_size: `${size}px`,
-    text_font_style: "bold",
+    text_font_size: field("size"),
+    text_font_style: field("style"),
     text_color: INK,
     source: sources.notes,
   });
@@ -167,17 +175,18 @@ export class Panel {
     }
     setList(this.root.querySelector(".legend"), chart.legend, key);
     this.root.classList.toggle("empty", !chart.x_range);
+    this.root.dataset.axes = chart.axes;
     if (!chart.x_range) return;
 
     const data = Object.entries(rows(chart)).map(([layer, items]) => [layer, columns(layer, items), items.length]);
-    const axes = JSON.stringify([chart.x_label, chart.y_label, chart.log_x, chart.log_y, rem()]);
+    const axes = JSON.stringify([chart.x_label, chart.y_label, chart.log_x, chart.log_y, chart.axes, rem()]);
     if (axes !== this.axes) {
       this.axes = axes;
       await this.rebuild(chart, data);
       return;
     }
     const { x_range, y_range } = this.figure;
-    const [start, end] = retitled ? chart.y_range : steadied(y_range, chart.y_range, chart.log_y);
+    const [start, end] = retitled || chart.axes !== "both" ? chart.y_range : steadied(y_range, chart.y_range, chart.log_y);
     x_range.setv({ start: chart.x_range[0], end: chart.x_range[1] });
     y_range.setv({ start, end });
     for (const [layer, values, length] of data) {

@@ -34,7 +34,7 @@ const show = {
   channels: showChannels,
   ...Object.fromEntries(panels.map((panel, at) => [`chart${at}`, (chart) => panel.draw(chart)])),
 };
-const choice = { condition: null, channel: null, ...JSON.parse(sessionStorage.getItem("choice")) };
+const choice = { condition: null, channel: null, scalp: false, ...JSON.parse(sessionStorage.getItem("choice")) };
 // The presses that await their answers, which come in order.
 const unanswered = [];
 let socket = null;
@@ -184,6 +184,8 @@ byId("confirm-reset").onclick = () => {
   press("reset", { session: sessionToReset });
 };
 byId("channel").onchange = () => choose({ channel: byId("channel").value });
+byId("scalp").checked = choice.scalp;
+byId("scalp").onchange = () => choose({ scalp: byId("scalp").checked });
 byId("cards").onclick = (event) => {
   const card = event.target.closest(".card");
   if (card) choose({ condition: card.getAttribute("aria-pressed") === "true" ? null : card.dataset.condition });

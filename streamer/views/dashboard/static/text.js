@@ -72,7 +72,9 @@ export function showDifferences(items) {
   });
 }
 
-export function showChannels({ names, chosen }) {
+export function showChannels({ names, chosen, has_scalp, on_scalp }) {
+  byId("scalp-choice").hidden = !has_scalp;
+  byId("channel").disabled = on_scalp;
   byId("channel-choice").hidden = names.length < 2;
   setList(byId("channel"), names, ([name, text]) => new Option(text, name));
   byId("channel").value = chosen;

@@ -1,0 +1,40 @@
+"""Which of a condition's channels have a place on the head, and which of those can be trusted."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamer.amplifiers.positions import Site, sites_of
+from streamer.messages import Quality
+from streamer.results.series import Condition
+from streamer.views import wording
+
+# Fewer show nothing of the head that their traces do not.
+LEAST_ELECTRODES = 6
+
+
+class Electrodes(NamedTuple):
+    """By their channels' names."""
+
+    placed: dict[str, Site]
+    sound: dict[str, Site]
+    faulty: dict[str, Site]
+
+
+@lru_cache(maxsize=2)
+def placed(channels: tuple[str, ...]) -> dict[str, Site]:
+    """The channels' sites, or none if those are too few to draw."""
+    sites = sites_of(channels)
+    return sites if len(sites) >= LEAST_ELECTRODES else {}
+
+
+def electrodes_of(condition: Condition, quality: Sequence[Quality]) -> Electrodes:
+    """One is faulty if it has a problem now, or counts as zero in the average or the latest trial."""
+    channels = condition.average.channels if condition.average else []
+    sites = placed(tuple(each.name for each in channels))
+    names = {each.name for each in quality if wording.fault(each)}
+    names |= {each.name for each in channels if not any(each.conventional.waveform)}
+    if condition.trial and condition.trial.accepted:
+        names |= {each.name for each in condition.trial.channels if not any(each.raw)}
+    faulty = {name: site for name, site in sites.items() if name in names}
+    return Electrodes(sites, {name: site for name, site in sites.items() if name not in names}, faulty)
