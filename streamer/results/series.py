@@ -80,8 +80,9 @@ class Condition:
 
     @property
     def stimuli(self) -> int:
-        """A subscriber that joined late may know them only from the average."""
-        return max(self.counts.accepted + self.counts.rejected, self.average.k if self.average else 0)
+        """A subscriber that joined late may know them only from the average or the decision."""
+        told = (each.k for each in (self.average, self.decision) if each)
+        return max([self.counts.accepted + self.counts.rejected, *told])
 
     @property
     def title(self) -> str:

@@ -1,6 +1,8 @@
 """An estimator of one's own, and the example that compares the methods."""
 
+import argparse
 import json
+import os
 import runpy
 import sys
 from functools import partial
@@ -9,11 +11,18 @@ import numpy as np
 import pytest
 
 import streamer
+from streamer.cli import exam
 from streamer.cli.main import main
+from streamer.cli.options import given_settings
 from streamer.errors import UserError
 from streamer.exam.protocol import Protocol
+from streamer.exam.resuming import make_resumption
+from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.schema import read_messages
+from tests.support.display import MONITOR
+from tests.support.lab import Amplifier, marker_outlet, serving, unique
 from tests.support.processes import ROOT
+from tests.support.room import Room
 from tests.support.sample_files import mne_raw
 from tests.support.signals import analyse, of, recording, warnings
 
@@ -136,6 +145,33 @@ def test_a_stored_file_that_names_an_entry_point_is_refused(installed, tmp_path)
         with pytest.raises(UserError, match="--method 'halve'"):
             opening()
     assert "lab_methods" not in sys.modules
+
+
+def test_an_examination_is_resumed_with_it_only_if_it_is_named_again(installed, tmp_path, monkeypatch):
+    monkeypatch.setattr("streamer.exam.resuming.find_monitor", lambda _: MONITOR)
+    room = Room(tmp_path / "exam", given={"rig": "room", "method": streamer.Settings(method="halve").method})
+    room.wait(3)
+    room.kill()
+    os.utime(room.folder / "messages.jsonl", (0, 0))
+    exam.add_arguments(parser := argparse.ArgumentParser())
+    for words, expected in (([], "adaptive"), (["--method", "halve"], "own:halve")):
+        sys.modules.pop("lab_methods", None)
+        args = parser.parse_args(["--resume", str(room.folder), "--simulate", *words])
+        engine = RecordedEngine(make_resumption(args, given_settings(args)).given, print, live=False)
+        assert engine.core.streams.settings.method == expected
+        assert ("lab_methods" in sys.modules) == bool(words)
+
+
+def test_the_live_service_runs_it_on_json_markers(tmp_path):
+    name, marker = unique("own"), '{"condition": "grating", "trial": 1}'
+    outlet = marker_outlet(f"{name}-markers")
+    given = {"eeg": name, "markers": f"{name}-markers", "out": str(tmp_path / "s")}
+    with Amplifier(name) as amplifier, serving(method=lambda *trial: trial[1], **given) as watched:
+        watched.until_state("running")
+        outlet.push_sample([marker], amplifier.stimulate())
+        watched.trials(1)
+    (trial,) = of(read_messages(tmp_path / "s"), "trial")
+    assert (trial.condition, trial.marker, trial.method) == ("grating", marker, "<lambda>")
 
 
 def test_a_function_is_stored_as_its_name_alone(tmp_path):

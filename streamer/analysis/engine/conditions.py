@@ -32,7 +32,6 @@ class Conditions:
         if len(self._came_once) > _MOST_REMEMBERED:
             del self._came_once[next(iter(self._came_once))]
         room = max(capacity.MAX_CONDITIONS, capacity.MAX_ONCE_TIMES_CHANNELS // n_channels)
-        # What was a stimulus under one label is one under the next.
         if first is not stimulus or stimulus.is_named or stimulus.name in self._names:
             self.prove(stimulus)
         elif condition not in self.counts and self.once >= room:
@@ -41,9 +40,13 @@ class Conditions:
         return True
 
     def prove(self, stimulus: Stimulus) -> None:
+        """A marker that is a condition under one label is one under every label."""
         self.counts.setdefault(stimulus.condition, Counts())
         self._proved.add(stimulus.condition)
-        self._names.add(stimulus.name)
+        if stimulus.name not in self._names:
+            self._names.add(stimulus.name)
+            earlier = (name for name, first in self._came_once.items() if first.name == stimulus.name)
+            self._proved.update(name for name in earlier if name in self.counts)
 
     @property
     def once(self) -> int:
