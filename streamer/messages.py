@@ -369,6 +369,7 @@ class Status(Envelope, kw_only=True, tag="status"):
     eeg: str | None = None
     markers: str | None = None
     device: str | None = None
+    reference: str | None = None
     rate_hz: float | None = None
     measured_rate_hz: float | None = None
     quality: list[Quality] = []

@@ -1,6 +1,7 @@
 """The results of one series (from the start, or a reset, to the next), built up from its messages."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field
 
@@ -55,6 +56,8 @@ class Condition:
     average: Average | None = None
     decision: Decision | None = None
     image: TrialImage | None = None
+    # By channel: in how many of the trials in `image` it had a problem, or counted as zero.
+    faulty_trials: Counter[str] = field(default_factory=Counter)
     # Seconds into the series; and by channel: latency, its interval, and 1 if a detection backs it.
     latencies: Thinned[tuple[float, Floats]] = field(default_factory=Thinned)
     rho: RhoTrack = field(default_factory=RhoTrack)
@@ -230,7 +233,10 @@ class Series:
         raw_uv = np.array([channel.raw for channel in trial.channels], dtype=np.float64)
         if condition.image is None or condition.image.shape != raw_uv.shape:
             condition.image, condition.waves = TrialImage(*raw_uv.shape), RecentMeans()
+            condition.faulty_trials.clear()
         condition.image.add(raw_uv)
+        faulty = {each.name for each in self.status.quality if each.problems} if self.status else set()
+        condition.faulty_trials.update(faulty | {each.name for each in trial.channels if not any(each.raw)})
         condition.waves.add(condition.counts.accepted, raw_uv)
         if trial.onset is not None and self._first_onset_s is not None:
             condition.latencies.add(

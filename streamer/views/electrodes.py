@@ -11,6 +11,7 @@ from streamer.views import wording
 
 # Fewer show nothing of the head that their traces do not.
 LEAST_ELECTRODES = 6
+_MOST_FAULTY_SHARE = 0.1
 
 
 class Electrodes(NamedTuple):
@@ -28,13 +29,13 @@ def placed(channels: tuple[str, ...]) -> dict[str, Site]:
     return sites if len(sites) >= LEAST_ELECTRODES else {}
 
 
-def electrodes_of(condition: Condition, quality: Sequence[Quality]) -> Electrodes:
-    """One is faulty if it has a problem now, or counts as zero in the average or the latest trial."""
+def electrodes_of(condition: Condition, quality: Sequence[Quality] = ()) -> Electrodes:
+    """One is faulty if it has a problem in `quality`, or had one or counted as zero in too many trials."""
     channels = condition.average.channels if condition.average else []
     sites = placed(tuple(each.name for each in channels))
     names = {each.name for each in quality if wording.fault(each)}
     names |= {each.name for each in channels if not any(each.conventional.waveform)}
-    if condition.trial and condition.trial.accepted:
-        names |= {each.name for each in condition.trial.channels if not any(each.raw)}
+    most = _MOST_FAULTY_SHARE * condition.image.count if condition.image else 0
+    names |= {name for name, trials in condition.faulty_trials.items() if trials > most}
     faulty = {name: site for name, site in sites.items() if name in names}
     return Electrodes(sites, {name: site for name, site in sites.items() if name not in names}, faulty)

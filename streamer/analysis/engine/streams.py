@@ -224,7 +224,8 @@ class EngineStreams:
                 )
         self.profile = profile
         self.eeg = self.sampled["eeg"] = eeg
-        status.describe(eeg=stream.name, device=profile.name if profile else None, rate_hz=eeg.rate_hz)
+        device = profile.name if profile else None
+        status.describe(eeg=stream.name, device=device, reference=settings.reference, rate_hz=eeg.rate_hz)
         self._put_in_effect(settings, found, eeg)
         status.warn("unit", eeg.screening.unit_warning(stream.name, []))
 

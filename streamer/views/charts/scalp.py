@@ -17,6 +17,7 @@ from streamer.errors import counted
 from streamer.inputs import Floats
 from streamer.messages import Average, Peak
 from streamer.results.response import Response
+from streamer.settings import AVERAGE
 from streamer.views import wording
 from streamer.views.charts.chart import (
     CLEAR,
@@ -76,8 +77,9 @@ class Head(NamedTuple):
         }
 
 
-def charts(heads: Sequence[Head], reference: str) -> list[tuple[Chart, Chart]]:
+def charts(heads: Sequence[Head], reference: str | None) -> list[tuple[Chart, Chart]]:
     """The averages and the map of each. All share their scales, or noise would look like a response."""
+    reference = _reference_in_words(reference)
     waves = [head.sound_waves() for head in heads]
     at_peaks = [
         {site: head.response.measured.at(wave, peak.latency_ms) for site, wave in own.items()}
@@ -101,6 +103,12 @@ def flattened(sites: Sequence[Site]) -> Floats:
     """Seen from above with the nose up. Distances from Cz are those along the scalp."""
     x, y, z = np.array([site[1:] for site in sites]).reshape(-1, 3).T
     return np.column_stack([x, y]) / (np.sinc(np.arccos(z) / np.pi) * np.pi / 2)[:, None]
+
+
+def _reference_in_words(setting: str | None) -> str:
+    if setting and setting.strip().casefold() == AVERAGE:
+        return "the average of the EEG channels"
+    return visible(setting or "the amplifier's reference")
 
 
 def _when(head: Head, peak: Peak) -> str:

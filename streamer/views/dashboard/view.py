@@ -139,11 +139,11 @@ def _scalp(
         step = exam.step_in_focus(progress, live.series, chosen)
         title, corrections_ms = step_title(step, progress.exam), step.corrections_ms
         condition = live.series.conditions.get(step.condition)
-    head = None
-    if condition and condition.average and (measured := condition.measurement()):
-        electrodes = electrodes_of(condition, live.status.quality if live.status else [])
+    head, status = None, live.status
+    if status and condition and condition.average and (measured := condition.measurement()):
+        electrodes = electrodes_of(condition, status.quality)
         head = scalp.Head(condition.average, electrodes, Response(None, "", measured, corrections_ms))
-    charts = scalp.charts([head], "the session's reference")[0] if head else scalp.empty_charts()
+    charts = scalp.charts([head], status.reference)[0] if head and status else scalp.empty_charts()
     for chart in charts:
         chart.title += f": {title}"
     return {f"chart{place}": chart for place, chart in enumerate([*charts, *[None] * 7])}

@@ -14,7 +14,6 @@ from streamer.results.series import Series
 from streamer.session.saved import SavedSeries, SavedSession
 from streamer.session.titles import eye_title, stimulus_title
 from streamer.session.visit import Exam
-from streamer.settings import AVERAGE
 from streamer.views import steady_tables, wording
 from streamer.views.charts import course, scalp, spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
@@ -227,25 +226,18 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
 
 def _scalps(saved: SavedSession) -> list[list[Drawing]]:
     """For each filed result whose electrodes have places: their averages, and the map."""
-    status = saved.parts[-1].series.status if saved.parts else None
     heads, titles = [], []
     for row in saved.rows:
         if row.condition and row.average and row.response:
-            electrodes = electrodes_of(row.condition, status.quality if status else [])
+            electrodes = electrodes_of(row.condition)
             if electrodes.placed:
                 heads.append(scalp.Head(row.average, electrodes, row.response))
                 titles.append(first_page.row_title(row, saved.visit.exam))
-    pairs = scalp.charts(heads, _reference(saved.manifest.settings.reference))
+    pairs = scalp.charts(heads, saved.manifest.settings.reference)
     for title, pair in zip(titles, pairs, strict=True):
         for chart in pair:
             chart.title += f": {title}"
     return [_row(*pair, _SCALP_HEIGHT_MM) for pair in pairs]
-
-
-def _reference(setting: str | None) -> str:
-    if setting and setting.strip().casefold() == AVERAGE:
-        return "the average of the EEG channels"
-    return visible(setting or "the amplifier's reference")
 
 
 def _row(left: Chart, right: Chart, height_mm: float = _HEIGHT_MM) -> list[Drawing]:

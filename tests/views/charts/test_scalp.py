@@ -16,6 +16,7 @@ from streamer.views.charts.chart import CLEAR
 from streamer.views.charts.scalp import flattened
 from streamer.views.dashboard import view
 from streamer.views.report.writer import write_report
+from tests.support.heads import Head
 from tests.support.reports import Page
 from tests.support.results import numbered, session_folder, trial
 from tests.support.scalps import LOPSIDED_UV, TEN_TWENTY, over_the_scalp
@@ -23,7 +24,7 @@ from tests.support.scalps import LOPSIDED_UV, TEN_TWENTY, over_the_scalp
 
 def parts_after(*messages, scalp=True):
     live = LiveState()
-    for message in numbered(*messages):
+    for message in numbered(Status(state="running", reference="FCz"), *messages):
         live.series.add(message)
         live.status = live.series.status
     return view.parts(live, view.Choice(scalp=scalp), 0.0, view.Contact("here"))
@@ -55,7 +56,7 @@ def test_the_map_has_each_electrodes_value_with_the_nose_up_and_left_on_the_left
     assert {name: read_uv(chart, name) for name in TEN_TWENTY} == pytest.approx(LOPSIDED_UV, abs=0.4)
     assert [x > 0 and y > 0 for x, y in marked(chart, "minus")] == [True, True]
     assert len(marked(chart, "plus")) == len(TEN_TWENTY) - 2
-    assert chart.caption.startswith("At 100.0 ms (P100 on Oz), against")
+    assert chart.caption == "At 100.0 ms (P100 on Oz), against FCz"
 
 
 def test_the_ten_twenty_system_leaves_no_gap():
@@ -155,6 +156,23 @@ def test_the_report_maps_each_detected_result_on_one_scale(tmp_path):
     assert sum(alt.startswith("All electrodes") for alt in images) == 3
     assert page.text.count("−8 to +8 µV") == 2
     assert [name for name in TEN_TWENTY if f"weak on {name}" in page.text] == TEN_TWENTY[:8]
+
+
+def test_an_electrode_that_was_dead_for_a_while_stays_off_the_map():
+    head = Head(["Oz", "O1", "O2", "P3", "Pz", "P4", "Cz", "Fz"])
+    head.values["P3"][: len(head.times_s) // 2] = 0.0
+    messages = head.analyse(channel=["all"], reference="Fz")
+    assert not any(each.problems for each in messages[-1].quality)
+    chart = map_after(*messages)
+    assert [x < 0 for x, _ in marked(chart, "cross")] == [True]
+    assert chart.caption.endswith("against Fz")
+
+
+def test_taking_the_cap_off_after_the_last_trial_costs_the_report_no_map(tmp_path):
+    off = Status(state="stopped", quality=[Quality(name, 0, 0, True, False, ["flat"]) for name in TEN_TWENTY])
+    write_report(session_folder(tmp_path, trial(names=TEN_TWENTY), over_the_scalp(LOPSIDED_UV), off))
+    text = Page(tmp_path).text
+    assert "−8 to +8 µV" in text and "faulty, left out" not in text
 
 
 def test_a_report_of_one_channel_has_no_scalp(tmp_path):
