@@ -302,6 +302,8 @@ class Trial(Envelope, kw_only=True, tag="trial"):
     channels: list[TrialChannel]
     relative_amplitude: float | None = None
     relative_interval: Interval | None = None
+    shift_ms: float | None = None
+    shift_interval_ms: Interval | None = None
 
 
 class Average(Envelope, kw_only=True, tag="average"):

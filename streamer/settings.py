@@ -226,7 +226,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
     min_trials: Annotated[int, _doc("Stopping", "N", "accepted trials before any decision")] = 16
     max_trials: Annotated[int, _doc("Stopping", "N", "accepted trials at which a decision is forced")] = 200
     decide_channel: Annotated[
-        str | None, _doc("Stopping", "C", "analysed channel that decides (default: the first)")
+        str | None,
+        _doc("Stopping", "C", "analysed channel that decides (default: the first, or Oz in a group)"),
     ] = None
     latency_limits: Annotated[
         Span | None, _doc("Stopping", "LO HI", "your lab's reference limits for P100, in ms")

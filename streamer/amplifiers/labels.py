@@ -11,6 +11,8 @@ _EDF_TYPE = re.compile(r"^(?:eeg|pol)[\s_:.-]+(?=\S)")
 _EDF_REFERENCE = re.compile(r"(?<=\S)\s*[-_:]\s*(?:ref|le|re|ar|av|avg|car|cms)$")
 _EAR_REFERENCE = re.compile(r"(?<=\S)\s*[-:]\s*(?:[am][12]|a1a2|m1m2)$")
 _BRACKETED = re.compile(r"^(.*\S)\s*[(\[]([^()\[\]]*)[)\]]$")
+# T5 and T6 are the old names of P7 and P8.
+_POSTERIOR = re.compile(r"(?:p|ppo|po|poo|o|oi|i)(?:z|\d+h?)|t[56]")
 _FILLER = re.compile(r"[\s._]+")
 
 _PREFIX_UV = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "mu": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
@@ -42,6 +44,17 @@ def label_key(label: str) -> str:
     """What is left of a label without case, spacing and decoration: `EEG Oz-Ref` and `Oz..` give `oz`."""
     plain = unicodedata.normalize("NFKC", split_unit(label)[0]).casefold().strip(" \t.\0")
     return _FILLER.sub("", _EDF_REFERENCE.sub("", _EDF_TYPE.sub("", plain))) or plain
+
+
+def is_group(entry: str) -> bool:
+    """Whether an entry of --channel stands for as many electrodes as there are of a kind."""
+    return entry.strip().casefold() in ("all", "posterior")
+
+
+def how_posterior(label: str) -> int:
+    """2 for an occipital electrode, 1 for a parietal one, and 0 for any other."""
+    key = _without_ear_reference(label)
+    return 1 + ("o" in key) if _POSTERIOR.fullmatch(key) else 0
 
 
 def find_channel(labels: Sequence[str], wanted: str) -> int:

@@ -12,7 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streamer.amplifiers import flags
-from streamer.amplifiers.labels import find_channel, is_trigger, label_key, microvolts_per_unit
+from streamer.amplifiers.labels import find_channel, is_group, is_trigger, label_key, microvolts_per_unit
 from streamer.errors import UserError, unknown
 from streamer.inputs import Channel, Stream
 from streamer.loose_values import matched
@@ -148,7 +148,9 @@ def _without_absent_channels(profile: Profile, stream: Stream) -> Profile:
     settings = dict(profile.settings)
     for name, wanted in (("channel", settings.get("channel", ())), ("counter", [settings.get("counter")])):
         try:
-            for part in (part for entry in wanted if entry not in (None, "all") for part in entry.split("+")):
+            for part in (
+                part for entry in wanted if entry and not is_group(entry) for part in entry.split("+")
+            ):
                 find_channel(labels, part)
         except UserError:
             del settings[name]

@@ -4,6 +4,7 @@ import argparse
 
 from streamer.cli.options import add_settings, given_settings
 from streamer.errors import require_range
+from streamer.messages import COMBINED
 from streamer.settings import build_settings, setting_names
 
 # The simulated lab's limits, and the smallest response that it cares to find.
@@ -41,7 +42,11 @@ def main(args: argparse.Namespace) -> int:
     if given.get("frequency"):
         given.setdefault("max_trials", max(_STEADY_TRIALS, given.get("min_trials", 0)))
     else:
-        goal = "precision" if "precision_ms" in given or given.get("combine") else "standing"
+        goal = (
+            "precision"
+            if "precision_ms" in given or str(given.get("decide_channel")).casefold() == COMBINED
+            else "standing"
+        )
         given = {"goal": goal, "latency_limits": _LIMITS_MS, "smallest_uv": _SMALLEST_UV} | given
     given |= {"local": True, "no_record": given.get("no_record") or not given.get("out")}
     settings = build_settings(given)

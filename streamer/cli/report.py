@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         action="append",
         default=[],
-        help="draw this channel, or all; may be repeated",
+        help="draw this channel, all or posterior; may be repeated",
     )
     add("--waveforms", action="store_true", help="also export every trial's samples")
     add("--decimal-comma", action="store_true", help="write 1,5 and separate cells with semicolons")

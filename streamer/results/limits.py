@@ -131,6 +131,8 @@ class Limits(msgspec.Struct, kw_only=True):
 
     def obstacle(self, channel: str | None) -> str | None:
         """Why the file's latency limits do not apply on this channel. None stands for one not yet known."""
+        if channel == COMBINED and self.entries:
+            return "a combined channel has its peak at another time"
         if self.unfit or not (self.channel and channel) or label_key(self.channel) == label_key(channel):
             return self.unfit
         return f"their channel is {self.channel}, and this session's is {channel}"
@@ -219,8 +221,6 @@ def limits_for(
         limits.unfit = f"it has none for age {settings.age:g}"
     elif not limits.entries:
         limits.unfit = f"it has none for a {settings.sex} subject of this age"
-    elif settings.combine:
-        limits.unfit = "a combined channel has its peak at another time"
     else:
         limits.unfit = _timed_otherwise(setup, norms) or _recorded_otherwise(setup, norms)
     return limits

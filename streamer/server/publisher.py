@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import zmq
 
+from streamer.amplifiers.labels import is_group
 from streamer.server.binding import Sockets
 
 # What one stalled subscriber may pin. ZeroMQ counts messages, which grow with the channels analysed.
@@ -25,7 +26,7 @@ class Publisher:
     """
 
     def __init__(self, sockets: Sockets, endpoint: str, channels: Sequence[str] = ()) -> None:
-        everything = any(name.strip().casefold() == "all" for name in channels)
+        everything = any(map(is_group, channels))
         queued = 0 if everything else _QUEUED_TIMES_CHANNELS // max(len(channels), 1)
         options: dict[int, int] = {
             zmq.SNDHWM: min(max(queued, _FEWEST_QUEUED), _MOST_QUEUED),

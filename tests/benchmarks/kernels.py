@@ -82,7 +82,7 @@ def per_channel(grid):
     print(f"\n{grid.n_post} samples, default settings, µs a channel\n")
     print("| method | estimate, 1 channel | estimate, 64 | learn, 1 channel | learn, 64 |")
     print("|---|---|---|---|---|")
-    for method in ["adaptive", *RIVALS, "eigenfilter", "none"]:
+    for method in [*RIVALS, "eigenfilter", "none"]:
         one, many = trained(method, grid, None, 1), trained(method, grid, None, 64)
         times = best_times_us(one[0], many[0], one[1], many[1]) / [1, 64, 1, 64]
         print(f"| {method} | " + " | ".join(f"{value:.1f}" for value in times) + " |", flush=True)

@@ -1,6 +1,7 @@
 """What docs/subscribers.md promises: the examples run, and the schema fits real messages."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from streamer import messages
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
 from tests.support.lab import serving
-from tests.support.processes import Child, start, unique
+from tests.support.processes import LOOPBACK, Child, start, unique, wait_for
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SCHEMA = json.loads((DOCS / "messages.schema.json").read_text(encoding="utf-8"))
@@ -53,6 +54,22 @@ def test_an_example_follows_the_service_to_its_decision(example):
 def test_the_page_shows_the_code_that_is_tested(example):
     code = (DOCS / "examples" / example).read_text(encoding="utf-8")
     assert code in (DOCS / "subscribers.md").read_text(encoding="utf-8")
+
+
+def test_the_staircase_goes_down_while_the_response_stays():
+    name, example = unique("example"), DOCS / "examples" / "steer.py"
+    assert example.read_text(encoding="utf-8") in (DOCS / "rigs.md").read_text(encoding="utf-8")
+    subject = "--respond-to", f"{name}-rig", "--rate=250", "--amplitude-uv=40", "--blinks-per-minute=0"
+    with (
+        serving(eeg=name, markers=f"{name}-rig", baseline_trials=8) as watched,
+        start("simulate", "--local", "--name", name, *subject),
+    ):
+        wait_for(lambda: any(each.type == "status" and each.quality for each in watched.messages))
+        words = sys.executable, example, watched.service.publish_endpoint, f"{name}-rig", "12", "26"
+        with Child(words, env=os.environ | {"LSLAPICFG": str(LOOPBACK)}) as child:
+            contrasts = [float(line.split()[1].rstrip(":")) for line in child.finish().stdout.splitlines()]
+    assert contrasts[0] == 1 and contrasts[-1] < 0.7
+    assert {each.condition for each in watched.messages if each.type == "trial"} == {"grating"}
 
 
 @pytest.fixture

@@ -166,7 +166,8 @@ def test_the_validator_finds_no_error(study):
 
 def test_a_format_1_sidecar_opens(tmp_path):
     path = tmp_path / "sub-1_task-vep_eeg.vhdr"
-    mne_raw().export(path, verbose="error")
+    # Its three trials are against Cz, whose noise would move their peak.
+    mne_raw().apply_function(lambda cz: cz / 30, "Cz").export(path, verbose="error")
     for name in ("eeg.json", "events.tsv"):
         shutil.copy(Path(__file__).with_name("export-1") / name, tmp_path / f"sub-1_task-vep_{name}")
     (average,) = of(streamer.analyze(path).messages, "average")[-1:]

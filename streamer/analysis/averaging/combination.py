@@ -1,4 +1,4 @@
-"""`--combine`: the mixture of the analysed channels in which the response stands out most from the noise.
+"""`--combine` in steady state: the mixture of the channels in which the response stands out most.
 
 A trial is mixed with weights that come from earlier trials alone, so the mixture's average, its ρ and its
 noise are judged on data that had no part in choosing them. The weights are the first generalised
@@ -6,27 +6,22 @@ eigenvector of the averages' scatter and the noise's covariance.
 """
 
 import math
-from collections import defaultdict
 from dataclasses import fields, replace
 from statistics import median_low
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from streamer.amplifiers.labels import how_posterior
 from streamer.analysis.averaging.moments import Moments
 from streamer.analysis.rounding import figure
 from streamer.analysis.signal.derivation import Derivation
-from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.filters import cosine_basis
+from streamer.analysis.signal.windows import SteadyEpoch
 from streamer.inputs import Floats
 from streamer.messages import AverageChannel
 
-AnyEpoch = TypeVar("AnyEpoch", bound=Epoch)
-
-# The first channel that is fit for it sets the scale. Among `all`, these come first.
-_PREFERRED = ("oz", "o1+o2", "o1", "o2", "poz")
+# The first channel that is fit for it sets the scale: the usual deciding one, and then the posterior ones.
 # Fit means: a swing of at most this many times the median channel's; once there are weights, at least this
 # share of the best channel's signal-to-noise ratio.
 _MOST_SWING, _LEAST_SHARE = 5.0, 0.1
@@ -36,8 +31,8 @@ _OBSERVATIONS_A_CHANNEL, _LEAST_TRUST, _LEAST_SCALE_SNR = 3, 0.6, 4.0
 _RIDGE = 1e-5
 # Beyond this many channels the weights are renewed less often than every trial.
 _CHEAP_CHANNELS = 32
-# A transient response is learned from this long before `--peak-window` to its end, up to this frequency.
-_BEFORE_PEAK_MS, _HIGHEST_HZ, _MOST_WAVES = 20.0, 30.0, 16
+# A mixture must promise to stay under this share of the noise's power in the channel that sets the scale.
+_MOST_NOISE = 0.9
 
 
 class Combination:
@@ -47,13 +42,9 @@ class Combination:
     choice of channel. `scale_error` is the relative standard error of the scale.
     """
 
-    # The share of that channel's noise power which a mixture must promise to stay under.
-    _MOST_NOISE = 0.9
-
     def __init__(self, derivation: Derivation) -> None:
         self._names = names = derivation.names
-        preferred = _PREFERRED if derivation.all_first else ()
-        ranks = [(*preferred, name).index(name) for name in map(str.casefold, names)]
+        ranks = [(i != derivation.deciding) * (3 - how_posterior(name)) for i, name in enumerate(names)]
         self._order = np.argsort(ranks, kind="stable")
         self._forget()
         self._used = np.zeros(len(names)), 0
@@ -61,7 +52,7 @@ class Combination:
         self._signal = self._noise = np.zeros(())
         self._averages = self._trials = 0
 
-    def join(self, epoch: AnyEpoch) -> AnyEpoch:
+    def join(self, epoch: SteadyEpoch) -> SteadyEpoch:
         """The trial with the mixture as a further channel."""
         swings = np.ptp(epoch.filtered, axis=1)
         # Weights that lean on an electrode which has since died would leave its partners' noise uncancelled.
@@ -125,7 +116,7 @@ class Combination:
         shares[live] = pattern[live] ** 2 / np.diag(noise)
         scale = self._first(shares >= _LEAST_SHARE * shares.max())
         noise_share, scale_snr = shares[scale] * (optimism / trust) ** 2, shares[scale] * strength
-        if noise_share < self._MOST_NOISE and scale_snr >= _LEAST_SCALE_SNR:
+        if noise_share < _MOST_NOISE and scale_snr >= _LEAST_SCALE_SNR:
             self._learned, self.scale_error = (
                 (self.direction * pattern[scale] / trust, scale),
                 scale_snr**-0.5,
@@ -149,24 +140,3 @@ def _spike(eigenvalue: float, rows: int, columns: int) -> tuple[float, float]:
         return 0.0, 0.0
     power = half + math.sqrt(half**2 - rows * columns)
     return power, (power**2 - rows * columns) / (power * (power + rows))
-
-
-class TransientCombination(Combination):
-    """Learns from the slow waves around P100. All conditions share the weights, so they can be compared."""
-
-    # Waves of several sources mix less well than promised: at 1, tests.benchmarks.steady loses up to 0.5 dB.
-    _MOST_NOISE = 0.6
-
-    def __init__(self, derivation: Derivation, grid: Grid, window_ms: tuple[float, float]) -> None:
-        super().__init__(derivation)
-        low_ms, high_ms = window_ms[0] - _BEFORE_PEAK_MS, window_ms[1]
-        self._inside = np.flatnonzero(
-            (grid.times_ms >= max(low_ms, 0)) & (grid.times_ms <= high_ms + grid.dt_ms)
-        )
-        rows, frequencies_hz = cosine_basis(len(self._inside), grid.rate_hz)
-        self._basis = rows[1 : np.clip(np.sum(frequencies_hz <= _HIGHEST_HZ), 2, _MOST_WAVES)].T
-        self._by_condition: dict[str, Moments] = defaultdict(Moments)
-
-    def learn_trial(self, condition: str, epoch: Epoch) -> None:
-        """Take in a trial that has been joined."""
-        self.learn(self._by_condition[condition], epoch.filtered[:-1, self._inside] @ self._basis)

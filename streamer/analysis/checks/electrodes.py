@@ -15,8 +15,10 @@ Spectra = NDArray[np.complex128]
 
 # Rules of thumb. Noise of this RMS swings by the default --reject-uv, and such mains means a poor contact.
 _NOISY_UV, _MAINS_UV = 30.0, 100.0
-# No scalp is this quiet, even beside the reference. A loose lead may be noisier, with all its mains.
+# No scalp is this quiet. A loose lead may be noisier, with all its mains.
 _QUIET_UV, _MAINS_OVER_QUIET = 1.0, 200.0
+# The reference's neighbours may have half of that, but then this share of the usual electrode's.
+_NEIGHBOUR_SHARE = 0.12
 # A channel spans more of the head. Two electrodes that differ by less, and by this share, are one.
 _SILENT_UV, _BRIDGED_SHARE = 1.5, 0.1
 # An amplifier far from zero that does not move sits at its rail.
@@ -64,10 +66,9 @@ class Survey:
         channel = self._weights @ spectra
         self.power = np.abs(channel) ** 2 * self._share
         self.is_silent = bool(_is_quiet(self._levels(channel[None]), _SILENT_UV)[0])
-        is_quiet, is_bridged = (
-            _is_quiet(recorded, _QUIET_UV),
-            _bridged(spectra[:, _BAND] * self._share**0.5, alive),
-        )
+        usual_uv = np.sort(recorded[0]).item(len(alive) // 2)
+        is_quiet = _is_quiet(recorded, min(max(_NEIGHBOUR_SHARE * usual_uv, _QUIET_UV / 2), _QUIET_UV))
+        is_bridged = _bridged(spectra[:, _BAND] * self._share**0.5, alive)
         in_channel = self._weights != 0
         if self.is_silent and alive[in_channel].all() and not is_quiet[in_channel].any():
             if in_channel.sum() > 1:

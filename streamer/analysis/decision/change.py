@@ -4,10 +4,9 @@ Each sum adds how far a trial lies beyond a line, in deviations, and never falls
 over 1, so that a burst of artefacts raises no alarm. docs/monitoring.md has the method.
 """
 
-import math
 from dataclasses import dataclass
 
-from streamer.analysis.decision.baseline import Baseline
+from streamer.analysis.decision.baseline import LOOKS, Baseline
 from streamer.inputs import Floats
 
 # Real responses wander, so Gaussian theory cannot set these. tests.benchmarks.changes does.
@@ -19,8 +18,6 @@ _LEAST_FALL, _WANDER, _ERRORS = 0.3, 0.1, 2.4
 _RISE, _SHIFT = 1.7, 1.25
 # The way back counts from this share of the change, and at the least from this near to the baseline.
 _BACK_SHARE, _BACK_NEAR = 0.35, 0.2
-# The noise is followed over a few trials. It scatters, so it counts only beyond a margin.
-_NOISE_TRIALS, _NOISE_MARGIN, _MOST_POWER = 8, 1.25, 25.0
 
 
 @dataclass(slots=True)
@@ -40,9 +37,6 @@ class Detector:
     def __init__(self, baseline: Baseline, alarm: str) -> None:
         self.baseline, self._threshold = baseline, THRESHOLDS[alarm]
         self.is_changed = False
-        # The noise's amplitude, relative to the baseline's.
-        self.loudness = self._power = 1.0
-        self._sines: Floats | None = None
         self._sums = self._for_change()
 
     @property
@@ -50,21 +44,15 @@ class Detector:
         """Whether nothing points to a change."""
         return not self.is_changed and all(each.total < self._threshold / 3 for each in self._sums)
 
-    def add(self, trial: Floats) -> int:
-        """Gives 0 or, if the response has now changed or come back, how many trials ago it began to."""
-        baseline, reduced = self.baseline, self.baseline.filters @ trial
-        looks, sines = reduced[:3].tolist(), reduced[3:]
-        # Two trials in a row have the same response, so their difference is noise.
-        if self._sines is not None:
-            step = sines - self._sines
-            power = min(float(step @ step) / (2 * baseline.noise_power), _MOST_POWER)
-            self._power += (power - self._power) / _NOISE_TRIALS
-        self._sines, self.loudness = sines, max(math.sqrt(self._power) / _NOISE_MARGIN, 1.0)
+    def add(self, curve: Floats, loudness: float) -> int:
+        """Gives 0 or, if the response has now changed or come back, how many trials ago it began to.
+
+        `loudness` is the noise's amplitude, relative to the baseline's.
+        """
+        baseline, looks = self.baseline, (LOOKS @ curve).tolist()
         for each in self._sums:
-            beyond = (
-                each.sign * (looks[each.look] - each.line) / (self.loudness * baseline.scatters[each.look])
-            )
-            each.total = max(each.total + min(max(beyond, -1.0), 1.0) / self.loudness, 0.0)
+            beyond = each.sign * (looks[each.look] - each.line) / (loudness * baseline.scatters[each.look])
+            each.total = max(each.total + min(max(beyond, -1.0), 1.0) / loudness, 0.0)
             each.trials = each.trials + 1 if each.total else 0
         highest = max(self._sums, key=lambda each: each.total)
         if highest.total < self._threshold * (_RETURN_SHARE if self.is_changed else 1):
@@ -73,11 +61,18 @@ class Detector:
         self._sums = [_Sum(highest.look, -highest.sign, 0.0)] if self.is_changed else self._for_change()
         return highest.trials
 
+    def sharpen(self, baseline: Baseline) -> None:
+        """Go on with the same trials, as a better model sees them."""
+        self.baseline, before = baseline, self._sums
+        self._sums = self._for_change()
+        for each, old in zip(self._sums, before, strict=True):
+            each.total, each.trials = old.total, old.trials
+
     def expect_return(self, mean: Floats) -> None:
-        """From the mean of the trials since the change."""
+        """From the mean curve of the trials since the change."""
         (back,) = self._sums
         level = self.baseline.levels[back.look]
-        change = back.sign * (level - float(self.baseline.filters[back.look] @ mean))
+        change = back.sign * (level - float(LOOKS[back.look] @ mean))
         back.line = level - back.sign * max(_BACK_SHARE * change, _BACK_NEAR)
 
     def _for_change(self) -> list[_Sum]:

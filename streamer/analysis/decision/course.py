@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.analysis.decision.baseline import FEWEST_TRIALS, Baseline, Match, reduction
+from streamer.analysis.decision.baseline import FEWEST_TRIALS, Baseline, Match
 from streamer.analysis.decision.change import Detector
-from streamer.analysis.signal.epochs import Grid
+from streamer.analysis.estimation.cosines import SHIFTS_MS
+from streamer.analysis.estimation.learner import Learner
 from streamer.inputs import Floats
 from streamer.messages import Interval, Parts, Trend
-from streamer.settings import Settings, main_peak
+from streamer.settings import Settings
 
 _KEPT_TRIALS = 256
 # A baseline that shows no response is lengthened, up to this many trials or twice its own.
@@ -33,17 +34,18 @@ class ChangePoint(NamedTuple):
 class Course:
     """Of the deciding channel. Its memory does not grow. `latest` is the match of the latest trials."""
 
-    def __init__(self, settings: Settings, grid: Grid) -> None:
+    def __init__(self, settings: Settings, learner: Learner) -> None:
         self.k = 0
         self.detector: Detector | None = None
         self.latest: Match | None = None
         self.trend: Trend | None = None
-        self._settings, self._grid = settings, grid
+        self._settings, self._learner = settings, learner
         kept = max(_KEPT_TRIALS, 2 * settings.baseline_trials)
-        self._trials: deque[Floats] = deque(maxlen=kept)
+        self._curves: deque[Floats] = deque(maxlen=kept)
         self._times_s: deque[float] = deque(maxlen=kept)
-        self._reducing: Floats | None = None
         self._earlier: Baseline | None = None
+        # The present baseline's size, where the first one's is 1.
+        self._strength = 1.0
         # The trials that have come for a baseline, and the first change.
         self._waiting = 0
         self._first: ChangePoint | None = None
@@ -51,7 +53,7 @@ class Course:
         self._latency_ms: float | None = None
         self._has_shifted = False
         # The present part's trials after the baseline, and all of them.
-        self._sum, self._later, self._count = np.zeros(grid.size), 0, 0
+        self._sum, self._later, self._count = np.zeros(len(SHIFTS_MS)), 0, 0
         # Of the parts that have ended: their extremes, and the sum of all their trials' sizes.
         self._sizes: list[float] = []
         self._shifted_ms: list[float] = []
@@ -63,13 +65,10 @@ class Course:
             return False
         return self.latest.amplitude < _GONE or not self.latest.is_clear
 
-    def size_of(self, trial: Floats) -> tuple[float | None, Interval | None]:
-        """Relative to the baseline, at its latency. Subscribers wait for this."""
-        if self.detector is None:
-            return None, None
-        baseline = self.detector.baseline
-        size = float(baseline.filters[0].dot(trial))
-        return round(size, 3), _interval(size, self.detector.loudness * baseline.scatters[0])
+    @property
+    def loudness(self) -> float:
+        """The noise's amplitude, relative to that of the trials which the model was learned from."""
+        return self._learner.loudness.item(self._learner.group)
 
     def renew_baseline(self) -> None:
         """The next trials become the baseline."""
@@ -78,32 +77,38 @@ class Course:
             self._earlier = self.detector.baseline
         self.detector = self.latest = self.trend = None
         self._waiting = 0
+        self._learner.await_baseline()
 
     def add(
-        self, trial: Floats, time_s: float, taps: Floats, detected: bool, latency_ms: float | None
+        self, time_s: float, detected: bool, any_detected: bool, latency_ms: float | None
     ) -> ChangePoint | None:
-        """`taps` whiten the noise. `detected` and `latency_ms` are the average's."""
+        """Take in the learner's latest trial, and let it learn. The other figures are the average's."""
+        learner, curve, model = self._learner, self._learner.curve, self._learner.model
         self.k += 1
-        self._trials.append(trial.copy())
+        if curve is not None:
+            self._curves.append(curve.copy())
         self._times_s.append(time_s)
         detector, point = self.detector, None
+        learner.add(is_detected=any_detected, is_steady=detector is not None and detector.is_quiet)
         if latency_ms is not None and not self._has_shifted and (detector is None or detector.is_quiet):
             self._latency_ms = latency_ms
         if detector is None:
             self._waiting += 1
             lacking = self._settings.baseline_trials - self._waiting
             return (
-                self._take_baseline(taps)
-                if detected and lacking <= 0 and lacking % _TREND_EVERY == 0
-                else None
+                self._take_baseline() if detected and lacking <= 0 and lacking % _TREND_EVERY == 0 else None
             )
-        self._sum += trial
+        assert curve is not None
+        self._sum += curve
         self._later, self._count = self._later + 1, self._count + 1
-        if ago := min(detector.add(trial), len(self._trials)):
+        if ago := min(detector.add(curve, self.loudness), len(self._curves)):
+            learner.close()
             self._end_part(ago)
             point = self._change_point("changed" if detector.is_changed else "returned", ago)
         if point or (self._later >= FEWEST_TRIALS and self.k % _TREND_EVERY == 0):
             self._follow(detector)
+        if learner.model and learner.model is not model and not point:
+            detector.sharpen(Baseline(learner.model.curves[:, learner.group]))
         return point
 
     def parts(self) -> Parts | None:
@@ -120,34 +125,37 @@ class Course:
         )
 
     def _last(self, count: int) -> Floats:
-        return np.array(list(islice(reversed(self._trials), count))[::-1])
+        return np.array(list(islice(reversed(self._curves), count))[::-1])
 
     def _change_point(self, what: str, ago: int) -> ChangePoint:
         point = ChangePoint(what, self.k - ago + 1, round(self._times_s[-ago], 1))
         self._first = self._first or point
         return point
 
-    def _take_baseline(self, taps: Floats) -> ChangePoint | None:
-        if self._reducing is None:
-            self._reducing = reduction(self._grid, main_peak(self._settings).window_ms, taps)
-        trials = self._last(min(self._waiting, max(_LONGEST_BASELINE, 2 * self._settings.baseline_trials)))
-        baseline = Baseline(trials, self._reducing)
+    def _take_baseline(self) -> ChangePoint | None:
+        learner, count = (
+            self._learner,
+            min(self._waiting, max(_LONGEST_BASELINE, 2 * self._settings.baseline_trials)),
+        )
+        model = learner.learned(count)
+        baseline = Baseline(model.curves[:, learner.group])
         if not baseline.shows_response:
             return None
         if absent := baseline.absent_trials():
-            self._waiting, self._sizes = len(trials) - absent, [0.0, *self._sizes[-1:]]
+            self._waiting, self._sizes = count - absent, [0.0, *self._sizes[-1:]]
             return self._change_point("appeared", self._waiting)
-        before = self._earlier and self._earlier.match(trials.mean(axis=0), len(trials))
-        if before and self._has_shifted and self._latency_ms is not None:
-            self._latency_ms += before.shift_ms
-        self.detector, self._count = Detector(baseline, self._settings.alarm), len(trials)
+        if self._earlier:
+            before = self._earlier.match(self._last(count).mean(axis=0), count)
+            self._strength *= max(before.amplitude, 0.01)
+            if self._has_shifted and self._latency_ms is not None:
+                self._latency_ms += before.shift_ms
+        learner.take_baseline(model)
+        self.detector, self._count = Detector(baseline, self._settings.alarm), count
         return None
 
     def _follow(self, detector: Detector) -> None:
         count = min(self._later, TREND_TRIALS)
-        self.latest = match = detector.baseline.match(
-            self._last(count).mean(axis=0), count, detector.loudness
-        )
+        self.latest = match = detector.baseline.match(self._last(count).mean(axis=0), count, self.loudness)
         self.trend = Trend(self.k, count, round(match.amplitude, 3), _interval(match.amplitude, match.error))
         if match.is_clear and self._latency_ms is not None:
             self.trend.latency_ms = round(latency_ms := self._latency_ms + match.shift_ms, 2)
@@ -158,7 +166,7 @@ class Course:
 
     def _end_part(self, ago: int) -> None:
         """The latest `ago` trials begin the next."""
-        moved = self._last(ago).sum(axis=0) if ago else np.zeros(self._grid.size)
+        moved = self._last(ago).sum(axis=0) if ago else np.zeros(len(SHIFTS_MS))
         sizes, shifted_ms, self._total = self._with_part(
             self._sum - moved, self._later - ago, self._count - ago
         )
@@ -176,7 +184,7 @@ class Course:
             match = baseline.match(summed / later, later)
             amplitude = max(match.amplitude, 0.0)
             shift_ms = match.shift_ms if match.is_shifted else math.nan
-        size, latency_ms = amplitude * baseline.strength, (self._latency_ms or math.nan) + shift_ms
+        size, latency_ms = amplitude * self._strength, (self._latency_ms or math.nan) + shift_ms
         latencies_ms = self._shifted_ms if math.isnan(latency_ms) else [*self._shifted_ms, latency_ms]
         return [*self._sizes, size], latencies_ms, self._total + count * size
 

@@ -94,13 +94,27 @@ class ResponseTest(Evidence):
         self._whitened = np.zeros((n_channels, len(stakes), len(times_ms)))
         self._model = b""
 
-    def add(self, broadband: Floats, template: Floats, coefficients: Floats) -> None:
-        """`template` is from earlier trials alone; the noise model has not seen this one's response."""
+    def add(self, broadband: Floats, template: Floats, coefficients: Floats, mixed: Floats) -> None:
+        """`template` is from earlier trials alone; the noise model has not seen this one's response.
+
+        Where `mixed` is a number, it is the z of all channels together, and stands in for the template's.
+        """
         model = coefficients.tobytes()
         is_new, self._model = model != self._model, model
         shapes, window = (template, self._shapes, self._whitened), (self._first, self._taper, self._blind)
         white, evidence = np.empty(len(self._taper)), np.empty(len(broadband))
-        _bet(broadband, *shapes, self.detected, coefficients, is_new, *window, white, self._logs, evidence)
+        _bet(
+            broadband,
+            mixed,
+            *shapes,
+            self.detected,
+            coefficients,
+            is_new,
+            *window,
+            white,
+            self._logs,
+            evidence,
+        )
         self.weigh(evidence)
 
 
@@ -119,6 +133,7 @@ def usual_shape(after_ms: Floats, width_ms: float, flank_share: float) -> Floats
 @kernel
 def _bet(
     broadband: Floats,
+    mixed: Floats,
     template: Floats,
     shapes: Floats,
     whitened: Floats,
@@ -147,6 +162,8 @@ def _bet(
                     add_scaled(shape, -dot(blind[i], 0, shape, 0, size), blind[i], 0)
             power = dot(shape, 0, shape, 0, size)
             z = dot(shape, 0, trial, 0, size) / math.sqrt(power) if 0 < power < np.inf else 0.0
+            if row == 0 and not math.isnan(mixed[channel]):
+                z = mixed[channel]
             for j in range(bets):
                 own[row * bets + j] += math.log1p(_STAKE * math.tanh(_LAMBDAS[j] * z))
         top, total = -np.inf, 0.0

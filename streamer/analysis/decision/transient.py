@@ -21,6 +21,8 @@ from streamer.settings import Settings, main_peak, searches
 
 # Beyond this share of trials with a neighbour's response in them, the average is of two responses.
 _MOST_OVERLAPPED = 0.2
+# Beyond this share of trials in which a channel counted as zero, its average is too small.
+_MOST_ZEROED = 0.1
 # Drawing a wave takes about as long as all else that a trial needs on this many channels.
 _CHANNELS_A_STEP = 4
 
@@ -52,18 +54,22 @@ class Measurer:
         # Right plus left, and right less left, of the trials in which both are sound.
         self._sides = Moments()
         self._readings: dict[int, list[Reading]] = {}
+        self._mixed_z, self._sound = np.full(len(channels), np.nan), np.zeros(len(channels))
         self._draws: Draws | None = None
 
     def measure(
-        self, epoch: Epoch, average: TransientAverage, name: str, label: str | None
+        self, epoch: Epoch, average: TransientAverage, mixed_z: float, name: str, label: str | None
     ) -> list[Measurement]:
-        """Each channel of an average that has just taken in this trial."""
+        """Each channel of an average that has just taken in this trial. `mixed_z` is --combine's, or NaN."""
         was_detected = self.test.detected
-        self.test.add(epoch.broadband, average.earlier, average.noise.coefficients)
+        # The mixture is the last channel.
+        self._mixed_z[self._deciding] = self._mixed_z[-1] = mixed_z
+        self.test.add(epoch.broadband, average.earlier, average.noise.coefficients, self._mixed_z)
         spectra = epoch.filtered[:, self._grid.n_pre :] @ self._model.to_spectrum
         self.spectra.add(spectra)
         # A faulty channel has been set to zero.
-        if self._lateral and all(spectra[each].any() for each in self._lateral):
+        self._sound += (is_sound := np.asarray(spectra.any(axis=1)))
+        if self._lateral and is_sound[list(self._lateral)].all():
             left, right = spectra[list(self._lateral)]
             self._sides.add(np.array([right + left, right - left]))
         if due := self._due(average.k, was_detected):
@@ -98,6 +104,7 @@ class Measurer:
         detected, decides = bool(self.test.detected[index]), index == self._deciding
         doubts = ["overlap"] if self.overlapped > max(_MOST_OVERLAPPED * k, 2) else []
         doubts += [reading.doubt] if reading.doubt else []
+        doubts += ["bad_electrode"] if self._sound[index] < (1 - _MOST_ZEROED) * k else []
         lateral = self._lateral if decides else None
         return Measurement(
             condition=name,

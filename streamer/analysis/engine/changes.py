@@ -28,7 +28,7 @@ class Changes:
     def after_trial(self, point: ChangePoint | None) -> None:
         course, lasting = self._course, self._lasting
         self.after_stimulus(refused=False)
-        loudness = course.detector.loudness if course.detector else 1.0
+        loudness = course.loudness if course.detector else 1.0
         if self._is_loud != (loudness > _LOUD[self._is_loud]):
             self._is_loud = not self._is_loud
             text = (

@@ -74,7 +74,8 @@ class MessageLog:
         method: str,
         block: int | None = None,
         refusal: Refusal | None = None,
-        size: tuple[float | None, Interval | None] = (None, None),
+        size: tuple[float, Interval] | None = None,
+        shift: tuple[float, Interval] | None = None,
     ) -> None:
         """Publish a trial, and count it."""
         counts = self.conditions.counts.get(stimulus.condition) or Counts()
@@ -106,7 +107,9 @@ class MessageLog:
                 t0_ms=0.0,
                 dt_ms=dt_ms,
                 channels=channels,
-                relative_amplitude=size[0],
-                relative_interval=size[1],
+                relative_amplitude=size[0] if size else None,
+                relative_interval=size[1] if size else None,
+                shift_ms=shift[0] if shift else None,
+                shift_interval_ms=shift[1] if shift else None,
             )
         )

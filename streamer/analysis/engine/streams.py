@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamer.amplifiers.declared import declared_lag_s, is_unreferenced, narrow_band
 from streamer.amplifiers.flags import flags_of
 from streamer.amplifiers.found import NO_FILTER, Found, band_in_words
-from streamer.amplifiers.labels import may_see_light
+from streamer.amplifiers.labels import is_group, may_see_light
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.reference import referenced
@@ -188,6 +188,10 @@ class EngineStreams:
         profile = find_profile(self._given.get("device"), stream)
         chosen = {**(profile.settings if profile else {}), **self._given}
         settings = Settings(**chosen)
+        if profile and "channel" in profile.settings and any(map(is_group, settings.channel[:1])):
+            # The profile's own channel comes first, and so decides.
+            chosen["channel"] = (*profile.settings["channel"], *settings.channel)
+            settings = Settings(**chosen)
         if "markers" not in self.roles and not (settings.trigger or settings.photodiode):
             raise UserError("With --markers none, onsets must come from --trigger or --photodiode.")
         exact = profile.markers.exact_channel if profile and "markers" in self.roles else ""

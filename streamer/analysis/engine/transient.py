@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec.structs import replace
 
-from streamer.analysis.averaging.combination import TransientCombination
 from streamer.analysis.averaging.means import Means
 from streamer.analysis.averaging.moments import signal_to_noise
 from streamer.analysis.averaging.subspace import GaussianBasis
@@ -24,14 +23,18 @@ from streamer.analysis.engine.changes import Changes
 from streamer.analysis.engine.event_rules import loose
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
-from streamer.analysis.estimation.base import Estimator
+from streamer.analysis.estimation.adaptive import Adaptive
+from streamer.analysis.estimation.base import Estimator, Flags
+from streamer.analysis.estimation.cosines import Cosines
+from streamer.analysis.estimation.learner import Learner
 from streamer.analysis.estimation.methods import make_estimator
+from streamer.analysis.estimation.mixer import Mixer
+from streamer.analysis.estimation.trial_model import FEWEST_TRIALS
 from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.rounding import decibels, listed, peak
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.epochs import Epoch
 from streamer.analysis.signal.head_start import TAIL_S
-from streamer.analysis.signal.peaks import find_peaks
 from streamer.analysis.signal.windows import TransientWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.messages import Average, DifferenceWave, TrialChannel, Verdict
@@ -48,6 +51,7 @@ _DIMENSIONS = 6
 
 @dataclass(slots=True)
 class _Condition:
+    learner: Learner
     estimator: Estimator
     average: TransientAverage
     measurer: Measurer
@@ -77,10 +81,7 @@ class TransientMode:
         self.dt_ms, self.before_s = self._window.dt_ms, self._window.before_s
         self._settings, self._log, self._pending, self._status = settings, log, pending, status
         self._names, self._deciding = eeg.derivation.published, eeg.derivation.published_deciding
-        self._lateral = eeg.derivation.lateral
-        self._combination = None
-        if settings.combine:
-            self._combination = TransientCombination(eeg.derivation, self._window.grid, settings.peak_window)
+        self._derivation, self._cosines = eeg.derivation, Cosines(settings, self._window.grid)
         self._basis = GaussianBasis(settings, self._window.grid, self._window.matrix)
         self._model = WaveModel(settings, self._window.grid)
         status.difference_wave = self._difference_wave
@@ -126,22 +127,35 @@ class TransientMode:
         settings, grid, limits = self._settings, self._window.grid, self._status.filing.limits
         _, stimulus = eyes_and_stimuli({name: label}, settings.event)[name]
         limits_ms = [limits.latency(stimulus, settings.main_peak, channel, name) for channel in self._names]
+        mixer = Mixer(self._derivation) if settings.combine else None
+        learner, count = (
+            Learner(self._cosines, self._deciding, mixer, settings.baseline_trials),
+            len(self._names),
+        )
+        is_adaptive = settings.method == "adaptive"
         return _Condition(
-            make_estimator(settings, grid, len(self._names)),
+            learner,
+            Adaptive(settings, grid, count, learner)
+            if is_adaptive
+            else make_estimator(settings, grid, count),
             TransientAverage(grid, self._basis, self._names, self._log.as_waves),
-            Measurer(settings, grid, self._model, self._names, self._deciding, self._lateral),
+            Measurer(settings, grid, self._model, self._names, self._deciding, self._derivation.lateral),
             [Rule(settings, each) for each in limits_ms],
-            course := Course(settings, grid),
+            course := Course(settings, learner),
             Changes(name, course, self._log, self._status),
             Means(sought, grid) if (sought := named_means(settings)) else None,
             TrialChecks(settings, grid, self._model.to_spectrum, self._deciding),
         )
 
     def _rehearse(self, rate_hz: float) -> None:
-        """One trial at full size, so that the first real one finds everything ready."""
+        """A few trials at full size, so that the first real ones find everything ready."""
+        condition, random = self._new_condition("", None), np.random.default_rng(0)
         first, last = self._window.samples(0.5, 1 / rate_hz)
-        waves = np.random.default_rng(0).normal(size=(len(self._names), last - first + 1))
-        self._estimate(self._new_condition("", None), self._window.cut(waves, 0.5 - first, 1 / rate_hz))
+        for count in range(FEWEST_TRIALS + 1):
+            waves = random.normal(size=(len(self._derivation.names), last - first + 1))
+            epoch = condition.learner.join(self._window.cut(waves, 0.5 - first, 1 / rate_hz))
+            self._estimate(condition, epoch, np.full(len(self._names), count > 0))
+            condition.learner.add(is_detected=True, is_steady=True)
 
     def _process(self, stimulus: Stimulus, eeg: EegStream) -> Waiting[None]:
         """The way of one trial. It yields while its samples have not arrived."""
@@ -158,7 +172,6 @@ class TransientMode:
             blink = look.blinks and look.blinks.refusal(eeg.timeline, first, ahead)
             epoch = yield from eeg.epoch_ahead(window, line, onset)  # derivation, window and filters
             epoch = eeg.without_drift(epoch, window, line, onset) if window.holds_drift else epoch
-            epoch = self._combination.join(epoch) if self._combination else epoch
             if stimulus.withheld:
                 raise stimulus.withheld.again()
             if stimulus.dropped_frame:
@@ -171,9 +184,9 @@ class TransientMode:
             self._log.refused(stimulus, refusal, self.dt_ms, zip(self._names, raws, strict=False))
             condition.changes.after_stimulus(refused=not stimulus.withheld)
         else:
-            channels = self._estimate(condition, epoch)  # estimation
-            size = condition.course.size_of(epoch.broadband[self._deciding])
-            self._log.trial(stimulus, self.dt_ms, channels, channels[self._deciding].method, size=size)
+            epoch = condition.learner.join(epoch)
+            channels = self._estimate(condition, epoch, condition.measurer.test.detected)  # estimation
+            self._publish(stimulus, condition, channels)
             condition.average.add(epoch, condition.stimuli)  # averaging
             condition.checks.add(epoch, condition.stimuli, look.background)
             measurements = self._measure(stimulus, condition, epoch)  # measurement
@@ -181,9 +194,19 @@ class TransientMode:
             self._decide(condition, measurements[self._deciding])  # decision
             condition.changes.after_trial(condition.point)
             condition.estimator.learn(epoch, measurements)
-            if self._combination:
-                self._combination.learn_trial(stimulus.condition, epoch)
         condition.stimuli += 1
+
+    def _publish(self, stimulus: Stimulus, condition: _Condition, channels: list[TrialChannel]) -> None:
+        own, size, shift = channels[self._deciding], None, None
+        if own.detected and condition.learner.model:
+            size = condition.learner.size()
+            shift = condition.estimator.shift() if self._is_backed(condition, self._deciding) else None
+        self._log.trial(stimulus, self.dt_ms, channels, own.method, size=size, shift=shift)
+
+    def _is_backed(self, condition: _Condition, index: int) -> bool:
+        """Whether the latest trial may have a peak in this channel."""
+        is_gone = condition.course.is_gone and (index == self._deciding or self._settings.combine)
+        return not (index in condition.estimator.absent or condition.is_void or is_gone)
 
     def _measure(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[Measurement]:
         """Of each channel. The deciding one's is held against its baseline, and gives the findings."""
@@ -192,15 +215,16 @@ class TransientMode:
         measurer.is_upright = self._status.polarity == "confirmed"
         if condition.means:
             condition.means.add(epoch.filtered)
-        measurements = measurer.measure(epoch, condition.average, stimulus.condition, stimulus.label)
+        measurements = measurer.measure(
+            epoch, condition.average, condition.learner.evidence(), stimulus.condition, stimulus.label
+        )
         own = measurements[index]
         if condition.first_s is None:
             condition.first_s = stimulus.time_s
         condition.point = condition.course.add(
-            epoch.broadband[index],
             stimulus.time_s - condition.first_s,
-            condition.average.noise.coefficients[index],
             own.detected,
+            bool(measurer.test.detected.any()),
             own.main.latency_ms if own.main and own.detected else None,
         )
         return self._checked(condition, measurements)
@@ -238,8 +262,8 @@ class TransientMode:
                 channel.trials_needed = trials_to_detect(
                     settings, own.k, snr * grid.n_post / _DIMENSIONS, _DIMENSIONS
                 )
-        if self._combination:
-            self._combination.describe(channels[-1])
+        if condition.learner.mixer:
+            condition.learner.mixer.describe(channels[-1])
         if condition.means:
             for channel, means in zip(channels, condition.means.latest, strict=True):
                 channel.means = means
@@ -324,22 +348,21 @@ class TransientMode:
         if before.condition == stimulus.condition or gap_s > _SAME_S:
             self._conditions[stimulus.condition].measurer.overlapped += 1
 
-    def _estimate(self, condition: _Condition, epoch: Epoch) -> list[TrialChannel]:
-        detected = condition.measurer.test.detected
-        waveforms, p100, methods = condition.estimator.estimate(epoch, detected)
-        absent = condition.estimator.absent
+    def _estimate(self, condition: _Condition, epoch: Epoch, detected: Flags) -> list[TrialChannel]:
+        waveforms, p100, methods = found = condition.estimator.estimate(epoch, detected)
         waves = self._log.as_waves(np.concatenate((epoch.filtered[:, self._window.grid.n_pre :], waveforms)))
         raws, estimates, peaks = waves[: len(methods)], waves[len(methods) :], map(peak, listed(p100))
         channels = list(map(TrialChannel, self._names, raws, estimates, peaks, methods, detected.tolist()))
         for further in self._further:
-            found = find_peaks(waveforms, self.dt_ms, *further.window_ms, float(further.sign))
-            for channel, row in zip(channels, listed(found), strict=True):
+            for channel, row in zip(
+                channels, listed(condition.estimator.further(found, further)), strict=True
+            ):
                 channel.peaks[further.name] = peak(row)
         for channel, means_uv in zip(
             channels, condition.means.of(epoch.filtered) if condition.means else (), strict=False
         ):
             channel.means_uv = means_uv
         for index, channel in enumerate(channels):
-            if index in absent or condition.is_void or (index == self._deciding and condition.course.is_gone):
+            if not self._is_backed(condition, index):
                 channel.p100, channel.peaks = None, dict.fromkeys(channel.peaks)
         return channels

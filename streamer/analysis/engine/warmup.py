@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.analysis.estimation.adaptive import FEW_CHANNELS
+from streamer.amplifiers.labels import is_group
+from streamer.analysis.estimation.methods import FEW_CHANNELS
 from streamer.analysis.waves import Waves
 from streamer.inputs import Channel, Chunk, Connected, Input, Stream
 from streamer.settings import Settings
@@ -18,7 +19,7 @@ _done: set[tuple[str, bool, bool, bool, Waves]] = set()
 def rehearsal(settings: Settings, live: bool, as_waves: Waves) -> tuple[dict[str, Any], list[Input]] | None:
     """The settings and inputs of a short made-up session with the same method and mode, once in a process."""
     steady = bool(settings.frequency)
-    many = len(settings.channel) > FEW_CHANNELS or "all" in map(str.casefold, settings.channel)
+    many = len(settings.channel) > FEW_CHANNELS or any(map(is_group, settings.channel))
     channels = tuple(Channel(str(n)) for n in range(1, 2 + FEW_CHANNELS * many))
     if (kind := (settings.method, steady, many, live, as_waves)) in _done:
         return None

@@ -1,113 +1,99 @@
-"""The adaptive estimator: a trial is a scaled and shifted template in autoregressive noise.
+"""The adaptive estimator: the model's template, at the trial's own size and at its likely shift.
 
-The template, the noise and the spread of the shifts all come from earlier trials. docs/methods.md has the
-formulas. Its constants, here and in `matching`, `prior` and `template`, trade following each trial against
-following its noise. They were set on the marker shifts and the step of tests.benchmarks.accuracy.
+A match says how far a trial lies from the others. The average's peaks say where they all lie.
 """
 
 import math
 
 import numpy as np
 
-from streamer.analysis.estimation.anchor import Anchor
+from streamer.analysis.estimation import matching, prior
 from streamer.analysis.estimation.base import Estimates, Estimator, Flags
-from streamer.analysis.estimation.matching import (
-    BEND,
-    COLUMNS,
-    GAIN,
-    LEAST_PRESENCE,
-    LOUDNESS,
-    PRESENCE,
-    SHIFT_MS,
-    lags,
-    make_patterns,
-    match,
-    match_scratch,
-    read_out,
-)
-from streamer.analysis.estimation.prior import SHIFTS_MS, Prior
-from streamer.analysis.estimation.subspace import Subspace
-from streamer.analysis.estimation.template import HUGE_UV, LATENCY_MS, Template, interpolate
-from streamer.analysis.growth import is_due
-from streamer.analysis.loops import largest
+from streamer.analysis.estimation.cosines import SHIFTS_MS
+from streamer.analysis.estimation.learner import Learner
+from streamer.analysis.estimation.matching import CREST_MS, HEIGHT_UV, IS_BACKED, LATENCY_MS, REACH, SHIFT_MS
+from streamer.analysis.estimation.methods import make_estimator
+from streamer.analysis.rounding import listed
 from streamer.analysis.signal.epochs import Epoch, Grid
-from streamer.analysis.signal.noise import add_products, noise_room, whitening_filters
+from streamer.analysis.signal.peaks import find_peak
 from streamer.inputs import Floats
+from streamer.messages import Interval
 from streamer.results.measurement import Measurement
-from streamer.settings import Settings
+from streamer.settings import NamedPeak, Settings, searches
 
-# Matching at a higher rate would cost more and find nothing new.
-_MATCHING_HZ = 250.0
-# The noise model spans a whole cycle of alpha, and follows the last few dozen trials.
-_NOISE_SPAN_MS = 120.0
-_NOISE_MEMORY_TRIALS = 32
-# It and the template forget, so the filter made from them is renewed this often however large the count.
-_RENEWAL_TRIALS = 8
-# Later trials are aligned even before a detection, so that the template is sharp when it is first used.
-_UNALIGNED_TRIALS = 6
 _CLEAR_OF_NOISE = 2.0
-# One wild trial enters the noise model with no more than this many times the usual power.
-_MOST_LOUDNESS = 4.0
-# For so few, the fallback's kernels would save under a millisecond a trial, and double the first start.
-FEW_CHANNELS = 4
+# Once the latest trials lie this far from the template, the average holds two latencies, and tells neither.
+_MOVED_MS = 6.0
+# The template's crest lies within this of the average's peak.
+_SAME_WAVE_MS = 24.0
+# The average's interval allows for stopping on it. This share of it is a plain 95% one.
+_SHARE, _UNTIMED_MS = 0.7, 65.0
+# A trial has no field for a doubt, so it gets no main peak while the average's may be a later wave.
+_LATER_WAVE = frozenset({"earlier_peak", "inverted"})
 
 
 class Adaptive(Estimator):
-    """Falls back to KLTM for a channel until a response is detected there and the template has a P100.
+    """Falls back to KLTM for a channel until a response is detected there.
 
-    A channel that is still without them at `--max-trials` has nothing to estimate, and is left as it is.
+    A channel that is still without one at `--max-trials` has nothing to estimate, and is left as it is.
     """
 
-    def __init__(self, settings: Settings, grid: Grid, n_channels: int, order: int) -> None:
-        self._fallback = (
-            Subspace(settings, grid, "kltm", order, compiled=n_channels > FEW_CHANNELS)
-            if grid.has_baseline
-            else Estimator(settings, grid)
-        )
+    def __init__(self, settings: Settings, grid: Grid, n_channels: int, learner: Learner) -> None:
         super().__init__(settings, grid)
-        self._template, self._prior = Template(settings, grid, n_channels), Prior(n_channels)
-        self._anchor = Anchor(n_channels)
-        self._stride = max(1, int(grid.rate_hz / _MATCHING_HZ))
-        self._dt_ms = self._stride * grid.dt_ms
-        self._times_ms = self._coarse(grid.times_ms[None])
-        size = grid.size // self._stride
-        # The whitening filter uses up its length, which must not reach the response.
-        n_taps = 1 + max(
-            2, min(round(_NOISE_SPAN_MS / self._dt_ms), noise_room(grid) // self._stride, size // 4)
-        )
-        self._taps, self._products = np.zeros((n_channels, n_taps)), np.zeros((n_channels, n_taps, n_taps))
-        self._n_white = size - n_taps + 1
-        self._patterns = (
-            np.zeros((n_channels, self._n_white)),
-            np.zeros((n_channels, lags(self._dt_ms))),
-            np.zeros((n_channels, len(SHIFTS_MS))),
-        )
-        self._scratch = match_scratch(self._n_white, self._dt_ms)
-        self._count, self._max_trials = 0, settings.max_trials
-        self._all, self._methods = np.ones(n_channels, dtype=np.bool_), ["adaptive"] * n_channels
-        # Of the latest trial.
-        self._fits, self._latencies_ms = np.ones((n_channels, len(COLUMNS))), np.full(n_channels, np.nan)
-        self._likelihood, self._posterior = np.zeros((2, n_channels, len(SHIFTS_MS)))
+        self._fallback = make_estimator(settings, grid, n_channels)
+        self._learner, groups = learner, 1 if learner.mixer else n_channels
+        self._prior, self._baselines = prior.Prior(groups), 0
+        self._count, self._max_trials, self._methods = 0, settings.max_trials, ["adaptive"] * n_channels
+        self._p100 = searches(settings)[0]
+        self._places = {
+            each: np.full((n_channels, len(matching.PLACE)), np.nan) for each in searches(settings)
+        }
+        self._fits = np.zeros((groups, len(matching.COLUMNS)))
+        self._likelihoods = np.ones_like(self._prior.shifts)
+        self._is_matched = False
+        # Of each group: where the latest trials lie, if they have moved; where new baselines have put the
+        # template; and the sum of all trials' shifts from the first template.
+        self._centres_ms, self._offsets_ms, self._totals_ms = np.zeros((3, groups))
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
-        prior, template, fits = self._prior, self._template, self._fits
-        use = self._all if self._count >= _UNALIGNED_TRIALS else detected
-        model = self._taps, *self._patterns, use, prior.shifts, prior.presence, self._dt_ms
-        match(self._coarse(epoch.broadband), *model, fits, self._likelihood, self._posterior, *self._scratch)
-        waveforms, p100 = np.empty((len(fits), self._grid.n_post)), np.empty((len(fits), 4))
-        shape = template.waves, template.peaks, self._anchor.places_ms, self._window_ms, self._grid.dt_ms
-        self._latencies_ms = p100[:, 0]
-        if not (n_unfitted := read_out(fits, detected, *shape, waveforms, p100)):
-            return Estimates(waveforms, p100, self._methods)
-        if n_unfitted == len(fits):
+        learner, model, fits = self._learner, self._learner.model, self._fits
+        is_ready = detected.tolist()
+        if learner.mixer:
+            is_ready = [is_ready[-1] or is_ready[learner.mixer.mixing.deciding]]
+        self._is_matched, self.absent = bool(model and any(is_ready)), []
+        if model is None or not self._is_matched:
             return self._fall_back(epoch, detected)
-        self._latencies_ms, unfitted = p100[:, 0].copy(), np.isnan(fits[:, SHIFT_MS]) | ~detected
-        rest = Epoch(epoch.filtered[unfitted], epoch.broadband[unfitted])
-        fallback = self._fall_back(rest, detected[unfitted])
-        waveforms[unfitted], p100[unfitted] = fallback.waveforms, fallback.p100
-        return Estimates(
-            waveforms, p100, [fallback.methods[0] if flag else "adaptive" for flag in unfitted.tolist()]
-        )
+        curves, errors = learner.looks[:, : len(SHIFTS_MS)].copy(), model.errors * learner.loudness
+        matching.match(curves, errors, self._prior.shifts, self._centres_ms, fits, self._likelihoods)
+        waveforms, p100 = self._read_out(self._p100, model.waves)
+        self.absent = [
+            i for i, is_backed in enumerate(fits[:, IS_BACKED].tolist()) if is_ready[i] and not is_backed
+        ]
+        if learner.mixer and self.absent:
+            self.absent = list(range(len(detected)))
+        if all(is_ready):
+            return Estimates(waveforms, p100, self._methods)
+        others = ~detected
+        fallback = self._fall_back(Epoch(epoch.filtered[others], epoch.broadband[others]), detected[others])
+        waveforms[others], p100[others] = fallback.waveforms, fallback.p100
+        return Estimates(waveforms, p100, ["adaptive" if flag else fallback.methods[0] for flag in is_ready])
+
+    def further(self, estimates: Estimates, sought: NamedPeak) -> Floats:
+        found, model = super().further(estimates, sought), self._learner.model
+        if model and self._is_matched:
+            rows = [method == "adaptive" for method in estimates.methods]
+            found[rows] = self._read_out(sought, model.waves)[1][rows]
+        return found
+
+    def shift(self) -> tuple[float, Interval] | None:
+        low_ms, shift_ms, high_ms = listed(self._fits[self._learner.group, : matching.SIZE])
+        return (shift_ms, (low_ms, high_ms)) if self._is_matched else None
+
+    def _read_out(self, sought: NamedPeak, waves: Floats) -> tuple[Floats, Floats]:
+        grid, places = self._grid, self._places[sought]
+        waveforms, peaks = np.empty((len(waves), grid.n_post)), np.empty((len(waves), 4))
+        matching.read_out(self._fits, waves, places, sought.window_ms, grid.dt_ms, waveforms, peaks)
+        return waveforms, peaks
 
     def _fall_back(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Nothing else backs such a peak, so it has to stand clear of its own trial's noise."""
@@ -124,52 +110,38 @@ class Adaptive(Estimator):
         return estimates
 
     def learn(self, epoch: Epoch, averages: list[Measurement]) -> None:
-        template, prior, anchor, fits = self._template, self._prior, self._anchor, self._fits
-        self._learn_noise(np.ascontiguousarray(epoch.broadband))
-        # The weight is the presence before this trial: after it, it would favour trials that fit by chance.
-        template.add(
-            np.ascontiguousarray(epoch.filtered), self._posterior, prior.presence / fits[:, LOUDNESS]
-        )
-        self.absent = [
-            i for i, each in enumerate(averages) if each.detected and fits[i, PRESENCE] < LEAST_PRESENCE
-        ]
-        anchor.add(self._posterior, self._latencies_ms)
-        delays_ms = prior.update(self._likelihood, fits[:, PRESENCE])
-        for channel, delay_ms in delays_ms.items():
-            template.delay(channel, delay_ms)
-            anchor.delay(channel, delay_ms)
-        if delays_ms or is_due(self._count) or self._count % _RENEWAL_TRIALS == 0:
-            self._renew_filter(averages)
-        anchor.place(template.peaks[:, LATENCY_MS], prior.centre_ms, fits[:, BEND], averages)
-
-    def _renew_filter(self, averages: list[Measurement]) -> None:
-        template = self._template
-        template.measure(self._prior.centre_ms, averages)
-        self._taps = whitening_filters(self._products, self._n_white)
-        after_ms = self._times_ms - template.peaks[:, LATENCY_MS, None]
-        self._patterns = make_patterns(self._coarse(template.waves), after_ms, self._taps, self._dt_ms)
-
-    def _learn_noise(self, trials: Floats) -> None:
-        """Whole trials less their fit give three times the samples that the pre-stimulus windows do."""
+        """The learner has taken the trial in already."""
         self._count += 1
-        share, residuals = max(2 / (self._count + 1), 1 / _NOISE_MEMORY_TRIALS), np.zeros(trials.shape)
-        for channel, fit in enumerate(self._fits.tolist()):
-            trial, fitted = trials[channel], residuals[channel]
-            if not largest(trial) < HUGE_UV:
-                # Neither the noise model nor the template takes anything from it.
-                self._fits[channel, LOUDNESS] = math.inf
-                continue
-            start = 0.0 if math.isnan(fit[SHIFT_MS]) else -fit[SHIFT_MS] / self._grid.dt_ms
-            interpolate(fitted, fit[GAIN], self._template.waves[channel], start, 1.0)
-            residual, scale = trial - fitted, math.sqrt(share / max(1.0, fit[LOUDNESS] / _MOST_LOUDNESS))
-            residuals[channel] = scale * (residual - residual.sum() / len(residual))
-        coarse = self._coarse(residuals)
-        self._products *= 1 - share
-        add_products(coarse, coarse.shape[1], self._products)
+        if self._is_matched:
+            self._prior.update(self._likelihoods)
+            self._totals_ms += self._fits[:, SHIFT_MS] + self._offsets_ms
+        if self._baselines != self._learner.baselines:
+            # A later baseline's template lies where its trials do.
+            if self._baselines:
+                self._offsets_ms += self._prior.centre_ms
+                for places in self._places.values():
+                    places[:, LATENCY_MS] += self._prior.centre_ms
+                self._prior = prior.Prior(len(self._fits))
+            self._baselines = self._learner.baselines
+        self._centres_ms = np.where(np.abs(self._prior.centre_ms) > _MOVED_MS, self._prior.centre_ms, 0.0)
+        if self._learner.model:
+            for sought in self._places:
+                self._place(sought, self._learner.model.waves, averages)
 
-    def _coarse(self, waves: Floats) -> Floats:
-        if self._stride == 1:
-            return np.ascontiguousarray(waves)
-        size = waves.shape[1] // self._stride
-        with np.errstate(over="ignore", invalid="ignore"):
-            return waves[:, : size * self._stride].reshape(len(waves), size, self._stride).mean(axis=2)
+    def _place(self, sought: NamedPeak, waves: Floats, averages: list[Measurement]) -> None:
+        groups, dt_ms, t0_ms = len(self._fits), self._grid.dt_ms, self._grid.times_ms.item(0)
+        have_moved = (np.abs(self._prior.centre_ms + self._offsets_ms) > _MOVED_MS).tolist()
+        to_template_ms = (self._offsets_ms - self._totals_ms / self._count).tolist()
+        for channel, (place, average) in enumerate(zip(self._places[sought], averages, strict=True)):
+            peak, group = average.peaks.get(sought.name), min(channel, groups - 1)
+            if math.isnan(place[LATENCY_MS]) or not have_moved[group]:
+                is_in_doubt = sought.name == average.main_peak and _LATER_WAVE.intersection(average.doubts)
+                if peak is None or not average.detected or is_in_doubt:
+                    place[LATENCY_MS] = math.nan
+                    continue
+                low_ms, high_ms = peak.interval_ms or (-_UNTIMED_MS, _UNTIMED_MS)
+                place[LATENCY_MS] = peak.latency_ms + to_template_ms[group]
+                place[REACH] = _SHARE * (high_ms - low_ms) / 2
+            near_ms = place[LATENCY_MS] - _SAME_WAVE_MS, place[LATENCY_MS] + _SAME_WAVE_MS
+            crest = find_peak(waves[channel], t0_ms, dt_ms, *near_ms, float(sought.sign))
+            place[CREST_MS], place[HEIGHT_UV] = crest

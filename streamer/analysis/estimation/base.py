@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.analysis.signal.peaks import find_peaks
 from streamer.inputs import Floats
+from streamer.messages import Interval
 from streamer.results.measurement import Measurement
-from streamer.settings import Settings
+from streamer.settings import NamedPeak, Settings
 
 Flags = NDArray[np.bool_]
 
@@ -35,12 +36,20 @@ class Estimator:
     def __init__(self, settings: Settings, grid: Grid) -> None:
         self._grid = grid
         self._window_ms = settings.peak_window
-        # The channels whose response the latest trials no longer back.
+        # The channels in which the latest trial does not back a response.
         self.absent: list[int] = []
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Subscribers wait for this, so it does the least it can."""
         return self.measured(np.array(epoch.filtered[:, self._grid.n_pre :], order="C"), "none")
+
+    def further(self, estimates: Estimates, sought: NamedPeak) -> Floats:
+        """The latest trial's peak of --peak, in the form of `p100`."""
+        return find_peaks(estimates.waveforms, self._grid.dt_ms, *sought.window_ms, float(sought.sign))
+
+    def shift(self) -> tuple[float, Interval] | None:
+        """How much later than the template the latest trial came, in ms, if the method has one."""
+        return None
 
     def measured(self, waveforms: Floats, method: str) -> Estimates:
         """These waveforms, with their peaks."""

@@ -1,4 +1,4 @@
-"""What earlier trials say of the next one: its likely shift, and whether it holds a response at all.
+"""What earlier trials say of the next one's shift.
 
 A trial's shift from the template is Gaussian, with a centre that may drift or jump and a spread that is
 unknown. Both are tracked on a grid, so that a jump is followed as soon as the evidence outweighs its odds.
@@ -8,24 +8,22 @@ from functools import cache
 
 import numpy as np
 
+from streamer.analysis.estimation.cosines import MIDDLE, STEP_MS
 from streamer.inputs import Floats
 
-REACH_MS = 64
+REACH_MS = int(STEP_MS * MIDDLE)
 # The shifts that a trial may have, 1 ms apart.
 SHIFTS_MS = np.arange(-REACH_MS, REACH_MS + 1.0)
 _CENTRE_STEP_MS = 2.0
-_CENTRES_MS = _CENTRE_STEP_MS * np.arange(-22, 23)
+_CENTRES_MS = _CENTRE_STEP_MS * np.arange(-20, 21)
 _SPREADS_MS = np.array([1.0, 2.0, 3.5, 6.0, 9.0, 13.0, 18.0])
 # Before any evidence the spread is log-normal. Too wide a start costs less than too narrow a one.
 _USUAL_SPREAD_MS, _SPREAD_LOG_SD = 9.0, 0.6
 _JUMP_SD_MS = 15.0
 # Chances in one trial.
 _JUMP, _DRIFT, _NEW_SPREAD, _STRAY = 0.001, 0.00125, 0.002, 0.002
-_VANISH, _RETURN = 0.002, 0.004
 # No single trial can rule a centre out, or bring on a jump.
 _LEAST_LIKELIHOOD = 1e-6
-# The template is moved when the centre is this far from it, so that the grid never runs out.
-_MOST_OFFSET_MS = 8.0
 
 
 def _gaussian(distance: Floats) -> Floats:
@@ -47,28 +45,19 @@ def _tables() -> tuple[Floats, Floats, Floats, Floats]:
 
 
 class Prior:
-    """For each channel, `shifts` is the chance of each of SHIFTS_MS, and `presence` that of a response."""
+    """For each group of channels, `shifts` is the chance of each of SHIFTS_MS, and `centre_ms` their mean."""
 
-    def __init__(self, n_channels: int) -> None:
+    def __init__(self, groups: int) -> None:
         first, self._shifts, self._spread_moves, self._centre_moves = _tables()
-        self._state = np.tile(first, (n_channels, 1, 1))
-        self.shifts = self._state.reshape(n_channels, -1) @ self._shifts
-        self.centre_ms = np.zeros(n_channels)
-        self.presence = np.full(n_channels, 1 - _VANISH)
+        self._state = np.tile(first, (groups, 1, 1))
+        self.shifts = self._state.reshape(groups, -1) @ self._shifts
+        self.centre_ms: Floats = np.zeros(groups)
 
-    def update(self, likelihood: Floats, presence: Floats) -> dict[int, float]:
-        """Take in a trial. Gives, for channels whose centre has strayed, how far to delay the template."""
+    def update(self, likelihoods: Floats) -> None:
+        """Take in a trial."""
         state = self._state
-        state *= (likelihood + _LEAST_LIKELIHOOD).dot(self._shifts.T).reshape(state.shape)
+        state *= (likelihoods + _LEAST_LIKELIHOOD).dot(self._shifts.T).reshape(state.shape)
         state /= np.add.reduce(state, (1, 2), keepdims=True)
         self._state = state = self._spread_moves @ state @ self._centre_moves
-        self.presence = _RETURN + presence * (1 - _VANISH - _RETURN)
         self.centre_ms = np.add.reduce(state, 1).dot(_CENTRES_MS)
-        delays_ms = {}
-        for channel in [i for i, at_ms in enumerate(self.centre_ms.tolist()) if abs(at_ms) > _MOST_OFFSET_MS]:
-            steps = round(self.centre_ms[channel] / _CENTRE_STEP_MS)
-            state[channel] = np.roll(state[channel], -steps, axis=1)
-            delays_ms[channel] = steps * _CENTRE_STEP_MS
-            self.centre_ms[channel] -= delays_ms[channel]
         self.shifts = state.reshape(len(state), -1).dot(self._shifts)
-        return delays_ms

@@ -7,7 +7,14 @@ import numpy as np
 from numba import uintp
 from numpy.typing import NDArray
 
-from streamer.amplifiers.labels import find_channel, is_eeg, may_see_light, microvolts_per_unit
+from streamer.amplifiers.labels import (
+    find_channel,
+    how_posterior,
+    is_eeg,
+    is_group,
+    may_see_light,
+    microvolts_per_unit,
+)
 from streamer.analysis.jit import kernel
 from streamer.analysis.loops import add_scaled
 from streamer.errors import UserError, listing
@@ -35,7 +42,8 @@ class Derivation:
     `columns` are the stream's channels that they are made of, here called electrodes; `members` and
     `reference` count among those. `reserved` columns, such as a trigger, are never chosen by default.
     `names` and `deciding` leave out the mixture that `--combine` adds; `published` and its index have it.
-    `lateral` are the indices of the left and the right channel. A fault in a `spare` one refuses no trial.
+    `lateral` are the indices of the left and the right channel. Only a fault in the `needed` ones, which are
+    the deciding one and its parts, refuses a trial. A steady state's mixture `is_pooled`, and needs none.
     `electrode_columns` are all that hold EEG, and `deciding_sides` the deciding channel's plus and minus.
     """
 
@@ -49,13 +57,13 @@ class Derivation:
                 f"--lateral needs two different channels, and not {sides[0].name(labels)!r} twice."
             )
         chosen: list[_Channel] = []
-        self.takes_all = self.all_first = False
         optional = [entry[:-1] for entry in settings.channel if entry.endswith("?") and entry not in labels]
         named = [entry for entry in settings.channel if entry[:-1] not in optional or entry[-1] != "?"]
+        first = None
         for entry in named:
-            if entry.strip().casefold() == "all":
-                self.takes_all, self.all_first = True, not chosen
-                chosen += [_Channel((column,)) for column in eeg if (column,) != reference]
+            if is_group(entry):
+                group, best = _group(labels, [each for each in eeg if (each,) != reference], entry)
+                chosen, first = chosen + group, first if chosen else best
             else:
                 chosen.append(_unlike_reference(labels, entry, reference))
         if not named:
@@ -75,21 +83,23 @@ class Derivation:
         wanted = settings.decide_channel
         if settings.combine and COMBINED in self.names:
             raise UserError(f"--combine adds a channel named {COMBINED!r}, but one has that name already.")
-        self.mixture_decides = settings.combine and (wanted or COMBINED).casefold() == COMBINED
-        self.deciding = 0 if self.mixture_decides else _deciding(wanted, labels, chosen, self.names)
+        # A mixture moves a transient's peaks, so there it decides only if that is asked for.
+        wanted = wanted or (COMBINED if settings.combine and settings.frequency else None)
+        mixture_decides = settings.combine and (wanted or "").casefold() == COMBINED
+        self.deciding = chosen.index(first) if first else 0
+        if wanted and not mixture_decides:
+            self.deciding = _deciding(wanted, labels, chosen, self.names)
+        self.is_pooled = mixture_decides and bool(settings.frequency)
         self.published = [*self.names, COMBINED] if settings.combine else self.names
-        self.published_deciding = len(self.names) if self.mixture_decides else self.deciding
+        self.published_deciding = len(self.names) if mixture_decides else self.deciding
         self.columns = sorted({*reference, *(column for each in chosen for column in each.plus + each.minus)})
         self.electrodes = [labels[column] for column in self.columns]
         place = {column: index for index, column in enumerate(self.columns)}
         self.members = [[place[column] for column in each.plus + each.minus] for each in chosen]
         self.reference = [place[column] for column in reference]
         self.lateral = _lateral(labels, chosen, sides)
-        self.spare: tuple[int, ...] = self.lateral or ()
-        if settings.combine or any(
-            set(self.members[i]) & set(self.members[self.deciding]) for i in self.spare
-        ):
-            self.spare = ()
+        own = set(self.members[self.deciding])
+        self.needed = [i for i, each in enumerate(self.members) if own.issuperset(each)]
 
         self.electrode_columns = sorted(
             {*(i for i in eeg if not may_see_light(stream.channels[i])), *self.columns}
@@ -171,10 +181,32 @@ def _unlike_reference(labels: list[str], entry: str, reference: tuple[int, ...])
     return channel
 
 
-def _default(labels: list[str], candidates: list[int], sides: list[_Channel]) -> _Channel:
+def _group(labels: list[str], eeg: list[int], entry: str) -> tuple[list[_Channel], _Channel | None]:
+    """The channels of `all` or `posterior`, and the one of them that is to decide."""
+    posterior = [_Channel((column,)) for column in eeg if how_posterior(labels[column])]
+    usual = _usual(labels)
+    if usual is None or not set(usual.plus) <= set(eeg):
+        usual = max(posterior, key=lambda each: how_posterior(each.name(labels)), default=None)
+    first = [usual] if usual else []
+    if entry.strip().casefold() == "all":
+        return [*(_Channel((column,)) for column in eeg), *first], usual
+    if not posterior:
+        raise UserError(
+            f"No label names a parietal or occipital electrode. Choose with --channel: {listing(labels)}."
+        )
+    return first + posterior, usual
+
+
+def _usual(labels: list[str]) -> _Channel | None:
     for entry in ("Oz", "O1+O2"):
         with suppress(UserError):
             return _Channel(_parts(labels, entry))
+    return None
+
+
+def _default(labels: list[str], candidates: list[int], sides: list[_Channel]) -> _Channel:
+    if usual := _usual(labels):
+        return usual
     if sides:
         return _Channel(sides[0].plus + sides[1].plus)
     if len(candidates) == 1:
@@ -190,9 +222,7 @@ def _lateral(labels: list[str], chosen: list[_Channel], sides: list[_Channel]) -
     return None
 
 
-def _deciding(wanted: str | None, labels: list[str], chosen: list[_Channel], names: list[str]) -> int:
-    if wanted is None:
-        return 0
+def _deciding(wanted: str, labels: list[str], chosen: list[_Channel], names: list[str]) -> int:
     if wanted in names:
         return names.index(wanted)
     channel = _channel(labels, wanted)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import fields
 from statistics import median, median_low
 
 import numpy as np
@@ -32,6 +33,8 @@ _STUCK_S = 0.1
 # A noiseless test signal also holds still at its lowest value. It is small, and changes direction rarely.
 _TEST_SIGNAL_TURNS = 10
 _TEST_SIGNAL_UV = 100.0
+# So does a small signal that spans only so many of the converter's steps, as one beside the reference may.
+_COARSE_STEPS = 64
 # Peak to peak, scalp EEG lies well within this.
 _PLAUSIBLE_UV = (0.5, 3000.0)
 # A number of samples and, for each row, the sum of their sizes and how many repeat the one before.
@@ -44,6 +47,7 @@ class Screening:
     def __init__(self, derivation: Derivation, rate_hz: float, reject_uv: float, warn: Warn) -> None:
         self._derivation, self._rate_hz, self._reject_uv, self._warn = derivation, rate_hz, reject_uv, warn
         self._swings_uv: deque[float] = deque(maxlen=9)
+        self._zeroed: set[int] = set()
 
     def dead_channels(self, electrodes: Floats, head: Tally | None = None) -> list[int]:
         """The analysed channels that count as zero. A fault in one that is needed refuses the trial."""
@@ -54,26 +58,28 @@ class Screening:
         return []
 
     def check_swing(self, epoch: Epoch) -> None:
-        """Refuse a trial that swings too far. A mixture that decides may make do with half its channels.
+        """Refuse a trial that swings too far where it is needed. Any other such channel is set to zero.
 
-        A lateral channel that swings too far on its own is set to zero.
+        A pooled mixture may make do with half its channels.
         """
         _measure_swings(epoch.filtered, swings := np.empty(len(epoch.filtered)))
-        swings_uv, limit_uv = swings.tolist(), self._reject_uv
-        self._swings_uv.append(deciding_uv := swings_uv[self._derivation.published_deciding])
-        for row in self._derivation.spare:
-            if swings_uv[row] > limit_uv >= deciding_uv and limit_uv > 0:
-                epoch.filtered[row] = epoch.broadband[row] = swings_uv[row] = 0.0
-                name = self._derivation.names[row]
-                self._warn(
-                    f"lateral:{name}", f"{name} counts as zero in trials where it exceeds --reject-uv."
-                )
-        largest_uv = max(swings_uv)
-        if self._derivation.mixture_decides:
+        swings_uv, limit_uv, derivation = swings.tolist(), self._reject_uv or math.inf, self._derivation
+        self._swings_uv.append(swings_uv[-1 if derivation.is_pooled else derivation.deciding])
+        if max(swings_uv) <= limit_uv:
+            return
+        largest_uv = max(swings_uv[row] for row in derivation.needed)
+        if derivation.is_pooled:
             largest_uv = max(median_low([each for each in swings_uv[:-1] if each] or [0.0]), swings_uv[-1])
-        if largest_uv > limit_uv > 0:
-            name = self._derivation.published[swings_uv.index(largest_uv)]
+        if largest_uv > limit_uv:
+            name = derivation.published[swings_uv.index(largest_uv)]
             raise Refusal("large", f"{name} swings by {largest_uv:.0f} µV; --reject-uv is {limit_uv:g}.")
+        if not derivation.is_pooled:
+            rows = np.flatnonzero(swings > limit_uv).tolist()
+            for part in fields(epoch):
+                getattr(epoch, part.name)[rows] = 0.0
+            self._zeroed.update(rows)
+            names = listing(derivation.published[row] for row in sorted(self._zeroed))
+            self._warn("zeroed", f"A channel counts as zero in trials where it exceeds --reject-uv: {names}.")
 
     def unit_warning(self, stream: str, quality: Sequence[Quality]) -> str | None:
         """Words for a unit that is missing, or that makes the EEG far too small or too large."""
@@ -94,23 +100,15 @@ class Screening:
         return None
 
     def _despite(self, faults: list[int], electrodes: Floats) -> list[int]:
-        """Let pass are a constant reference, a lateral channel, and one among `all` or in a mixture."""
+        """Let pass are a constant reference, and an electrode that does not decide."""
         derivation = self._derivation
         needed = set(derivation.reference) | set(derivation.members[derivation.deciding])
-        if not derivation.takes_all:
-            needed.update(*(each for i, each in enumerate(derivation.members) if i not in derivation.spare))
-        if derivation.mixture_decides and not all(
-            any(faults[m] for m in each) for each in derivation.members
-        ):
+        if derivation.is_pooled and not all(any(faults[m] for m in each) for each in derivation.members):
             needed = set(derivation.reference)
-        active = set().union(*derivation.members)
         faulty = [electrode for electrode, fault in enumerate(faults) if fault]
         for electrode in sorted(faulty, key=faults.__getitem__):
             swing_uv = float(np.ptp(electrodes[electrode])) if faults[electrode] == FLAT else np.inf
             is_zero_reference = swing_uv == 0 and electrode not in derivation.members[derivation.deciding]
-            is_zero_reference &= electrode in derivation.reference and (
-                derivation.takes_all or electrode not in active
-            )
             if electrode in needed and not is_zero_reference:
                 reason, words = _REASONS[faults[electrode]]
                 if 0 < swing_uv < FLAT_UV:
@@ -178,7 +176,7 @@ def _screen(electrodes: Floats, sums: Floats, rate_hz: float, faults: NDArray[np
 
 @inner
 def _held_fault(wave: Floats, low: float, high: float, rate_hz: float) -> int:
-    run, longest, at_rail, turns, direction = 1, 1, 0, 0, 0.0
+    run, longest, at_rail, turns, direction, finest = 1, 1, 0, 0, 0.0, math.inf
     for i in range(1, len(wave)):
         change = wave[i] - wave[i - 1]
         if change == 0:
@@ -188,9 +186,10 @@ def _held_fault(wave: Floats, low: float, high: float, rate_hz: float) -> int:
                 at_rail += 3 if run == 3 else 1
         else:
             turns += change * direction < 0
-            run, direction = 1, change
+            run, direction, finest = 1, change, min(finest, abs(change))
     if turns <= _TEST_SIGNAL_TURNS and high - low < _TEST_SIGNAL_UV:
         return SOUND
-    if at_rail >= max(5, math.ceil(_RAILED_S * rate_hz)):
+    is_coarse = high - low < min(_TEST_SIGNAL_UV, _COARSE_STEPS * finest)
+    if at_rail >= max(5, math.ceil(_RAILED_S * rate_hz)) and not is_coarse:
         return RAILED
     return FLAT if longest >= _STUCK_S * rate_hz else SOUND

@@ -83,6 +83,9 @@ def trial_header(further: Sequence[str], means: Sequence[str]) -> list[str]:
         "relative_high",
         *(f"mean_{name}_uv" for name in means),
         "marker",
+        "shift_ms",
+        "shift_low_ms",
+        "shift_high_ms",
     ]
 
 
@@ -91,6 +94,7 @@ def trial_rows(trial: Trial, further: Sequence[str], means: Sequence[str]) -> Ro
     facts = (trial.series, trial.condition, trial.block, trial.index, trial.onset, trial.onset_source)
     start = (*facts, trial.marker_lag_ms, trial.accepted, trial.reason, trial.detail)
     size = trial.relative_amplitude, *(trial.relative_interval or (None, None))
+    end = trial.marker, trial.shift_ms, *(trial.shift_interval_ms or (None, None))
     for channel in trial.channels:
         peaks = [
             cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in peak_cells(peak)
@@ -103,10 +107,10 @@ def trial_rows(trial: Trial, further: Sequence[str], means: Sequence[str]) -> Ro
             *peaks,
             *size,
             *map(channel.means_uv.get, means),
-            trial.marker,
+            *end,
         )
     if not trial.channels:
-        yield (*start, *[None] * (len(trial_header(further, means)) - len(start) - 1), trial.marker)
+        yield (*start, *[None] * (len(trial_header(further, means)) - len(start) - len(end)), *end)
 
 
 def waveform_rows(trial: Trial) -> Rows:

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from streamer.amplifiers.labels import label_key
-from streamer.amplifiers.positions import sites_of
+from streamer.amplifiers.labels import how_posterior, label_key
 from streamer.errors import counted, unknown
 from streamer.messages import Finding
 from streamer.results.series import Series
@@ -183,8 +182,7 @@ def _drawn(series: Series, wanted: Sequence[str]) -> list[str]:
     if not wanted:
         few = len(series.channels) <= _MOST_DRAWN_UNASKED
         return list(dict.fromkeys([series.decide_channel, *(series.channels if few else [])]))
-    sites = sites_of(series.channels)
-    posterior = [name for name, site in sites.items() if site.name.startswith(("P", "O", "I", "T5", "T6"))]
+    posterior = list(filter(how_posterior, series.channels))
     known = {label_key(name): [name] for name in series.channels} | {"all": series.channels}
     known |= {"posterior": posterior} if posterior else {}
     drawn: list[str] = []

@@ -73,8 +73,7 @@ def results_table(snapshot: Snapshot) -> RenderableType:
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not averages:
         notes.append("No condition has an average." if status.accepted else "No trial was accepted.")
-    # A condition's later decision takes its earlier one back. An older service's snapshot holds both.
-    for item in {(each.condition, each.block): each for each in snapshot.decisions}.values():
+    for item in snapshot.decisions:
         if item.verdict == "inconclusive" or (item.block is not None and item.doubts):
             notes.append(decision_in_words(item))
         elif item.block is None:

@@ -94,4 +94,4 @@ def test_a_transient_response_keeps_its_latency():
     assert p100_ms(messages, channel=-1) == pytest.approx(112, abs=1.5)
     assert mixed.conventional.p100.amplitude_uv == pytest.approx(10, rel=0.25)
     assert mixed.residual_noise_uv < 0.6 * oz.residual_noise_uv
-    assert of(messages, "decision")[0].channel == "combined"
+    assert of(messages, "decision")[0].channel == "Oz"

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from streamer import UserError
 from streamer.analysis.decision.course import Course
-from streamer.analysis.signal.epochs import Grid
+from streamer.analysis.estimation.cosines import Cosines
+from streamer.analysis.estimation.learner import Learner
+from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Action
 from streamer.results.judge import judge
 from streamer.settings import Settings
@@ -71,7 +73,8 @@ def test_a_change_is_told_at_once_with_its_beginning_and_so_is_its_end(
     at = next(i for i, each in enumerate(messages) if each.type == "status" and each.changes)
     assert (messages[at - 1].k, messages[at].changes[0].lasts) == (found.found_at_trial, True)
     trend = of(messages, "average")[167].trend
-    assert trend.amplitude == pytest.approx(amplitude, abs=0.35)
+    # The baseline's own error grows with the size.
+    assert trend.amplitude == pytest.approx(amplitude, abs=0.35, rel=0.2)
     assert trend.latency_ms == (pytest.approx(110 + (shift_ms or 0), abs=5) if amplitude else None)
 
 
@@ -88,7 +91,7 @@ def test_each_trials_relative_amplitude_and_the_trends_bands_hold_the_truth():
     for seed in range(6):
         messages = run((64, 12, 110), (64, 6, 110), seed=seed)
         trials = of(messages, "trial")
-        assert {each.relative_amplitude for each in trials[:64]} == {None}
+        assert all((each.relative_amplitude is not None) == each.channels[0].detected for each in trials[4:])
         held += [each.relative_interval[0] <= 0.5 <= each.relative_interval[1] for each in trials[64:]]
         trends.append(of(messages, "average")[-1].trend)
     assert 0.92 < np.mean(held) < 0.995
@@ -193,14 +196,13 @@ def test_parts_are_judged_as_a_whole(interval, parts, standing):
 
 def test_memory_does_not_grow_through_many_changes():
     grid, random = Grid(RATE_HZ, 83, 84), np.random.default_rng(0)
-    course, wave, turns, sizes = Course(Settings(), grid), response(grid.times_ms / 1000), 0, []
+    learner = Learner(Cosines(Settings(), grid), 0, None, Settings().baseline_trials)
+    course, wave, turns, sizes = Course(Settings(), learner), response(grid.times_ms / 1000), 0, []
     tracemalloc.start()
     for k in range(3000):
-        turns += bool(
-            course.add(
-                random.normal(0, 8, grid.size) + wave * (k % 200 < 120), k / 2, np.eye(5)[0], True, 110
-            )
-        )
+        trial = random.normal(0, 8, (1, grid.size)) + wave * (k % 200 < 120)
+        learner.join(Epoch(trial, trial))
+        turns += bool(course.add(k / 2, True, True, 110))
         if k in (999, 2999):
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

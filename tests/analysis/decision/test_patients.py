@@ -64,7 +64,7 @@ def test_a_condition_has_its_own_limits():
     ("given", "words"),
     [
         ({}, "needs --latency-limits"),
-        ({"latency_limits": (85, 120), "combine": True}, "--combine"),
+        ({"latency_limits": (85, 120), "combine": True, "decide_channel": "combined"}, "combine"),
         ({"condition_limits": "a=3"}, "NAME=LO:HI"),
     ],
 )

@@ -50,9 +50,9 @@ def test_a_later_wave_is_never_filed_in_place_of_p100(latency_ms, ratio, width_m
 
 def test_single_trials_follow_the_same_wave():
     messages = analyse(*session(partial(shapes.with_later_wave, 102, 2, 18)), peak_window=(75, 250))
-    channels = [trial.channels[0] for trial in of(messages, "trial")[20:]]
-    assert [each.p100.latency_ms for each in channels] == pytest.approx([102] * 20, abs=10)
-    assert [each.p100.amplitude_uv for each in channels] == pytest.approx([8] * 20, abs=5)
+    peaks = [peak for trial in of(messages, "trial")[20:] if (peak := trial.channels[0].p100)]
+    assert len(peaks) >= 18 and all(each.latency_ms == pytest.approx(102, abs=10) for each in peaks)
+    assert np.mean([each.amplitude_uv for each in peaks]) == pytest.approx(8, abs=2)
     assert last(messages).later_peak.latency_ms == pytest.approx(197, abs=5)
 
 
@@ -203,9 +203,11 @@ def test_a_leak_is_no_peak_and_moves_none(form, rate_hz, pre_ms, signs):
             100 * signs[number % len(signs)] * shapes.LEAKS[form](1000 * (times_s[after] - onset_s))
         )
     given = EXAM | {"pre_ms": pre_ms}
-    assert p100_ms(analyse(rate_hz, clean + leak, onsets_s, **given)) == pytest.approx(
-        p100_ms(analyse(rate_hz, clean, onsets_s, **given)), abs=0.5
-    )
+    leaky = analyse(rate_hz, clean + leak, onsets_s, **given)
+    # A lasting step of this size may be refused as a blink.
+    kept_s = [trial.onset for trial in of(leaky, "trial") if trial.accepted]
+    assert len(kept_s) >= 14
+    assert p100_ms(leaky) == pytest.approx(p100_ms(analyse(rate_hz, clean, kept_s, **given)), abs=0.5)
     noise = recording(rate_hz, trials=21, noise_uv=2, amplitude_uv=0)[1]
     alone = last(analyse(rate_hz, noise + leak, onsets_s, **given))
     assert not alone.detected or alone.doubts

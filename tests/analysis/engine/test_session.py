@@ -83,9 +83,10 @@ def test_a_named_channel_decides():
     _, wave, onsets_s = recording(trials=20, noise_uv=2)
     samples = np.column_stack([np.random.default_rng(5).normal(0, 6, len(wave)), wave])
     settings = {"names": ["Fz", "Oz"], "channel": "all", "max_trials": 20}
-    assert of(analyse(500, samples, onsets_s, **settings), "decision")[0].verdict == "no_response"
-    decision = of(analyse(500, samples, onsets_s, decide_channel="oz", **settings), "decision")[0]
+    decision = of(analyse(500, samples, onsets_s, **settings), "decision")[0]
     assert (decision.verdict, decision.channel) == ("converged", "Oz")
+    decision = of(analyse(500, samples, onsets_s, decide_channel="fz", **settings), "decision")[0]
+    assert (decision.verdict, decision.channel) == ("no_response", "Fz")
 
 
 def test_of_two_clear_peaks_the_first_is_p100():

@@ -79,6 +79,9 @@ def test_it_measures_each_trials_amplitude():
     (wave, onsets_s), (noise, _) = session(amplitude_uv=40), session(amplitude_uv=0)
     gains = np.random.default_rng(1).uniform(0.6, 1.4, len(onsets_s))
     scaled = noise + (wave - noise) * gains[np.searchsorted(onsets_s, np.arange(len(wave)) / 250) - 1]
-    found_uv = [channel.p100.amplitude_uv for channel in channels(analyse(250, scaled, onsets_s))[40:]]
-    assert np.corrcoef(found_uv, gains[40:])[0, 1] > 0.75
-    assert np.mean(found_uv) == pytest.approx(40 * gains[40:].mean(), rel=0.1)
+    found_uv = np.array(
+        [each.p100.amplitude_uv if each.p100 else np.nan for each in channels(analyse(250, scaled, onsets_s))]
+    )
+    kept = 40 + np.flatnonzero(np.isfinite(found_uv[40:]))
+    assert len(kept) >= 57 and np.corrcoef(found_uv[kept], gains[kept])[0, 1] > 0.75
+    assert np.mean(found_uv[kept]) == pytest.approx(40 * gains[kept].mean(), rel=0.1)

@@ -54,12 +54,18 @@ def test_a_marker_that_comes_twice_counts_once():
 def test_a_zero_reference_and_a_spare_flat_channel_are_let_pass():
     _, wave, onsets_s = recording(trials=5)
     samples = np.column_stack([wave, 0 * wave, 0 * wave])
-    for settings in ({"reference": "Cz"}, {"channel": "all"}):
+    for settings in ({"reference": "Cz"}, {"channel": "all"}, {"channel": ("Oz", "Cz")}):
         messages = analyse(500, samples, onsets_s, names=["Oz", "Cz", "T7"], **settings)
         assert reasons(messages) == [None] * 5
         assert "counted as zero: 'Cz'" in warnings(messages)
-    named = analyse(500, samples, onsets_s, names=["Oz", "Cz", "T7"], channel=("Oz", "T7"))
+    named = analyse(500, samples, onsets_s, names=["Oz", "Cz", "T7"], channel=("T7", "Oz"))
     assert reasons(named) == ["flat"] * 5
+
+
+def test_a_small_signal_in_coarse_steps_is_at_no_rail():
+    times_s, wave, onsets_s = recording(trials=5, noise_uv=0.2, amplitude_uv=0)
+    coarse = 0.5 * np.round(2 * (wave + 3 * np.sin(2 * np.pi * 6 * times_s)).clip(-3, 3))
+    assert reasons(analyse(500, coarse, onsets_s)) == [None] * 5
 
 
 @pytest.mark.parametrize(("scale", "words"), [(1e-6, "too small"), (1e-3, "too small"), (1e3, "too large")])

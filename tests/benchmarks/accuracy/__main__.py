@@ -3,15 +3,14 @@
 python -m tests.benchmarks.accuracy [PART ...]
 """
 
-from tests.benchmarks.accuracy import averages, latency, left_out, papers, plots, steady
+from tests.benchmarks.accuracy import averages, latency, papers, people, plots, steady
 from tests.benchmarks.common import run_parts
 
 if __name__ == "__main__":
     parts = {
         "marker-shift": latency.marker_shift,
         "wander": latency.wander,
-        "left-out": left_out.left_out,
-        "shapes": left_out.other_people,
+        "shapes": people.other_people,
         "simulation": latency.simulation,
         "step": latency.step,
         "patients": latency.patient_test,
@@ -28,7 +27,6 @@ if __name__ == "__main__":
         needs_recordings=(
             "marker-shift",
             "wander",
-            "left-out",
             "shapes",
             "patients",
             "averages",

@@ -56,9 +56,13 @@ def dense():
 
 def combined():
     mixed = ("--channel", "all", "--combine")
-    compare("8 channels at 1 kHz, combined", Load(8, 1000, 10, mixed), ["floor", OURS])
-    steady = Load(8, 1000, 10, (*mixed, "--frequency", "6", "--cycles", "2", "--duration", "0.334"))
-    compare("The same in steady state, with a block for each trial", steady, [OURS])
+    compare("17 channels at 1 kHz, combined", Load(17, 1000, 10, mixed), ["floor", OURS])
+
+
+def steady():
+    mixed = ("--channel", "all", "--combine")
+    load = Load(8, 1000, 10, (*mixed, "--frequency", "6", "--cycles", "2", "--duration", "0.334"))
+    compare("8 channels combined in steady state, with a block for each trial", load, [OURS])
 
 
 def densest():
@@ -112,4 +116,6 @@ def start():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {each.__name__: each for each in (usual, combined, dense, densest, soak, start)})
+    run_parts(
+        __doc__, {each.__name__: each for each in (usual, combined, steady, dense, densest, soak, start)}
+    )

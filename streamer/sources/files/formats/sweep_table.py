@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.amplifiers.labels import is_group
 from streamer.errors import listing
 from streamer.inputs import Channel, Floats, Stream
 from streamer.settings import Settings
@@ -51,7 +52,7 @@ def read_sweeps(
     distinct = len(set(stems)) == len(stems)
     labels = [UNLABELLED if distinct or _UNLABELLED_NAMES.fullmatch(stem) else stem for stem in stems]
     # The table does not name its one channel, so the user's name for it is right.
-    name = next((each for each in settings.channel if each.casefold() != "all"), "EEG")
+    name = next((each for each in settings.channel if not is_group(each)), "EEG")
     stream = Stream(
         name=table.path.name, type="EEG", rate_hz=rate_hz, channels=(Channel(name, "".join(units)),)
     )
