@@ -76,7 +76,8 @@ class Results:
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        return self._latest(Decision)
+        """Without those that a later one took back."""
+        return list({(each.condition, each.block): each for each in self._latest(Decision)}.values())
 
     def _latest(self, kind: type[Kind]) -> list[Kind]:
         messages = (decode(payload) for own_kind, payload in self._payloads if own_kind is kind)

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from streamer.messages import Trial
+from streamer.messages import Status, Trial
 from tests.support import transport
 from tests.support.lab import (
     assert_right,
@@ -147,7 +147,12 @@ def test_volts_with_an_offset_a_nan_and_a_channel_that_goes_flat():
         assert (trials[2].reason, trials[7].reason) == ("non_finite", "flat")
         assert_right(trials, 5)
         assert 8 < max(trials[0].channels[0].raw) < 16
-        lab.watched.until(lambda: [item.flat for item in lab.watched.status.quality] == [True], "flat")
+        lab.watched.until(
+            lambda: any(
+                item.problems == ["flat"] for each in lab.watched.of(Status) for item in each.quality
+            ),
+            "flat",
+        )
 
 
 def test_the_marker_names_the_condition_and_a_light_sensor_stream_gives_the_onset():

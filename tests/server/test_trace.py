@@ -12,7 +12,7 @@ def test_each_electrode_gets_its_own_verdict(rate_hz):
     times_s = np.arange(4 * rate_hz) / rate_hz
     rng, mains_hz = np.random.default_rng(0), 50 if rate_hz > 100 else 0
     values = rng.normal(0, 0.2 * np.sqrt(rate_hz), (len(times_s), 6)) + 20_000
-    values[:, [0, 2]] += np.outer(np.sin(2 * np.pi * 10 * times_s), [14.14, 100])
+    values[:, [0, 2]] += np.sin(2 * np.pi * np.outer(times_s, [10, 17])) * [14.14, 100]
     values[:, 1] = 0
     values[-3, 3] = np.nan
     values[:, 4] += 300 * np.sin(2 * np.pi * mains_hz * times_s)

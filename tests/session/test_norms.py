@@ -54,7 +54,7 @@ def test_format_1_gives_limits_by_step_peak_and_age():
         ("true", {"rig": "other", "delay_ms": 12}, None),
         ("true", {"rig": None, "photodiode": "AUX"}, None),
         ("true", {}, "them alone"),
-        ("false", {"combine": True}, "combined"),
+        ("false", {"combine": True}, None),
         ("false", {"reference": "Fz"}, "reference"),
         ("false", {"band": (1, 100)}, "band"),
         ("false", {"channel": ("O1?", "OZ")}, None),
@@ -65,6 +65,9 @@ def test_only_the_limit_between_the_eyes_needs_no_calibration(tmp_path, measured
     limits = limits_for(Settings(**{"rig": "simulated", "age": 30} | given), norms)
     assert spans(limits, "reversal-1deg") == (None if obstacle else (85, 115), 8)
     assert obstacle in limits.warning("Oz") if obstacle else limits.warning("Oz") is None
+    assert limits.latency("reversal-1deg", "P100", "combined") is None and "combined" in limits.warning(
+        "combined"
+    )
 
 
 @pytest.mark.parametrize(

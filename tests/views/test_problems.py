@@ -25,7 +25,7 @@ def views(folder, last, *decisions, **given):
     status = Status(state="stopped", conditions={"left": Counts(last.k)})
     session_folder(folder, trial(block=last.block), last, *decisions, status, **given)
     write_report(folder)
-    live, snapshot, console = LiveState(), Snapshot(status, [last], list(decisions)), Console(width=400)
+    live, snapshot, console = LiveState(), Snapshot(status, [last], list(decisions[-1:])), Console(width=400)
     for message in (last, *decisions, status):
         live.add(message, 0)
     with console.capture() as table:

@@ -23,6 +23,8 @@ _LEAST_ERROR = 0.04
 _BLANK_ODDS = 0.3
 # A trial backs a response with a size of a half, but of no fewer and no more standard errors than these.
 _FEWEST_ERRORS, _MOST_ERRORS = 0.9, 2.5
+# One that is too small in place may be clear at another shift. It takes these odds against a blank.
+_CLEAR_ODDS = 10.0
 
 
 @kernel
@@ -40,12 +42,12 @@ def look(trial: Floats, rows: Floats, filters: Floats, cosines: Floats, looks: F
 def match(
     looks: Floats, errors: Floats, priors: Floats, centres_ms: Floats, fits: Floats, likelihoods: Floats
 ) -> None:
-    """Each group's fit, and its likelihood of each shift. The size is that at the group's centre."""
+    """Each group's fit, and its likelihood of each shift. As a rule the size is that at its centre."""
     for group in range(len(looks)):
         fit, prior, likelihood, error = fits[group], priors[group], likelihoods[group], errors[group]
         interpolate(likelihood, 1.0, looks[group], 0.0, 1 / STEP_MS)
         fit[SIZE] = size = likelihood[int(REACH_MS + centres_ms[group] + 0.5)]
-        fit[IS_BACKED] = size > min(max(0.5, _FEWEST_ERRORS * error), _MOST_ERRORS * error)
+        least = min(max(0.5, _FEWEST_ERRORS * error), _MOST_ERRORS * error)
         weight, top, total = max(error, _LEAST_ERROR) ** -2, -math.inf, 0.0
         for j in range(len(prior)):
             pull = max(likelihood[j] * weight + _SIZE_PRECISION, 0.0)
@@ -66,6 +68,9 @@ def match(
                 fit[HIGH_MS] = j - REACH_MS - 0.5 + (0.975 - below) / chance
             below += chance
             likelihood[j] += blank
+        if size <= least and total * _BLANK_ODDS > _CLEAR_ODDS * blank:
+            fit[SIZE] = size = looks[group, int((REACH_MS + fit[SHIFT_MS]) / STEP_MS + 0.5)]
+        fit[IS_BACKED] = size > least
 
 
 @kernel

@@ -1,8 +1,10 @@
 """Blinks tell which way up the EEG is, and refuse the trials that they hit."""
 
+import mne
 import numpy as np
 import pytest
 
+import streamer
 from tests.support.heads import Head, in_doubt, verdicts
 from tests.support.signals import evoked, of, reasons
 
@@ -89,6 +91,17 @@ def test_a_decision_is_taken_back_when_blinks_show_the_polarity_reversed():
     first, second = of(messages, "decision")
     assert (first.verdict, first.standing) == ("converged", "within")
     assert (second.verdict, second.standing, second.doubts) == ("limit", None, ["reversed"])
+
+
+def test_a_decision_that_is_taken_back_is_in_no_table():
+    head = turned(Head(["Oz", "Fp1"], 120, amplitude_uv=-14).blink(30 + 3 * np.arange(8)))
+    volts = 1e-6 * np.array(list(head.values.values()))
+    raw = mne.io.RawArray(
+        volts, mne.create_info(list(head.values), 1 / head.times_s[1], "eeg"), verbose="error"
+    )
+    results = streamer.analyze(raw.set_annotations(mne.Annotations(head.onsets_s, 0, "r")))
+    assert [each.verdict for each in of(results.messages, "decision")] == ["converged", "limit"]
+    assert [row["verdict"] for row in results.decision_table()] == ["limit"]
 
 
 def test_a_condition_that_is_over_is_put_in_doubt_too():

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from streamer import Settings, UserError
-from tests.benchmarks.accuracy import latency
 from tests.benchmarks.stopping import patients as benchmark
-from tests.support import backgrounds
+from tests.support import backgrounds, patients
 from tests.support.patients import Patient
 from tests.support.signals import analyse, evoked, of, p100_ms, recording, warnings
 
@@ -172,5 +171,13 @@ def test_it_works_with_little_or_no_time_before_the_onset(pre_ms, method):
     assert of(messages, "trial")[-1].method == {"kltm": "none"}.get(method, method)
 
 
-def test_single_trials_keep_to_the_average(recordings):
-    assert np.abs([latency.wander_ms(*start) for start in STARTS]).max() < 1.5
+@pytest.mark.parametrize(("name", "first"), STARTS)
+def test_single_trials_keep_to_the_average_of_those_before_them(recordings, name, first):
+    messages = analyse(250, *patients.session(name, Patient(), first, 150))
+    trials = [each.channels[0] for each in of(messages, "trial") if each.accepted][1:]
+    gaps_ms = [
+        trial.p100.latency_ms - average.channels[0].conventional.p100.latency_ms
+        for trial, average in zip(trials, of(messages, "average"), strict=False)
+        if trial.p100 and trial.method == "adaptive"
+    ]
+    assert len(gaps_ms) > 50 and abs(np.mean(gaps_ms)) < 1.5

@@ -79,10 +79,9 @@ def test_a_size_is_the_trials_own_and_the_estimate_follows_it(seed, gain):
     assert changed.relative_amplitude - usual.relative_amplitude == pytest.approx(gain, rel=0.2, abs=0.01)
     low, high = changed.relative_interval
     assert low < changed.relative_amplitude < high
-    if peak := changed.channels[0].p100:
+    if (peak := changed.channels[0].p100) and changed.relative_amplitude > 0.5:
         assert peak.amplitude_uv == pytest.approx(20 * changed.relative_amplitude, rel=0.25)
     assert (peak is None) == (changed.shift_ms is None)
-    assert peak is None or changed.relative_amplitude > 0.3
 
 
 def test_a_mixture_gives_each_trials_size_and_shift_and_leaves_the_filed_latency():
@@ -99,6 +98,12 @@ def test_a_mixture_gives_each_trials_size_and_shift_and_leaves_the_filed_latency
     plain, combined = (of(each, "average")[-1].deciding() for each in (one, many))
     assert (combined.name, combined.conventional.waveform) == ("Oz", plain.conventional.waveform)
     assert many[-1].findings[0].value == pytest.approx(one[-1].findings[0].value, abs=0.2)
+
+
+def test_a_clear_trial_far_from_the_others_has_its_peak_there():
+    trial = of(run(cap(2, np.where(np.arange(100) == 99, 24, 0)), **MIXED), "trial")[-1]
+    peak = trial.channels[7].p100
+    assert (trial.shift_ms, peak.latency_ms, peak.amplitude_uv) == pytest.approx((24, 134, 20), abs=4)
 
 
 def test_a_mixture_detects_sooner_and_its_limits_are_those_of_oz():

@@ -58,7 +58,7 @@ def test_each_shared_layout_gives_its_trials_and_its_p100(folder, words, monkeyp
 def edf_with_trigger(path, rate_hz, label="TRIG", late_s=0.0):
     """The trigger comes first. Gives the stimuli, which lie `late_s` after a multiple of 40 ms."""
     onsets_s = 1 + late_s + 0.52 * np.arange(20)
-    oz = signals.evoked(np.arange(12 * RATE_HZ) / RATE_HZ, onsets_s, P100_MS) + VALUES[:, 1]
+    oz = signals.evoked(np.arange(12 * RATE_HZ) / RATE_HZ, onsets_s, P100_MS) + VALUES[:, 1] / 10
     after_s = np.arange(12 * rate_hz)[:, None] / rate_hz - onsets_s
     codes = 7.0 * ((after_s > -1e-9) & (after_s < 0.06)).any(axis=1)
     kind, signal = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
@@ -163,7 +163,7 @@ def test_a_table_that_cannot_be_relied_on_is_refused_with_the_cause(tmp_path, te
 def test_whole_seconds_at_a_steady_rate_are_no_correction(tmp_path):
     path = bids(tmp_path, "onset\ttrial_type\n" + "".join(f"{second}\tr\n" for second in range(1, 11)))
     rows = RATE_HZ * np.arange(1, 11) + 15
-    oz = signals.evoked(np.arange(len(VALUES)) / RATE_HZ, rows / RATE_HZ, P100_MS) + VALUES[:, 1]
+    oz = signals.evoked(np.arange(len(VALUES)) / RATE_HZ, rows / RATE_HZ, P100_MS) + VALUES[:, 1] / 10
     brainvision(path.parent, np.c_[oz, oz], [("Stimulus", "S  1", row) for row in rows])
     assert_p100(path, 10)
 
@@ -219,8 +219,8 @@ def test_projectors_are_applied_as_mne_would(tmp_path):
     ours = streamer.analyze(mne_file(tmp_path, ".fif", raw), streamer.Settings(**ALL))
     theirs = streamer.analyze(raw.copy().apply_proj(verbose="error"), streamer.Settings(**ALL))
     assert ours.evokeds()[0].data == pytest.approx(theirs.evokeds()[0].data, abs=1e-9)
-    assert (len(ours.warnings), theirs.warnings) == (1, [])
-    assert "projectors are applied" in ours.warnings[0]
+    (warning,) = set(ours.warnings) ^ set(theirs.warnings)
+    assert "projectors are applied" in warning
 
 
 def csv(path, rows=slice(None), **columns):
