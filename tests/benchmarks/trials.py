@@ -192,7 +192,8 @@ def vanished():
     rows = []
     for title, settings in (("Oz", ONE), ("posterior", MANY)):
         delays = np.array(each(told, [(name, settings) for name in PICTURES]))
-        rows.append([title, f"{np.isfinite(delays).sum()} of {len(delays)}", f"{np.median(delays):.0f}"])
+        median = f"{np.median(delays):.0f}" if np.isfinite(np.median(delays)) else "–"
+        rows.append([title, f"{np.isfinite(delays).sum()} of {len(delays)}", median])
     table(
         "The pictures' response ends after 32 of their 60 trials",
         ["electrodes", "told", "median trials"],

@@ -7,8 +7,9 @@ import numpy as np
 from streamer.inputs import Floats
 
 _FEWEST_TRIALS = 3
-# The halves differ by this many standard errors, and by this share of their mean. A tick alone gives 1.
-_LEAST_Z, _LEAST_SHARE = 3.5, 0.35
+# The halves differ by so many standard errors and by such a share of their mean, where a tick alone gives 1.
+# A sound response is looked at many times, so a small share must be the surer.
+_LEAST = (3.5, 0.7), (4.5, 0.35)
 
 
 class Alternation:
@@ -33,4 +34,4 @@ class Alternation:
             return False
         total, difference = (cosines @ (each / errors) for each in (even + odd, even - odd))
         shared, power = abs(float(total @ difference)), float(total @ total)
-        return shared > max(_LEAST_Z * math.sqrt(power), _LEAST_SHARE * power)
+        return any(shared > max(z * math.sqrt(power), share * power) for z, share in _LEAST)

@@ -8,7 +8,6 @@ from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.settings import Settings
 from tests.benchmarks.accuracy.latency import AVERAGE, peak_ms
 from tests.benchmarks.common import each, table
-from tests.support.results import measurements
 
 GRID = Grid(1537.5, 512, 512)
 POLES = [1, -1.5084, 0.1587, 0.3109, 0.0510]
@@ -18,7 +17,7 @@ RESPONSE = sum(
     height * np.exp(-0.5 * ((GRID.times_ms - at_ms) / 15) ** 2)
     for at_ms, height in zip(PEAKS_MS, (10, 7, 4), strict=True)
 )
-ROWS = ("unfiltered trial", "25 Hz low-pass", "ssm", "ssa1", "kltm", "eigenfilter", AVERAGE, "adaptive")
+ROWS = ("unfiltered trial", "25 Hz low-pass", "ssm", "ssa1", "kltm", "eigenfilter", AVERAGE)
 RUNS = 500
 
 
@@ -40,11 +39,11 @@ def estimates(row, snr_db):
         return np.cumsum(noisy, axis=0)[:-1, GRID.n_pre :]
     order = 512 if row in ("ssm", "ssa1", "kltm") else None
     estimator = make_estimator(Settings(method=row, order=order, no_filter=True), GRID, 1)
-    found, sums = [], np.cumsum(noisy, axis=0)[:, GRID.n_pre :]
-    for k, trial in enumerate(noisy):
-        epoch, detected = Epoch(trial[None], trial[None]), np.array([k >= 20])
-        found.append(estimator.estimate(epoch, detected).waveforms[0])
-        estimator.learn(epoch, measurements(peak_ms(sums[k], GRID.dt_ms, 50, 150)))
+    found = []
+    for trial in noisy:
+        epoch = Epoch(trial[None], trial[None])
+        found.append(estimator.estimate(epoch, np.array([False])).waveforms[0])
+        estimator.learn(epoch, [])
     return found
 
 
