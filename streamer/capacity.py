@@ -9,6 +9,8 @@ MAX_WINDOW_MS = 5_000.0
 MAX_WINDOW_SAMPLES = 2_048
 MAX_ORDER = 1_024
 MAX_HARMONICS = 32
+# The highest level over the lowest, and the spatial frequencies that a limit needs.
+MAX_LEVEL_RATIO, FEWEST_PATTERNS = 10_000, 3
 MAX_MARKER_LENGTH = 1_024
 MAX_MARKERS_PER_S = 250
 MAX_CONDITIONS = 128

@@ -12,6 +12,7 @@ COMBINED = "combined"
 Interval = tuple[float, float]
 State = Literal["waiting", "running", "paused", "lost", "stopped"]
 Verdict = Literal["converged", "no_response", "inconclusive", "limit"]
+PhaseFrom = Literal["marker", "clock"]
 Polarity = Literal["confirmed", "reversed"]
 # Where an interval lies against the lab's own limits. `borderline` means that it straddles one.
 Standing = Literal["within", "outside", "borderline"]
@@ -202,10 +203,46 @@ class Parts(msgspec.Struct):
     latency_ms: Interval | None
 
 
+class LevelEstimate(msgspec.Struct, frozen=True):
+    """A level with its 95% interval. Without a value, a lone end is a bound."""
+
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+class LevelPoint(msgspec.Struct):
+    """The mean size of the trials at a level or near it, with a 95% interval."""
+
+    level: float
+    trials: int
+    size: float
+    interval: Interval
+
+
+class LevelCurve(msgspec.Struct):
+    """Size against level, where 1 is the response at the highest. `fit` holds (level, size)."""
+
+    half: LevelEstimate
+    threshold: LevelEstimate
+    detail: str
+    points: list[LevelPoint] = []
+    fit: list[tuple[float, float]] = []
+
+
+class SummedHarmonic(msgspec.Struct):
+    """A harmonic over all blocks of a condition. The amplitude still holds the noise."""
+
+    frequency_hz: float
+    amplitude_uv: float
+    noise_uv: float
+
+
 class SteadyResponse(msgspec.Struct):
     """All finished blocks of one steady-state condition, on the deciding channel, whatever their phases.
 
     The amplitude is the root of the harmonics' summed power less the noise's; its interval is a 95% one.
+    With `phase_from`, the blocks are a sweep's steps whose phases agree by that, and were averaged first.
     """
 
     condition: str
@@ -223,6 +260,8 @@ class SteadyResponse(msgspec.Struct):
     cpd: float | None = None
     eye: str | None = None
     discarded: bool = False
+    harmonics: list[SummedHarmonic] = []
+    phase_from: PhaseFrom | None = None
 
 
 class SpatialLimit(msgspec.Struct):
@@ -288,6 +327,7 @@ class Trial(Envelope, kw_only=True, tag="trial"):
     condition: str
     label: str | None = None
     marker: str | None = None
+    level: float | None = None
     index: int
     block: int | None = None
     onset: float | None
@@ -324,13 +364,18 @@ class Average(Envelope, kw_only=True, tag="average"):
     channels: list[AverageChannel]
     trend: Trend | None = None
     parts: Parts | None = None
+    level_curve: LevelCurve | None = None
+    next_level: float | None = None
 
     def deciding(self) -> AverageChannel:
         return next(channel for channel in self.channels if channel.name == self.decide_channel)
 
 
 class Decision(Envelope, kw_only=True, tag="decision"):
-    """The stopping rule's answer. `peak` is the main peak. Both peaks are null without a response."""
+    """The stopping rule's answer. `peak` is the main peak. Both peaks are null without a response.
+
+    A condition with a curve against level is decided on its `half_level`, and has no peak here.
+    """
 
     condition: str
     label: str | None = None
@@ -347,6 +392,7 @@ class Decision(Envelope, kw_only=True, tag="decision"):
     main_peak: str = "P100"
     peak: Peak | None = None
     doubts: list[str] = []
+    half_level: LevelEstimate | None = None
 
 
 class Status(Envelope, kw_only=True, tag="status"):

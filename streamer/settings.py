@@ -1,7 +1,7 @@
 """Every setting, once: its type, its default and its help. Options and config keys come from here."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args
 
@@ -23,6 +23,8 @@ OWN = "own:"
 Span = tuple[float, float]
 Sex = Literal["female", "male"]
 P100, AVERAGE, CONDITION_KEY = "P100", "average", "condition"
+# In place of NAME=CPD, it says that a steady state's levels are cycles a degree.
+BY_LEVEL = "level"
 # "none" turns these off again, where a file, a profile, a saved session or the source has set them.
 _MAY_BE_NONE = ("reference", "counter", "trigger", "photodiode", "photodiode_stream", "decide_channel")
 _OFF = "turned_off"
@@ -193,6 +195,19 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         tuple[str, str] | None, _doc("Estimation", "A B", "also give the wave of condition A less that of B")
     ] = None
 
+    level_key: Annotated[str, _doc("Levels", "NAME", "the field of a JSON marker that has its level")] = (
+        "level"
+    )
+    level: Annotated[
+        tuple[str, ...], _doc("Levels", "PATTERN=X", "the level of plain markers or trigger codes")
+    ] = ()
+    levels: Annotated[
+        Span | None, _doc("Levels", "LO HI", "the levels that the rig can show; it is told which comes next")
+    ] = None
+    level_precision: Annotated[
+        float, _doc("Levels", "X", "stop when the half level is known to within so many log units")
+    ] = 0.2
+
     frequency: Annotated[
         tuple[str | float, ...],
         _doc("Steady state", "[NAME=]HZ", "reversal or flicker rate, of all conditions or of one"),
@@ -208,7 +223,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
         bool, _doc("Steady state", "", "average across blocks whose phase is locked to their marker")
     ] = False
     spatial_frequency: Annotated[
-        tuple[str, ...], _doc("Steady state", "NAME=CPD", "a condition's pattern, in cycles a degree")
+        tuple[str, ...],
+        _doc(
+            "Steady state", "NAME=CPD", "a condition's pattern, in cycles a degree; 'level' takes the levels"
+        ),
     ] = ()
     logmar_factor: Annotated[
         float | None, _doc("Steady state", "CPD", "your lab's spatial-frequency limit for logMAR 0")
@@ -305,25 +323,36 @@ def overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 
 def frequencies_hz(settings: Settings) -> dict[str | None, float]:
     """Steady-state frequency by condition name; the key None stands for all other conditions."""
-    return _by_condition(settings, "frequency", "HZ or NAME=HZ")
+    return _by_condition(settings.frequency, "frequency", "HZ or NAME=HZ")
 
 
 def spatial_frequencies_cpd(settings: Settings) -> dict[str, float]:
     """The pattern's cycles a degree, by condition name."""
-    found = _by_condition(settings, "spatial_frequency", "NAME=CPD")
+    entries = [each for each in settings.spatial_frequency if each != BY_LEVEL]
+    found = _by_condition(entries, "spatial_frequency", "NAME=CPD")
     _require(None not in found, "spatial_frequency", "takes NAME=CPD, with a condition's name")
     return {name: cpd for name, cpd in found.items() if name}
 
 
-def _by_condition(settings: Settings, field: str, form: str) -> dict[str | None, float]:
+def marker_levels(settings: Settings) -> dict[str, float]:
+    """The levels of --level, by pattern."""
+    found = _by_condition(settings.level, "level", "PATTERN=X", allows_zero=True)
+    _require(None not in found, "level", "takes PATTERN=X, with a marker's pattern")
+    return {pattern: level for pattern, level in found.items() if pattern}
+
+
+def _by_condition(
+    entries: Iterable[str | float], field: str, form: str, *, allows_zero: bool = False
+) -> dict[str | None, float]:
     found: dict[str | None, float] = {}
-    for entry in getattr(settings, field):
+    for entry in entries:
         name, _, number = str(entry).rpartition("=")
         try:
             value = float(number)
         except ValueError:
             value = math.nan
-        _require(0 < value < math.inf, field, f"takes {form}, above 0, not {entry!r}")
+        is_valid = 0 < value < math.inf or (allows_zero and value == 0)
+        _require(is_valid, field, f"takes {form}, {'from' if allows_zero else 'above'} 0, not {entry!r}")
         _require((name or None) not in found, field, f"is given twice for {name or 'all conditions'}")
         found[name or None] = value
     return found
@@ -455,6 +484,7 @@ _RANGES: dict[str, Span] = {
     "duration": (0.05, 1e6),
     "alpha": (1e-12, 0.5),
     "precision_ms": (1e-3, 1e3),
+    "level_precision": (0.01, 1),
     "baseline_trials": (8, 1000),
     "min_trials": (2, 1e9),
     "max_trials": (2, 1e9),
@@ -491,6 +521,12 @@ def _check(settings: Settings) -> None:
         _require(not is_mixed, "goal", text)
     _require(all(settings.event), "event", "needs a pattern")
     _require(bool(settings.condition_key), "condition_key", "needs a field's name")
+    _require(bool(settings.level_key), "level_key", "needs a field's name")
+    if settings.levels:
+        low, high = settings.levels
+        text = f"needs 0 < LO < HI <= {capacity.MAX_LEVEL_RATIO:,g} times LO, not {low:g} {high:g}"
+        _require(0 < low < high <= capacity.MAX_LEVEL_RATIO * low, "levels", text)
+        _require(not settings.frequency, "levels", "is for transient responses, not with --frequency")
     is_own = isinstance(settings.method, OwnMethod)
     _require(not (is_own and settings.frequency), "method", "of your own is not for a steady state")
     needs_channel = settings.photodiode_stream is None or settings.photodiode is not None
@@ -505,6 +541,7 @@ def _check(settings: Settings) -> None:
             not settings.frequency, "difference_wave", "is for transient responses, not with --frequency"
         )
     frequencies_hz(settings)
+    marker_levels(settings)
     spatial_frequencies_cpd(settings)
     msgspec.structs.force_setattr(settings, "main_peak", main_peak(settings).name)
     condition_limits_ms(settings)

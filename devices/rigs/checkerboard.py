@@ -13,12 +13,17 @@ from typing import Any
 
 from streamer.client import RigClient
 from streamer.client.checkerboard import (
+    FAST_HZ,
+    FAST_PAUSE_S,
     FIXATION_RADIUS_DEG,
     JITTER_S,
+    LONGEST_FAST_S,
     MAX_REVERSALS_HZ,
+    NOT_SCREENED,
     PATCH_SIZE,
     STILL_S,
     WARNING,
+    fast_field_deg,
     layout,
 )
 from streamer.errors import UserError
@@ -117,6 +122,11 @@ class Session:
         self.outlet.push_sample(["reversal"], now_s)
         self.due_s = now_s + self.period_s + self.chance.uniform(0, JITTER_S)
         self.reversals += 1
+        if (
+            self.args.reversals > FAST_HZ
+            and self.reversals % int(LONGEST_FAST_S / (self.period_s + JITTER_S)) == 0
+        ):
+            self.due_s += FAST_PAUSE_S
 
     def obstacle(self) -> str | None:
         """Why a reversal shown now would be wasted, if it would be."""
@@ -219,6 +229,7 @@ def parse(words: Sequence[str] | None = None) -> argparse.Namespace:
     add("--max-reversals", type=up_to(1e6), default=400, help="give an eye up after these")
     add("--reset", action="store_true", help="first clear the service's results, as for a new subject")
     add("--auto", type=up_to(3600), metavar="S", help="leave each text after S seconds, without a key")
+    add("--screened", action="store_true", help="the subject is screened, as over 3 reversals a second need")
     add("--screen", type=int, default=0, help="number of the screen")
     add("--window", type=int, nargs=2, metavar=("W", "H"), help="a window in pixels, for trying it out")
     add("--name", default="Checkerboard", help="of the marker stream")
@@ -233,6 +244,10 @@ def main() -> int:
     """The exit status: 0, 1 after Escape or Ctrl-C, 2 for a mistake."""
     args = parse()
     try:
+        if args.reversals > FAST_HZ:
+            args.field_deg = fast_field_deg(args.field_deg, args.check_deg)
+            if not args.screened:
+                raise UserError(NOT_SCREENED)
         with RigClient(args.connect, args.control, args.keys) as rig:
             session = Session(args, rig, load_lsl(args.local))
             try:

@@ -1,6 +1,6 @@
 """A staircase that seeks the contrast at which the response has half its size.
 
-python steer.py [ENDPOINT [NAME [BASELINE [TRIALS]]]]
+python steer.py [ENDPOINT [NAME [FIRST [TRIALS]]]]
 """
 
 import json
@@ -11,8 +11,8 @@ import pylsl
 
 from streamer import Subscriber
 
-DEFAULTS = ["tcp://127.0.0.1:5556", "Staircase", "64", "200"]
-endpoint, name, baseline, count = sys.argv[1:] + DEFAULTS[len(sys.argv) - 1 :]
+DEFAULTS = ["tcp://127.0.0.1:5556", "Staircase", "24", "200"]
+endpoint, name, first, count = sys.argv[1:] + DEFAULTS[len(sys.argv) - 1 :]
 markers = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name))
 contrast, accepted = 1.0, 0
 
@@ -21,12 +21,12 @@ with Subscriber(endpoint, "trial") as trials:
         sys.exit("No service has connected.")
     for number in range(int(count)):
         # Reverse your pattern at this contrast here, and send the marker at the flip.
-        markers.push_sample([json.dumps({"condition": "grating", "contrast": contrast, "trial": number})])
+        markers.push_sample([json.dumps({"condition": "grating", "level": contrast, "trial": number})])
         next_s = time.monotonic() + 0.5
         while trial := trials.receive(max(next_s - time.monotonic(), 0)):
             accepted += trial.accepted
-            # The baseline's trials set the size of 1, so they all have full contrast.
-            if accepted > int(baseline) and trial.relative_amplitude is not None:
-                shown, size = json.loads(trial.marker)["contrast"], trial.relative_amplitude
+            # The first trials, at full contrast, teach the service the response's shape.
+            if accepted > int(first) and trial.relative_amplitude is not None:
+                shown, size = trial.level, trial.relative_amplitude
                 contrast = min(contrast * (0.9 if size > 0.5 else 1 / 0.9), 1.0)
                 print(f"contrast {shown:.3f}: size {size:.2f}", flush=True)

@@ -73,6 +73,14 @@ def as_code(label: str) -> int | None:
     return int(match[1]) if match else None
 
 
+def as_level(text: str) -> float | None:
+    """The number from 0 up that a text spells."""
+    try:
+        return float(text) if 0 <= float(text) < math.inf else None
+    except ValueError:
+        return None
+
+
 def is_zero(label: str) -> bool:
     """Whether no line of a port is up, but for unused ones that idle high."""
     code = as_code(label)
@@ -92,7 +100,7 @@ def as_label(value: Any) -> str:
     return str(value).encode("utf-8", "replace").decode().strip("\0").strip()
 
 
-def named_condition(label: str, key: str) -> str | None:
+def json_field(label: str, key: str) -> str | None:
     """What a marker that is a JSON object has under this key, as a label. None for any other marker."""
     if not label.startswith("{"):
         return None

@@ -4,7 +4,8 @@ import argparse
 from typing import get_args
 
 from streamer.cli.options import add_settings, given_settings
-from streamer.errors import require_range
+from streamer.client.checkerboard import NOT_SCREENED
+from streamer.errors import UserError, require_range
 from streamer.exam import rigs
 from streamer.exam.plan import make_plan
 from streamer.exam.protocol import DEFAULT, shipped_protocols
@@ -28,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trait", action="append", choices=(*get_args(Trait), "none"), help=text)
     add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
     add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
+    text = "the subject is screened for photosensitivity, as a protocol above 3 a second needs"
+    add("--screened", action="store_true", help=text)
     add("--no-blinks", action="store_true", help="do not first ask for the blinks that check the polarity")
     add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")
     add("--dashboard", action="store_true", help=argparse.SUPPRESS)
@@ -60,6 +63,8 @@ def main(args: argparse.Namespace) -> int:
     for name, span in {"trials": (2, 10_000), "auto": (0.01, 3600), "seed": (0, 2**32 - 1)}.items():
         require_range(name, getattr(args, name), *span)
     plan = (make_resumption if args.resume else make_plan)(args, given_settings(args))
+    if plan.is_fast and args.auto is not None and not (args.screened or plan.simulated):
+        raise UserError(f"{NOT_SCREENED} --auto does not confirm it.")
 
     from streamer.exam.examination import Examination
 

@@ -62,6 +62,7 @@ def main(args: argparse.Namespace) -> int:
     patterns = Settings(frequency=args.frequency or (), spatial_frequency=args.spatial_frequency)
     patterns_cpd = spatial_frequencies_cpd(patterns)
 
+    from streamer.amplifiers.markers import as_level, json_field
     from streamer.inputs import BLINK, Role, marker_stream
     from streamer.simulation import amplifier, outlets
     from streamer.simulation.subject import Subject
@@ -81,7 +82,8 @@ def main(args: argparse.Namespace) -> int:
         elif args.frequency:
             subject.flicker(time_s, args.frequency, args.duration, cpd=patterns_cpd.get(label))
         else:
-            subject.stimulate(time_s)
+            level = as_level(json_field(label, "level") or "")
+            subject.stimulate(time_s, over_half=None if level is None else level / traits.half_level)
 
     with on_signals(stop.request):
         names = outlets.names(opened)

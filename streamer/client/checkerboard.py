@@ -16,6 +16,13 @@ WARNING = (
 STILL_S = 1.0
 # Faster reversals overlap their responses, and come nearer to the rates that provoke seizures most.
 MAX_REVERSALS_HZ = 4.0
+# Above this rate a pattern is fast. It then needs the screening, and has bounds on its field and on the time
+# without a pause. Those lessen the risk, and do not make it safe.
+FAST_HZ, WIDEST_FAST_DEG, LONGEST_FAST_S, FAST_PAUSE_S, LONGEST_FAST_TOTAL_S = 3.0, 20.0, 20.0, 2.0, 300.0
+NOT_SCREENED = (
+    f"A pattern that changes more than {FAST_HZ:g} times a second can cause a seizure. Screen the subject "
+    "for photosensitivity, and confirm that with --screened."
+)
 # An interval is lengthened at random by up to this, so that no rhythm keeps time with the stimuli.
 JITTER_S = 0.05
 # The photodiode's patch, as a part of the window's height.
@@ -35,6 +42,16 @@ class Layout(NamedTuple):
 def check_px(width_px: int, width_cm: float, distance_cm: float, check_deg: float) -> int:
     """The whole pixels nearest to a check's angle."""
     return round(2 * distance_cm * width_px / width_cm * math.tan(math.radians(check_deg / 2)))
+
+
+def fast_field_deg(field_deg: float, check_deg: float) -> float:
+    """The field to ask `layout` for, so that rounding to whole pairs of checks stays within the bound."""
+    if max(field_deg, 2 * check_deg) > WIDEST_FAST_DEG:
+        raise UserError(
+            f"Above {FAST_HZ:g} a second, the field is at most {WIDEST_FAST_DEG:g}° and a check half that, "
+            "for the subject's safety"
+        )
+    return min(field_deg, WIDEST_FAST_DEG - check_deg)
 
 
 def layout(

@@ -17,6 +17,9 @@ class TrialHead(Envelope, kw_only=True, tag="trial"):
 class AverageHead(TrialHead, kw_only=True, tag="average"):
     """An average without its waveforms."""
 
+    label: str | None = None
+    next_level: float | None = None
+
 
 class SnapshotHead(msgspec.Struct):
     """A snapshot without its waveforms."""
@@ -40,6 +43,7 @@ class Decisions:
         # The latest steady-state block of each condition.
         self.blocks: dict[str, int] = {}
         self._decisions: dict[str, Decision] = {}
+        self._averages: dict[str, AverageHead] = {}
         self._newest_block: TrialHead | Decision | None = None
         self._past_sessions: deque[str | None] = deque(maxlen=16)
 
@@ -68,6 +72,8 @@ class Decisions:
             known = self._decisions.get(entry.condition)
             if known is None or entry.seq > known.seq:
                 self._decisions[entry.condition] = entry
+        elif isinstance(entry, AverageHead) and entry.seq >= self._averages.get(entry.condition, entry).seq:
+            self._averages[entry.condition] = entry
         return True
 
     def enter_snapshot(self, snapshot: SnapshotHead) -> bool:
@@ -91,6 +97,14 @@ class Decisions:
             if decision.label == label and self._is_current(decision, past_blocks)
         }
 
+    def next_levels(self, label: str | None) -> dict[str, float]:
+        """The latest advice under `label`, by condition without the label."""
+        return {
+            name.removeprefix(f"{label}/" if label else ""): average.next_level
+            for name, average in self._averages.items()
+            if average.label == label and average.next_level is not None
+        }
+
     def _is_current(self, decision: Decision, past_blocks: dict[str, int]) -> bool:
         newest = self._newest_block
         if decision.block is None or newest is None:
@@ -101,5 +115,5 @@ class Decisions:
     def _start_series(self, series: int) -> None:
         self.series = series
         self.blocks = {}
-        self._decisions = {}
+        self._decisions, self._averages = {}, {}
         self._newest_block = None

@@ -54,6 +54,7 @@ class _View:
     obstacle: str | None = None
     refusal: str | None = None
     decisions: dict[str, Decision] = field(default_factory=dict)
+    next_levels: dict[str, float] = field(default_factory=dict)
 
 
 class RigClient(Closing):
@@ -122,6 +123,12 @@ class RigClient(Closing):
     def decision(self) -> Decision | None:
         """This run's first decision, or None so far."""
         return next(iter(self.decisions.values()), None)
+
+    @property
+    def next_level(self) -> dict[str, float]:
+        """With --levels, the level to show next, by condition without the label. It needs a first trial."""
+        view = self._view()
+        return dict(view.next_levels) if view.run is self._follower.wanted else {}
 
     @property
     def changes(self) -> list[Change]:
@@ -262,7 +269,7 @@ class _Follower(threading.Thread):
 
     def _show(self) -> None:
         run, known = self._run, self._known
-        obstacle, decisions = None, {}
+        obstacle, decisions, levels = None, {}, {}
         if time.monotonic() - self._other_heard_s <= STALE_S:
             obstacle = self._mismatch
         elif known.status is None or (run.begun and not self._confirmed()):
@@ -272,4 +279,5 @@ class _Follower(threading.Thread):
             if label != known.status.label:
                 obstacle = f"The service's label was changed from {label!r} to {known.status.label!r}."
             decisions = known.decisions(label, self._past_blocks if known.series == self._past_series else {})
-        self.view = _View(run, known.status, self._heard_s, obstacle, self._refusal, decisions)
+            levels = known.next_levels(label)
+        self.view = _View(run, known.status, self._heard_s, obstacle, self._refusal, decisions, levels)

@@ -126,7 +126,14 @@ class Examination:
         self._progress = Progress(exam=exam, subject=settings.subject)
         self._subscription = subscription = stack.enter_context(Subscription(*endpoints, settings.keys))
         client = stack.enter_context(RigClient(*endpoints, settings.keys))
-        steps = Steps(self._progress, settings, args.auto, notice or "", blinks=not args.no_blinks)
+        steps = Steps(
+            self._progress,
+            settings,
+            args.auto,
+            notice or "",
+            blinks=not args.no_blinks,
+            screened=args.screened,
+        )
         if subject:
             steps.on_mended = subject.mend_leads
         conductor = Conductor(steps, self._window, service, client, subscription)

@@ -41,6 +41,10 @@ class Plan:
     shape: str
     seed: int
 
+    @property
+    def is_fast(self) -> bool:
+        return self.protocol.is_fast
+
     def on(self, opened: Opened | None) -> tuple[Exam, dict[str, Any]]:
         """The examination on this window, or without one, and all of the service's settings."""
         protocol, rig, given = self.protocol, self.rig, dict(self.given)
@@ -48,12 +52,14 @@ class Plan:
         if rig and opened:
             display = display_of(rig, opened)
             patterns = protocol.patterns(display)
+        boards = [board for pattern in patterns.values() for board in pattern.boards]
         if protocol.block_s:
-            given["frequency"] = round(next(iter(patterns.values())).rate_hz, 4)
-            given["duration"] = protocol.block_s
-            given["spatial_frequency"] = [
-                f"{name}={cycles_per_degree(each):.4g}" for name, each in patterns.items()
-            ]
+            given["frequency"] = round(boards[0].rate_hz, 4)
+            # With room for that rounding, so that no cycle is lost.
+            given["duration"] = round(boards[0].block_s + 0.001, 3)
+            given["spatial_frequency"] = [f"{each.name}={cycles_per_degree(each):.4g}" for each in boards]
+        if protocol.lowest_contrast:
+            given["levels"] = boards[0].contrast, boards[-1].contrast
         exam = Exam(
             protocol=protocol.name,
             peak=protocol.peak,
@@ -67,6 +73,7 @@ class Plan:
             display=display,
             patterns=patterns,
             jitter_frames=protocol.jitter_frames(display) if display else 0,
+            sweeps=protocol.sweeps,
             steps=protocol.steps(),
         )
         return exam, given

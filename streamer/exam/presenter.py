@@ -31,10 +31,12 @@ class Presenter:
             self._text = order.text if isinstance(order, Show) else order
             self._frames = self._halted_by = None
         elif self._frames and self._frames.pattern == order.pattern:
-            self._frames.most = order.most
+            self._frames.most, self._frames.level = order.most, order.level
         elif not self._halted_by:
             still = round(STILL_S / self._pacer.frame_s)
-            self._frames = STIMULI[order.pattern.kind](order.pattern, order.most, still, order.jitter_frames)
+            self._frames = STIMULI[order.pattern.kind](
+                order.pattern, order.most, still, order.jitter_frames, order.level
+            )
             self._screen.load(self._frames)
 
     def show_frame(self) -> None:
@@ -75,7 +77,9 @@ class Presenter:
         if marked:
             # A block is analysed by its rhythm, which one late frame does not spoil.
             is_spoiled = flip.spoiled and not frames.pattern.block_cycles
-            self._mark(frames.pattern.name + (DROPPED if is_spoiled else ""), flip.time_s)
+            self._mark(
+                frames.pattern.boards[frames.variant].marker + (DROPPED if is_spoiled else ""), flip.time_s
+            )
             tally.unfocused += not self._screen.has_focus
         elif was_on and flip.spoiled and not frames.pattern.block_cycles:
             self._mark(DROPPED, before.time_s)

@@ -42,6 +42,10 @@ _OUTSIDE_FLASH = replace(
     look="Face the stimulator.",
     key="Enter",
 )
+SCREENING = (
+    "This test flickers more than three times a second, which can cause a seizure.\n\n"
+    "Operator: has the subject been screened for photosensitivity, and may the test go ahead?"
+)
 _EYES = {"left": "Cover the right eye. ", "right": "Cover the left eye. ", "both": "Leave both eyes open. "}
 
 

@@ -9,28 +9,46 @@ from typing import Annotated, Any, cast
 import msgspec
 from msgspec import Meta
 
-from streamer.client.checkerboard import JITTER_S, MAX_REVERSALS_HZ, check_px
+from streamer.capacity import FEWEST_PATTERNS
+from streamer.client.checkerboard import (
+    FAST_HZ,
+    JITTER_S,
+    LONGEST_FAST_S,
+    MAX_REVERSALS_HZ,
+    check_px,
+    fast_field_deg,
+)
 from streamer.errors import UserError, unknown
 from streamer.exam.stimuli import STIMULI
 from streamer.exam.stimuli.board import fit_board
+from streamer.exam.stimuli.contrasts import with_contrasts
 from streamer.exam.stimuli.flash import MAX_FLASHES_HZ, fit_flash
 from streamer.exam.stimuli.half_field import halve
 from streamer.session.documents import read_document
 from streamer.session.visit import DEFAULT_TRAITS, Display, Kind, Pattern, Side, Step, Trait
 from streamer.settings import P100, build_settings, searches, setting_names, typed_values
 
-FORMAT = 2
+FORMAT = 3
 DEFAULT = "pattern-reversal"
 # From about 15 Hz on, a flicker provokes seizures most.
 _MAX_STEADY_HZ = 10.0
 # The examination sets these itself, from its own stimulus.
-OWN_SETTINGS = ("event", "trigger", "events_file", "frequency", "duration", "spatial_frequency")
+OWN_SETTINGS: tuple[str, ...] = (
+    "event",
+    "trigger",
+    "events_file",
+    "frequency",
+    "duration",
+    "spatial_frequency",
+)
+OWN_SETTINGS += ("condition_key", "level_key", "level", "levels")
+_SWEEP = "sweep"
 
 _Name = Annotated[str, Meta(min_length=1, max_length=60)]
 
 
 class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """A protocol file. With `block_s` it is steady state."""
+    """A protocol file. With `block_s` it is steady state, and with `sweeps` as well a sweep."""
 
     format: int
     name: _Name
@@ -40,11 +58,13 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     runs: Annotated[int, Meta(ge=1, le=4)] = 2
     trials: Annotated[int, Meta(ge=2, le=10_000)] | None = None
     step_trials: Annotated[int, Meta(ge=4, le=10_000)] | None = None
-    block_s: Annotated[float, Meta(ge=1, le=120)] | None = None
+    block_s: Annotated[float, Meta(ge=0.5, le=120)] | None = None
+    sweeps: Annotated[int, Meta(ge=3, le=100)] | None = None
     stimulus: str = "reversal"
     rate_hz: Annotated[float, Meta(ge=0.2)] = 2.0
     on_ms: Annotated[float, Meta(gt=0)] | None = None
     contrast: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    lowest_contrast: Annotated[float, Meta(ge=0.001, le=1)] | None = None
     field_deg: Annotated[float, Meta(gt=0, le=120)] = 16.0
     peak: str = P100
     simulated_traits: tuple[Trait, ...] = DEFAULT_TRAITS
@@ -66,6 +86,16 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         )
         mistakes = {
             f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
+            f"above {FAST_HZ:g} a second, a block or a whole sweep lasts at most {LONGEST_FAST_S:g} s, for "
+            "the subject's safety": self.is_fast
+            and (self.block_s or 0) * (len(self.check_deg) if self.sweeps else 1) > LONGEST_FAST_S,
+            f"`sweeps` needs `block_s`, `runs` = 1 and {FEWEST_PATTERNS} sizes or more": bool(self.sweeps)
+            and not (self.block_s and self.runs == 1 and len(self.check_deg) >= FEWEST_PATTERNS),
+            '`lowest_contrast` needs stimulus = "onset", `runs` = 1 and no `block_s`': bool(
+                self.lowest_contrast
+            )
+            and not (self.stimulus == "onset" and self.runs == 1 and not self.block_s),
+            "`lowest_contrast` must be below `contrast`": (self.lowest_contrast or 0) >= self.contrast,
             f"`stimulus` is reversal, onset or flash, not {self.stimulus!r}": self.stimulus not in STIMULI,
             "it needs `check_deg`, with at least one size": not (is_flash or self.check_deg),
             "a flash has no `check_deg`, `half_fields`, `contrast` or `block_s`": is_flash
@@ -88,6 +118,12 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         }
         if mistake := next((text for text, is_made in mistakes.items() if is_made), None):
             raise UserError(mistake)
+        if self.is_fast:
+            fast_field_deg(self.field_deg, max(self.check_deg))
+
+    @property
+    def is_fast(self) -> bool:
+        return self.rate_hz > FAST_HZ
 
     def wanted(self) -> list[Pattern]:
         """Its patterns, before a display gives them pixels and frames."""
@@ -108,8 +144,8 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         ]
 
     def step_names(self) -> list[str]:
-        """Its patterns' markers, which are also the steps of a norms file."""
-        return [pattern.name for pattern in self.wanted()]
+        """Its patterns' names, which are also the steps of a norms file."""
+        return [_SWEEP] if self.sweeps else [pattern.name for pattern in self.wanted()]
 
     def steps(self) -> list[Step]:
         return [Step(eye=eye, pattern=name, label=eye) for eye in self.eyes for name in self.step_names()]
@@ -117,26 +153,45 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     def patterns(self, display: Display) -> dict[str, Pattern]:
         """The nearest that a display can show. UserError if it cannot show one."""
         period = max(2, round(display.refresh_hz / self.rate_hz))
+        if not self.is_fast:
+            # Rounding never makes it fast.
+            period = max(period, math.ceil(display.refresh_hz / FAST_HZ))
         rate_hz = display.refresh_hz / period
         on = self.on_ms and min(max(1, round(self.on_ms / 1000 * display.refresh_hz)), period - 1)
         found = {}
         for pattern in self.wanted():
             pattern.rate_hz, pattern.period_frames = rate_hz, period
             pattern.on_frames = int(on) if on else None
-            pattern.block_cycles = math.ceil(self.block_s * rate_hz) if self.block_s else None
+            pattern.block_cycles = self._block_cycles(rate_hz)
             fit = fit_flash if pattern.kind == "flash" else fit_board
             whole = fit(pattern, display, self.field_deg)
-            found[pattern.name] = halve(whole) if pattern.half_field else whole
-        return found
+            board = halve(whole) if pattern.half_field else whole
+            lowest = self.lowest_contrast
+            found[pattern.name] = with_contrasts(board, lowest, display.gamma) if lowest else board
+        return {_SWEEP: _sweep(list(found.values()), display)} if self.sweeps else found
+
+    def _block_cycles(self, rate_hz: float) -> int | None:
+        """Rounded up, unless that would make a fast block or sweep too long."""
+        if self.block_s is None:
+            return None
+        longest_s = LONGEST_FAST_S / (len(self.check_deg) if self.sweeps else 1)
+        cycles = math.ceil(self.block_s * rate_hz)
+        return min(cycles, int(longest_s * rate_hz)) if self.is_fast else cycles
 
     def jitter_frames(self, display: Display) -> int:
         """A steady state is analysed by its rhythm, so it has none."""
         return 0 if self.block_s else round(JITTER_S * display.refresh_hz)
 
 
+def _sweep(steps: list[Pattern], display: Display) -> Pattern:
+    if len({each.check_px for each in steps}) < FEWEST_PATTERNS:
+        raise UserError(f"A limit needs {FEWEST_PATTERNS} sizes. {sizes_warning(steps, display)}")
+    return msgspec.structs.replace(steps[0], name=_SWEEP, variants=steps)
+
+
 def sizes_warning(patterns: Iterable[Pattern], display: Display) -> str | None:
     """Checks are whole pixels, so from too near two sizes come out the same."""
-    wanted_deg = sorted({pattern.wanted_deg for pattern in patterns})
+    wanted_deg = sorted({board.wanted_deg for pattern in patterns for board in pattern.boards})
 
     def alike(distance_cm: float) -> list[str]:
         sizes_px = [check_px(display.size_px[0], display.width_cm, distance_cm, size) for size in wanted_deg]

@@ -36,6 +36,10 @@ class Resumption:
     exam: Exam
     earlier: Playback
 
+    @property
+    def is_fast(self) -> bool:
+        return self.exam.is_fast
+
     def on(self, opened: Opened | None) -> tuple[Exam, dict[str, Any]]:
         """The patterns are in whole pixels and frames, so the display must be the same."""
         display = self.exam.display
@@ -53,7 +57,7 @@ class Resumption:
         """Note the interruption. A step that it cut, or whose trials `status` lacks, is begun afresh."""
         exam = self.exam
         for step in list(exam.steps):
-            counts = status.conditions.get(step.condition)
+            counts = status.conditions.get(exam.conditions(step)[0])
             is_lost = step.state == "done" and step.series == status.series
             is_lost = is_lost and (counts is None or counts.accepted < step.runs[-1].trials)
             if is_lost or step.state == "running":

@@ -73,14 +73,15 @@ class Screen:
 
     def load(self, frames: Frames) -> None:
         pattern, self._is_dark = frames.pattern, frames.is_in_the_dark
-        width, height = pattern.columns * pattern.check_px, pattern.rows * pattern.check_px
-        corner = self.size_px[0] // 2 + left_edge_px(pattern), self.size_px[1] // 2 - height // 2
         for picture in self._pictures:
             picture.delete()
-        self._pictures = [
-            self._pyglet.sprite.Sprite(self._pyglet.image.ImageData(width, height, "RGB", pixels), *corner)
-            for pixels in frames.pictures(self._gamma)
-        ]
+        self._pictures = []
+        for board in pattern.boards:
+            width, height = board.columns * board.check_px, board.rows * board.check_px
+            corner = self.size_px[0] // 2 + left_edge_px(board), self.size_px[1] // 2 - height // 2
+            for pixels in frames.pictures(board, self._gamma):
+                image = self._pyglet.image.ImageData(width, height, "RGB", pixels)
+                self._pictures.append(self._pyglet.sprite.Sprite(image, *corner))
         if not self._is_dark:
             self._dot.radius = max(2, FIXATION_RADIUS_DEG / pattern.check_deg * pattern.check_px)
         self._drawn = None

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from streamer.exam.protocol import cycles_per_degree
-from streamer.inputs import BLINK
+from streamer.inputs import BLINK, DROPPED
 from streamer.session.visit import Exam, Step
 from streamer.settings import Settings
 from streamer.simulation.amplifier import Responder, Schedule, amplify, eeg_stream
@@ -22,6 +22,7 @@ _LIGHT_LAG_MS = 80.0
 # A marker must have reached the subject before the samples that hold its light are made.
 _LIGHT_WAIT_S = 0.1
 _STEADY_UV, _LIMITS_CPD = 5.0, (16.0, 8.0)
+_HALF_CONTRASTS = 0.08, 0.2
 
 
 def simulated_subject(exam: Exam, settings: Settings) -> Subject:
@@ -56,6 +57,9 @@ def truth(exam: Exam, subject: Subject) -> str:
     if any(pattern.block_cycles for pattern in exam.patterns.values()):
         first = f"The simulated subject resolves {_LIMITS_CPD[0]:g} cycles a degree"
         late, remark = f", and {_LIMITS_CPD[1]:g} with the eye {eye!r}", ""
+    elif any(pattern.variants for pattern in exam.patterns.values()):
+        first = f"The simulated subject's response has half its size at a contrast of {_HALF_CONTRASTS[0]:g}"
+        late, remark = f", and {_HALF_CONTRASTS[1]:g} with the eye {eye!r}", ""
     else:
         latency_ms = traits.latency_ms + subject.shape.delay_ms
         first = f"The simulated subject's {exam.peak} is at {latency_ms:g} ms"
@@ -70,24 +74,25 @@ def truth(exam: Exam, subject: Subject) -> str:
     return " ".join(filter(None, sentences + traits.mishaps()))
 
 
-def respond(exam: Exam, subject: Subject, step: Step, time_s: float) -> None:
+def respond(exam: Exam, subject: Subject, step: Step, time_s: float, marker: str) -> None:
     """To one marker of this step. The protocol's last eye is the impaired one."""
     pattern, is_last = exam.patterns[step.pattern], step.eye == exam.steps[-1].eye
+    pattern = next(
+        (each for each in pattern.variants if each.marker == marker.removesuffix(DROPPED)), pattern
+    )
     is_late = is_last and "late-eye" in exam.traits
     gain = _SMALL_GAIN if is_last and "small-eye" in exam.traits else 1.0
     subject.look(step.eye.lower(), pattern.half_field)
     if pattern.block_cycles:
         gain *= spatial_gain(cycles_per_degree(pattern), _LIMITS_CPD[is_late], 0)
         subject.rest(time_s)
-        subject.flicker(
-            time_s, pattern.rate_hz, pattern.block_cycles / pattern.rate_hz, None, _STEADY_UV * gain
-        )
+        subject.flicker(time_s, pattern.rate_hz, pattern.block_s, None, _STEADY_UV * gain)
     else:
         # Upside down, N75, P100 and N135 pass for C1, C2 and C3.
         sign = -1 if pattern.kind == "onset" else 1
-        subject.stimulate(
-            time_s, subject.traits.latency_ms + _DELAY_MS * is_late, sign * gain * _AMPLITUDE_UV
-        )
+        latency_ms, size_uv = subject.traits.latency_ms + _DELAY_MS * is_late, sign * gain * _AMPLITUDE_UV
+        level = pattern.contrast / _HALF_CONTRASTS[is_late] if pattern.greys else None
+        subject.stimulate(time_s, latency_ms, size_uv, over_half=level)
 
 
 def simulate(
@@ -97,7 +102,7 @@ def simulate(
         if label == BLINK:
             subject.cue(time_s)
         elif now := step():
-            respond(exam, subject, now, time_s)
+            respond(exam, subject, now, time_s, label)
 
     send_eeg(settings, subject, on_stimulus, stop)
 

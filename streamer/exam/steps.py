@@ -1,7 +1,9 @@
 """An examination's steps as a state machine. It has no window, socket, thread or clock of its own.
 
-    warning -> cues -> prompt -> run -> settle -> rest -> run ... -> save -> prompt ... -> finish -> ended
+    screening -> warning -> cues -> prompt -> run -> settle -> rest -> run ... -> save
+              -> prompt ... -> finish -> ended
 
+Only a fast pattern needs the `screening`, which neither the space bar nor --auto passes.
 The blinks at the `cues` may show that the polarity is `reversed`, which leads back to them once it is mended.
 Only `prompt` leads to the first run of an eye, and only Start leaves it. Whatever ends a run early, such as a
 lost signal or Skip, leads to `rest`. A step is done only once its trials are on the disk.
@@ -13,15 +15,16 @@ import math
 from collections.abc import Callable
 from copy import copy, deepcopy
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 from streamer.client.checkerboard import STILL_S
 from streamer.errors import UserError, unknown
-from streamer.exam import cues
+from streamer.exam import cues, sweep_rule
 from streamer.exam.corrections import correct
-from streamer.exam.prompts import prompts_for, what_to_cover
+from streamer.exam.prompts import SCREENING, prompts_for, what_to_cover
 from streamer.exam.step_rule import StepRule
-from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
+from streamer.exam.window import FAULTS, Ask, Order, Show, Stimulate, Tally
 from streamer.messages import Counts, Polarity, Status
 from streamer.results.problems import PROBLEMS
 from streamer.results.series import Condition, Series
@@ -30,7 +33,9 @@ from streamer.session.titles import step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings
 
-Phase = Literal["warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
+Phase = Literal[
+    "screening", "warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"
+]
 
 _REST_S, _REMINDER_S = 1.5, 4.0
 # After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
@@ -90,9 +95,12 @@ class Steps:
         notice: str = "",
         *,
         blinks: bool = True,
+        screened: bool = False,
     ) -> None:
         self.on_mended: Callable[[], None] = lambda: None
-        self.phase: Phase = "warning"
+        needs_screening = progress.exam.is_fast and not progress.exam.simulated
+        self.phase: Phase = "screening" if needs_screening else "warning"
+        self._is_screened, self._precision = screened, settings.level_precision
         self.step: Step | None = None
         self._label = ""
         self._progress, self._exam = progress, progress.exam
@@ -120,6 +128,7 @@ class Steps:
     def tick(self, seen: Seen) -> Order:
         self._seen = seen
         phases: dict[Phase, Callable[[], Order | None]] = {
+            "screening": self._screen,
             "warning": self._warn,
             "cues": self._cue,
             "reversed": self._await_mending,
@@ -188,6 +197,15 @@ class Steps:
             last.state = "unfinished"
         self._exam.add_attempt(last)
 
+    def _screen(self) -> Order | None:
+        tally, progress = self._seen.tally, self._progress
+        if self._is_screened or self._started or tally.answer.strip().casefold() == "yes":
+            self._exam.screened = datetime.now().astimezone()
+            self._enter("warning")
+            return None
+        progress.prompt, progress.start, progress.is_deliberate = SCREENING, "The subject is screened", True
+        return Ask(f"{SCREENING}\n\nIf so, type yes and press Enter. Escape ends the test.")
+
     def _warn(self) -> Order | None:
         texts = self._prompts.warning, self._notice, cues.ANNOUNCEMENT if self._asks_blinks else ""
         if order := self._offer("\n\n".join(filter(None, texts)), "I have read the warning"):
@@ -244,7 +262,11 @@ class Steps:
 
     def _run(self) -> Order | None:
         step, seen, pattern = self._running, self._seen, self._pattern
-        text = f"{step_title(step, self._exam)}: run {len(step.runs) + 1} of {self._exam.runs}."
+        place = f"run {len(step.runs) + 1} of {self._exam.runs}"
+        if pattern.is_sweep:
+            count = sweep_rule.sweeps_seen(self._exam, step, seen.status)
+            place = f"{count} seen, of at most {self._exam.sweeps}"
+        text = f"{step_title(step, self._exam)}: {place}."
         if obstacle := self._obstacle():
             if self._is_outside and not (self._stretch or seen.obstacle):
                 # The service is taking this run's label.
@@ -264,6 +286,8 @@ class Steps:
         if notes := self._problems() + ("" if seen.status.attending else f" {_LOOKS_AWAY}"):
             text = f"{text} {notes.strip()}"
         self._progress.prompt = f"{text} {_NO_FOCUS}" if lacks_focus else text
+        if pattern.is_sweep:
+            return self._sweep(stretch)
         if pattern.block_cycles:
             if seen.tally.blocks_ended == stretch.tally.blocks_ended:
                 return self._stimulate(1)
@@ -298,9 +322,20 @@ class Steps:
         rejected = self._counts().rejected - stretch.counts.rejected
         return self._stimulate(most - stretch.counts.accepted + rejected)
 
+    def _sweep(self, stretch: _Stretch) -> Order | None:
+        step, most = self._running, sweep_rule.most_markers(self._exam, self._running)
+        is_enough = sweep_rule.is_enough(self._exam, step, self._seen.status, self._precision)
+        if not is_enough and step.stimuli < most:
+            return self._stimulate(most - stretch.step.stimuli)
+        self.phase, step.state = "settle", "running" if is_enough else "unfinished"
+        return None
+
     def _settle(self) -> Order | None:
         """Still until the last trial is over, since a change of picture evokes a response too."""
-        if self._seen.now_s - self._count_stimuli().moved_s > self._post_ms / 1000 + STILL_S / 2:
+        length_s = self._pattern.block_s or self._post_ms / 1000
+        if self._seen.now_s - self._count_stimuli().moved_s > length_s + STILL_S / 2:
+            if self._pattern.is_sweep:
+                self._running.runs.append(Run(0, []))
             self._end_run()
             return None
         return self._stimulate(0)
@@ -340,7 +375,7 @@ class Steps:
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._since_s, self._stretch = phase, self._seen.now_s, None
-        self._progress.start = None
+        self._progress.start, self._progress.is_deliberate = None, False
 
     def _ask_for_next(self) -> None:
         self.step = step = self._next()
@@ -406,7 +441,9 @@ class Steps:
         return self._started or seen.tally.spaces > self._spaces
 
     def _stimulate(self, most: int) -> Stimulate:
-        return Stimulate(self._pattern, most, self._exam.jitter_frames, self._seen.status.attending)
+        condition = self._condition(self._running)
+        level = condition.average.next_level if condition and condition.average else None
+        return Stimulate(self._pattern, most, self._exam.jitter_frames, self._seen.status.attending, level)
 
     def _problems(self) -> str:
         """What the service holds against this step's set-up, as sentences."""
@@ -447,8 +484,9 @@ class Steps:
         return next((step for step in self._exam.steps if step.state == "waiting"), None)
 
     def _condition(self, step: Step) -> Condition | None:
+        """Of a sweep, that of its first pattern."""
         series = self._seen.series
-        return series.conditions.get(step.condition) if series.number == step.series else None
+        return series.conditions.get(self._exam.conditions(step)[0]) if series.number == step.series else None
 
     def _counts(self) -> Counts:
         condition = self._condition(self._running)

@@ -66,13 +66,15 @@ class Show(msgspec.Struct, tag=True):
 class Stimulate(msgspec.Struct, tag=True):
     """Until `most` markers have been sent since the last text; then hold still.
 
-    `most` may be raised meanwhile, and `attending` may change, which a note in a corner shows.
+    `most` may be raised meanwhile, and `attending` may change, which a note in a corner shows. `level` is
+    the contrast that is wanted next, of a pattern that has several.
     """
 
     pattern: Pattern
     most: int
     jitter_frames: int = 0
     attending: bool = True
+    level: float | None = None
 
 
 Order = Show | Ask | Stimulate

@@ -23,6 +23,7 @@ COLUMNS = {
     "label": "The label in force, such as the eye",
     "marker": "The marker as it was sent",
     "refused": "Why the trial was left out of the average; discarded if a repeat replaced its step",
+    "level": "The level of the stimulus, such as its contrast",
 }
 _BLOCK_END = "block_end"
 # A marker further than this from where its trial expects it is another's.
@@ -45,7 +46,7 @@ def event_rows(
         stamps = markers.stamps - declared_lag_s(markers.stream)
         for values, time_s in zip(markers.values, stamps.tolist(), strict=True):
             sent += [(time_s, label) for label in marker_labels(values, markers.stream, form)]
-    rules = EventRules(settings.event, settings.condition_key)
+    rules = EventRules(settings)
     stimuli = sorted(each for each in sent if rules.condition(each[1]))
     times_s = np.array([time_s for time_s, _ in stimuli])
     rows = [event_row(time_s, label, marker=label) for time_s, label in sent if not rules.condition(label)]
@@ -58,7 +59,7 @@ def event_rows(
         length_s = max((len(each.raw) for each in trial.channels), default=0) * trial.dt_ms / 1000
         if trial.block is None or trial.block not in blocks:
             own = {"label": trial.label, "marker": trial.marker, "refused": refused}
-            rows.append(event_row(trial.onset, trial.condition, **own))
+            rows.append(event_row(trial.onset, trial.condition, level=trial.level, **own))
             apart_s = np.abs(times_s - trial.onset + (trial.marker_lag_ms or settings.delay_ms) / 1000)
             # An earlier release stored no marker with a trial.
             if trial.marker is None and apart_s.min(initial=np.inf) < _REACH_S:
@@ -84,6 +85,12 @@ def kept_settings(
 ) -> dict[str, Any]:
     """Those that repeat the session on the export, where a condition's name holds its label."""
     names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
+    # In steady state a name ends with its level.
+    levelless = {
+        trial.condition: names[trial.condition].removesuffix(f" {trial.level:g}")
+        for trial in trials
+        if trial.level is not None
+    }
     kept = {name: value for name, value in given_in(settings).items() if name in analysis_names()}
     kept["blank_ms"] = settings.blank_ms
     # A file's limits go beside these, so that they still apply only where they should.
@@ -102,7 +109,9 @@ def kept_settings(
     for field in ("frequency", "spatial_frequency", "condition_limits"):
         for name, _, value in (str(entry).rpartition("=") for entry in kept.get(field, ())):
             labelled = (
-                f"{full}={value}" for full, own in names.items() if full != own and loose(own) == loose(name)
+                f"{full}={value}"
+                for full, own in names.items()
+                if full != own and loose(name) in (loose(own), loose(levelless.get(full, own)))
             )
             kept[field] = (*kept[field], *labelled)
     return kept

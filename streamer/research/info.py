@@ -14,7 +14,7 @@ from streamer import capacity
 from streamer.amplifiers.declared import is_unreferenced
 from streamer.amplifiers.labels import find_channel, is_eeg
 from streamer.amplifiers.marker_reader import MarkerReader
-from streamer.amplifiers.markers import named_condition
+from streamer.amplifiers.markers import json_field
 from streamer.amplifiers.profiles import Profile, apply_profile, find_profile
 from streamer.analysis.engine.core import Core
 from streamer.analysis.waves import left_out
@@ -87,7 +87,7 @@ def _markers(
     reader = MarkerReader(track.stream, profile, None, None, said.__setitem__)
     for mark in reader.read(track.values, track.stamps) + reader.release():
         if not mark.idle:
-            found.setdefault(named_condition(mark.label, key) or mark.label, []).append(mark.time_s)
+            found.setdefault(json_field(mark.label, key) or mark.label, []).append(mark.time_s)
     oddities += filter(None, said.values())
     if close := [label for label, times in found.items() if np.any(np.diff(times) < _LEAST_SPACING_S)]:
         oddities.append(

@@ -11,6 +11,7 @@ from streamer.results.measurement import Measurement
 from streamer.results.measures.amplitude import amplitude, amplitude_ratio
 from streamer.results.measures.asymmetry import asymmetry, asymmetry_difference
 from streamer.results.measures.latency import latency, latency_difference
+from streamer.results.measures.levels import levels
 from streamer.results.measures.misrouting import misrouting, with_reading
 from streamer.results.measures.shift import shift
 from streamer.results.measures.spatial_limit import logmar, spatial_limit
@@ -21,12 +22,13 @@ from streamer.results.response import Response, responses_of
 def results(
     measurements: Iterable[Measurement], filing: Filing, known: Iterable[Finding] = ()
 ) -> list[Finding]:
-    """The latencies, their differences, and then the sizes.
+    """The latencies, their differences, the sizes, and then the levels of the conditions that have a curve.
 
     `known` were made of these same measurements: for the last status, or by the service that stored them.
     They keep their figures, unless a correction bears on those, and are filed and judged anew.
     """
-    responses = responses_of(measurements, filing)
+    filed = responses_of(measurements, filing)
+    responses = [each for each in filed if not each.measured.level_curve]
     figures = {
         (each.measure, each.condition, each.other_condition): each for each in known if not each.corrected
     }
@@ -60,7 +62,8 @@ def results(
         if a in shares and b in shares:
             of_sizes.append(of_two(asymmetry_difference, one, other, shares[a], shares[b]))
             of_sizes.append(with_reading(of_two(misrouting, one, other), one, other))
-    return [judged(each, filing.limits.of(each)) for each in of_times + of_sizes]
+    of_levels = [found for each in filed if each.measured.level_curve for found in levels(each)]
+    return [judged(each, filing.limits.of(each)) for each in of_times + of_sizes] + of_levels
 
 
 def steady_results(status: Status, filing: Filing) -> list[Finding]:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from streamer.inputs import Floats
-from streamer.messages import Average, Parts, Peak
+from streamer.messages import Average, LevelCurve, Parts, Peak
 from streamer.results.draws import Draws
 from streamer.settings import P100
 
@@ -46,6 +46,7 @@ class Measurement(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     lateral: tuple[str, str] | None
     sides: Floats | None
     parts: Parts | None = None
+    level_curve: LevelCurve | None = None
     draws: Draws | None = None
 
     @property
@@ -83,4 +84,5 @@ def measurement_of(average: Average, *, has_bad_electrode: bool = False) -> Meas
         lateral=average.lateral,
         sides=None if sides is None or has_bad_electrode or not sides.any(axis=1).all() else sides,
         parts=average.parts,
+        level_curve=average.level_curve,
     )

@@ -57,8 +57,9 @@ class Response:
         return names[:3] if self.measured.main_peak == P100 else names
 
     def automatic(self, name: str) -> Peak | None:
-        """The service's peak, if a detection backs it."""
-        return self.measured.peaks.get(name) if self.measured.detected else None
+        """The service's peak, if a detection backs it. An average of several levels has none to file."""
+        measured = self.measured
+        return measured.peaks.get(name) if measured.detected and not measured.level_curve else None
 
     def peak(self, name: str | None = None) -> Peak | None:
         """The peak to file, by default the main one. A corrected one has no interval."""

@@ -15,6 +15,7 @@ from streamer.messages import (
     Counts,
     Decision,
     Finding,
+    LevelCurve,
     Message,
     Status,
     SteadyResponse,
@@ -25,6 +26,7 @@ from streamer.results.measurement import Measurement, measurement_of
 from streamer.settings import P100
 
 MOST_ONCE_SHOWN = 12
+_MOST_BLOCK_WAVES = 40
 
 
 def shown(names: Collection[str], proved: Container[str]) -> list[str]:
@@ -39,7 +41,7 @@ def shown(names: Collection[str], proved: Container[str]) -> list[str]:
 
 @dataclass
 class Condition:
-    """One condition. In steady state, everything but `counts` and `response` is of its latest block."""
+    """One condition. In steady state, its `average` and `decision` are of its latest block."""
 
     name: str
     number: int
@@ -49,6 +51,8 @@ class Condition:
     latency: Finding | None = None
     amplitude: Finding | None = None
     asymmetry: Finding | None = None
+    half_level: Finding | None = None
+    threshold_level: Finding | None = None
     # An examination's attempt that is not filed.
     discarded: bool = False
     block: int | None = None
@@ -60,6 +64,10 @@ class Condition:
     faulty_trials: Counter[str] = field(default_factory=Counter)
     # Seconds into the series; and by channel: latency, its interval, and 1 if a detection backs it.
     latencies: Thinned[tuple[float, Floats]] = field(default_factory=Thinned)
+    # Each trial's level and size.
+    sizes: Thinned[tuple[float, float]] = field(default_factory=Thinned)
+    # By block, the latest ones: the sum of its harmonics, as channels by samples.
+    block_waves: dict[int | None, Floats] = field(default_factory=dict)
     rho: RhoTrack = field(default_factory=RhoTrack)
     trends: Trends = field(default_factory=Trends)
     waves: RecentMeans = field(default_factory=RecentMeans)
@@ -99,6 +107,10 @@ class Condition:
     @property
     def main_peak(self) -> str:
         return self.average.main_peak if self.average else P100
+
+    @property
+    def level_curve(self) -> LevelCurve | None:
+        return self.average.level_curve if self.average else None
 
     @property
     def steady(self) -> bool:
@@ -172,9 +184,8 @@ class Series:
         own = {(each.measure, each.condition): each for each in status.findings}
         for name, counts in status.conditions.items():
             condition = self._condition(name)
-            condition.latency, condition.amplitude, condition.asymmetry = (
-                own.get((measure, name)) for measure in ("latency", "amplitude", "asymmetry")
-            )
+            for measure in ("latency", "amplitude", "asymmetry", "half_level", "threshold_level"):
+                setattr(condition, measure, own.get((measure, name)))
             condition.changes = [each for each in status.changes if each.condition == name]
             if condition.trial is None or condition.trial.seq <= status.seq:
                 condition.counts = Counts(counts.accepted, counts.rejected, dict(counts.reasons))
@@ -203,6 +214,14 @@ class Series:
         if not self._enter_block(condition, average.block):
             return
         condition.average = average
+        if average.level_curve and condition.decision and not condition.decision.half_level:
+            condition.decision = None  # it was about one level alone
+        if average.frequency_hz is not None:
+            condition.block_waves[average.block] = np.array(
+                [each.subspace.waveform for each in average.channels]
+            )
+            if len(condition.block_waves) > _MOST_BLOCK_WAVES:
+                del condition.block_waves[next(iter(condition.block_waves))]
         if average.trend:
             condition.trends.add(average.trend)
         self.channels = [channel.name for channel in average.channels]
@@ -230,6 +249,8 @@ class Series:
         self.channels = [channel.name for channel in trial.channels]
         if not trial.accepted:
             return
+        if trial.level is not None and trial.relative_amplitude is not None:
+            condition.sizes.add((trial.level, trial.relative_amplitude))
         raw_uv = np.array([channel.raw for channel in trial.channels], dtype=np.float64)
         if condition.image is None or condition.image.shape != raw_uv.shape:
             condition.image, condition.waves = TrialImage(*raw_uv.shape), RecentMeans()

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from streamer.amplifiers import flags
-from streamer.amplifiers.markers import named_condition
+from streamer.amplifiers.markers import as_level, json_field
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError, unknown
 from streamer.inputs import Stream
@@ -52,7 +52,8 @@ def _as_written(cell: str) -> str:
 def analysis_names() -> list[str]:
     """The settings that an export keeps. None of them names a machine or a file."""
     groups = setting_names("Derivation", "Trials", "Estimation", "Steady state", "Stopping", "Monitoring")
-    return [name for name in (*groups, "event", "condition_key", "centre_ms") if name != "unit"]
+    names = *groups, *setting_names("Levels"), "event", "condition_key", "centre_ms"
+    return [name for name in names if name not in ("unit", "level")]
 
 
 def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[str, Any], Origin]:
@@ -170,7 +171,7 @@ def _with_events(
     notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}
     gaps = [note for name in columns for note in notes[name] if note.makes_gap]
     recording = without_bad_spans(recording, gaps)
-    rules = EventRules(settings.event, settings.condition_key)
+    rules = EventRules(settings)
     matched = [name for name in columns if any(rules.condition(note.text) for note in notes[name])]
     own = recording.markers
     # The patterns may be meant for the labels in the recording itself.
@@ -186,7 +187,12 @@ def _with_events(
     if is_ours and column == "trial_type":
         # A JSON marker that still names its condition comes back whole.
         pairs = zip(labels, cells.get("marker", labels), strict=True)
-        labels = [sent if named_condition(sent, rules.key) == name else name for name, sent in pairs]
+        labels = [sent if json_field(sent, rules.key) == name else name for name, sent in pairs]
+        for at, level in enumerate(map(as_level, cells.get("level", ()))):
+            if level is not None and json_field(labels[at], settings.level_key) is None:
+                labels[at] = json.dumps(
+                    {rules.key: labels[at], settings.level_key: level}, ensure_ascii=False
+                )
     refusals = cells.get("refused", [NONE] * len(labels))
     for at, refusal in enumerate(refusals):
         if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).makes_gap for name in columns):

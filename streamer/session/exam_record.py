@@ -10,7 +10,7 @@ class ExamRecord:
 
     def __init__(self, exam: Exam, delay_ms: float) -> None:
         self.exam, self._delay_ms = exam, delay_ms
-        self._steps = {(step.series, step.condition): step for step in exam.steps}
+        self._steps = {(step.series, name): step for step in exam.steps for name in exam.conditions(step)}
         self._runs: dict[str, dict[int, Run]] = {}
         self._last: dict[str, bytes] = {}
 

@@ -27,6 +27,8 @@ class Row:
     latency: Finding | None = None
     amplitude: Finding | None = None
     asymmetry: Finding | None = None
+    half_level: Finding | None = None
+    threshold_level: Finding | None = None
 
     @property
     def average(self) -> Average | None:
@@ -107,7 +109,6 @@ def _row(
     if condition is None or (measured := condition.measurement()) is None:
         return Row(eye, stimulus, peak, step, condition)
     response = Response(eye or None, stimulus, measured, step.corrections_ms if step else {})
-    filed, *sizes = (
-        find(findings, measure, condition.name) for measure in ("latency", "amplitude", "asymmetry")
-    )
+    measures = "latency", "amplitude", "asymmetry", "half_level", "threshold_level"
+    filed, *sizes = (find(findings, measure, condition.name) for measure in measures)
     return Row(eye, stimulus, peak, step, condition, response, filed or latency(response), *sizes)

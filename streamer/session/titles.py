@@ -16,6 +16,8 @@ def stimulus_title(name: str, exam: Exam | None) -> str:
     pattern = exam.patterns[name]
     if pattern.kind == "flash":
         return "flash"
+    if pattern.is_sweep:
+        return "sweep"
     checks = f"{pattern.wanted_deg:g}° checks"
     return f"{checks} in the {pattern.half_field} half field" if pattern.half_field else checks
 

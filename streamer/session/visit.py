@@ -1,5 +1,6 @@
 """Who was tested, when and with what: session.json, and the exam.json that an examination adds."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -9,6 +10,7 @@ from typing import Any, Literal
 import msgspec
 
 from streamer.amplifiers.found import NOTHING
+from streamer.client.checkerboard import FAST_HZ
 from streamer.errors import UserError
 from streamer.messages import encode
 from streamer.results.limits import Limits, Norms, Setup, limits_for, setup_of
@@ -17,7 +19,7 @@ from streamer.session.documents import check_format
 from streamer.session.norms import read_norms
 from streamer.settings import Sex, build_settings
 
-FORMAT = 2
+FORMAT = 3
 
 StepState = Literal["waiting", "running", "done", "unfinished", "skipped"]
 Kind = Literal["reversal", "onset", "flash"]
@@ -46,9 +48,10 @@ class Display(msgspec.Struct, kw_only=True):
 
 
 class Pattern(msgspec.Struct, kw_only=True):
-    """A stimulus as it was shown, in whole pixels and frames. `name` is its marker.
+    """A stimulus as it was shown, in whole pixels and frames. `name` is its condition.
 
     A flash has no checks, so its columns and rows are pixels. Of an outside stimulator's, no figure is known.
+    With `variants`, those are shown in its place: a sweep's steps in turn, or the contrast that is advised.
     """
 
     name: str
@@ -67,6 +70,30 @@ class Pattern(msgspec.Struct, kw_only=True):
     block_cycles: int | None = None
     # The side of the fixation dot that the board is on, as the subject sees it.
     half_field: Side | None = None
+    variants: list["Pattern"] = []
+    # Of one of a series of contrasts: the dark and the light checks' pixel values.
+    greys: tuple[int, int] | None = None
+
+    @property
+    def boards(self) -> list["Pattern"]:
+        return self.variants or [self]
+
+    @property
+    def marker(self) -> str:
+        return json.dumps({"condition": self.name, "level": self.contrast}) if self.greys else self.name
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.variants and self.block_cycles)
+
+    @property
+    def is_fast(self) -> bool:
+        return self.rate_hz > FAST_HZ
+
+    @property
+    def block_s(self) -> float:
+        """0 unless it is a steady state."""
+        return self.block_cycles / self.rate_hz if self.block_cycles else 0.0
 
 
 class Run(msgspec.Struct):
@@ -127,7 +154,8 @@ class Exam(msgspec.Struct, kw_only=True):
 
     With `shared_runs`, a step stops on all its trials together. `shape`, `seed` and `traits` are a simulated
     subject's. Without a `display`, an outside stimulator gave the flashes. Each interval is longer than its
-    pattern's period by up to `jitter_frames`.
+    pattern's period by up to `jitter_frames`. `sweeps` are the most that an eye is to see, and `screened` is
+    when the operator confirmed the screening for photosensitivity.
     """
 
     format: int = FORMAT
@@ -143,6 +171,8 @@ class Exam(msgspec.Struct, kw_only=True):
     display: Display | None
     patterns: dict[str, Pattern]
     jitter_frames: int = 0
+    sweeps: int | None = None
+    screened: datetime | None = None
     steps: list[Step]
     interruptions: list[Interruption] = []
 
@@ -151,9 +181,17 @@ class Exam(msgspec.Struct, kw_only=True):
         return any(pattern.kind == "flash" for pattern in self.patterns.values())
 
     @property
+    def is_fast(self) -> bool:
+        return any(pattern.is_fast for pattern in self.patterns.values())
+
+    @property
     def steps_left(self) -> int:
         lasts = [step for step in self.steps if step is self.attempts(step)[-1]]
         return sum(step.state in ("waiting", "running") or step.interrupted for step in lasts)
+
+    def conditions(self, step: Step) -> list[str]:
+        """The service's names for its trials. Only a sweep has several."""
+        return list(dict.fromkeys(f"{step.label}/{each.name}" for each in self.patterns[step.pattern].boards))
 
     def add_attempt(self, last: Step) -> Step:
         step = Step(eye=last.eye, pattern=last.pattern, label=f"{last.eye} ({len(self.attempts(last)) + 1})")
@@ -165,12 +203,20 @@ class Exam(msgspec.Struct, kw_only=True):
         return [each for each in self.steps if (each.eye, each.pattern) == (step.eye, step.pattern)]
 
     def filed(self) -> list[Step]:
-        """Of each step's attempts, the last that was finished or, if none was, the last that got furthest."""
+        """Of each step's attempts, the last that was finished or, if none was, the last that got furthest.
+
+        A sweep that is running comes before all, since it ends on its own result.
+        """
         firsts = [step for step in self.steps if step is self.attempts(step)[0]]
         return [
             max(
                 reversed(self.attempts(step)),
-                key=lambda each: (each.state == "done", bool(each.runs), each.stimuli > 0),
+                key=lambda each: (
+                    each.state == "running" and bool(self.sweeps),
+                    each.state == "done",
+                    bool(each.runs),
+                    each.stimuli > 0,
+                ),
             )
             for step in firsts
         ]
@@ -180,13 +226,14 @@ class Exam(msgspec.Struct, kw_only=True):
         kept = [
             step
             for step in self.filed()
-            if step.state == "done" or not self.patterns[step.pattern].block_cycles
+            if step.state == "done" or self.sweeps or not self.patterns[step.pattern].block_cycles
         ]
         # An outside stimulator's flashes between the runs have no label, and belong to no step.
         between = set() if self.display else set(self.patterns)
-        return frozenset(
-            between | ({step.condition for step in self.steps} - {step.condition for step in kept})
+        every, filed = (
+            {name for step in some for name in self.conditions(step)} for some in (self.steps, kept)
         )
+        return frozenset(between | (every - filed))
 
     def corrections_ms(self) -> dict[str, dict[str, float]]:
         """By condition, and then by peak."""
@@ -194,12 +241,16 @@ class Exam(msgspec.Struct, kw_only=True):
 
 
 class Progress(msgspec.Struct, kw_only=True):
-    """The `exam` topic. `start` names what the start action would do now, if anything."""
+    """The `exam` topic. `start` names what the start action would do now, if anything.
+
+    What `is_deliberate` must not be set off by a key that is pressed from habit.
+    """
 
     exam: Exam
     subject: str | None
     prompt: str = ""
     start: str | None = None
+    is_deliberate: bool = False
     # The present step's condition, and its accepted trials at which the present run ends at the latest.
     current: str | None = None
     most_trials: int = 0

@@ -24,6 +24,8 @@ HARMONICS = (1.0, 0.4, 0.15)
 # Against spatial frequency: the octaves over which it falls to the limit, and a notch's depth and deviation.
 _FALL_OCTAVES = 2.0
 _NOTCH_DEPTH, _NOTCH_OCTAVES = 0.8, 0.35
+# The weakest responses of a series of levels come this much later.
+_WEAK_LATE_MS = 12.0
 
 # How strongly each site sees the response, alpha and blinks.
 _SITES = {
@@ -160,13 +162,24 @@ class Subject:
         self._blink(time_s + self._cue_rng.uniform(*_REACTION_S), self._cue_rng.uniform(*_CUED_SIZE))
 
     def stimulate(
-        self, time_s: float, latency_ms: float | None = None, amplitude_uv: float | None = None, code: int = 1
+        self,
+        time_s: float,
+        latency_ms: float | None = None,
+        amplitude_uv: float | None = None,
+        code: int = 1,
+        over_half: float | None = None,
     ) -> float:
-        """One reversal, marked at `time_s`. Gives this trial's true latency, jitter included, in ms."""
+        """One reversal, marked at `time_s`. Gives this trial's true latency, jitter included, in ms.
+
+        `over_half` is its level, if it has one, over the level that evokes half of the response.
+        """
         traits = self.traits
         latency = traits.latency_ms if latency_ms is None else latency_ms
         latency += self.shape.delay_ms + traits.jitter_ms * self._jitter_rng.standard_normal()
         amplitude = self.shape.gain * (traits.amplitude_uv if amplitude_uv is None else amplitude_uv)
+        if over_half is not None:
+            share = 1 - 1 / (1 + min(over_half, 1e6) ** 2)
+            latency, amplitude = latency + _WEAK_LATE_MS * (1 - share), amplitude * share
         if traits.fade_at_s:
             since_s = time_s - traits.fade_at_s
             faded = float(np.clip(min(since_s, traits.fade_for_s + _FADE_S - since_s) / _FADE_S, 0, 1))

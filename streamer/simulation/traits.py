@@ -39,6 +39,7 @@ class Traits:
     fade_for_s: float = _number(60.0, 0, 1e6, "time until it begins to return")
     fade_to: float = _number(0.0, 0, 10, "share of the response that is left meanwhile")
     fade_late_ms: float = _number(0.0, -50, 100, "how much later it is meanwhile")
+    half_level: float = _number(0.15, 1e-9, 1e9, "level of a JSON marker that evokes half of the response")
     limit_cpd: float = _number(20.0, 0.1, 100, "spatial frequency at which the steady state falls to zero")
     notch_cpd: float = _number(0.0, 0, 100, "spatial frequency at which it dips to a fifth; 0 is no notch")
     noise_uv: float = _number(7.0, 0, 1e4, "coloured noise, RMS from 1 to 40 Hz")

@@ -89,9 +89,21 @@ def spatial_limits(findings: Sequence[Finding], status: Status | None) -> Iterat
         yield Remark(f"Spatial-frequency limit{eye}", wording.figure(found), detail, found.value is None)
 
 
+def levels(findings: Sequence[Finding]) -> Iterator[Remark]:
+    for found in findings:
+        if name := wording.LEVELS.get(found.measure):
+            yield Remark(
+                f"{name} of {visible(found.condition or '')}", wording.figure(found), "", not found.value
+            )
+
+
 def lines(status: Status) -> Iterator[str]:
-    """The findings that are of several conditions, for a terminal."""
-    for remark in (*between(status.findings), *spatial_limits(status.findings, status)):
+    """The findings that are of several conditions or levels, for a terminal."""
+    for remark in (
+        *between(status.findings),
+        *spatial_limits(status.findings, status),
+        *levels(status.findings),
+    ):
         yield f"{remark.text.rstrip('.')}."
     if wave := status.difference_wave:
         names = f"{visible(wave.condition)} minus {visible(wave.other)}, {visible(wave.channel)}"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from streamer.errors import counted
-from streamer.messages import Counts
+from streamer.messages import Counts, Finding
 from streamer.session.sheet import Row
 from streamer.session.visit import Exam, Step
 from streamer.views import comparisons, wording
@@ -26,6 +26,8 @@ class Statement:
 
 def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement:
     """`named` puts the peak's name before a latency. `sizes` adds the amplitude and the asymmetry."""
+    if row.half_level and row.threshold_level and "not_detected" not in row.half_level.doubts:
+        return _of_curve(row, row.half_level, row.threshold_level)
     said = Statement(_headline(row), row.is_measured, [], flags(row))
     if named and row.is_measured:
         said.headline = f"{visible(row.peak_name)} {said.headline}"
@@ -47,9 +49,17 @@ def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement
     return said
 
 
+def _of_curve(row: Row, half: Finding, threshold: Finding) -> Statement:
+    lines = [counted(row.trials, "trial"), wording.level(threshold)]
+    said = Statement(wording.level(half), half.value is not None, lines, flags(row))
+    if row.average and row.average.level_curve and not (half.value and threshold.value):
+        said.add(row.average.level_curve.detail.rstrip("."), flagged=half.value is None)
+    return said
+
+
 def flags(row: Row) -> list[str]:
     """What speaks against a row, beside its standings."""
-    texts = wording.against(row.condition, row.latency) if row.condition else []
+    texts = wording.against(row.condition, row.half_level or row.latency) if row.condition else []
     if row.response and row.response.is_corrected and not row.response.measured.detected:
         texts.append("Nothing was detected, so this may be noise")
     if row.began_without_response:
@@ -62,7 +72,7 @@ def flags(row: Row) -> list[str]:
 
 
 def saving(row: Row) -> str:
-    if row.step is None or row.step.state != "done" or not row.trials:
+    if row.step is None or row.step.state != "done" or not row.trials or row.half_level:
         return ""
     return wording.step_saving(row.step.spent + row.trials)
 
@@ -99,6 +109,8 @@ def _headline(row: Row) -> str:
         return wording.value(row.latency)
     if "not_detected" in row.latency.doubts:
         return wording.verdict(row.decision)[0] if row.decision and row.is_called_empty else "Not detected"
+    if row.condition and row.condition.level_curve:
+        return "Not filed"
     return "Not measured" if row.response and row.response.peak() else f"No {visible(row.peak_name)}"
 
 

@@ -54,6 +54,12 @@ def responses(status: Status | None, averages: Iterable[Average]) -> Table:
     return table
 
 
+def is_step(average: Average, status: Status | None) -> bool:
+    """Whether it is of one of a sweep's many steps, which say nothing one by one."""
+    summed = status.steady_responses if status else []
+    return average.k == 1 and any(each.condition == average.condition and each.blocks > 1 for each in summed)
+
+
 def blocks(part: SavedSeries) -> Table:
     shown = min(
         _MOST_HARMONICS,
@@ -64,6 +70,8 @@ def blocks(part: SavedSeries) -> Table:
     table = Table("Harmonics of each block, on the deciding channel", header, "tnntnn" + "n" * shown)
     order = list(part.series.conditions)
     for average in sorted(part.averages.values(), key=lambda item: order.index(item.condition)):
+        if is_step(average, part.series.status):
+            continue
         channel = average.deciding()
         row = [part.title(average.condition), "all" if average.block is None else str(average.block)]
         verdict = "Detected, undecided" if channel.detected else "None detected"

@@ -3,7 +3,7 @@
 import msgspec
 
 from streamer.errors import counted
-from streamer.messages import Average, AverageChannel, Decision, SteadyResponse
+from streamer.messages import Average, AverageChannel, Decision, LevelCurve, SteadyResponse
 from streamer.results.series import Condition
 from streamer.views import comparisons, wording
 from streamer.views.wording import NOTHING, Tone
@@ -34,6 +34,8 @@ def summarise(condition: Condition) -> Summary:
         return _flagged(_steady(condition, channel, trials), wording.against(condition))
     summary = Summary(*wording.verdict(decision)) if decision else _undecided(average)
     summary.basis = f"{trials} on {visible(channel.name)}"
+    if average.level_curve:
+        return _flagged(_of_curve(summary, condition, average.level_curve), wording.against(condition))
     peak = channel.conventional.peak(average.main_peak) if channel.detected else None
     latency_ms, interval_ms = (peak.latency_ms, peak.interval_ms) if peak else (None, None)
     if found:
@@ -53,6 +55,16 @@ def summarise(condition: Condition) -> Summary:
     summary.basis = ". ".join(
         [summary.basis, *(text for text, is_flagged in remarks if text and not is_flagged)]
     )
+    return summary
+
+
+def _of_curve(summary: Summary, condition: Condition, curve: LevelCurve) -> Summary:
+    half, threshold = condition.half_level, condition.threshold_level
+    if half and threshold and "not_detected" not in half.doubts:
+        summary.value = wording.value(half) if half.value else wording.figure(half)
+        summary.interval = wording.figure(half).removeprefix(summary.value).strip(" ()")
+        summary.basis = f"Half level, {summary.basis}. {wording.level(threshold)}"
+        summary.now = "" if half.value else curve.detail
     return summary
 
 

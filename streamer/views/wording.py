@@ -63,6 +63,7 @@ _DOUBTS = {
     "no_peak": "A response, but no {name} in the search window",
     "earlier_peak": "In doubt: an earlier peak{near} is not ruled out",
     "double_peak": "In doubt: {name} may be another peak{near}",
+    "levels": "The average mixes several levels, so its peaks are not filed",
     # Only stored sessions have these.
     "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
     "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
@@ -74,6 +75,7 @@ _POLARITIES = {
 }
 _MOST_FAULTS = 8
 _SIGNED = ("latency_difference", "shift", "asymmetry", "asymmetry_difference", "misrouting")
+LEVELS = {"half_level": "Half level", "threshold_level": "Threshold level"}
 # The count that clinics usually average.
 FIXED_TRIALS = 64
 
@@ -115,6 +117,8 @@ def sentences(*texts: str) -> str:
 
 
 def _number(finding: Finding, number: float | None, signed: bool) -> str:
+    if finding.measure in LEVELS and number is not None:
+        return f"{float(f'{number:.3g}'):g}"
     digits = 2 if finding.unit in ("", "logMAR") else 1
     return decimal(number, signed=signed or finding.measure in _SIGNED, digits=digits)
 
@@ -196,6 +200,10 @@ def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
     return list(filter(None, texts))
 
 
+def level(finding: Finding) -> str:
+    return f"{LEVELS[finding.measure]} {figure(finding)}"
+
+
 def spatial_limits(findings: Sequence[Finding], status: Status | None) -> list[tuple[Finding, str]]:
     """Each with what its fit has to say, and its logMAR where the lab has given a factor."""
     details = {each.label: each.detail for each in status.spatial_limits} if status else {}
@@ -220,7 +228,9 @@ def against(condition: Condition, found: Finding | None = None) -> list[str]:
     """All the doubts of a condition, which are its finding's if it has one, and why it is inconclusive."""
     channel, decision, texts = condition.channel(), condition.decision, []
     if channel:
-        texts = doubts((found or channel).doubts, condition.main_peak, channel.second_peak)
+        texts = doubts(
+            (found or condition.half_level or channel).doubts, condition.main_peak, channel.second_peak
+        )
     if decision and decision.verdict == "inconclusive" and not (channel and channel.detected):
         texts += problems(decision.doubts) or [visible(decision.detail or "").rstrip(".")]
     return list(dict.fromkeys(filter(None, texts + changed(condition.average))))
@@ -269,7 +279,7 @@ def time_of(peak: Peak | None) -> str:
 
 def saving(decision: Decision) -> str:
     """The trials to a transient decision, against a fixed count."""
-    saved = FIXED_TRIALS - decision.k
+    saved = 0 if decision.half_level else FIXED_TRIALS - decision.k
     return f"{counted(saved, 'trial')} saved against a fixed {FIXED_TRIALS}" if saved > 0 else ""
 
 
@@ -316,7 +326,7 @@ def further(peaks: dict[str, Peak | None], means: dict[str, Mean]) -> list[str]:
 
 def verdict(decision: Decision) -> tuple[str, Tone]:
     if decision.verdict == "converged":
-        return ("Converged" if decision.peak else "Response detected"), "good"
+        return ("Converged" if decision.peak or decision.half_level else "Response detected"), "good"
     if decision.verdict == "no_response":
         return "No response", "absent"
     if decision.verdict == "inconclusive":
@@ -324,7 +334,8 @@ def verdict(decision: Decision) -> tuple[str, Tone]:
     if not decision.detected:
         return "Block too short to tell", "caution"
     if set(decision.doubts) - {CHANGED}:
-        return f"{visible(decision.main_peak) if decision.block is None else 'Response'} in doubt", "caution"
+        is_of_peak = decision.block is None and not decision.half_level
+        return f"{visible(decision.main_peak) if is_of_peak else 'Response'} in doubt", "caution"
     return "Trial limit: not converged", "caution"
 
 

@@ -2,19 +2,23 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import streamer
 from streamer import messages
 from streamer.simulation.subject import Subject
 from streamer.simulation.traits import Traits
-from tests.support.lab import serving
+from tests.support.contrasts import Truth
+from tests.support.lab import laboratory, lsl, play, serving
 from tests.support.processes import LOOPBACK, Child, start, unique, wait_for
+from tests.support.signals import evoked
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SCHEMA = json.loads((DOCS / "messages.schema.json").read_text(encoding="utf-8"))
@@ -61,7 +65,7 @@ def test_the_staircase_goes_down_while_the_response_stays():
     assert example.read_text(encoding="utf-8") in (DOCS / "rigs.md").read_text(encoding="utf-8")
     subject = "--respond-to", f"{name}-rig", "--rate=250", "--amplitude-uv=40", "--blinks-per-minute=0"
     with (
-        serving(eeg=name, markers=f"{name}-rig", baseline_trials=8) as watched,
+        serving(eeg=name, markers=f"{name}-rig") as watched,
         start("simulate", "--local", "--name", name, *subject),
     ):
         wait_for(lambda: any(each.type == "status" and each.quality for each in watched.messages))
@@ -70,6 +74,42 @@ def test_the_staircase_goes_down_while_the_response_stays():
             contrasts = [float(line.split()[1].rstrip(":")) for line in child.finish().stdout.splitlines()]
     assert contrasts[0] == 1 and contrasts[-1] < 0.7
     assert {each.condition for each in watched.messages if each.type == "trial"} == {"grating"}
+
+
+def test_the_contrast_example_closes_the_loop():
+    name, example = unique("example"), DOCS / "examples" / "contrast.py"
+    assert example.read_text(encoding="utf-8") in (DOCS / "thresholds.md").read_text(encoding="utf-8")
+    subject = "--respond-to", f"{name}-rig", "--rate=250", "--amplitude-uv=60", "--blinks-per-minute=0"
+    with (
+        serving(eeg=name, markers=f"{name}-rig", levels=(0.01, 1), level_precision=0.3) as watched,
+        start("simulate", "--local", "--name", name, *subject),
+    ):
+        endpoints = watched.service.publish_endpoint, watched.service.control_endpoint
+        words = sys.executable, example, f"{name}-rig", *endpoints
+        with Child(words, env=os.environ | {"LSLAPICFG": str(LOOPBACK)}) as child:
+            assert 0.08 < float(re.search(r"value=([\d.]+)", child.finish().stdout)[1]) < 0.28
+
+
+def test_a_rig_in_javascript_closes_the_loop():
+    """Each stimulus's samples are sent as soon as the rig has chosen its level."""
+    program, truth, random = runtime(".cjs"), Truth(0.1, 2.5), np.random.default_rng(0)
+    with laboratory(levels=(0.01, 1)) as lab:
+        endpoints = lab.watched.service.publish_endpoint, lab.watched.service.control_endpoint
+        with Child([program, DOCS.parent / "tests" / "rigs" / "contrast_rig.cjs", *endpoints]) as rig:
+            first_s = lsl.local_clock() - 100
+            for number in range(200):
+                wait_for(lambda count=number: len(rig.out) > count, lambda: rig.stderr)
+                if not (line := rig.out[number]).startswith("{"):
+                    break
+                times_s = first_s + (400 * number + np.arange(400)) / 500
+                wave = evoked(
+                    times_s, [times_s[200]], amplitude_uv=20 * truth.share(json.loads(line)["level"])
+                )
+                noise = random.normal(0, 10, (400, 2))
+                play(lab, noise + np.outer(wave, (1, 0)), times_s, [times_s[200]], line)
+            verdict, half_level = rig.finish().out[-1].split()
+    assert (verdict, float(half_level)) == ("converged", pytest.approx(0.1, rel=0.5))
+    assert lab.watched.status.findings[0].eye == "left"
 
 
 @pytest.fixture

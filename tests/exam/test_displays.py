@@ -25,12 +25,16 @@ EEG_HZ = 250
 def stimulating(display, protocol="pattern-reversal", *, jittered=False):
     pattern = next(iter(PROTOCOLS[protocol].patterns(display.measured).values()))
     jitter_frames = PROTOCOLS[protocol].jitter_frames(display.measured) if jittered else 0
-    display.presenter.take(Stimulate(pattern, 1 if pattern.block_cycles else 1000, jitter_frames))
+    display.presenter.take(Stimulate(pattern, 1 if pattern.block_s > 2 else 1000, jitter_frames))
     return pattern
 
 
 def trials(display, pattern, eeg=None):
-    steady = {"frequency": round(pattern.rate_hz, 4), "duration": 10} if pattern.block_cycles else {}
+    steady = (
+        {"frequency": round(pattern.rate_hz, 4), "duration": pattern.block_s + 0.001}
+        if pattern.block_cycles
+        else {}
+    )
     engine = Engine(EEG_HZ, ["Oz"], Settings(method="none", **steady))
     for text, time_s in display.markers:
         engine.push_marker(text, time_s)

@@ -229,6 +229,23 @@ def test_a_steady_state_shows_each_block_to_its_end_and_escape_keeps_them(screen
     assert [float(row["amplitude_uv"]) for row in blocks] == pytest.approx([5.4, 5.4], abs=3)
 
 
+def test_auto_does_not_confirm_the_screening(screen, tmp_path):
+    with examine(screen, tmp_path, "sweep", "--subject", "A17", "--auto", 0.1, screened=False) as exam:
+        assert "--screened" in exam.finish(2).stderr
+    assert not (tmp_path / "sessions").exists()
+
+
+def test_the_window_follows_the_advice_to_a_half_level(screen, tmp_path):
+    keys = {"eyes": ["both"], "runs": 1, "stimulus": "onset", "on_ms": 100, "lowest_contrast": 0.012}
+    protocol = protocol_file(tmp_path, "level_precision = 0.3", format=3, simulated_traits=[], **keys)
+    with examine(
+        screen, tmp_path, protocol, "--simulate", "--auto", 0.1, "--out", "v", "--no-dashboard"
+    ) as exam:
+        assert "at a contrast of 0.08" in exam.finish().stderr
+    (row,) = rows(tmp_path / "v" / "results.csv")
+    assert 0.04 < float(row["half_level"]) < 0.16
+
+
 @pytest.mark.parametrize("victim", ["stimulus", "examination"])
 def test_a_crash_leaves_no_process_and_a_report(screen, tmp_path, victim):
     words = (protocol_file(tmp_path, runs=1, trials=2), "--simulate", "--auto", 0.1, "--out", "visit")

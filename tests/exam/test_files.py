@@ -212,9 +212,9 @@ def test_another_monitor_or_resolution_is_asked_for_again_and_the_first_is_kept(
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        ({"format": 3}, "`format` is 3.*newer release"),
+        ({"format": 4}, "`format` is 4.*newer release"),
         ({"step_trials": 128, "runs": 1}, "`step_trials` is for two or more runs"),
-        ({"format": None}, "format = 2"),
+        ({"format": None}, "format = 3"),
         ({"eyes": None}, "lacks the key `eyes`"),
         ({"checks": [1]}, "no key `checks`"),
         ({"check_deg": [1, 0]}, "> 0.0 - at `check_deg number 2`"),

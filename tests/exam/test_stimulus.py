@@ -1,5 +1,6 @@
 """The real window on a virtual screen, seen through captured frames and a marker inlet."""
 
+import json
 import math
 import shutil
 import signal
@@ -54,25 +55,25 @@ def grab(rig):
     return np.array(ImageGrab.grab(xdisplay=rig.server.display))
 
 
-def film(rig, shown, markers):
+def film(rig, shown, markers, level=None):
     """Each new picture once the red dot or a flash's black is there, with its time; and the onsets' markers.
 
     A busy machine may hold up the window or the capture for so long that a picture is missed. Such a
     take is made again. Frames may drop in any take: test_displays.py holds what the markers say of those.
     """
     for _ in range(MOST_TAKES):
-        frames, heard, held_up_s = take(rig, shown, markers)
+        frames, heard, held_up_s = take(rig, shown, markers, level)
         if held_up_s < SHORTEST_PICTURE_S / 2:
             break
     return frames, [(label.removesuffix(DROPPED), stamp_s) for (label,), stamp_s in heard if label != DROPPED]
 
 
-def take(rig, shown, markers):
+def take(rig, shown, markers, level):
     rig.window.order(Show(""))
     wait_for(lambda: tuple(grab(rig)[240, 320]) == (GREY,) * 3, "grey")
     rig.inlet.flush()
     before = rig.window.tally
-    rig.window.order(Stimulate(shown, markers))
+    rig.window.order(Stimulate(shown, markers, level=level))
     frames, heard, looked_s = [], [], [lsl.local_clock()]
 
     def look():
@@ -141,6 +142,40 @@ def test_a_half_field_reverses_on_its_side_of_the_dot_and_leaves_the_other_grey(
         checks = 255 * (((x - left_px) // 17 + (y - 2) // 17 + number) % 2)
         assert (frame == np.where(is_board, checks, GREY)[..., None])[is_free].all()
         assert tuple(frame[240, 320]) == (255, 0, 0)
+
+
+def assert_board(frame, check_px, count, greys):
+    """`count` checks each way around the dot, and grey beyond."""
+    y, x = np.mgrid[:480, :640] - np.array([240, 320])[:, None, None] + count * check_px // 2
+    is_board = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < count * check_px)
+    wanted = np.where(is_board, np.take(greys, (x // check_px + y // check_px) % 2), GREY)
+    y, x = np.mgrid[:480, :640]
+    is_free = (np.hypot(x - 319.5, y - 239.5) > 4) & ((x >= 38) | (y >= 38))
+    assert (frame == wanted[..., None])[is_free].all()
+
+
+@pytest.mark.parametrize(("level", "greys"), [(None, (0, 255)), (0.001, (185, 187)), (0.1, (177, 194))])
+def test_the_contrast_that_is_shown_is_the_nearest_to_the_advice_and_the_one_in_the_marker(rig, level, greys):
+    slow = msgspec.structs.replace(pattern("contrast", "onset-1deg"), on_frames=20, period_frames=40)
+    frames, ((marker, _),) = film(rig, slow, 1, level)
+    for (_, frame), wanted in zip(frames, [(GREY, GREY), greys, (GREY, GREY)], strict=True):
+        assert_board(frame, 21, 16, wanted)
+    dark, light = (np.array(greys) / 255) ** 2.2
+    contrast = pytest.approx((light - dark) / (light + dark), rel=0.001)
+    assert json.loads(marker) == {"condition": "onset-1deg", "level": contrast}
+
+
+def test_a_sweep_shows_its_sizes_in_turn_with_a_marker_at_each(rig):
+    sweep = pattern("sweep", "sweep")
+    slow = {"on_frames": 20, "period_frames": 40, "rate_hz": 1.5, "block_cycles": 2}
+    frames, markers = film(rig, msgspec.structs.replace(sweep, variants=sweep.variants[:3], **slow), 4)
+    assert [label for label, _ in markers] == [f"onset-{size}deg" for size in (1.4, 0.8, 0.45, 1.4)]
+    # From 60 cm a degree is 21 pixels, and the field of 12° is 252.
+    boards = np.repeat([(29, 8), (17, 14), (9, 28), (29, 8)], 2, axis=0)
+    for (_, frame), (check_px, count) in zip(frames[1::2], boards, strict=True):
+        assert_board(frame, check_px, count, (123, 230))
+    for _, frame in frames[::2]:
+        assert_board(frame, 1, 2, (GREY, GREY))
 
 
 def test_a_flash_takes_every_pixel_from_black_to_white_and_the_grey_returns_after_it(rig):

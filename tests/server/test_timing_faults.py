@@ -3,6 +3,7 @@
 Every trial must have the true latency, or be refused with a reason.
 """
 
+import itertools
 import shutil
 import subprocess
 import time
@@ -147,12 +148,16 @@ def test_volts_with_an_offset_a_nan_and_a_channel_that_goes_flat():
         assert (trials[2].reason, trials[7].reason) == ("non_finite", "flat")
         assert_right(trials, 5)
         assert 8 < max(trials[0].channels[0].raw) < 16
-        lab.watched.until(
-            lambda: any(
-                item.problems == ["flat"] for each in lab.watched.of(Status) for item in each.quality
-            ),
-            "flat",
-        )
+        chunks = itertools.count()
+
+        def is_told():
+            # The amplifier goes on, or it could count as lost before a status is due.
+            push(
+                lab.eeg, np.tile(values[-1], (5, 1)), times_s[-1] + (5 * next(chunks) + np.arange(1, 6)) / 500
+            )
+            return any(item.problems == ["flat"] for each in lab.watched.of(Status) for item in each.quality)
+
+        lab.watched.until(is_told, "flat")
 
 
 def test_the_marker_names_the_condition_and_a_light_sensor_stream_gives_the_onset():

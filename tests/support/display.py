@@ -34,9 +34,10 @@ def protocol_file(folder, settings="", **keys):
     return path
 
 
-def examine(server, folder, *words, blinks=False):
+def examine(server, folder, *words, blinks=False, screened=True):
     """`exam`, at work in `folder`, which also takes what it remembers."""
     words = words if blinks else (*words, "--no-blinks")
+    words = (*words, "--screened") if screened else words
     env = os.environ | {"DISPLAY": server.display, "XDG_CONFIG_HOME": str(folder)}
     return start("exam", "--local", *FREE_PORTS, *GEOMETRY, *words, env=env, cwd=folder)
 

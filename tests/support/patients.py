@@ -24,7 +24,7 @@ class Patient(NamedTuple):
 
 
 @cache
-def _parts(name):
+def parts(name):
     """The recording without its response, the rows of each trial, and the response."""
     wave, onsets_s = recorded.reversals(name)
     rows = np.round(onsets_s * RATE_HZ).astype(int)[:, None] + np.arange(_SAMPLES)
@@ -48,7 +48,7 @@ def session(name, patient, first=0, trials=210, noise=None):
 
     With `noise`, the response lies in that one of the resting recordings, and not in its own.
     """
-    background, rows, response = _parts(name)
+    background, rows, response = parts(name)
     own_ms, times_ms = REVERSALS[name].latency_ms, np.arange(_SAMPLES + 40) * 1000 / RATE_HZ
     changed = patient.gain * np.nan_to_num(
         response(own_ms + (times_ms - own_ms - patient.late_ms) / patient.width)

@@ -178,7 +178,7 @@ class Room:
             # An outside stimulator flashes once a second, whatever the examination is doing.
             if self.now_s % 1 == 0 and self.steps.step:
                 self.shown.append(self.steps.phase)
-                respond(self.exam, self.subject, self.steps.step, self.now_s + 0.05)
+                respond(self.exam, self.subject, self.steps.step, self.now_s + 0.05, "")
             return
         if not isinstance(self.order, Stimulate):
             self._frames = None
@@ -188,15 +188,16 @@ class Room:
         self._frames = frames = self._frames or STIMULI[pattern.kind](
             pattern, 0, 60, self.order.jitter_frames
         )
-        frames.most = self.order.most
+        frames.most, frames.level = self.order.most, self.order.level
         for frame in range(_FRAMES):
             was_spent, time_s = frames.spent, self.now_s + frame / 60 + 0.0007 * (self.tally.markers % 5)
             if frames.advance(1):
                 self.shown.append(step.condition)
                 self.tally = replace(self.tally, markers=self.tally.markers + 1)
-                self.engine.feed(Chunk("markers", np.array([[pattern.name]], object), np.array([time_s])))
+                marker = pattern.boards[frames.variant].marker
+                self.engine.feed(Chunk("markers", np.array([[marker]], object), np.array([time_s])))
                 if self.has_own_subject:
-                    respond(self.exam, self.subject, step, time_s)
+                    respond(self.exam, self.subject, step, time_s, marker)
                 elif pattern.block_cycles:
                     size_uv = 5 * self.sees(step) * spatial_gain(cycles_per_degree(pattern), 16)
                     self.subject.flicker(

@@ -27,11 +27,15 @@ _PASSBAND = 0.38
 
 @dataclass(frozen=True, slots=True)
 class Lines:
-    """Complex amplitudes in µV, channels by lines. Line 0 is the harmonic's, and the rest hold only noise."""
+    """Complex amplitudes in µV, channels by lines. Line 0 is the harmonic's, and the rest hold only noise.
+
+    A plain mean of the trials has `plain_noise` times the noise power of such a line.
+    """
 
     amplitudes: Complexes
     frequencies_hz: Floats
     span_s: float
+    plain_noise: float = 1.0
 
 
 class BlockSpectrum:
@@ -66,9 +70,13 @@ class BlockSpectrum:
         self._weights[first : first + count] += weights
         self._samples += count
 
-    def lines(self) -> list[Lines]:
-        """Of each harmonic that is not on the mains. There must be two trials."""
-        harmonics = np.flatnonzero(self._window.usable).tolist()
+    def means(self) -> Complexes:
+        """Harmonics that are not on the mains, by channels. Unlike in the lines, all trials count alike."""
+        return np.asarray(self._harmonics[:, self._window.usable].sum(axis=2).T / self.k)
+
+    def lines(self) -> list[Lines | None]:
+        """Of each harmonic that is not on the mains. A lone trial may have none beside a harmonic."""
+        harmonics = np.flatnonzero(self._window.usable).tolist() if self.k else []
         return [self._across_samples(harmonic) or self._across_trials(harmonic) for harmonic in harmonics]
 
     def _across_samples(self, harmonic: int) -> Lines | None:
@@ -78,14 +86,17 @@ class BlockSpectrum:
         span_s = len(weights) * dt_s
         steps, frequencies_hz, gains = _around(window, hz, span_s)
         kept = (gains < _MOST_GAIN) & (gains > 1 / _MOST_GAIN) & (frequencies_hz * dt_s < _PASSBAND)
-        if not kept[0] or kept.sum() < min(self.k, len(self._counts), _MOST_EACH_SIDE):
+        if not kept[0] or kept.sum() < min(max(self.k, 2), len(self._counts), _MOST_EACH_SIDE):
             return None
         turned = self._waves[:, : len(weights)] * np.exp(-2j * np.pi * hz * dt_s * np.arange(len(weights)))
         amplitudes = 2 * _spectrum(turned, weights, steps[kept]) * np.sqrt(gains[0] / gains[kept])
-        return Lines(amplitudes, frequencies_hz[kept], span_s)
+        plain_noise = weights.sum() ** 2 / (weights @ weights) / min(self.k * window.size, len(weights))
+        return Lines(amplitudes, frequencies_hz[kept], span_s, plain_noise)
 
-    def _across_trials(self, harmonic: int) -> Lines:
+    def _across_trials(self, harmonic: int) -> Lines | None:
         """Fewer lines, from the trials' own amplitudes, so that all of them have been filtered alike."""
+        if self.k < 2:
+            return None
         counts = self._counts[: self.k]
         steps, span_s = _steps(_MOST_EACH_SIDE)[: len(counts)], len(counts) * self._window.after_s
         amplitudes = _spectrum(self._harmonics[:, harmonic, : self.k], counts, steps)

@@ -12,7 +12,6 @@ from streamer.analysis.growth import is_due
 from streamer.analysis.signal.blanking import blanked_ms
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Floats
-from streamer.messages import Peak
 from streamer.results.measurement import Measurement
 from streamer.settings import Settings, main_peak
 
@@ -42,14 +41,17 @@ class TrialChecks:
         if "overlap" in measured.doubts:
             return []  # the responses themselves make a rhythm
         if self._locked is None or is_due(measured.k):
-            self._locked = self._find_locked(measured.main, average, spectra)
+            self._locked = self._find_locked(measured, average, spectra)
         return self._locked
 
-    def _find_locked(self, peak: Peak | None, average: TransientAverage, spectra: Moments) -> list[str]:
-        grid, channel = self._grid, self._channel
+    def _find_locked(self, measured: Measurement, average: TransientAverage, spectra: Moments) -> list[str]:
+        grid, channel, peak = self._grid, self._channel, measured.main
         wave, times_ms = average.filtered.mean[channel], grid.times_ms[grid.n_pre :]
         around = np.abs(times_ms - peak.latency_ms) < _AROUND_PEAK_MS if peak else times_ms > self._blanked_ms
-        if self._alternation.is_found(spectra.scatter[channel], self._to_spectrum[around]):
+        # Levels may well take turns.
+        if not measured.level_curve and self._alternation.is_found(
+            spectra.scatter[channel], self._to_spectrum[around]
+        ):
             return ["alternating"]
         if has_rhythm(wave, spectra.smoothed_variance()[channel], grid, peak, self._sign):
             return ["locked"]

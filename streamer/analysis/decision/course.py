@@ -79,6 +79,10 @@ class Course:
         self._waiting = 0
         self._learner.await_baseline()
 
+    def stop(self) -> None:
+        """It is followed no further, and what was taken for a change is forgotten."""
+        self.detector = self.latest = self.trend = self._first = None
+
     def add(
         self, time_s: float, detected: bool, any_detected: bool, latency_ms: float | None
     ) -> ChangePoint | None:

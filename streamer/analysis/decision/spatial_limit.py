@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from streamer.analysis.decision.steady_detection import joined
+from streamer.capacity import FEWEST_PATTERNS
 from streamer.inputs import Floats
 from streamer.messages import SpatialLimit
 
-_FEWEST_PATTERNS = 3
 # Whatever `--alpha` is, a limit needs a response at this level. Its test weighs the clearest patterns most.
 _LARGEST_P, _PATTERN_WEIGHT = 0.005, 0.3
 # The priors below trade the error against how often the interval holds, as tests.benchmarks.steady counts.
@@ -65,8 +65,8 @@ def spatial_limit(label: str | None, points: list[Point], alpha: float) -> Spati
     cpds = sorted({point.cpd for point in points})
     seen = max((point.cpd for point in points if point.p_value <= alpha / len(points)), default=None)
     bound = f" The limit is at least {seen:g} cycles a degree." if seen else ""
-    if len(cpds) < _FEWEST_PATTERNS:
-        text = f"A limit needs {_FEWEST_PATTERNS} spatial frequencies, and there are blocks of {len(cpds)}."
+    if len(cpds) < FEWEST_PATTERNS:
+        text = f"A limit needs {FEWEST_PATTERNS} spatial frequencies, and there are blocks of {len(cpds)}."
         return SpatialLimit(label, None, None, text + bound, seen)
     if joined([point.p_value for point in points], _PATTERN_WEIGHT) > min(alpha, _LARGEST_P):
         text = "The response is too weak for a limit." if seen else "No pattern has shown a response."

@@ -5,7 +5,7 @@ mixture. Both are taken over the shapes that the noise may have. The harmonics' 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from streamer.analysis.averaging.steady_lines import Complexes, Lines
@@ -17,6 +17,13 @@ _LINES_A_DIMENSION, _MOST_DIMENSIONS = 4, 16
 # A direction with less than this share of the largest one's power is a dependence among the channels.
 _DEPENDENT = 1e-9
 _SMALLEST_P = 1e-250
+# The second harmonic is often as clear as the first. Later ones count less, for they mostly add noise.
+_LATER_HARMONICS = 0.5
+
+
+def harmonic_weights(usable: NDArray[np.bool_]) -> Floats:
+    """For joining the p values of the harmonics that are not on the mains."""
+    return _LATER_HARMONICS ** np.maximum(np.flatnonzero(usable) - 1, 0)
 
 
 def joined(p_values: ArrayLike, weights: ArrayLike = 1.0) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.analysis.averaging.steady_lines import BlockSpectrum
+from streamer.analysis.averaging.steady_lines import BlockSpectrum, Complexes
 from streamer.analysis.decision import steady_detection
 from streamer.analysis.decision.absence import ONE_SIDED_95
 from streamer.analysis.decision.detection import Evidence
@@ -22,8 +22,6 @@ _BEFORE_MIN_TRIALS = 0.03
 _KNOWN, _UNKNOWN, _POOLED = 0.12, 0.5, 0.8
 # From one look to the next, the trials grow by these factors: before `--min-trials`, and after.
 _GROWTH = (1.6, 1.25)
-# The second harmonic is often as clear as the first. Later ones count less, for they mostly add noise.
-_LATER_HARMONICS = 0.5
 # Real noise comes in bursts, so p is raised to these powers: a channel's, and the mixture's. They bring the
 # false alarms at rest down to alpha, as tests.benchmarks.steady counts them.
 _DISCOUNT, _MIXTURE_DISCOUNT = 0.95, 0.85
@@ -31,9 +29,9 @@ _DISCOUNT, _MIXTURE_DISCOUNT = 0.95, 0.85
 
 @dataclass(frozen=True, slots=True)
 class Powers:
-    """In µV², harmonics by channels: of each harmonic's line, and of the noise in it."""
+    """Harmonics by channels: the mean of the trials in µV, and the noise's power in that."""
 
-    measured: Floats
+    means: Complexes
     noise: Floats
 
 
@@ -56,7 +54,7 @@ class SteadyTest(Evidence):
         super().__init__(n_channels, settings.alpha)
         self.spectrum = BlockSpectrum(window, n_channels)
         self._settings, self._learned = settings, learned
-        self._weights = _LATER_HARMONICS ** np.maximum(np.flatnonzero(window.usable) - 1, 0)
+        self._weights = steady_detection.harmonic_weights(window.usable)
         self._shares = _shares(settings, window.after_s) if early else {}
         self._discounts = np.r_[
             np.full(n_channels - 1, _DISCOUNT), _MIXTURE_DISCOUNT if settings.combine else _DISCOUNT
@@ -72,7 +70,7 @@ class SteadyTest(Evidence):
             self._look(share)
 
     def last_look(self) -> Powers | None:
-        """Spend what is left. Gives the powers of all that has been added, if that is two trials or more."""
+        """Spend what is left. Gives the powers of all that has been added, if that is enough for a test."""
         if self._powers is None or self._left or self._powers[0] != self.spectrum.k:
             self._look(self._left)
         return self._powers[1] if self._powers else None
@@ -81,22 +79,27 @@ class SteadyTest(Evidence):
         """The amplitude beyond which every harmonic was ruled out at the latest look."""
         if self._powers is None:
             return math.inf
-        measured, noise = self._powers[1].measured[:, channel], self._powers[1].noise[:, channel]
-        return float((np.sqrt(measured) + ONE_SIDED_95 * np.sqrt(noise / 2)).max())
+        means, noise = self._powers[1].means[:, channel], self._powers[1].noise[:, channel]
+        return float((np.abs(means) + ONE_SIDED_95 * np.sqrt(noise / 2)).max())
 
     def _look(self, share: float) -> None:
-        if self.spectrum.k < 2 or not (harmonics := self.spectrum.lines()):
+        found = self.spectrum.lines()
+        if not (harmonics := [lines for lines in found if lines]):
             return
         p_values, noise = map(np.array, zip(*map(steady_detection.each_channel, harmonics), strict=True))
-        measured = np.abs([lines.amplitudes[:, 0] for lines in harmonics]) ** 2
-        self._powers = self.spectrum.k, Powers(measured, noise)
+        means, is_tested = self.spectrum.means(), np.array([lines is not None for lines in found])
+        # A harmonic that cannot be tested counts as noise alone.
+        noises = np.abs(means) ** 2
+        noises[is_tested] = noise * [[lines.plain_noise] for lines in harmonics]
+        self._powers = self.spectrum.k, Powers(means, noises)
         if self._settings.combine:
             p_values[:, -1] = [
                 steady_detection.all_channels(lines, lines.amplitudes[:-1], self._learned)
                 for lines in harmonics
             ]
         if share:
-            self.weigh(np.log(share / steady_detection.joined(p_values, self._weights) ** self._discounts))
+            p_values = steady_detection.joined(p_values, self._weights[is_tested])
+            self.weigh(np.log(share / p_values**self._discounts))
             self._left -= share
 
 

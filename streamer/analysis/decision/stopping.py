@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamer.messages import Interval, Peak, Standing, Verdict
+from streamer.messages import Interval, LevelCurve, Peak, Standing, Verdict
 from streamer.results.judge import judge
 from streamer.results.measurement import Measurement
+from streamer.results.measures.levels import OF_SIZES
 from streamer.results.problems import PROBLEMS
 from streamer.settings import P100, Settings
 
@@ -16,6 +17,7 @@ _LEARNING_COST = 3.0
 _SMALLEST_UV = 3.0
 _ADVICE = {
     "overlap": "the stimuli come so fast that their responses overlap. Slow them, or give --frequency.",
+    "bad_electrode": "its channel counted as zero in many trials. Reattach its electrodes.",
     "inverted": (
         "a larger wave of the other sign lies where {name} is expected. "
         "If polarity is reversed, give --invert."
@@ -58,6 +60,8 @@ class Rule:
             if k >= settings.max_trials or (largest_uv < (settings.smallest_uv or 0) and not measured.doubts):
                 return undetected(settings, name, measured.doubts, largest_uv)
             return None
+        if measured.level_curve:
+            return self._of_curve(measured, measured.level_curve)
         if not measured.doubts:
             if self._goal_ms and (standing := self.standing(measured)) in ("within", "outside"):
                 return Outcome("converged", f"{name} is known to lie {standing} the limits.")
@@ -72,7 +76,7 @@ class Rule:
 
     def warning(self, measured: Measurement) -> str | None:
         """A doubt for the operator. Early ones come and go with the noise, so those have to wait."""
-        if not measured.doubts:
+        if not measured.doubts or measured.level_curve:
             return None
         settings, code, k = self._settings, measured.doubts[0], measured.k
         settled = measured.main is None or self._is_precise(measured)
@@ -84,7 +88,7 @@ class Rule:
     def trials_needed(self, measured: Measurement) -> int | None:
         """For a detected response. The interval narrows with the root of k."""
         settings, peak, k = self._settings, measured.main, measured.k
-        if peak is None:
+        if peak is None or measured.level_curve:
             return None
         width_ms, wanted_ms = _half_width_ms(peak), settings.precision_ms
         if self._goal_ms:
@@ -92,6 +96,18 @@ class Rule:
             if self.standing(measured) in ("within", "outside"):
                 width_ms = 0.0
         return max(math.ceil(k * (width_ms / wanted_ms) ** 2) - k, settings.min_trials - k, 0)
+
+    def _of_curve(self, measured: Measurement, curve: LevelCurve) -> Outcome | None:
+        settings, half = self._settings, curve.half
+        if any(code in OF_SIZES for code in measured.doubts):
+            return in_doubt(measured) if measured.k >= settings.max_trials else None
+        reach = math.log10(half.high / half.low) / 2 if half.value and half.low and half.high else math.inf
+        if reach <= settings.level_precision:
+            text = f"The half level is known to within {settings.level_precision:g} log units."
+            return Outcome("converged", text)
+        if measured.k < settings.max_trials:
+            return None
+        return Outcome("limit", f"The half level was not known well enough at --max-trials. {curve.detail}")
 
     def _is_precise(self, measured: Measurement) -> bool:
         return measured.main is not None and _half_width_ms(measured.main) <= self._settings.precision_ms
@@ -110,7 +126,8 @@ def undetected(settings: Settings, name: str, problems: Sequence[str], largest_u
 
 
 def in_doubt(measured: Measurement) -> Outcome:
-    return Outcome("limit", f"{measured.main_peak} is in doubt: {_advice(measured)}")
+    what = "The curve" if measured.level_curve else measured.main_peak
+    return Outcome("limit", f"{what} is in doubt: {_advice(measured)}")
 
 
 def _advice(measured: Measurement) -> str:

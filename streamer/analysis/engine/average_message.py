@@ -4,6 +4,7 @@ from streamer.analysis.decision.stopping import Outcome
 from streamer.messages import AverageChannel, Curve, Decision, Standing
 from streamer.results.judge import CHANGED
 from streamer.results.measurement import Measurement, Peaks
+from streamer.results.measures.levels import MIXED
 
 
 def describe(
@@ -20,22 +21,24 @@ def describe(
 
 
 def decision(measured: Measurement, outcome: Outcome, p_value: float, standing: Standing | None) -> Decision:
-    doubts = list(outcome.causes or measured.doubts)
+    doubts = [code for code in outcome.causes or measured.doubts if code != MIXED]
+    curve, has_peak = measured.level_curve, measured.detected and not measured.level_curve
     return Decision(
         condition=measured.condition,
         label=measured.label,
         k=measured.k,
         verdict=outcome.verdict,
-        p100=measured.peaks.p100 if measured.detected else None,
+        p100=measured.peaks.p100 if has_peak else None,
         channel=measured.channel,
         detected=measured.detected,
         p_value=p_value,
-        second_peak=measured.second_peak,
+        second_peak=measured.second_peak if has_peak else None,
         standing=standing,
         detail=outcome.detail,
         main_peak=measured.main_peak,
-        peak=measured.main if measured.detected else None,
+        peak=measured.main if has_peak else None,
         doubts=[*doubts, CHANGED] if measured.parts else doubts,
+        half_level=curve.half if curve else None,
     )
 
 

@@ -95,6 +95,7 @@ class MessageLog:
                 condition=stimulus.condition,
                 label=stimulus.label,
                 marker=stimulus.marker,
+                level=stimulus.level,
                 index=self._index - 1,
                 block=block,
                 onset=stimulus.onset_s,

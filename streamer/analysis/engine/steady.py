@@ -15,10 +15,10 @@ from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.steady_sums import SteadySums
 from streamer.analysis.refusal import Refusal, Waiting
 from streamer.analysis.signal.eeg import EegStream
-from streamer.analysis.signal.windows import SteadyEpoch, SteadyWindow
+from streamer.analysis.signal.windows import FEWEST_CYCLES, SteadyEpoch, SteadyWindow
 from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.analysis.timing.timeline import Line
-from streamer.settings import Settings, frequencies_hz, spatial_frequencies_cpd
+from streamer.settings import BY_LEVEL, Settings, frequencies_hz, spatial_frequencies_cpd
 
 T = TypeVar("T")
 
@@ -181,12 +181,25 @@ class SteadyMode:
             text += "stimulus, pool them with --event NAME=PATTERN."
             yield from self._refuse(stimulus, timeline.closed or Refusal("incomplete", text), block.number)
         elif found := sums.close(stimulus, block.number):
-            cpd = _given_for(stimulus, self._patterns_cpd)
-            if self._patterns_cpd and cpd is None:
-                text = f"No --spatial-frequency is given for {stimulus.name!r}, so it is in no limit."
-                self._status.warn("spatial_frequency", text)
-            self._summary.add(stimulus, window.frequency_hz, cpd, found)
+            self._summary.add(stimulus, window, self._cpd(stimulus), found)
             self._status.summarise(self._summary)
+        elif number == 1 and window.cycles < FEWEST_CYCLES and not timeline.closed:
+            text = f"A block of {stimulus.name!r} held one trial, whose cycles are too few for any result."
+            self._status.warn("short_block", text)
+
+    def _cpd(self, stimulus: Stimulus) -> float | None:
+        given = self._settings.spatial_frequency
+        cpd = _given_for(stimulus, self._patterns_cpd) or (stimulus.level if BY_LEVEL in given else None)
+        if given and not cpd:
+            text = f"No --spatial-frequency is given for {stimulus.name!r}, so it is in no limit."
+            self._status.warn("spatial_frequency", text)
+        elif stimulus.level and not cpd:
+            text = (
+                "In steady state each level is a condition of its own, and there is no half level. If the "
+                f"levels are cycles a degree, --spatial-frequency {BY_LEVEL} gives their limit."
+            )
+            self._status.warn("level", text)
+        return cpd or None
 
     def _start_s(self, stimulus: Stimulus, window: SteadyWindow, eeg: EegStream) -> Waiting[float]:
         """The block's onset. A gap in its first trial need not cost the rest."""
@@ -304,7 +317,10 @@ class SteadyMode:
 
 
 def _given_for(stimulus: Stimulus, values: Mapping[str | None, T]) -> T | None:
-    return values.get(loose(stimulus.condition)) or values.get(loose(stimulus.name)) or values.get(None)
+    """By its condition or its name, with its level or without, or else for all."""
+    names = [stimulus.condition, stimulus.name]
+    names += [name.rpartition(" ")[0] for name in names if stimulus.level is not None]
+    return next((values[loose(name)] for name in names if loose(name) in values), values.get(None))
 
 
 def _slack_s(window: SteadyWindow) -> float:

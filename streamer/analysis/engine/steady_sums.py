@@ -10,8 +10,8 @@ from streamer.analysis.averaging.moments import Moments, signal_to_noise
 from streamer.analysis.averaging.steady import SteadyAverage
 from streamer.analysis.checks.background import Backgrounds
 from streamer.analysis.decision import steady_stopping, stopping
+from streamer.analysis.decision.steady_blocks import Finished
 from streamer.analysis.decision.steady_stopping import SteadyTest
-from streamer.analysis.decision.steady_summary import Finished
 from streamer.analysis.decision.stopping import Outcome
 from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.engine.status import StatusReporter
@@ -111,7 +111,7 @@ class SteadySums:
             self._combination.learn(self._features, np.hstack([harmonics.real, harmonics.imag]))
 
     def close(self, stimulus: Stimulus, block: int) -> Finished | None:
-        """The block is over. Gives what it adds to its condition, if it had two trials or more."""
+        """The block is over. Gives what it adds to its condition, if it was long enough for a test."""
         before, powers = self._own.detected, self._own.last_look()
         if self._test is self._own and self._latest:
             final = replace(self._latest, channels=[replace(each) for each in self._latest.channels])
@@ -130,7 +130,7 @@ class SteadySums:
         )
         p_value = float(self._own.p_values[channel])
         return Finished(
-            self._own.spectrum.k, p_value, powers.measured[:, channel], powers.noise[:, channel], scale_error
+            self._own.spectrum.k, p_value, powers.means[:, channel], powers.noise[:, channel], scale_error
         )
 
     def _new_test(self, *, early: bool) -> SteadyTest:

@@ -35,7 +35,7 @@ class Stimuli:
     def __init__(
         self, streams: EngineStreams, log: MessageLog, status: StatusReporter, *, live: bool
     ) -> None:
-        self.rules = EventRules(streams.settings.event, streams.settings.condition_key, status.warn)
+        self.rules = EventRules(streams.settings, status.warn)
         self.watch_samples = False
         self._streams, self._log, self._status, self._live = streams, log, status, live
         self._markers: MarkerSource | None = None
@@ -55,8 +55,8 @@ class Stimuli:
         before = highest_hz(streams.settings)
         streams.update(item)
         settings = streams.settings
-        if (settings.event, settings.condition_key) != (self.rules.entries, self.rules.key):
-            self.rules = EventRules(settings.event, settings.condition_key, warn)
+        if not self.rules.are_for(settings):
+            self.rules = EventRules(settings, warn)
         if highest_hz(settings) != before:
             self._repeats = Repeats(highest_hz(settings), warn)
         if isinstance(item, Connected) and item.role != "photodiode" and streams.markers:
@@ -136,6 +136,11 @@ class Stimuli:
         stimulus = Stimulus(name, self._status.label, time_s, source, position, self._status.withheld)
         stimulus.marker = None if source == "photodiode" else sent
         stimulus.is_named, stimulus.dropped_frame = name in self.rules.named, dropped_frame
+        stimulus.level = self.rules.level(text)
+        if stimulus.level is not None and self._streams.settings.frequency:
+            # A steady state's sums are of one level each.
+            suffix = f" {stimulus.level:g}"
+            stimulus.name = name.removesuffix(suffix) + suffix
         if markers and source == "marker":
             stimulus.slack_ms = markers.slack_ms
         if eeg and eeg.timeline.count > eeg.timeline.first:

@@ -20,13 +20,14 @@ from streamer.analysis.engine.transient import TransientMode
 from streamer.analysis.estimation.own import Guarded
 from streamer.analysis.refusal import Refusal
 from streamer.analysis.signal.eeg import EegStream, light_stream
+from streamer.analysis.signal.windows import trial_cycles
 from streamer.analysis.timing.photodiode import LightSensor
 from streamer.analysis.timing.sampled_stream import SampledStream
 from streamer.analysis.timing.sensor_search import SensorSearch
 from streamer.analysis.timing.stimulus import Pending
 from streamer.errors import UserError
 from streamer.inputs import ClockOffset, Connected, Lost, Role, Stream
-from streamer.settings import OWN, OwnMethod, Settings, typed_values
+from streamer.settings import OWN, OwnMethod, Settings, frequencies_hz, typed_values
 
 _LOST = Refusal("no_data", "The stream was lost before the window was complete.")
 # With a light sensor and no marker stream named, how long to wait for one before doing without.
@@ -54,6 +55,8 @@ class EngineStreams:
         elif method.startswith(OWN):
             self._not_loaded = self._given.pop("method").removeprefix(OWN)
         self.settings = Settings(**self._given)
+        for hz in frequencies_hz(self.settings).values():
+            trial_cycles(self.settings, hz)  # refused now, and not once an amplifier has come
         self.profile: Profile | None = None
         self.found = Found()
         self.on_settled: Callable[[], None] = lambda: None

@@ -15,6 +15,7 @@ from streamer.analysis.checks.watch import Watch
 from streamer.analysis.decision.absence import Absence
 from streamer.analysis.decision.course import ChangePoint, Course
 from streamer.analysis.decision.difference_wave import Term, difference_wave
+from streamer.analysis.decision.levels import Levels
 from streamer.analysis.decision.stopping import Outcome, Rule, in_doubt, trials_to_detect, undetected
 from streamer.analysis.decision.transient import Measurer
 from streamer.analysis.decision.wave_model import WaveModel
@@ -40,6 +41,7 @@ from streamer.analysis.timing.stimulus import Pending, Stimulus
 from streamer.messages import Average, DifferenceWave, TrialChannel, Verdict
 from streamer.results.filing import eyes_and_stimuli
 from streamer.results.measurement import Measurement
+from streamer.results.measures.levels import MIXED, OF_SIZES
 from streamer.results.problems import PROBLEMS
 from streamer.settings import Settings, main_peak, named_means, named_peaks
 
@@ -58,6 +60,7 @@ class _Condition:
     rules: list[Rule]
     course: Course
     changes: Changes
+    levels: Levels
     means: Means | None
     checks: TrialChecks
     # Those of the whole set-up that its trials have been through.
@@ -143,6 +146,7 @@ class TransientMode:
             [Rule(settings, each) for each in limits_ms],
             course := Course(settings, learner),
             Changes(name, course, self._log, self._status),
+            Levels(settings.levels, learner),
             Means(sought, grid) if (sought := named_means(settings)) else None,
             TrialChecks(settings, grid, self._model.to_spectrum, self._deciding),
         )
@@ -185,6 +189,7 @@ class TransientMode:
             condition.changes.after_stimulus(refused=not stimulus.withheld)
         else:
             epoch = condition.learner.join(epoch)
+            condition.levels.expect(stimulus.level)
             channels = self._estimate(condition, epoch, condition.measurer.test.detected)  # estimation
             self._publish(stimulus, condition, channels)
             condition.average.add(epoch, condition.stimuli)  # averaging
@@ -221,17 +226,30 @@ class TransientMode:
         own = measurements[index]
         if condition.first_s is None:
             condition.first_s = stimulus.time_s
-        condition.point = condition.course.add(
-            stimulus.time_s - condition.first_s,
-            own.detected,
-            bool(measurer.test.detected.any()),
-            own.main.latency_ms if own.main and own.detected else None,
-        )
+        is_any_detected, had_curve = bool(measurer.test.detected.any()), condition.levels.is_curve
+        condition.levels.add(stimulus.level, is_detected=is_any_detected)
+        if not condition.levels.is_curve:
+            latency_ms = own.main.latency_ms if own.main and own.detected else None
+            since_s = stimulus.time_s - condition.first_s
+            condition.point = condition.course.add(since_s, own.detected, is_any_detected, latency_ms)
+        elif not had_curve:
+            # Its size is now meant to vary, and what was decided at one level is not the answer.
+            condition.course.stop()
+            condition.changes.end()
+            condition.point = condition.verdict = None
         return self._checked(condition, measurements)
 
     def _checked(self, condition: _Condition, measurements: list[Measurement]) -> list[Measurement]:
         """With the problems of the set-up first among their doubts, where those can explain what is seen."""
         index, own = self._deciding, measurements[self._deciding]
+        if condition.levels.is_curve:
+            measurements = [
+                replace(each, doubts=[*(code for code in each.doubts if code in OF_SIZES), MIXED])
+                if each.detected
+                else each
+                for each in measurements
+            ]
+            own = replace(measurements[index], level_curve=condition.levels.curve(is_detected=own.detected))
         measurements[index] = replace(own, parts=condition.course.parts())
         condition.problems = list(dict.fromkeys(condition.problems + self._status.problems))
         found = condition.problems + condition.checks.problems(
@@ -281,6 +299,8 @@ class TransientMode:
             channels=channels,
             trend=condition.course.trend,
             parts=own.parts,
+            level_curve=own.level_curve,
+            next_level=condition.levels.next_level(is_detected=own.detected),
         )
 
     def _decide(self, condition: _Condition, measured: Measurement) -> None:
@@ -315,6 +335,7 @@ class TransientMode:
             largest_uv = self._absence.largest_uv(
                 condition.average.subspace, self._deciding, is_last_look=is_last
             )
+            largest_uv /= condition.levels.share_at_highest
         return condition.rules[self._deciding].verdict(measured, largest_uv)
 
     def _difference_wave(self) -> DifferenceWave | None:

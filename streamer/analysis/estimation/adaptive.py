@@ -64,7 +64,8 @@ class Adaptive(Estimator):
         if model is None or not self._is_matched:
             return self._fall_back(epoch, detected)
         curves, errors = learner.looks[:, : len(SHIFTS_MS)].copy(), model.errors * learner.loudness
-        matching.match(curves, errors, self._prior.shifts, self._centres_ms, fits, self._likelihoods)
+        centres_ms = np.full(len(fits), learner.expected_ms) if learner.expected_ms else self._centres_ms
+        matching.match(curves, errors, self._prior.shifts, centres_ms, fits, self._likelihoods)
         waveforms, p100 = self._read_out(self._p100, model.waves)
         self.absent = [
             i for i, is_backed in enumerate(fits[:, IS_BACKED].tolist()) if is_ready[i] and not is_backed

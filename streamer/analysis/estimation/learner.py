@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from streamer.analysis.estimation.cosines import MIDDLE, SHIFTS_MS, Cosines
+from streamer.analysis.estimation.cosines import MIDDLE, SHIFTS_MS, STEP_MS, Cosines
 from streamer.analysis.estimation.matching import look
 from streamer.analysis.estimation.mixer import Mixer
 from streamer.analysis.estimation.trial_model import FEWEST_TRIALS, TrialModel, learn
@@ -16,7 +16,7 @@ from streamer.inputs import Floats
 from streamer.messages import Interval
 
 # More trials would hardly sharpen the template.
-_MOST_TRIALS = 256
+MOST_TRIALS = 256
 # The model is learned again at these steps of `is_due`: toward a detection, toward the baseline, and after.
 _SEEKING, _GATHERING, _REFINING = 1, 3, 7
 # The noise is followed over a few trials. It scatters, so it counts only beyond a margin.
@@ -28,7 +28,8 @@ class Learner:
     """A size of 1 is the mean of the baseline's trials or, until there is one, of all trials so far.
 
     `looks` are those of the latest trial, and `loudness` is each group's noise over its usual one. `group` is
-    the deciding channel's. `baselines` counts those that have been taken.
+    the deciding channel's. `baselines` counts those that have been taken. `expected_ms` is the shift at which
+    the latest trial's level lets its response be expected.
     """
 
     def __init__(self, cosines: Cosines, deciding: int, mixer: Mixer | None, baseline_trials: int) -> None:
@@ -36,8 +37,9 @@ class Learner:
         self.looks: Floats = np.zeros((0, 0))
         self.loudness: Floats = np.ones(0)
         self.mixer, self.group, self.baselines = mixer, 0 if mixer else deciding, 0
+        self.expected_ms = 0.0
         self._cosines = cosines
-        self._trials: deque[Floats] = deque(maxlen=max(_MOST_TRIALS, 2 * baseline_trials))
+        self._trials: deque[Floats] = deque(maxlen=max(MOST_TRIALS, 2 * baseline_trials))
         self._latest: Floats = np.zeros(0)
         self._count = 0
         # The first trials that are kept are the baseline's, so many. With None, none has been taken yet.
@@ -57,6 +59,11 @@ class Learner:
         return epoch
 
     @property
+    def latest(self) -> Floats:
+        """The latest trial, as channels by cosines."""
+        return self._latest.reshape(-1, len(self._cosines.rows))
+
+    @property
     def curve(self) -> Floats | None:
         """The latest trial's size at each shift."""
         return self.looks[self.group, : len(SHIFTS_MS)] if self.model else None
@@ -65,9 +72,9 @@ class Learner:
         """The latest trial's, with an interval that allows for the scale's own error."""
         assert self.model
         model, group = self.model, self.group
-        size = self.looks.item(group, MIDDLE)
+        size = self.looks.item(group, MIDDLE + round(self.expected_ms / STEP_MS))
         error = math.hypot(
-            model.errors.item(group) * self.loudness.item(group), size * model.level_errors.item(group)
+            model.errors.item(group) * self.loudness.item(group), size * model.scale_errors.item(group)
         )
         low, size, high = listed(np.array((size - 1.96 * error, size, size + 1.96 * error)))
         return size, (low, high)
@@ -81,10 +88,10 @@ class Learner:
     def add(self, *, is_detected: bool, is_steady: bool) -> None:
         """Take in the latest trial. After the baseline it sharpens the model, until the response changes."""
         self._count += 1
-        self._follow_noise()
+        self.follow_noise()
         if not self._is_open:
             return
-        self._trials.append(self._latest.reshape(-1, len(self._cosines.rows)))
+        self._trials.append(self.latest)
         if self._in_baseline is None:
             is_wanted = (
                 not self.baselines and len(self._trials) >= FEWEST_TRIALS and (is_detected or self.mixer)
@@ -103,16 +110,19 @@ class Learner:
     def learned(self, count: int) -> TrialModel:
         """From the latest trials. It is not in use yet."""
         trials = np.array(self._trials)[-count:]
-        return learn(
-            trials, self._cosines, self.mixer.mixing if self.mixer else None, self._in_baseline or len(trials)
-        )
+        return self.learned_from(trials, np.ones(len(trials)), self._in_baseline)
 
-    def use(self, model: TrialModel) -> None:
+    def learned_from(self, trials: Floats, gains: Floats, in_baseline: int | None = None) -> TrialModel:
+        mixing = self.mixer.mixing if self.mixer else None
+        return learn(trials, gains, self._cosines, mixing, in_baseline or len(trials))
+
+    def use(self, model: TrialModel, trials: Floats | None = None) -> None:
+        """`trials` are those that it was learned from, if they are not this learner's own."""
         if self.model is None:
             self.loudness = np.ones(len(model.errors))
         self.model, self._probes = model, None
         if self.mixer:
-            self.mixer.learn(model.weights, np.array(self._trials))
+            self.mixer.learn(model.weights, np.array(self._trials) if trials is None else trials)
 
     def take_baseline(self, model: TrialModel) -> None:
         """That of the latest trials, from which `learned` has made it."""
@@ -131,7 +141,7 @@ class Learner:
         self._is_open, self._in_baseline = True, None
         self._trials.clear()
 
-    def _follow_noise(self) -> None:
+    def follow_noise(self) -> None:
         """Two trials in a row have the same response, so their difference is noise."""
         if self.model:
             before, self._probes = self._probes, self.looks[:, len(SHIFTS_MS) :]

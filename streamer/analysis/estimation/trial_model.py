@@ -22,7 +22,7 @@ _MIXED_HZ = 22.0
 # A frequency at which the mean shows nothing is still taken to have this much response, over its noise.
 _LEAST_RATIO = 0.1
 # A size of 1 is at least this many standard errors of the mean size, so that no scale explodes.
-_LEAST_LEVEL = 1.5
+_LEAST_SCALE = 1.5
 # The sizes scatter by the noise and by the response's own changes. An error counts those only so far.
 _MOST_EXCESS = 1.2
 
@@ -39,7 +39,7 @@ class Mixing(NamedTuple):
 class TrialModel:
     """Each channel is a group by itself or, with mixing, all are one.
 
-    `filters` are groups by looks by cosines. `errors` are those of a size, and `level_errors` the relative
+    `filters` are groups by looks by cosines. `errors` are those of a size, and `scale_errors` the relative
     ones of its scale. `curves` are the baseline's trials' own sizes, by groups and shifts, each from filters
     that had not seen it. `waves` are their mean, and `weights` the first mixture, at the deciding
     channel's scale.
@@ -47,15 +47,17 @@ class TrialModel:
 
     filters: Floats
     errors: Floats
-    level_errors: Floats
+    scale_errors: Floats
     probe_powers: Floats
     curves: Floats
     waves: Floats
     weights: Floats | None
 
 
-def learn(trials: Floats, cosines: Cosines, mixing: Mixing | None, in_baseline: int) -> TrialModel:
-    """From trials by channels by cosines. The mean size of the first `in_baseline` is 1."""
+def learn(
+    trials: Floats, gains: Floats, cosines: Cosines, mixing: Mixing | None, in_baseline: int
+) -> TrialModel:
+    """From trials by channels by cosines. The sizes of the first `in_baseline` are to be their `gains`."""
     count, groups = len(trials), 1 if mixing else trials.shape[1]
     # A reversal's two phases may differ, so every fold has both.
     folds = np.arange(count) // min(count // _FOLDS, 2) % _FOLDS
@@ -65,7 +67,9 @@ def learn(trials: Floats, cosines: Cosines, mixing: Mixing | None, in_baseline: 
         np.empty((groups, len(cosines.looks), count)),
     )
     for fold in range(_FOLDS):
-        shifted = _filters(trials[folds != fold], cosines, mixing) @ cosines.looks
+        shifted = (
+            _filters(_evened(trials[folds != fold], gains[folds != fold]), cosines, mixing) @ cosines.looks
+        )
         own = shifted.reshape(len(shifted), groups, -1).swapaxes(0, 1)
         filters += own / _FOLDS
         held_out[:, :, folds == fold] = own @ rows[:, :, folds == fold]
@@ -73,18 +77,29 @@ def learn(trials: Floats, cosines: Cosines, mixing: Mixing | None, in_baseline: 
         held_out[:, MIDDLE, :in_baseline],
         held_out[:, len(SHIFTS_MS) :].var(axis=2, ddof=1).mean(axis=1),
     )
-    scatters = sizes.std(axis=1, ddof=1)
-    levels = np.maximum(sizes.mean(axis=1), _LEAST_LEVEL * scatters / np.sqrt(in_baseline)) + 1e-100
-    errors = np.clip(scatters, np.sqrt(probe_powers), _MOST_EXCESS * np.sqrt(probe_powers)) / levels + 1e-6
+    own, worth = gains[:in_baseline], gains[:in_baseline] @ gains[:in_baseline]
+    scales = sizes @ own / worth
+    scatters = (sizes - scales[:, None] * own).std(axis=1, ddof=1)
+    scales = np.maximum(scales, _LEAST_SCALE * scatters / np.sqrt(worth)) + 1e-100
+    errors = np.clip(scatters, np.sqrt(probe_powers), _MOST_EXCESS * np.sqrt(probe_powers)) / scales + 1e-6
     return TrialModel(
-        filters / levels[:, None, None],
+        filters / scales[:, None, None],
         errors,
-        scatters / levels / np.sqrt(in_baseline),
-        probe_powers / levels**2 + 1e-12,
-        held_out[:, : len(SHIFTS_MS), :in_baseline].transpose(2, 0, 1) / levels[:, None],
-        trials[:in_baseline].mean(axis=0) @ cosines.rows,
-        _first_mixture(trials, cosines, mixing) if mixing else None,
+        scatters / scales / np.sqrt(worth),
+        probe_powers / scales**2 + 1e-12,
+        held_out[:, : len(SHIFTS_MS), :in_baseline].transpose(2, 0, 1) / scales[:, None],
+        np.tensordot(own / worth, trials[:in_baseline], 1) @ cosines.rows,
+        _first_mixture(_evened(trials, gains), cosines, mixing) if mixing else None,
     )
+
+
+def _evened(trials: Floats, gains: Floats) -> Floats:
+    """Trials of unlike strengths, as trials of one strength that tell as much of the shape and the noise."""
+    if gains.min() == gains.max():
+        return trials
+    shape = np.tensordot(gains / (gains @ gains), trials, 1)
+    noise = trials - gains[:, None, None] * shape
+    return np.asarray(noise - noise.mean(axis=0) + np.sqrt(np.mean(gains**2)) * shape)
 
 
 def _filters(trials: Floats, cosines: Cosines, mixing: Mixing | None) -> Floats:

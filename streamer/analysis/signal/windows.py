@@ -20,6 +20,10 @@ from streamer.settings import Settings
 _ANALYSIS_HZ = 250.0
 _UNFILTERED_HZ = 2100.0
 _STEADY_TRIAL_S = 0.5
+# A block that is shorter than this is a sweep's step, and one trial.
+STEP_S = 2.0
+# With fewer cycles, a lone trial has too few spectral lines beside a harmonic to show the noise.
+FEWEST_CYCLES = 3
 # An onset this close to a sample is on it: stamps carry rounding errors.
 _SNAP = 1e-3
 
@@ -136,9 +140,8 @@ class SteadyWindow:
                 f"is not below the Nyquist frequency of {native_hz / 2:g} Hz. {remedy}"
             )
         self.frequency_hz = frequency_hz
-        self.cycles = settings.cycles or max(1, round(_STEADY_TRIAL_S * frequency_hz))
+        self.cycles = trial_cycles(settings, frequency_hz)
         self.before_s, self.after_s = 0.0, self.cycles / frequency_hz
-        _check_length(settings, self.after_s, self.cycles, frequency_hz)
         rate_hz = analysis_rate_hz(settings, native_hz, 2.2 * top_hz)
         self.size = max(round(self.after_s * rate_hz), 2 * self.cycles * settings.harmonics + 1)
         _check_size(self.size, rate_hz, "--cycles")
@@ -151,6 +154,11 @@ class SteadyWindow:
         bins_apart = np.abs(np.subtract.outer([hz for hz, _ in lines], self.frequencies_hz)) * self.after_s
         # Within half a bin of the mains, a trial cannot tell a harmonic from it.
         self.usable: NDArray[np.bool_] = np.asarray((bins_apart >= 0.5).all(axis=0))
+        if not self.usable.any():
+            raise UserError(
+                f"Every harmonic of {frequency_hz:g} Hz lies on a mains frequency, so no response could be "
+                "told from the mains. Choose another rate or, if your mains is the other one, give --mains."
+            )
         # Mains that drifts would leak into a harmonic beside it, but each degree of its fit needs a bin.
         room = np.floor(bins_apart[:, self.usable].min(axis=1, initial=9) + 0.25).astype(int).tolist()
         self._terms = tuple(
@@ -195,12 +203,23 @@ class SteadyWindow:
         return SteadyEpoch(response + rest @ self._matrix, broadband, harmonics, np.fft.rfft(broadband))
 
 
-def _check_length(settings: Settings, trial_s: float, cycles: int, frequency_hz: float) -> None:
-    trial = f"A trial of {cycles} cycles at {frequency_hz:g} Hz lasts {trial_s:.3g} s"
-    if 1000 * trial_s > capacity.MAX_WINDOW_MS:
+def trial_cycles(settings: Settings, frequency_hz: float) -> int:
+    """Those of a steady-state trial. UserError if a block of --duration could give no result."""
+    duration_s = settings.duration or math.inf
+    in_block = math.floor(min(duration_s * frequency_hz + 1e-6, 1e9))
+    is_step = duration_s < STEP_S and in_block >= FEWEST_CYCLES
+    cycles = settings.cycles or (in_block if is_step else max(1, round(_STEADY_TRIAL_S * frequency_hz)))
+    trial = f"A trial of {cycles} cycles at {frequency_hz:g} Hz lasts {cycles / frequency_hz:.3g} s"
+    if 1000 * cycles / frequency_hz > capacity.MAX_WINDOW_MS:
         raise UserError(f"{trial}; the limit is {capacity.MAX_WINDOW_MS / 1000:g} s.")
-    if settings.duration and trial_s > settings.duration + 1e-9:
-        raise UserError(f"{trial}, longer than the block's --duration of {settings.duration:g} s.")
+    if cycles > in_block:
+        raise UserError(f"{trial}, longer than the block's --duration of {duration_s:g} s.")
+    if in_block < 2 * cycles and cycles < FEWEST_CYCLES:
+        raise UserError(
+            f"{trial}, and a block of --duration {duration_s:g} holds only one. Telling a response from "
+            f"noise takes two trials, or one of {FEWEST_CYCLES} cycles."
+        )
+    return cycles
 
 
 @lru_cache(maxsize=64)

@@ -29,6 +29,7 @@ class Stimulus:
     withheld: Refusal | None = None
     # As it was sent. A change of light has none.
     marker: str | None = None
+    level: float | None = None
     # Whether --event spells its condition out.
     is_named: bool = False
     dropped_frame: bool = False

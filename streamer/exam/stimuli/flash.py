@@ -14,8 +14,8 @@ MAX_FLASHES_HZ = 2.0
 class Flash(Frames):
     is_in_the_dark = True
 
-    def pictures(self, gamma: float) -> list[bytes]:
-        return [b"\xff" * 3 * self.pattern.columns * self.pattern.rows]
+    def pictures(self, board: Pattern, gamma: float) -> list[bytes]:
+        return [b"\xff" * 3 * board.columns * board.rows]
 
 
 def fit_flash(pattern: Pattern, display: Display, field_deg: float) -> Pattern:

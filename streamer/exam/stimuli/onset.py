@@ -2,8 +2,9 @@
 
 from streamer.exam.stimuli.board import board_pixels
 from streamer.exam.stimuli.frames import Frames
+from streamer.session.visit import Pattern
 
 
 class Onset(Frames):
-    def pictures(self, gamma: float) -> list[bytes]:
-        return [board_pixels(self.pattern, gamma, 0)]
+    def pictures(self, board: Pattern, gamma: float) -> list[bytes]:
+        return [board_pixels(board, gamma, 0)]

@@ -2,12 +2,13 @@
 
 from streamer.exam.stimuli.board import board_pixels
 from streamer.exam.stimuli.frames import Frames
+from streamer.session.visit import Pattern
 
 
 class Reversal(Frames):
-    def pictures(self, gamma: float) -> list[bytes]:
-        return [board_pixels(self.pattern, gamma, phase) for phase in (0, 1)]
+    def pictures(self, board: Pattern, gamma: float) -> list[bytes]:
+        return [board_pixels(board, gamma, phase) for phase in (0, 1)]
 
     @property
     def picture(self) -> int:
-        return self.shown % 2
+        return 2 * self.variant + self.shown % 2

@@ -1,11 +1,10 @@
-"""Charts of latency over time, of convergence, and of steady-state harmonics."""
+"""Charts of latency over time, and of convergence."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from streamer.messages import Harmonic
 from streamer.results.series import Condition
 from streamer.views.charts.chart import (
     GREY,
@@ -20,10 +19,8 @@ from streamer.views.charts.chart import (
     round_up,
     style,
 )
-from streamer.views.charts.waveforms import NO_TRIAL
 from streamer.visible import visible
 
-_UNBACKED = Key("no detection: may be noise", GREY, "hollow")
 # A noiseless signal has a ρ of 1e-30, which would flatten everything else on a log axis.
 _LOG_RANGE = (1e-4, 1e9)
 
@@ -96,45 +93,3 @@ def rho_chart(condition: Condition, index: int) -> Chart:
     ]
     chart.caption = "A response levels off; noise follows ρ = k"
     return chart
-
-
-def harmonic_charts(conditions: Sequence[Condition], name: str) -> tuple[Chart, Chart]:
-    """The amplitude and the SNR of each harmonic, in each condition's latest average."""
-    amplitude = Chart("Harmonics: amplitude", "Frequency (Hz)", "Amplitude (µV)", NO_TRIAL)
-    snr = Chart("Harmonics: SNR", "Frequency (Hz)", "SNR (power ratio)", NO_TRIAL, log_y=True)
-    shown = [
-        (condition, channel.detected, channel.conventional.harmonics)
-        for condition in conditions
-        if (channel := condition.channel(name)) is not None and channel.conventional.harmonics
-    ]
-    if not shown:
-        return amplitude, snr
-    end_hz = round_up(1.05 * max(harmonics[-1].frequency_hz for _, _, harmonics in shown))
-    for condition, detected, harmonics in shown:
-        look = style(condition.number)
-        x = [harmonic.frequency_hz for harmonic in harmonics]
-        y = [harmonic.amplitude_uv for harmonic in harmonics]
-        amplitude.stems.append(Stems(x, [0.0] * len(x), y, look.colour, 2.5, 0.9 if detected else 0.3))
-        amplitude.dots.append(Dots(x, y, look.colour, look.shape, detected, 9))
-        x, y = _snr(harmonics)
-        snr.stems.append(Stems(x, [1.0] * len(x), y, look.colour, 2.5, 0.9 if detected else 0.3))
-        snr.dots.append(Dots(x, y, look.colour, look.shape, detected, 9))
-        amplitude.legend.append(Key(visible(condition.name), look.colour, look.shape))
-    snr.legend = [*amplitude.legend]
-    if not all(detected for _, detected, _ in shown):
-        amplitude.legend.append(_UNBACKED)
-    amplitude.x_range = (0.0, end_hz)
-    amplitude.y_range = (0.0, round_up(1.1 * max(y for dots in amplitude.dots for y in dots.y)))
-    pooled = all(condition.block is None for condition, _, _ in shown)
-    amplitude.caption = "All blocks of each condition" if pooled else "The latest block of each condition"
-    snr.caption = "Needs two accepted trials"
-    if ratios := [y for dots in snr.dots for y in dots.y]:
-        snr.x_range, snr.y_range = amplitude.x_range, decades([0.5, 2.0, *(1.2 * y for y in ratios), *ratios])
-        snr.lines.append(Line([0.0, end_hz], [1.0, 1.0], GREY, 2.0, "dotted"))
-        snr.caption = "Noise alone gives about 1, the dotted line"
-    return amplitude, snr
-
-
-def _snr(harmonics: Sequence[Harmonic]) -> tuple[list[float], list[float]]:
-    known = [(item.frequency_hz, item.snr) for item in harmonics if item.snr is not None]
-    return [hz for hz, _ in known], [min(max(snr, 0.1), _LOG_RANGE[1]) for _, snr in known]

@@ -11,6 +11,7 @@ from streamer.session.titles import eye_title, step_title, stimulus_title
 from streamer.session.visit import Progress, Step
 from streamer.views import comparisons
 from streamer.views.charts import hemispheres, waveforms
+from streamer.views.charts.levels import level_chart
 from streamer.views.rows import saving, statement
 from streamer.views.wording import decimal
 from streamer.visible import visible
@@ -66,6 +67,7 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
             "title": " · ".join(filter(None, titles)),
             "prompt": progress.prompt,
             "start": progress.start,
+            "is_deliberate": progress.is_deliberate,
             "steps": [_step(row, progress, row is focus, name == chosen) for row in rows.values()],
         },
         "cursors": None,
@@ -75,6 +77,9 @@ def parts(progress: Progress, series: Series, chosen: str | None, channel: str |
     assert focus.step
     chart = waveforms.row_chart(focus, channel)
     chart.title = step_title(focus.step, exam)
+    if curve := level_chart(focus.condition):
+        curve.title += f": {chart.title}"
+        return found | {"chart0": curve, "chart1": chart, "differences": []}
     eyes = {eye_title(row.eye): row for row in filed if row.stimulus == focus.stimulus}
     compared = waveforms.rows_chart(
         f"The eyes compared: {stimulus_title(focus.stimulus, exam)}", eyes, channel

@@ -14,6 +14,8 @@ from streamer.session.visit import Progress
 from streamer.views import comparisons, wording
 from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
+from streamer.views.charts.levels import level_chart
+from streamer.views.charts.steady import blocks_chart, harmonic_charts
 from streamer.views.dashboard import exam
 from streamer.views.electrodes import electrodes_of, placed
 from streamer.views.summary import summarise
@@ -276,13 +278,13 @@ def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:
     overlaid = _overlaid(list(series.conditions.values()), focus)
     steady = series.steady or (focus.trial is not None and focus.trial.block is not None)
     own = [
-        waveforms.average_chart(focus, channel, steady),
+        blocks_chart(focus, channel) if steady else waveforms.average_chart(focus, channel),
         waveforms.trial_chart(focus, channel, steady),
         waveforms.image_chart(focus, index, steady),
         trends.rho_chart(focus, index),
     ]
     if steady:
-        shared = list(trends.harmonic_charts(overlaid, channel))
+        shared = list(harmonic_charts(overlaid, channel))
     else:
         shared = [waveforms.overlay_chart(overlaid, channel), trends.latency_chart(overlaid, index)]
     if focus.name:
@@ -292,7 +294,7 @@ def _charts(live: LiveState, focus: Condition, channel: str) -> list[Chart]:
         own[0].title += f" on {visible(channel)}"
     if len(overlaid) < len(series.conditions):
         shared[0].title += f" ({len(overlaid)} of {len(series.conditions)})"
-    if curves := spatial.spatial_chart(series.status):
+    if curves := spatial.spatial_chart(series.status) or level_chart(focus):
         return [curves, *own[:3], shared[0], own[3]]
     return [*own[:3], *shared, own[3]]
 

@@ -31,6 +31,7 @@ _DECISION = (
 DECISION_HEADER = (*_AVERAGE[:-1], *_DECISION, "main_peak", *PEAK_COLUMNS)
 AMPLITUDE_COLUMNS = ("amplitude_uv", "amplitude_low_uv", "amplitude_high_uv", "amplitude_standing")
 LATENCY_COLUMNS = ("latency_ms", "low_ms", "high_ms", "standing")
+LEVEL_COLUMNS = tuple(f"{name}_{part}" for name in ("half", "threshold") for part in ("level", "low", "high"))
 RESULT_HEADER = (
     *("subject", "age", "date", "condition", "eye", "stimulus", "trials", "channel", "detected", "peak"),
     *(
@@ -44,6 +45,7 @@ RESULT_HEADER = (
         "limit_high_ms",
     ),
     *(*AMPLITUDE_COLUMNS[1:], "from_baseline_uv", "doubts"),
+    *LEVEL_COLUMNS,
 )
 FINDING_HEADER = (
     *(name for name in Finding.__struct_fields__ if name not in ("limits", "parts")),
@@ -86,6 +88,7 @@ def trial_header(further: Sequence[str], means: Sequence[str]) -> list[str]:
         "shift_ms",
         "shift_low_ms",
         "shift_high_ms",
+        "level",
     ]
 
 
@@ -94,7 +97,7 @@ def trial_rows(trial: Trial, further: Sequence[str], means: Sequence[str]) -> Ro
     facts = (trial.series, trial.condition, trial.block, trial.index, trial.onset, trial.onset_source)
     start = (*facts, trial.marker_lag_ms, trial.accepted, trial.reason, trial.detail)
     size = trial.relative_amplitude, *(trial.relative_interval or (None, None))
-    end = trial.marker, trial.shift_ms, *(trial.shift_interval_ms or (None, None))
+    end = trial.marker, trial.shift_ms, *(trial.shift_interval_ms or (None, None)), trial.level
     for channel in trial.channels:
         peaks = [
             cell for peak in (channel.p100, *map(channel.peaks.get, further)) for cell in peak_cells(peak)
@@ -207,6 +210,13 @@ def finding_cells(found: Finding | None, columns: Sequence[str]) -> dict[str, Ce
     )
 
 
+def level_cells(half: Finding | None, threshold: Finding | None) -> dict[str, Cell]:
+    if not (half and threshold):
+        return {}
+    figures = (number for each in (half, threshold) for number in (each.value, each.low, each.high))
+    return {**dict(zip(LEVEL_COLUMNS, figures, strict=True)), "doubts": " ".join(half.doubts)}
+
+
 def result_rows(saved: SavedSession) -> Rows:
     """The filed peak of each row of the sheet, and any other that was corrected."""
     visit = saved.visit
@@ -224,6 +234,7 @@ def result_rows(saved: SavedSession) -> Rows:
         cells.update(
             channel=found.channel, detected=response.measured.detected, doubts=" ".join(found.doubts)
         )
+        cells.update(level_cells(row.half_level, row.threshold_level))
         for name in dict.fromkeys([row.peak_name, *response.corrections_ms]):
             peak, automatic = response.peak(name), response.automatic(name)
             own: dict[str, Cell] = cells | {"peak": name, "corrected": name in response.corrections_ms}
@@ -254,6 +265,12 @@ def _limit_rows(saved: SavedSession) -> Rows:
             yield (status.series, item.label, item.cpd, *interval, item.at_least_cpd, item.detail)
 
 
+def _level_rows(saved: SavedSession) -> Rows:
+    for average in saved.averages():
+        for point in average.level_curve.points if average.level_curve else ():
+            yield (average.series, average.condition, point.level, point.trials, point.size, *point.interval)
+
+
 def result_tables(saved: SavedSession) -> dict[str, CsvFile]:
     """The exports of the final averages and the decisions, by file name."""
     measures = ("rho", "rho_steady", "n75_p100_uv", "p_value", "residual_noise_uv", "replicate_correlation")
@@ -271,6 +288,11 @@ def result_tables(saved: SavedSession) -> dict[str, CsvFile]:
         tables["difference_wave.csv"] = (
             ("condition", "other", "channel", "time_ms", *_AMPLITUDE[:3]),
             _difference_rows(wave),
+        )
+    if any(average.level_curve for average in saved.averages()):
+        tables["levels.csv"] = (
+            ("series", "condition", "level", "trials", "size", "low", "high"),
+            _level_rows(saved),
         )
     if saved.rows:
         tables["results.csv"] = (RESULT_HEADER, result_rows(saved))

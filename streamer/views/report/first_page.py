@@ -12,6 +12,7 @@ from streamer.session.visit import Exam
 from streamer.views import wording
 from streamer.views.charts import hemispheres, waveforms
 from streamer.views.charts.chart import Chart
+from streamer.views.charts.levels import level_chart
 from streamer.views.report import methods, stimulus
 from streamer.views.rows import Statement, history, statement
 from streamer.views.wording import CORRECTED
@@ -42,6 +43,7 @@ def grid(rows: list[Row], exam: Exam | None) -> Sheet | None:
     if not rows:
         return None
     eyes, stimuli = list(dict.fromkeys(c.eye for c in rows)), list(dict.fromkeys(c.stimulus for c in rows))
+    has_curves = any(row.half_level for row in rows) and all(row.half_level or not row.trials for row in rows)
     name, found = visible(rows[0].peak_name), {(c.eye, c.stimulus): filed(c, exam) for c in rows}
     table: list[tuple[str, list[Statement | None]]]
     if len(eyes) > _MOST_EYES or len(found) < len(rows):
@@ -54,6 +56,11 @@ def grid(rows: list[Row], exam: Exam | None) -> Sheet | None:
         table = [(stimulus_title(each, exam), [found.get((eye, each)) for eye in eyes]) for each in stimuli]
     channel = next((f" on {visible(row.latency.channel)}" for row in rows if row.latency), "")
     notes = [f"Each is from the average of all its accepted trials{channel}."]
+    if has_curves:
+        name, level = "Half level", "A level is a Michelson contrast. " if exam else ""
+        notes = [
+            f"{level}The half level gives half of the largest response, and the threshold level a tenth."
+        ]
     if any(row.step and row.step.corrections for row in rows):
         notes.append(CORRECTED_NOTE)
     return Sheet(f"{name} by {varied(exam)}" if exam else name, header, table, notes)
@@ -68,9 +75,9 @@ def charts(rows: list[Row], exam: Exam | None) -> list[Chart]:
     order = list(dict.fromkeys(row.stimulus for row in rows))
     made = []
     for row in sorted(rows, key=lambda row: order.index(row.stimulus)):
-        made.append(chart := waveforms.row_chart(row))
+        made.append(chart := level_chart(row.condition) or waveforms.row_chart(row))
         chart.title = row_title(row, exam)
-    waveforms.share_scale(made)
+    waveforms.share_scale([chart for chart in made if not chart.log_x])
     return made if any(chart.y_range for chart in made) and len(made) <= _MOST_CHARTS else []
 
 
@@ -94,12 +101,14 @@ def hemisphere_charts(rows: list[Row], exam: Exam | None) -> list[tuple[list[Cha
 def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, str]]:
     """Headings with their text."""
     settings, exam = saved.manifest.settings, saved.visit.exam
-    entries = {"Limits": "" if settings.frequency else _limits(saved)}
+    entries = {"Limits": "" if settings.frequency or settings.levels else _limits(saved)}
     if exam:
         fixed = f"; runs of a fixed {exam.trials} trials" if exam.trials else ""
         recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
         entries = {"Stimulus": stimulus.description(exam, settings), "Recording": recording} | entries
     entries["Set-up"] = _set_up(saved.status)
+    if exam and exam.screened:
+        entries["Screening"] = "The operator confirmed that the subject was screened for photosensitivity"
     if exam and departures:
         entries["Sweeps"] = _sweeps(saved, exam)
         text = "; ".join(stimulus.departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
@@ -118,7 +127,7 @@ def _set_up(status: Status | None) -> str:
 
 def _sweeps(saved: SavedSession, exam: Exam) -> str:
     """Of the finished steps, with every run and every attempt counted."""
-    done = [row.step for row in saved.rows if row.step and row.step.state == "done"]
+    done = [row.step for row in saved.rows if row.step and row.step.state == "done" and not row.half_level]
     conditions = {attempt.condition for step in done for attempt in exam.attempts(step)}
     trials = sum(average.k for average in saved.averages() if average.condition in conditions)
     return (

@@ -16,6 +16,8 @@ from streamer.session.visit import Exam
 from streamer.views import steady_tables, wording
 from streamer.views.charts import course, scalp, spatial, trends, waveforms
 from streamer.views.charts.chart import LEGEND_STYLE, MOST_OVERLAID, Chart
+from streamer.views.charts.levels import level_chart
+from streamer.views.charts.steady import blocks_chart, harmonic_charts
 from streamer.views.electrodes import electrodes_of
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
@@ -146,7 +148,9 @@ def _events(exam: Exam) -> Iterator[str]:
     for step in exam.filed():
         if exam.patterns[step.pattern].block_cycles and step.state != "waiting":
             left_out = (
-                "Unfinished, and left out of the limit" if step.state in ("unfinished", "running") else ""
+                ("Unfinished" if exam.sweeps else "Unfinished, and left out of the limit")
+                if step.state in ("unfinished", "running")
+                else ""
             )
             if text := wording.sentences(left_out, history(step, exam)):
                 yield f"{eye_title(step.eye)}, {stimulus_title(step.pattern, exam)}: {text}"
@@ -200,19 +204,24 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
     rows: list[list[Drawing]] = []
     for channel in channels:
         index, place = series.channels.index(channel), f" on {visible(channel)}"
-        averages = [waveforms.average_chart(condition, channel, steady) for condition in conditions]
+        averages = [
+            (blocks_chart if steady else waveforms.average_chart)(each, channel) for each in conditions
+        ]
         waveforms.share_scale(averages)
         for condition, chart in zip(conditions, averages, strict=True):
-            block = "" if condition.block is None else f", its last block ({condition.block})"
-            chart.title = visible(condition.title) + place + block
-            rows.append(_row(chart, trends.rho_chart(condition, index)))
-            if condition.trends.latest and channel == series.decide_channel:
+            chart.title, rho = visible(condition.title) + place, trends.rho_chart(condition, index)
+            rho.title += "" if condition.block is None else f" of its last block ({condition.block})"
+            rows.append(_row(chart, rho))
+            if channel == series.decide_channel and (curve := level_chart(condition)):
+                curve.title += f": {visible(condition.title)}{place}"
+                rows.append(_row(curve, waveforms.image_chart(condition, index)))
+            elif condition.trends.latest and channel == series.decide_channel:
                 rows.append(_row(*course.trend_charts(condition)))
                 rows[-1][0].chart.title += f": {visible(condition.title)}{place}"
         for start in range(0, len(conditions), MOST_OVERLAID):
             group = conditions[start : start + MOST_OVERLAID]
             if steady:
-                left, right = trends.harmonic_charts(group, channel)
+                left, right = harmonic_charts(group, channel)
             elif len(conditions) > 1:
                 left, right = waveforms.overlay_chart(group, channel), trends.latency_chart(group, index)
             else:

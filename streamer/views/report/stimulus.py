@@ -8,11 +8,13 @@ from streamer.settings import Settings
 
 
 def description(exam: Exam, settings: Settings) -> str:
-    display, patterns = exam.display, list(exam.patterns.values())
+    display, patterns = exam.display, _boards(exam)
     if display is None:
         source = f"the channel {settings.trigger}" if settings.trigger else "its markers"
         return f"Flashes of an outside stimulator, timed by {source}; their strength and field are not known"
     shown = _flash(patterns[0], display) if patterns[0].kind == "flash" else _checks(patterns, display)
+    if exam.sweeps:
+        shown += f"; the sizes in turn, for {patterns[0].block_s:.3g} s each"
     if exam.jitter_frames:
         shown += (
             f"; each interval longer by a random 0 to {1000 * exam.jitter_frames / display.refresh_hz:.0f} ms"
@@ -23,15 +25,18 @@ def description(exam: Exam, settings: Settings) -> str:
 
 def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator[str]:
     """From what clinics usually do. That is no standard, and none is claimed."""
-    display, patterns = exam.display, list(exam.patterns.values())
+    display, patterns = exam.display, _boards(exam)
     first = patterns[0]
     if display and first.kind == "flash":
         yield "a screen's flash is not the standard one, which is brighter and lasts 5 ms at most"
-    if not first.block_cycles:
+    is_timed = not (first.block_cycles or first.greys)
+    if is_timed:
         yield from _of_recording(exam, settings)
     if display is None:
         return
-    if not first.block_cycles:
+    if first.greys and not display.calibrated:
+        yield "the display was not calibrated, so the contrasts rest on the gamma that was given or assumed"
+    if is_timed:
         yield from _of_stimulus(patterns)
         if not delay_measured:
             yield "the display's delay was not measured, and is part of every latency"
@@ -50,6 +55,10 @@ def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator
         yield f"{counted(faults, 'fault')} of the display, whose trials were refused"
     if unfocused := sum(step.unfocused for step in exam.steps):
         yield f"the window lacked the focus at {unfocused} of the stimuli, which can delay them by a frame"
+
+
+def _boards(exam: Exam) -> list[Pattern]:
+    return [board for pattern in exam.patterns.values() for board in pattern.boards]
 
 
 def _flash(flash: Pattern, display: Display) -> str:
@@ -72,9 +81,12 @@ def _checks(patterns: list[Pattern], display: Display) -> str:
     if sides := dict.fromkeys(each.half_field for each in patterns if each.half_field):
         field = f"a half field of {_field(patterns)}, to the {' or '.join(sides)} of the fixation dot"
     luminance = f", mean {display.luminance_cd_m2:g} cd/m²" if display.luminance_cd_m2 else ""
+    contrast = f"contrast {first.contrast:.0%}"
+    if first.greys:
+        contrast = f"contrasts of {first.contrast:.1%} to {patterns[-1].contrast:.0%}, chosen trial by trial,"
     return (
         f"Pattern {timing}; checks of {sizes} in {field}; "
-        f"contrast {first.contrast:.0%} at a gamma of {display.gamma:g}{luminance}"
+        f"{contrast} at a gamma of {display.gamma:g}{luminance}"
     )
 
 

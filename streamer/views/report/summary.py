@@ -10,6 +10,7 @@ from streamer.views.report.csv_rows import (
     LATENCY_COLUMNS,
     PEAK_COLUMNS,
     finding_cells,
+    level_cells,
     peak_cells,
 )
 
@@ -46,10 +47,17 @@ def summary_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
         )
         row.update(channel=channel.name, detected=channel.detected, p_value=channel.p_value)
         curve = channel.conventional
-        p100 = curve.p100 if channel.detected else None
+        is_backed = channel.detected and not average.level_curve
+        p100 = curve.p100 if is_backed else None
         row.update(zip(_P100, peak_cells(p100), strict=True), n75_p100_uv=curve.n75_p100_uv if p100 else None)
-        row.update(_further(curve.peaks, channel.means, backed=channel.detected))
-        if found and size:
+        row.update(_further(curve.peaks, channel.means, backed=is_backed))
+        half, threshold = (
+            find(snapshot.status.findings, name, average.condition)
+            for name in ("half_level", "threshold_level")
+        )
+        if half:
+            row.update(level_cells(half, threshold), eye=half.eye, stimulus=half.stimulus)
+        elif found and size:
             row.update(eye=found.eye, stimulus=found.stimulus, peak=found.peak, corrected=found.corrected)
             row.update(finding_cells(found, LATENCY_COLUMNS) | finding_cells(size, AMPLITUDE_COLUMNS))
             row.update(doubts=" ".join(found.doubts))

@@ -52,7 +52,8 @@ def plain_table(
 
 def results_table(snapshot: Snapshot) -> RenderableType:
     """Each condition's conventional average, with decisions, caveats and rejections beneath."""
-    averages, status = snapshot.averages, snapshot.status
+    status = snapshot.status
+    averages = [each for each in snapshot.averages if not steady_tables.is_step(each, status)]
     words = ("Condition", "Channel", "Response")
     transient = [
         row for item in averages if item.frequency_hz is None for row in _transient_rows(item, status)
@@ -68,10 +69,10 @@ def results_table(snapshot: Snapshot) -> RenderableType:
         if rows:
             parts += [plain_table(words, ("Trials", *figures), rows), Text()]
     notes = [note for item in averages for note in _caveats(item, status)]
-    notes += wording.mixtures(averages)
+    notes += wording.mixtures(snapshot.averages)
     if any(not channel.detected for item in averages for channel in item.channels):
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
-    if not averages:
+    if not snapshot.averages:
         notes.append("No condition has an average." if status.accepted else "No trial was accepted.")
     for item in snapshot.decisions:
         if item.verdict == "inconclusive" or (item.block is not None and item.doubts):
@@ -80,7 +81,9 @@ def results_table(snapshot: Snapshot) -> RenderableType:
             # The reason names a standing, which later trials may have taken back.
             now = find(status.findings, "latency", item.condition)
             notes.append(
-                decision_in_words(item, with_detail=now is not None and now.standing == item.standing)
+                decision_in_words(
+                    item, with_detail=now.standing == item.standing if now else bool(item.half_level)
+                )
             )
     notes += [*compared, *_session_notes(status)]
     return Group(*parts, *(Text(visible(note)) for note in notes))

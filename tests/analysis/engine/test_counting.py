@@ -151,7 +151,11 @@ def test_trigger_bits_that_never_change_need_no_mask(idle, code, event):
 
 
 def test_a_code_is_not_mistaken_for_its_low_byte():
-    assert [EventRules(("1",)).condition(label) for label in ("257", "65281", "-255")] == [None, "1", None]
+    assert [EventRules(Settings(event="1")).condition(label) for label in ("257", "65281", "-255")] == [
+        None,
+        "1",
+        None,
+    ]
 
 
 def test_a_dropped_frame_refuses_a_trial_of_its_own_condition():

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from streamer import Settings
 from streamer.analysis.engine.core import Core
 from streamer.analysis.engine.event_rules import EventRules
 from streamer.errors import UserError
@@ -41,7 +42,7 @@ def states(messages):
     ],
 )
 def test_event_rules(rules, label, condition):
-    assert EventRules(rules).condition(label) == condition
+    assert EventRules(Settings(event=rules)).condition(label) == condition
 
 
 def test_conditions_are_kept_apart_and_compared():

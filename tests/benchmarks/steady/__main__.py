@@ -4,7 +4,7 @@ python -m tests.benchmarks.steady [PART ...]
 """
 
 from tests.benchmarks.common import run_parts
-from tests.benchmarks.steady import combining, detection, limits
+from tests.benchmarks.steady import combining, detection, limits, sweeps
 
 if __name__ == "__main__":
     parts = {
@@ -15,6 +15,7 @@ if __name__ == "__main__":
         "amplitudes": limits.amplitudes,
         "limits": limits.known_limits,
         "curves": limits.real_curves,
+        "sweeps": sweeps.limits,
         "reversals": combining.reversals,
         "cost": combining.cost,
     }

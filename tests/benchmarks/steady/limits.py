@@ -10,6 +10,7 @@ from tests.benchmarks.steady import eeg
 from tests.benchmarks.steady.detection import COMBINED
 from tests.support.recorded import FOLDER, RATE_HZ
 from tests.support.signals import analyse, of
+from tests.support.sweeps import known_curve
 
 BLOCK_S, FREQUENCY_HZ = 10, 7.5
 # The second harmonic is half the first, and together they have a size of 1.
@@ -82,17 +83,6 @@ def amplitudes():
         "noise, µV",
     ]
     table("Six blocks of one condition, each with its own phase; 60 runs", header, rows)
-
-
-def known_curve(random, shape, top_uv):
-    """A limit of 3 to 30 cycles a degree, six patterns about an octave apart, and their amplitudes."""
-    limit_cpd, cpds = np.exp(random.uniform(np.log(3), np.log(30))), np.geomspace(0.9, 32, 6)
-    octaves = np.log2(limit_cpd / cpds)
-    heights = np.clip(1 - cpds / limit_cpd if shape == "linear" else octaves / random.uniform(1.5, 3), 0, 1)
-    # A notch lies before the fall, so it needs a pattern on each side that is near the top.
-    if shape == "notch" and len(inner := np.flatnonzero(heights[2:] > 0.5) + 1):
-        heights[random.choice(inner)] *= 0.2
-    return limit_cpd, cpds, top_uv * heights
 
 
 def limit_run(shape, top_uv, combine, seed):

@@ -10,6 +10,7 @@ export function showExam(exam) {
   setText(byId("prompt"), exam.prompt);
   setText(byId("start"), exam.start ?? "");
   byId("start").hidden = !exam.start;
+  byId("start").classList.toggle("deliberate", exam.is_deliberate);
   const list = byId("steps");
   while (list.children.length > exam.steps.length) list.lastElementChild.remove();
   exam.steps.forEach((step, at) => {

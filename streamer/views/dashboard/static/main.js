@@ -152,7 +152,7 @@ function ignoreSecondClick(event) {
 function takeSpaceBar(event) {
   if (event.key !== " " || byId("exam").hidden || event.target.matches("input")) return;
   event.preventDefault();
-  if (event.type === "keydown" && !event.repeat && !byId("start").hidden) byId("start").click();
+  if (event.type === "keydown" && !event.repeat && byId("start").matches(":not([hidden], .deliberate)")) byId("start").click();
 }
 
 // The operator watches the child and not the page, so this needs a key.
