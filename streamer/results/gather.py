@@ -16,6 +16,7 @@ from streamer.results.measures.misrouting import misrouting, with_reading
 from streamer.results.measures.shift import shift
 from streamer.results.measures.spatial_limit import logmar, spatial_limit
 from streamer.results.pairs import mismatch, pairs
+from streamer.results.problems import PROBLEMS
 from streamer.results.response import Response, responses_of
 
 
@@ -68,6 +69,10 @@ def results(
 
 def steady_results(status: Status, filing: Filing) -> list[Finding]:
     """Of what a steady state's blocks add up to."""
-    fitted = [spatial_limit(each, status.steady_responses[0].channel) for each in status.spatial_limits]
+    # Reversed polarity turns the phases alone.
+    problems = [code for code in status.warning_codes if code in PROBLEMS and code != "reversed"]
+    fitted = [
+        spatial_limit(each, status.steady_responses[0].channel, problems) for each in status.spatial_limits
+    ]
     factor_cpd = filing.limits.logmar_factor
     return fitted + [logmar(each, factor_cpd) for each in fitted if factor_cpd]

@@ -93,7 +93,10 @@ def levels(findings: Sequence[Finding]) -> Iterator[Remark]:
     for found in findings:
         if name := wording.LEVELS.get(found.measure):
             yield Remark(
-                f"{name} of {visible(found.condition or '')}", wording.figure(found), "", not found.value
+                f"{name} of {visible(found.condition or '')}",
+                wording.figure(found),
+                ". ".join(wording.problems(found.doubts)),
+                not found.value,
             )
 
 

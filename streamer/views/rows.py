@@ -50,8 +50,9 @@ def statement(row: Row, *, named: bool = False, sizes: bool = True) -> Statement
 
 
 def _of_curve(row: Row, half: Finding, threshold: Finding) -> Statement:
-    lines = [counted(row.trials, "trial"), wording.level(threshold)]
-    said = Statement(wording.level(half), half.value is not None, lines, flags(row))
+    value, interval = wording.apart(half)
+    lines = ["; ".join(filter(None, (interval, counted(row.trials, "trial")))), wording.level(threshold)]
+    said = Statement(f"{wording.LEVELS[half.measure]} {value}", half.value is not None, lines, flags(row))
     if row.average and row.average.level_curve and not (half.value and threshold.value):
         said.add(row.average.level_curve.detail.rstrip("."), flagged=half.value is None)
     return said

@@ -1,6 +1,6 @@
 """The tables of a steady state."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from streamer.messages import Average, Finding, Status
 from streamer.session.saved import SavedSeries
@@ -23,7 +23,7 @@ def spatial_limits(findings: Sequence[Finding], status: Status | None) -> Table:
     return table
 
 
-def responses(status: Status | None, averages: Iterable[Average]) -> Table:
+def responses(status: Status | None, averages: Collection[Average]) -> Table:
     """What each condition's blocks add up to."""
     summed = status.steady_responses if status else []
     header = ["Condition", "Channel", "Frequency\nHz", "Blocks", "With a\nresponse", "Cycles\na degree", "p"]
@@ -50,6 +50,10 @@ def responses(status: Status | None, averages: Iterable[Average]) -> Table:
     table.notes.append(
         "p is of all blocks together. The amplitude is of all harmonics, with the noise taken out."
     )
+    steps = (each.deciding() for each in averages if is_step(each, status))
+    table.notes += [
+        f"{text}." for text in wording.problems(dict.fromkeys(code for each in steps for code in each.doubts))
+    ]
     table.notes += wording.mixtures(averages)
     return table
 

@@ -61,8 +61,7 @@ def summarise(condition: Condition) -> Summary:
 def _of_curve(summary: Summary, condition: Condition, curve: LevelCurve) -> Summary:
     half, threshold = condition.half_level, condition.threshold_level
     if half and threshold and "not_detected" not in half.doubts:
-        summary.value = wording.value(half) if half.value else wording.figure(half)
-        summary.interval = wording.figure(half).removeprefix(summary.value).strip(" ()")
+        summary.value, summary.interval = wording.apart(half)
         summary.basis = f"Half level, {summary.basis}. {wording.level(threshold)}"
         summary.now = "" if half.value else curve.detail
     return summary

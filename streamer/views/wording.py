@@ -200,6 +200,15 @@ def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
     return list(filter(None, texts))
 
 
+def apart(finding: Finding) -> tuple[str, str]:
+    """The value and its interval or, without a value, what is known and nothing."""
+    if finding.value is None:
+        return figure(finding), ""
+    return value(finding), "95%: " + " to ".join(
+        _number(finding, end, False) for end in (finding.low, finding.high)
+    )
+
+
 def level(finding: Finding) -> str:
     return f"{LEVELS[finding.measure]} {figure(finding)}"
 

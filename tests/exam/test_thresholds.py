@@ -44,7 +44,7 @@ def test_contrast_gives_each_eyes_half_level_everywhere(tmp_path):
     assert found == pytest.approx({"left": 0.08, "right": 0.2}, rel=0.5)
     assert [(row["latency_ms"], int(row["trials"]) < 200) for row in results] == [("", True)] * 2
     ((_, left, _),) = report.tables["Half level by eye and check size"]
-    assert re.match(r"Half level 0\.\d+ \(95%: .*Threshold level", left, re.DOTALL)
+    assert re.match(r"Half level 0\.\d+\s+95%: .*Threshold level", left, re.DOTALL)
     assert "chosen trial by trial" in report.text and "Between the eyes" not in report.tables
     contrasts = {each.contrast for each in room.exam.patterns["onset-1deg"].variants}
     assert {float(row["level"]) for row in rows(tmp_path / "s" / "trials.csv")} <= contrasts

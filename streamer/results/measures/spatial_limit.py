@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from streamer.messages import Finding, SpatialLimit
 
 
-def spatial_limit(fitted: SpatialLimit, channel: str) -> Finding:
+def spatial_limit(fitted: SpatialLimit, channel: str, problems: list[str]) -> Finding:
     """Where the curve gives no limit, the finest pattern that had a response is a lower bound."""
     low, high = fitted.interval_cpd or (fitted.at_least_cpd, None)
     return Finding(
@@ -18,7 +18,7 @@ def spatial_limit(fitted: SpatialLimit, channel: str) -> Finding:
         low=low,
         high=high,
         unit="cpd",
-        doubts=["no_limit"] if fitted.cpd is None else [],
+        doubts=[*problems, "no_limit"] if fitted.cpd is None else problems,
     )
 
 

@@ -12,7 +12,7 @@ def level_chart(condition: Condition | None) -> Chart | None:
     """The trials, their means, the curve and the half level. None for a condition without a curve."""
     if condition is None or (curve := condition.level_curve) is None:
         return None
-    chart = Chart("Size by level", "Level", "Size; 1 at the highest level", curve.detail, log_x=True)
+    chart = Chart("Size by level", "Level", "Relative size", curve.detail, log_x=True)
     trials = condition.sizes.items()
     if not (shown := [each for each in (*(point.level for point in curve.points), *dict(trials)) if each]):
         return chart

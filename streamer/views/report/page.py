@@ -211,7 +211,7 @@ def _figures(series: Series, channels: list[str], steady: bool) -> list[list[Dra
         for condition, chart in zip(conditions, averages, strict=True):
             chart.title, rho = visible(condition.title) + place, trends.rho_chart(condition, index)
             rho.title += "" if condition.block is None else f" of its last block ({condition.block})"
-            rows.append(_row(chart, rho))
+            rows.append(_row(chart, rho)[: 2 if rho.x_range or not steady else 1])
             if channel == series.decide_channel and (curve := level_chart(condition)):
                 curve.title += f": {visible(condition.title)}{place}"
                 rows.append(_row(curve, waveforms.image_chart(condition, index)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamer.messages import Finding, Peak
+from streamer.messages import Average, Finding, Peak
 from streamer.results.series import Condition, find
 from streamer.session.saved import SavedSeries
 from streamer.session.titles import stimulus_title
@@ -62,6 +62,11 @@ def _main_peak(part: SavedSeries) -> str:
     return next((average.main_peak for average in part.averages.values()), P100)
 
 
+def _with_peaks(part: SavedSeries) -> list[Average]:
+    """An average of several levels has none to file."""
+    return [average for average in part.averages.values() if not average.level_curve]
+
+
 def _remarks(condition: Condition) -> list[str]:
     decision, channel = condition.decision, condition.channel()
     if channel is None:
@@ -72,6 +77,8 @@ def _remarks(condition: Condition) -> list[str]:
             "Ended early, " + ("with a response detected" if channel.detected else "with none detected"),
             *remarks,
         ]
+    if decision.half_level:
+        return [*remarks, decision.detail or ""]
     # A problem of the set-up has been given with its cure.
     if channel.doubts and decision.doubts[:1] == channel.doubts[:1] and not wording.problems(channel.doubts):
         remarks.append(decision.detail or "")
@@ -100,7 +107,7 @@ def peaks(part: SavedSeries) -> Table:
         "trough uncertain, its time is not measured."
     )
     table.notes += wording.mixtures(part.averages.values())
-    for average in part.averages.values() if _main_peak(part) == P100 else ():
+    for average in _with_peaks(part) if _main_peak(part) == P100 else ():
         for channel in average.channels:
             names, backed = [part.title(average.condition), visible(channel.name)], channel.detected
             kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
@@ -118,7 +125,7 @@ def peaks(part: SavedSeries) -> Table:
 def further_peaks(part: SavedSeries) -> Table:
     header = ["Condition", "Channel", "Peak", "Latency\nms", "Amplitude\nµV"]
     table = Table("Further peaks of the conventional averages", header, "tttnn")
-    for average in part.averages.values():
+    for average in _with_peaks(part):
         for channel in average.channels:
             for name, peak in channel.conventional.peaks.items():
                 names = [part.title(average.condition), visible(channel.name), visible(name)]

@@ -53,7 +53,10 @@ def plain_table(
 def results_table(snapshot: Snapshot) -> RenderableType:
     """Each condition's conventional average, with decisions, caveats and rejections beneath."""
     status = snapshot.status
-    averages = [each for each in snapshot.averages if not steady_tables.is_step(each, status)]
+    # A sweep's step says nothing by itself, nor do the peaks of several levels together.
+    averages = [
+        each for each in snapshot.averages if not (each.level_curve or steady_tables.is_step(each, status))
+    ]
     words = ("Condition", "Channel", "Response")
     transient = [
         row for item in averages if item.frequency_hz is None for row in _transient_rows(item, status)
@@ -64,12 +67,15 @@ def results_table(snapshot: Snapshot) -> RenderableType:
     compared, parts = list(comparisons.lines(status)), []
     if status.steady_responses:
         # What the blocks add up to comes before them.
-        parts, compared = [*_laid_out(steady_tables.responses(status, ())), *map(Text, compared), Text()], []
+        parts, compared = (
+            [*_laid_out(steady_tables.responses(status, snapshot.averages)), *map(Text, compared), Text()],
+            [],
+        )
     for figures, rows in ((headings, transient), (_STEADY, steady)):
         if rows:
             parts += [plain_table(words, ("Trials", *figures), rows), Text()]
     notes = [note for item in averages for note in _caveats(item, status)]
-    notes += wording.mixtures(snapshot.averages)
+    notes += [] if status.steady_responses else wording.mixtures(snapshot.averages)
     if any(not channel.detected for item in averages for channel in item.channels):
         notes.append("Figures in brackets are not backed by a detected response, and may be noise.")
     if not snapshot.averages:
