@@ -95,11 +95,12 @@ class Lost:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """A control action that changes the analysis: pause, resume, attend, reset, label or baseline."""
+    """A control action that changes the analysis. From `end` until `begin`, nothing is a stimulus."""
 
     action: str
     label: str | None = None
     attending: bool | None = None
 
 
+ACTIONS = ("pause", "resume", "attend", "reset", "label", "baseline", "begin", "end")
 Input = Connected | Chunk | ClockOffset | Lost | Action

@@ -403,6 +403,9 @@ class Status(Envelope, kw_only=True, tag="status"):
     detail_code: str | None = None
     paused: bool = False
     attending: bool = True
+    standby: bool = False
+    subject: str | None = None
+    settings: dict[str, Any] = {}
     warnings: list[str] = []
     warning_codes: list[str] = []
     label: str | None = None

@@ -300,6 +300,22 @@ def setting_names(*groups: str) -> list[str]:
     return [field.name for field in fields if field.type.__metadata__[0].extra["group"] in groups]
 
 
+def changeable_names() -> list[str]:
+    """Those that the action `set` takes. None of them names a stream, a socket or a file."""
+    groups = (
+        "Derivation",
+        "Onsets",
+        "Trials",
+        "Estimation",
+        "Levels",
+        "Steady state",
+        "Stopping",
+        "Monitoring",
+    )
+    fixed = "trigger", "photodiode", "photodiode_stream"
+    return [name for name in (*setting_names(*groups), "age", "sex") if name not in fixed]
+
+
 def given_in(settings: Settings | None) -> dict[str, Any]:
     """The fields that differ from their defaults or say 'none', so that other settings may go beneath."""
     if not isinstance(settings, Settings | None):

@@ -10,12 +10,10 @@ from msgspec.structs import replace
 
 from streamer.amplifiers.profiles import read_profile
 from streamer.errors import UserError
-from streamer.inputs import Action, Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
+from streamer.inputs import ACTIONS, Action, Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
 from streamer.session import schema
 from streamer.settings import Settings, typed_values
 from streamer.sources.files.formats import xdf_chunks
-
-_ENGINE_ACTIONS = ("pause", "resume", "attend", "reset", "label", "baseline")
 
 
 class NoData(UserError):
@@ -123,5 +121,5 @@ class Playback:
             yield Lost(entry.role)
         elif isinstance(entry, schema.Warned):
             yield entry
-        elif entry.action in _ENGINE_ACTIONS:
+        elif entry.action in ACTIONS:
             yield Action(entry.action, entry.label, entry.attending)

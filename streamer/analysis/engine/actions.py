@@ -1,11 +1,11 @@
-"""The control actions that change the analysis: pause, resume, attend, label, baseline and reset."""
+"""The control actions that change the analysis."""
 
 from streamer import capacity
 from streamer.analysis.engine.status import StatusReporter
 from streamer.analysis.engine.streams import EngineStreams
 from streamer.analysis.refusal import Refusal
 from streamer.errors import UserError, unknown
-from streamer.inputs import Action
+from streamer.inputs import ACTIONS, Action
 
 _RESET = Refusal("reset", "The averages were reset before the window was complete.")
 
@@ -37,8 +37,13 @@ def act(item: Action, streams: EngineStreams, status: StatusReporter) -> None:
             status.attending = not status.attending
             _interrupt(item.action, streams)
             status.send()
+    elif item.action in ("begin", "end"):
+        status.standby = item.action == "end"
+        # It ends a steady-state block, as a new label does.
+        _interrupt("label", streams)
+        status.send()
     elif item.action not in ("pause", "resume"):
-        raise unknown("action", item.action, ["pause", "resume", "attend", "reset", "label", "baseline"])
+        raise unknown("action", item.action, ACTIONS)
     elif status.paused != (item.action == "pause"):
         status.paused = not status.paused
         _interrupt(item.action, streams)

@@ -65,6 +65,8 @@ class Core:
             if self._ready:
                 return
         elif isinstance(item, Action):
+            if item.action == "end":
+                self.stimuli.release()
             actions.act(item, streams, self.status)
         elif item.role in streams.roles:
             self.stimuli.update(item)

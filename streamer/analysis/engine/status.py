@@ -34,7 +34,7 @@ class StatusReporter:
     def __init__(self, log: MessageLog) -> None:
         self.state: State = "waiting"
         self.label: str | None = None
-        self.paused, self.attending = False, True
+        self.paused, self.attending, self.standby = False, True, False
         self.filing = Filing()
         self.difference_wave: Callable[[], DifferenceWave | None] = lambda: None
         # The end of the latest series that a reset closed, of those that had a stimulus.
@@ -48,7 +48,7 @@ class StatusReporter:
         self._fields: dict[str, Any] = {}
         self._measured_hz: float | None = None
         self._held = False
-        self._steady: dict[int, SteadySummary] = {}
+        self._steady: SteadySummary | None = None
         # The latest findings and difference wave, and what they were made of.
         self._findings: list[Finding] = []
         self._wave: DifferenceWave | None = None
@@ -102,6 +102,7 @@ class StatusReporter:
             self.send()
             self.closed = self.snapshot()
         self._log.start_series()
+        self._steady = None
 
     def snapshot(self) -> Snapshot:
         """The state now. It sends nothing."""
@@ -113,7 +114,7 @@ class StatusReporter:
 
     def summarise(self, summary: SteadySummary) -> None:
         """A steady-state block has ended. What the blocks add up to holds for this series."""
-        self._steady = {self._log.series: summary}
+        self._steady = summary
         self.send()
 
     def set_state(self, state: State) -> None:
@@ -167,7 +168,7 @@ class StatusReporter:
             fields["detail"] = fields["detail_code"] = None
         conditions = log.conditions.shown()
         self._renew_results(conditions)
-        summary, findings, discarded = self._steady.get(log.series), self._findings, self.filing.discarded
+        summary, findings, discarded = self._steady, self._findings, self.filing.discarded
         # A doubt is the operator's concern only while the finding has it.
         doubted = {
             f"doubt:{each.condition}" for each in findings if each.measure == "latency" and each.doubts
@@ -186,6 +187,7 @@ class StatusReporter:
             state=self.state,
             paused=self.paused,
             attending=self.attending,
+            standby=self.standby,
             warnings=list(warnings.values()),
             warning_codes=[key.partition(":")[0] for key in warnings],
             label=self.label,

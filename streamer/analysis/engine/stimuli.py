@@ -50,8 +50,7 @@ class Stimuli:
         if isinstance(item, ClockOffset):
             streams.update(item)
             return
-        if self._markers:
-            self._take(self._markers.release())
+        self.release()
         before = highest_hz(streams.settings)
         streams.update(item)
         settings = streams.settings
@@ -84,10 +83,14 @@ class Stimuli:
                 time_s = timeline.key_s(whole) + (edge - whole) / timeline.rate_hz + stream.offset_s
                 self._add(_LIGHT_CONDITION, time_s, "photodiode", edge if own else None)
 
-    def finish(self) -> None:
-        """End of input."""
+    def release(self) -> None:
+        """Take the markers that are being held back."""
         if self._markers:
             self._take(self._markers.release())
+
+    def finish(self) -> None:
+        """End of input."""
+        self.release()
         self._repeats.finish()
 
     def lack(self) -> str | None:
@@ -117,6 +120,8 @@ class Stimuli:
     def _add(
         self, text: str, time_s: float, source: Source, position: float | None = None, *, idle: bool = False
     ) -> None:
+        if self._status.standby and text not in (BLINK, DROPPED):
+            return
         if text == DROPPED:
             if self._streams.mode:
                 self._streams.mode.stimulus_failed(time_s)

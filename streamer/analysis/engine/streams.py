@@ -70,6 +70,8 @@ class EngineStreams:
         self._declared_s: dict[Role, float] = {}
         self._lags_s: dict[Role, float] = {}
         self.had: set[Role] = set()
+        # Whether a first stream that does not fit the settings is only warned of, as a later one is.
+        self.outlasts_unfit = False
         self.pending = Pending()
         self._log, self._status, self._live = log, status, live
 
@@ -145,7 +147,7 @@ class EngineStreams:
             else:
                 self.sampled[role] = light_stream(self.settings, apply_profile(None, stream))
         except UserError as error:
-            if role not in self.had:
+            if role not in self.had and not self.outlasts_unfit:
                 raise
             self._status.warn(f"unfit:{role}", f"{stream.name!r} has returned, but cannot be used. {error}")
             return
