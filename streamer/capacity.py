@@ -21,6 +21,8 @@ MAX_MARKER_DELAY_S = 10.0
 # Markers of a file that are timed more coarsely than this give no latency.
 MAX_MARKER_STEP_S = 0.025
 MAX_PHOTODIODE_LAG_S = 0.4
+# Trials times analysed channels that a change of settings sends again. They wait in memory.
+MAX_WAVES_AGAIN = 50_000
 MAX_CONTROL_BYTES = 64 * 1024
 # Of a text file, in characters. A channel's row has room for 100 minutes at 1,000 Hz, ten characters a value.
 MAX_LINE_LENGTH = 1_000_000

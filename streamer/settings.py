@@ -206,7 +206,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True, metaclass=_
     ] = None
     level_precision: Annotated[
         float, _doc("Levels", "X", "stop when the half level is known to within so many log units")
-    ] = 0.2
+    ] = 0.25
 
     frequency: Annotated[
         tuple[str | float, ...],

@@ -77,6 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in _THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     tolerate_encoding()
+    # Nearly all that a command writes is about a person, so it is for this account alone.
+    umask = os.umask(0o077)
     try:
         with on_signals(signal.default_int_handler):
             try:
@@ -101,6 +103,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         drop_stdout()
         say(f"{PROGRAM}: The output could not be written: {error.strerror}.")
         return 2
+    finally:
+        os.umask(umask)
 
 
 def _dispatch(words: list[str]) -> int:

@@ -41,17 +41,19 @@ def add_service(parser: argparse.ArgumentParser) -> None:
     add("--keys", metavar="FOLDER", help="CURVE keys, if the service needs them")
 
 
+def as_typed(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings among the options, before any check."""
+    return {key.removeprefix(_PREFIX): value for key, value in vars(args).items() if key.startswith(_PREFIX)}
+
+
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The settings that the user gave, typed: the config file's, then the options over them."""
-    parsed = {
-        key.removeprefix(_PREFIX): value for key, value in vars(args).items() if key.startswith(_PREFIX)
-    }
     from_file: dict[str, Any] = {}
     if getattr(args, "config", None) is not None:
         from streamer.cli.config import read_config
 
         from_file = read_config(Path(args.config))
-    return overlay(from_file, typed_values(parsed, from_user=True))
+    return overlay(from_file, typed_values(as_typed(args), from_user=True))
 
 
 def expanded(words: Iterable[str | Path]) -> list[Path]:

@@ -9,10 +9,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamer.cli.options import add_settings, given_settings
-from streamer.errors import UserError
+from streamer.cli.reports import Reports
+from streamer.errors import UserError, listing
 from streamer.messages import Decision, Message, Status
 from streamer.settings import Settings
 from streamer.views.terminal.console import on_signals, reader_has_gone, say
@@ -31,12 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jsonl", action="store_true", help="print every message, one a line, and nothing else")
     add("--dashboard", action="store_true", help="also serve the dashboard, and print its address")
     add("--dashboard-port", metavar="N", type=int, help="its port; implies --dashboard (default: its own)")
+    add("--standby", action="store_true", help="show the electrodes, and record only between begin and end")
     add_settings(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     given = given_settings(args)
-    if given.get("norms") or given.get("subject"):
+    if given.get("norms") or given.get("subject") or args.standby:
         given.setdefault("rig", socket.gethostname())
     run = _Run(args, given)
     try:
@@ -67,6 +70,10 @@ class _Run:
         self._stopping = False
         self._log = QueuedOutput(lambda line: say(line.decode("utf-8", "replace")), self.stop)
         self._jsonl = QueuedOutput(write_stdout, self.stop) if args.jsonl else None
+        self._reports = Reports(self._note)
+        # From then on, each folder gets its report.
+        self._has_changed_subject = False
+        self._folder: str | None = None
         self._headline = ""
         self._warnings: list[str] = []
 
@@ -87,11 +94,13 @@ class _Run:
             self._unless_stopped(lambda: stack.enter_context(dashboard))
         say(f"Messages: {service.publish_endpoint}\nControl: {service.control_endpoint}")
         if service.folder:
+            self._folder = str(service.folder)
             say(f"Recording: {service.folder}")
         _keep_pauses_short()
         try:
             service.run()
         finally:
+            self._reports.wait()
             for relay in filter(None, (self._log, self._jsonl)):
                 relay.drain()
         self._conclude(service)
@@ -102,7 +111,8 @@ class _Run:
         from streamer.views.terminal import results
 
         self._results, self._news = results, results.ChangeNews()
-        service = Service(self._given)
+        service = Service(self._given, standby=self._args.standby)
+        service.disk.rescues, service.disk.on_saved = True, self._on_saved
         service.on_payload = self._on_message
         return service
 
@@ -125,12 +135,22 @@ class _Run:
         elif isinstance(message, Decision):
             self._note(self._results.decision_in_words(message))
 
+    def _on_saved(self, folder: Path) -> None:
+        if self._has_changed_subject:
+            self._note(f"Saved in {folder}")
+            self._reports.write(folder)
+
     def _log_status(self, status: Status) -> None:
+        self._has_changed_subject |= status.standby
+        if status.folder != self._folder and (folder := status.folder):
+            self._note(f"Recording: {folder}")
+        self._folder = status.folder
         headline = f"{status.state}: {status.detail}" if status.detail else status.state
         if status.state == "running" and not status.detail:
             headline += f": EEG {status.eeg!r}" + (f", markers {status.markers!r}" if status.markers else "")
             headline += f", profile {status.device!r}" if status.device else ""
             headline += f", label {status.label!r}" if status.label else ""
+        headline += ", standing by" if status.standby else ""
         if headline != self._headline:
             self._note(headline)
         for text in status.warnings:
@@ -144,10 +164,8 @@ class _Run:
         self._log.put(f"{time.strftime('%H:%M:%S')} {text}".replace("\n", "\\n").encode("utf-8", "replace"))
 
     def _conclude(self, service: "Service") -> None:
-        if service.folder:
-            say(
-                f"Saved in {service.folder}" if service.saved else f"WARNING: {service.folder} is incomplete."
-            )
+        if service.folder and service.saved and not self._has_changed_subject:
+            say(f"Saved in {service.folder}")
         if self._jsonl is None:
             if (snapshot := service.outcome()).status.conditions:
                 self._results.show(self._results.results_table(snapshot))
@@ -156,3 +174,8 @@ class _Run:
                 raise UserError(f"Stopped, because standard output cannot be written: {error.strerror}.")
         elif self._jsonl.dropped:
             say(f"WARNING: standard output was not being read, and lacks {self._jsonl.dropped} messages.")
+        if not service.saved:
+            text = f"The disk did not take all of {listing(map(str, service.disk.incomplete))}."
+            if rescued := service.disk.rescued:
+                text += f" A copy with the rest is in {listing(map(str, rescued))}. Move it to a safe place."
+            raise UserError(text)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import threading
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Any
 
 from streamer.client.decisions import Decisions, SnapshotHead, decode_entry
 from streamer.client.sockets import (
@@ -75,6 +77,8 @@ class RigClient(Closing):
     ) -> None:
         self._follower = _Follower(publish, control, keys, timeout_s)
         self._follower.start()
+        self._control, self._requests = (control, keys, timeout_s), ThreadPoolExecutor(1, "vep-streamer rig")
+        self._change: Future[dict[str, Any]] | None = None
 
     def begin(self, label: str | None = None, *, reset: bool = False) -> None:
         """Start a run, such as one eye or one steady-state block. Send its markers once `ready`.
@@ -85,6 +89,37 @@ class RigClient(Closing):
         if not isinstance(label, str | None):
             raise UserError(f"A label is text, not {label!r}.")
         self._follower.wanted = _Run(True, label and label.strip(), reset)
+
+    def begin_subject(
+        self, subject: str, age: float | None = None, sex: str | None = None
+    ) -> Future[dict[str, Any]]:
+        """The action `begin`, whose reply is the future's. The client is not `ready` until it has come."""
+        return self._change_subject("begin", subject=subject, age=age, sex=sex)
+
+    def end_subject(self) -> Future[dict[str, Any]]:
+        return self._change_subject("end")
+
+    def set(self, **settings: object) -> Future[dict[str, Any]]:
+        """The action `set`. The rig may go on meanwhile."""
+        return self._requests.submit(self._request, "set", settings=settings)
+
+    def _change_subject(self, action: str, **fields: object) -> Future[dict[str, Any]]:
+        self._change = self._requests.submit(self._request, action, **fields)
+        return self._change
+
+    def _request(self, action: str, **fields: object) -> dict[str, Any]:
+        with Controller(*self._control) as controller:
+            return controller.send(action, **fields)
+
+    def _is_changing(self, view: _View) -> bool:
+        """Whether the view is still of the subject before. A refused change raises `UserError`, once."""
+        change = self._change
+        if change is None or not change.done():
+            return change is not None
+        self._change = None
+        if view.status is None or view.status.session == change.result()["ended"]:
+            self._change = change
+        return self._change is not None
 
     def attend(self, attending: bool) -> None:
         """Say whether the subject looks. While not, trials are refused, and the service stays `ready`."""
@@ -103,8 +138,10 @@ class RigClient(Closing):
             return self._follower.trouble or f"No word from the service at {self._follower.endpoint}."
         if view.status.state != "running":
             return f"The service is {view.status.state}. {view.status.detail or ''}".strip()
-        if view.run is not self._follower.wanted:
+        if not self._is_current(view):
             return _UNCONFIRMED
+        if view.status.standby:
+            return "The service is standing by, until a subject begins."
         return view.obstacle
 
     @property
@@ -117,7 +154,7 @@ class RigClient(Closing):
     def decisions(self) -> dict[str, Decision]:
         """This run's decisions that stand, oldest first, by condition without the label."""
         view = self._view()
-        return dict(view.decisions) if view.run is self._follower.wanted else {}
+        return dict(view.decisions) if self._is_current(view) else {}
 
     @property
     def decision(self) -> Decision | None:
@@ -128,7 +165,7 @@ class RigClient(Closing):
     def next_level(self) -> dict[str, float]:
         """With --levels, the level to show next, by condition without the label. It needs a first trial."""
         view = self._view()
-        return dict(view.next_levels) if view.run is self._follower.wanted else {}
+        return dict(view.next_levels) if self._is_current(view) else {}
 
     @property
     def changes(self) -> list[Change]:
@@ -146,6 +183,9 @@ class RigClient(Closing):
                 raise NoReply(f"Not ready after {timeout_s:g} s. {reason}")
             time.sleep(_POLL_S)
 
+    def _is_current(self, view: _View) -> bool:
+        return view.run is self._follower.wanted and not self._is_changing(view)
+
     def _view(self) -> _View:
         view = self._follower.view
         if not self._follower.is_alive():
@@ -158,6 +198,7 @@ class RigClient(Closing):
 
     def close(self) -> None:
         """Disconnect, after any request that is under way. The last decisions stay readable."""
+        self._requests.shutdown()
         self._follower.closing = True
         self._follower.join()
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 PUBLISH = Settings().publish
 CONTROL = Settings().control
 TIMEOUT_S = 2.0
+# These actions are answered once their work is done, so they get this long at the least.
+_LONG_ACTIONS, _LONG_S = ("begin", "end", "set"), 60.0
 
 Keys = str | os.PathLike[str] | None
 T = TypeVar("T")
@@ -205,6 +207,18 @@ class Controller(Closing):
         """The reply to an action. A refusal raises `UserError` with the reason, and silence `NoReply`."""
         return self._request({"action": action, **fields}, dict[str, Any])
 
+    def begin(self, subject: str, age: float | None = None, sex: str | None = None) -> str | None:
+        """Close the present session, and open one for this subject. Gives its folder."""
+        return self.send("begin", subject=subject, age=age, sex=sex)["folder"]
+
+    def end(self) -> None:
+        """Close the present session, and stand by."""
+        self.send("end")
+
+    def set(self, **settings: object) -> None:
+        """Change settings, for the trials so far too. None gives one its default again."""
+        self.send("set", settings=settings)
+
     def snapshot(self) -> Snapshot:
         """The latest status, averages and decisions."""
         return self._request({"action": "snapshot"}, Snapshot)
@@ -218,7 +232,10 @@ class Controller(Closing):
             raise UserError(
                 f"The request has {len(payload)} bytes; the limit is {capacity.MAX_CONTROL_BYTES}."
             )
-        reply = self._exchange(payload)
+        if request["action"] in _LONG_ACTIONS:
+            # A service that is not there is told as soon as ever.
+            self._exchange(b'{"action": ""}', self.timeout_s)
+        reply = self._exchange(payload, max(self.timeout_s, _LONG_S * (request["action"] in _LONG_ACTIONS)))
         try:
             outcome = msgspec.json.decode(reply, type=_Outcome)
             if not outcome.ok:
@@ -227,11 +244,11 @@ class Controller(Closing):
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise UserError(f"{self.endpoint} sent something that is not a reply: {error}.") from None
 
-    def _exchange(self, payload: bytes) -> bytes:
+    def _exchange(self, payload: bytes, timeout_s: float) -> bytes:
         if self._socket.closed:
             raise UserError("This controller is closed.")
         reply = None
-        deadline_s = _deadline(self.timeout_s)
+        deadline_s = _deadline(timeout_s)
         try:
             self._socket.send(payload, zmq.NOBLOCK)
             if _readable(self._socket, deadline_s):
@@ -247,7 +264,7 @@ class Controller(Closing):
         if reply is None:
             keys = "Are these its keys?" if self._options else "Does it need keys?"
             raise NoReply(
-                f"No reply from {self.endpoint} within {self.timeout_s:g} s. "
+                f"No reply from {self.endpoint} within {timeout_s:g} s. "
                 f"Is the service running, with its control socket there? {keys}"
             )
         return reply

@@ -48,15 +48,19 @@ class Conductor:
         finally:
             self._window.order(Show(""))
             stopped_s = time.monotonic()
-            while self._service.saved_s < stopped_s and time.monotonic() < stopped_s + _LAST_SAVE_S:
+            while self._service.disk.saved_s < stopped_s and time.monotonic() < stopped_s + _LAST_SAVE_S:
                 time.sleep(_TICK_S)
             with self._lock:
-                self._steps.interrupt(saved=self._service.saved_s >= stopped_s)
+                self._steps.interrupt(saved=self._service.disk.saved_s >= stopped_s)
 
     def answer(self, request: Request) -> bool:
         """Carry out an action of the operator's, on the service's thread. False leaves it to the service."""
         if request.action == "reset":
             raise UserError("A reset would clear the finished steps. Repeat the step instead.")
+        if request.action in ("begin", "end"):
+            raise UserError("An examination is of one subject, and ends by itself.")
+        if request.action == "set":
+            self._steps.check_change(request.settings or {})
         if request.action in EXAM_ACTIONS:
             with self._lock:
                 self._steps.act(request)
@@ -82,5 +86,5 @@ class Conductor:
         label, series = None if waiting_for else wanted, self._subscription.live.series
         faults = wording.faults(status) if status else ""
         return Seen(
-            time.monotonic(), self._window.tally, series, label, obstacle, self._service.saved_s, faults
+            time.monotonic(), self._window.tally, series, label, obstacle, self._service.disk.saved_s, faults
         )

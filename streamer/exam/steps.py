@@ -12,14 +12,14 @@ An outside stimulator takes no orders and may flash all along, so only `run` giv
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy, deepcopy
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from streamer.client.checkerboard import STILL_S
-from streamer.errors import UserError, unknown
+from streamer.errors import UserError, listing, unknown
 from streamer.exam import cues, sweep_rule
 from streamer.exam.corrections import correct
 from streamer.exam.prompts import SCREENING, prompts_for, what_to_cover
@@ -31,7 +31,7 @@ from streamer.results.series import Condition, Series
 from streamer.server.control import Request
 from streamer.session.titles import step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
-from streamer.settings import Settings
+from streamer.settings import Settings, setting_names
 
 Phase = Literal[
     "screening", "warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"
@@ -44,6 +44,7 @@ _STALL_S = 8.0
 _SPARE_STIMULI = 40
 # A steady state's run is over once the subject has looked for this share of a block.
 _ENOUGH_LOOKED = 0.75
+_MAY_CHANGE = (*setting_names("Derivation"), "band", "mains", "reject_uv")
 _NOT_ATTENDING = "not_attending"
 _LOOKS_AWAY = "Not looking: sweeps are refused until you press A in the dashboard or the stimulus window."
 _REST = "Rest a moment."
@@ -166,6 +167,18 @@ class Steps:
             self._ask_for_next()
         elif self.phase in ("run", "settle") and self._running.state != "running":
             self._end_run()
+
+    def check_change(self, names: Iterable[str]) -> None:
+        """Only how the signal is derived may change, and only before the first step."""
+        if any(step.stimuli or step.state == "running" for step in self._exam.steps):
+            raise UserError(
+                "An examination's settings can change only before its first step. "
+                "`analyze` on its folder can change them afterwards."
+            )
+        if others := [name for name in names if name not in _MAY_CHANGE]:
+            raise UserError(
+                f"An examination can change only {listing(_MAY_CHANGE)}, and not {listing(others)}."
+            )
 
     def interrupt(self, *, saved: bool) -> None:
         """The examination ends here, whatever is left. `saved` says that all its trials are on the disk."""

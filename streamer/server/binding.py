@@ -11,6 +11,7 @@ from streamer.errors import UserError
 from streamer.server.keys import read_server_keys
 from streamer.settings import Settings
 
+_DOMAIN = "vep-streamer"
 _TCP = re.compile(r"tcp://(?P<host>[^;\s]+):(?P<port>\*|[0-9]{1,5})")
 
 
@@ -65,7 +66,7 @@ class Sockets:
             from zmq.auth.thread import ThreadAuthenticator  # brings asyncio
 
             self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback(credentials_provider=self)
+            self._authenticator.configure_curve_callback(_DOMAIN, credentials_provider=self)
             self._authenticator.start()
 
     def callback(self, _domain: str, key: bytes) -> bool:
@@ -78,6 +79,8 @@ class Sockets:
         self._sockets.append(socket)
         for name, value in {zmq.LINGER: 0, zmq.IPV6: int("[" in endpoint), **options}.items():
             socket.set(name, value)
+        # Without a domain ZeroMQ takes its first framing too, which a web page's POST can pass for.
+        socket.zap_domain = _DOMAIN.encode()
         if self._secret:
             socket.curve_server = True
             socket.curve_secretkey = self._secret

@@ -75,10 +75,8 @@ def analyze(
         recorder = engine.record(out, name) if out else None
     try:
         for item, fraction in source.inputs:
-            if isinstance(item, Warned):
-                engine.warn(item.key, item.text)
-            elif resets or not (isinstance(item, Action) and item.action == "reset"):
-                engine.feed(item)
+            if resets or not (isinstance(item, Action) and item.action == "reset"):
+                engine.take(item)
             if exam and isinstance(item, Connected):
                 # Only now is the delay known, since an amplifier's profile may have one.
                 exam.set_delay(engine.core.streams.settings.delay_ms)

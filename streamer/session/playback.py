@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,14 @@ from streamer.sources.files.formats import xdf_chunks
 
 class NoData(UserError):
     """The session ended before any stream was connected."""
+
+
+@dataclass
+class Mark:
+    """A moment of a session that is being recorded: the XDF chunks and the journal's entries before it."""
+
+    chunks: int = 0
+    entries: int = 0
 
 
 class Playback:
@@ -57,9 +67,9 @@ class Playback:
                 del kept[name]
         return kept | saved
 
-    def inputs(self) -> Iterator[Input | schema.Warned]:
+    def inputs(self, until: Mark | None = None) -> Iterator[Input | schema.Warned]:
         """The inputs, with the warnings that were raised between them."""
-        journal = deque(schema.read_journal(self.folder))
+        journal = deque(islice(schema.read_journal(self.folder), until.entries if until else None))
         path = self.folder / schema.RECORDING
         try:
             file, size = path.open("rb"), path.stat().st_size
@@ -71,7 +81,7 @@ class Playback:
                 if not xdf_chunks.MAGIC.startswith(file.read(len(xdf_chunks.MAGIC))):
                     raise ValueError("it does not begin as XDF does")
                 position = 0
-                while file.tell() < size:
+                while file.tell() < size and not (until and position == until.chunks):
                     tag, number, body = xdf_chunks.read_chunk(file, size)
                     position += 1
                     if item := self._input(tag, number, body):

@@ -1,9 +1,11 @@
 """The engine with its recording, as both the live service and `analyze` drive it."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -16,6 +18,7 @@ from streamer.inputs import Action, Input, Lost, Role
 from streamer.messages import Message, Snapshot, Status, decode, encode
 from streamer.results.draws import FEWEST_TRIALS
 from streamer.results.limits import limits_for
+from streamer.session.folder import DEFAULT_PARENT
 from streamer.session.norms import read_norms
 from streamer.session.playback import NoData, Playback
 from streamer.session.recorder import Recorder
@@ -25,6 +28,10 @@ from streamer.settings import Settings, build_settings
 
 # The status of each second is stored without its findings if it has more. Every other status is stored whole.
 _MOST_FINDINGS_EACH_SECOND = 32
+# Messages that are sent again come in bursts of so many, which ZeroMQ's thread gets the time to pass on.
+_BURST, _BETWEEN_BURSTS_S = 20, 0.001
+
+Send = Callable[[Message, bytes], None]
 
 
 class RecordedEngine:
@@ -37,7 +44,7 @@ class RecordedEngine:
     def __init__(
         self,
         given: Mapping[str, Any],
-        send: Callable[[Message, bytes], None],
+        send: Send,
         *,
         live: bool,
         as_waves: Waves = as_json,
@@ -45,20 +52,23 @@ class RecordedEngine:
     ) -> None:
         self.lock = threading.RLock()
         self.recorder: Recorder | None = None
-        self._given, self._send, self._live = dict(given), send, live
+        self._given, self.send, self._live = dict(given), send, live
         self._encodes = as_waves is as_json
         self._is_reporting = False
-        self._described: dict[str, str | None] = {}
+        self._described: dict[str, Any] = {}
         self._norms = read_norms(given["norms"]) if given.get("norms") else None
         self._origin = origin or Origin()
         included = self._origin.delay_included
         self._limits_for = partial(limits_for, build_settings(given), self._norms, delay_included=included)
         limits = self._limits_for()
         self.core = Core(self._origin.implied | self._given, self._emit, live, as_waves)
+        self.core.log.series = self._origin.first_series
         self.core.status.file(limits=limits)
         self.core.streams.on_settled = self._follow_settings
 
-    def record(self, out: str | None, source: str, after: Playback | None = None) -> Recorder:
+    def record(
+        self, out: str | None, source: str, after: Playback | None = None, parent: Path = DEFAULT_PARENT
+    ) -> Recorder:
         """Begin a session folder, before any input. It may raise OSError."""
         recorder = Recorder(
             out,
@@ -68,6 +78,7 @@ class RecordedEngine:
             given=self._given,
             origin=self._origin,
             after=after,
+            parent=parent,
         )
         streams = self.core.streams
         recorder.describe(streams.settings, streams.profile, streams.found)
@@ -78,15 +89,13 @@ class RecordedEngine:
 
     def resume(self, earlier: Playback) -> Recorder:
         """In place of `record`: take in a session's input again, in silence, and go on in its folder."""
-        send, self._send = self._send, lambda *_: None
+        send, self.send = self.send, lambda *_: None
         with suppress(NoData):
             for item in earlier.inputs():
-                if isinstance(item, Warned):
-                    self.warn(item.key, item.text)
-                else:
-                    self.feed(item)
+                self.take(item)
         log, stored = self.core.log, [message.seq for message in read_messages(earlier.folder)]
-        log.seq, self._send = max([log.seq, *stored]) + 1, send
+        log.seq, self.send = max([log.seq, *stored]) + 1, send
+        log.series += earlier.manifest.origin.first_series
         recorder = self.record(None, "lsl", earlier)
         with self.core.status.held():
             for role in self.core.streams.had:
@@ -97,6 +106,31 @@ class RecordedEngine:
             for average in list(log.averages.values()):
                 log.send(average)
         return recorder
+
+    def take_over(
+        self, old: "RecordedEngine", messages: Iterable[Message], send: Send, changes: dict[str, Any]
+    ) -> None:
+        """Go on with the session of an engine whose input this one has had, and send its `messages` anew."""
+        old.core.status.send()
+        log, streams, first_series = self.core.log, self.core.streams, old.core.log.series + 1
+        self.recorder, self.send = old.recorder, send
+        log.session, log.seq, log.series = old.core.log.session, old.core.log.seq, log.series + first_series
+        if self.recorder:
+            self.recorder.change(self._given, first_series, changes)
+            self.recorder.describe(streams.settings, streams.profile, streams.found)
+        for message in messages:
+            message.session, message.seq, message.series = log.session, log.seq, message.series + first_series
+            log.seq += 1
+            self._emit(message)
+            if log.seq % _BURST == 0:
+                time.sleep(_BETWEEN_BURSTS_S)
+
+    def take(self, item: Input | Warned) -> None:
+        """One item of a session's past."""
+        if isinstance(item, Warned):
+            self.warn(item.key, item.text)
+        else:
+            self.feed(item)
 
     def feed(self, item: Input) -> None:
         """Analyse and record one input."""
@@ -116,7 +150,7 @@ class RecordedEngine:
             if self.core.status.warn(key, text) and self.recorder and of_input:
                 self.recorder.add_warning(key, text)
 
-    def describe(self, **fields: str | None) -> None:
+    def describe(self, **fields: object) -> None:
         """Set fields of the status that the engine cannot know."""
         if not fields.items() <= self._described.items():
             with self.lock:
@@ -195,7 +229,7 @@ class RecordedEngine:
     def _emit(self, message: Message) -> None:
         payload = encode(message) if self._encodes or self.recorder else b""
         try:
-            self._send(message, payload)
+            self.send(message, payload)
         finally:
             if self.recorder:
                 if (

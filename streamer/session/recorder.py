@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -18,8 +19,8 @@ from streamer.amplifiers.profiles import Profile
 from streamer.inputs import Chunk, ClockOffset, Connected, Input, Lost, Role, Stream
 from streamer.messages import encode
 from streamer.session import schema
-from streamer.session.folder import NewFolder, ReopenedFolder
-from streamer.session.playback import Playback
+from streamer.session.folder import DEFAULT_PARENT, NewFolder, ReopenedFolder
+from streamer.session.playback import Mark, Playback
 from streamer.settings import Settings
 from streamer.sources.files.formats import xdf_chunks
 from streamer.version import __version__
@@ -59,6 +60,7 @@ class Recorder:
         given: Mapping[str, Any],
         origin: schema.Origin | None = None,
         after: Playback | None = None,
+        parent: Path = DEFAULT_PARENT,
     ) -> None:
         started = _now().replace(microsecond=0)
         self._manifest = schema.Manifest(
@@ -67,7 +69,7 @@ class Recorder:
             source=source,
             live=live,
             origin=origin or schema.Origin(),
-            given={name: str(value) if name == "method" else value for name, value in given.items()},
+            given=_stored(given),
             settings=Settings(),
             versions=_versions(),
         )
@@ -81,13 +83,26 @@ class Recorder:
         self.has_samples = False
         self.abandoned = False
         self._earlier_streams = after.last_stream if after else 0
-        self._folder = _reopened(after) if after else NewFolder(out, started, given.get("subject"))
-        self.path = self._folder.path
+        self._folder = _reopened(after) if after else NewFolder(out, started, given.get("subject"), parent)
+        self._entries, self._has_footers = len(list(schema.read_journal(after.folder))) if after else 0, False
         if after:
             self._manifest, self._position = after.manifest, after.chunks
         if not self._position:
             self._folder.waiting[schema.RECORDING] += xdf_chunks.MAGIC
             self._write_chunk(xdf_chunks.file_header((self._manifest.origin.recorded or started).isoformat()))
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def is_made(self) -> bool:
+        """A disk that is full may not have taken even the folder yet."""
+        return self._folder.is_made
+
+    @property
+    def was_restored(self) -> bool:
+        return self._folder.was_restored
 
     @property
     def backlog_bytes(self) -> int:
@@ -104,6 +119,18 @@ class Recorder:
         manifest = replace(self._manifest, settings=settings, device=device, found=found)
         documents[schema.MANIFEST] = msgspec.json.format(encode(manifest)) + b"\n"
         self._add(documents, 0)
+
+    def change(self, given: Mapping[str, Any], first_series: int, changes: dict[str, Any]) -> None:
+        """The whole session is now analysed with these settings. `describe` must follow."""
+        origin = replace(self._manifest.origin, first_series=first_series)
+        self._manifest = replace(self._manifest, given=_stored(given), origin=origin)
+        self._described = None
+        self._add(schema.Acted(position=0, time=_now(), action="set", settings=changes), 0)
+
+    def mark(self) -> Mark:
+        """This moment. It is filled in by the flush that writes what came before it."""
+        self._add(mark := Mark(), 0)
+        return mark
 
     def add_document(self, name: str, content: bytes) -> None:
         """Write a further file of the folder, or replace it whole."""
@@ -145,6 +172,8 @@ class Recorder:
                 self._write_chunk(xdf_chunks.clock_offset(number, item.time_s, item.offset_s))
             elif isinstance(item, dict):
                 self._folder.documents.update(item)
+            elif isinstance(item, Mark):
+                item.chunks, item.entries = self._position, self._entries
             else:
                 self._write_event(item)
         try:
@@ -152,17 +181,28 @@ class Recorder:
         finally:
             self._waiting_bytes = sum(map(len, self._folder.waiting.values()))
 
+    def finish(self) -> None:
+        """Write the rest, and mark the recording as whole. After an OSError it may be called again."""
+        self.flush()
+        for track in [] if self.abandoned or self._has_footers else self._tracks:
+            self._write_chunk(
+                xdf_chunks.stream_footer(track.number, track.first_s, track.last_s, track.count)
+            )
+        self._has_footers = True
+        self._folder.write(syncs=True)
+
+    def move(self, path: Path) -> None:
+        """Go on in a copy of the folder."""
+        self._folder.copy_to(path)
+
+    def release(self) -> None:
+        self._folder.close()
+
     def close(self) -> None:
-        """Write the rest, and mark the recording as whole."""
         try:
-            self.flush()
-            for track in [] if self.abandoned else self._tracks:
-                self._write_chunk(
-                    xdf_chunks.stream_footer(track.number, track.first_s, track.last_s, track.count)
-                )
-            self._folder.write()
+            self.finish()
         finally:
-            self._folder.close()
+            self.release()
 
     def discard(self) -> None:
         """Remove the folder of a session that never began."""
@@ -213,7 +253,7 @@ class Recorder:
     def _write_event(self, entry: schema.JournalEntry) -> None:
         if isinstance(entry, schema.Opened):
             entry.number, entry.stream = self._track(entry).number, replace(entry.stream, xml="")
-        entry.position = self._position
+        entry.position, self._entries = self._position, self._entries + 1
         self._folder.waiting[schema.JOURNAL] += encode(entry) + b"\n"
 
     def _track(self, item: schema.Opened) -> _Track:
@@ -235,6 +275,10 @@ def _reopened(played: Playback) -> NewFolder:
     lines = journal[: journal.rfind(b"\n") + 1].splitlines(keepends=True)[:kept]
     whole_bytes = {schema.JOURNAL: sum(map(len, lines)), schema.MESSAGES: messages.rfind(b"\n") + 1}
     return ReopenedFolder(played.folder, whole_bytes | {schema.RECORDING: played.whole_bytes})
+
+
+def _stored(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: str(value) if name == "method" else value for name, value in given.items()}
 
 
 def _now() -> datetime:

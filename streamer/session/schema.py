@@ -11,7 +11,7 @@ import msgspec
 from streamer.amplifiers.found import Found
 from streamer.errors import UserError, listing
 from streamer.inputs import Role, Stream
-from streamer.messages import Message
+from streamer.messages import Message, Status
 from streamer.session.upgrade import Upgrade, upgraded_settings
 from streamer.settings import Settings
 from streamer.version import __version__
@@ -34,11 +34,15 @@ T = TypeVar("T")
 
 
 class Origin(msgspec.Struct, kw_only=True, frozen=True):
-    """What the input says of itself. `delay_included` means that its onsets are already the light's."""
+    """What the input says of itself. `delay_included` means that its onsets are already the light's.
+
+    The results of any series before `first_series` were made with other settings, and are replaced.
+    """
 
     recorded: datetime | None = None
     simulated: bool = False
     delay_included: bool = False
+    first_series: int = 0
 
     @property
     def implied(self) -> dict[str, Any]:
@@ -94,6 +98,7 @@ class Acted(Event, kw_only=True, tag="action"):
     action: str
     label: str | None = None
     attending: bool | None = None
+    settings: dict[str, Any] | None = None
 
 
 class Warned(Event, kw_only=True, tag="warning"):
@@ -141,9 +146,16 @@ def read_manifest(folder: Folder) -> Manifest:
 
 
 def read_messages(folder: Folder, filed_peak: str | None = None) -> Iterator[Message]:
-    """Every message of a session in order, with today's fields. A last line that a crash tore is left out."""
-    main_peak = read_manifest(folder).settings.main_peak
-    return _read_lines(Path(folder) / MESSAGES, Upgrade(filed_peak or main_peak, main_peak))
+    """A session's messages in order, with today's fields.
+
+    Results that a change of settings has replaced are left out, and so is a last line that a crash tore.
+    """
+    manifest = read_manifest(folder)
+    main_peak = manifest.settings.main_peak
+    messages = _read_lines(Path(folder) / MESSAGES, Upgrade(filed_peak or main_peak, main_peak))
+    return (
+        each for each in messages if each.series >= manifest.origin.first_series or isinstance(each, Status)
+    )
 
 
 def read_journal(folder: Folder) -> Iterator[JournalEntry]:

@@ -138,7 +138,7 @@ class Watched:
 
 
 @contextmanager
-def serving(**given):
+def serving(standby=False, **given):
     """The service on a thread. An error that it raises fails the test."""
     from streamer.server.service import Service
 
@@ -151,7 +151,7 @@ def serving(**given):
         except Exception as error:
             watched.failure = error
 
-    with Service(defaults | given) as watched.service:
+    with Service(defaults | given, standby=standby) as watched.service:
         watched.service.on_payload = lambda _, payload: watched.messages.append(decode(payload))
         thread = threading.Thread(target=run)
         thread.start()

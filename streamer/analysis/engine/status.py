@@ -148,11 +148,11 @@ class StatusReporter:
     @contextmanager
     def held(self) -> Iterator[None]:
         """Gather changes, and send the status once."""
-        self._held = True
+        was_held, self._held = self._held, True
         try:
             yield
         finally:
-            self._held = False
+            self._held = was_held
         self.send()
 
     def close(self) -> None:

@@ -25,7 +25,7 @@ def test_the_loop_finds_the_half_level_and_decides(seed, truth):
     assert threshold.value < half.value
     (decision,), status = of(messages, "decision"), of(messages, "status")[-1]
     assert (decision.verdict, decision.p100, decision.doubts) == ("converged", None, [])
-    assert np.log10(decision.half_level.high / decision.half_level.low) / 2 <= 0.2
+    assert np.log10(decision.half_level.high / decision.half_level.low) / 2 <= 0.25
     assert (list(status.conditions), status.changes, status.warnings) == (["grating"], [], [])
     assert [each.measure for each in status.findings] == ["half_level", "threshold_level"]
     advice = [each.next_level for each in of(messages, "average")]
