@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamer.cli.options import add_settings, given_settings
-from streamer.cli.reports import Reports
 from streamer.errors import UserError, listing
 from streamer.messages import Decision, Message, Status
 from streamer.settings import Settings
@@ -70,7 +69,6 @@ class _Run:
         self._stopping = False
         self._log = QueuedOutput(lambda line: say(line.decode("utf-8", "replace")), self.stop)
         self._jsonl = QueuedOutput(write_stdout, self.stop) if args.jsonl else None
-        self._reports = Reports(self._note)
         # From then on, each folder gets its report.
         self._has_changed_subject = False
         self._folder: str | None = None
@@ -107,10 +105,11 @@ class _Run:
 
     def _make_service(self) -> "Service":
         # Imported here, to keep --help quick and the data path free of imports.
+        from streamer.cli.reports import Reports
         from streamer.server.service import Service
         from streamer.views.terminal import results
 
-        self._results, self._news = results, results.ChangeNews()
+        self._results, self._news, self._reports = results, results.ChangeNews(), Reports(self._note)
         service = Service(self._given, standby=self._args.standby)
         service.disk.rescues, service.disk.on_saved = True, self._on_saved
         service.on_payload = self._on_message

@@ -49,7 +49,8 @@ _FIELDS = {
 _EXAMPLES = {"label": '"left"', "attend": "false", "begin": '"P02"', "set": '{"invert": true}'}
 # A return address and a request are far fewer frames. ZeroMQ drops a client whose frame is too large.
 _MOST_FRAMES = 16
-_CURVE_BYTES = 64
+# A frame may be this much too large, as encryption makes it.
+_SPARE_BYTES = 1024
 _QUEUED = 16
 _LINGER_MS, _OWED_S = 200, 0.01
 _MOST_ECHOED = 80
@@ -81,6 +82,8 @@ def parse_request(frames: list[bytes]) -> Request:
     """The request in a message's frames, or UserError."""
     if len(frames) != 1:
         raise UserError("A request is one frame, not several.")
+    if len(frames[0]) > capacity.MAX_CONTROL_BYTES:
+        raise UserError(f"The request has {len(frames[0])} bytes; the limit is {capacity.MAX_CONTROL_BYTES}.")
     try:
         request = msgspec.json.decode(frames[0], type=Request)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
@@ -118,7 +121,7 @@ class ControlServer:
 
     def __init__(self, sockets: Sockets, endpoint: str) -> None:
         options: dict[int, int] = {
-            zmq.MAXMSGSIZE: capacity.MAX_CONTROL_BYTES + _CURVE_BYTES,
+            zmq.MAXMSGSIZE: capacity.MAX_CONTROL_BYTES + _SPARE_BYTES,
             zmq.RCVHWM: _QUEUED,
             zmq.SNDHWM: _QUEUED,
             zmq.LINGER: _LINGER_MS,

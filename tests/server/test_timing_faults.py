@@ -11,7 +11,7 @@ import time
 import numpy as np
 import pytest
 
-from streamer.messages import Status, Trial
+from streamer.messages import Trial
 from tests.support import transport
 from tests.support.lab import (
     assert_right,
@@ -155,7 +155,7 @@ def test_volts_with_an_offset_a_nan_and_a_channel_that_goes_flat():
             push(
                 lab.eeg, np.tile(values[-1], (5, 1)), times_s[-1] + (5 * next(chunks) + np.arange(1, 6)) / 500
             )
-            return any(item.problems == ["flat"] for each in lab.watched.of(Status) for item in each.quality)
+            return any(item.name == "Oz" and item.flat for item in lab.watched.status.quality)
 
         lab.watched.until(is_told, "flat")
 
