@@ -1,13 +1,14 @@
 """The spatial frequency at which an eye's steady-state response falls to zero, and that as logMAR."""
 
 import math
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from streamer.messages import Finding, SpatialLimit
 
 
-def spatial_limit(fitted: SpatialLimit, channel: str, problems: list[str]) -> Finding:
+def spatial_limit(fitted: SpatialLimit, channel: str, problems: Sequence[str] = ()) -> Finding:
     """Where the curve gives no limit, the finest pattern that had a response is a lower bound."""
     low, high = fitted.interval_cpd or (fitted.at_least_cpd, None)
     return Finding(
@@ -18,7 +19,7 @@ def spatial_limit(fitted: SpatialLimit, channel: str, problems: list[str]) -> Fi
         low=low,
         high=high,
         unit="cpd",
-        doubts=[*problems, "no_limit"] if fitted.cpd is None else problems,
+        doubts=[*problems, "no_limit"] if fitted.cpd is None else [*problems],
     )
 
 
