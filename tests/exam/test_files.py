@@ -146,9 +146,9 @@ def test_too_little_room_is_refused_or_warned_of(monkeypatch, capsys):
 def test_a_shipped_protocol_fits_a_usual_screen(name):
     made, given = plan(name, "--distance-cm", 180 if name == "spatial-frequency" else 100).on(SCREEN)
     settings = build_settings(given)
-    assert [each.check_deg for each in made.patterns.values()] == pytest.approx(
-        [each.wanted_deg for each in load_protocol(name).wanted()], rel=0.06
-    )
+    assert [
+        each.check_deg for one in made.patterns.values() for each in (one.variants if one.is_sweep else [one])
+    ] == pytest.approx([each.wanted_deg for each in load_protocol(name).wanted()], rel=0.06)
     if name == "spatial-frequency":
         assert (settings.frequency, settings.spatial_frequency[0]) == (("7.4925",), "onset-0.37deg=1.916")
 

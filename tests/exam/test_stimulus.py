@@ -154,7 +154,7 @@ def assert_board(frame, check_px, count, greys):
     assert (frame == wanted[..., None])[is_free].all()
 
 
-@pytest.mark.parametrize(("level", "greys"), [(None, (0, 255)), (0.001, (185, 187)), (0.1, (177, 194))])
+@pytest.mark.parametrize(("level", "greys"), [(None, (0, 255)), (0.001, (185, 187)), (0.1, (176, 195))])
 def test_the_contrast_that_is_shown_is_the_nearest_to_the_advice_and_the_one_in_the_marker(rig, level, greys):
     slow = msgspec.structs.replace(pattern("contrast", "onset-1deg"), on_frames=20, period_frames=40)
     frames, ((marker, _),) = film(rig, slow, 1, level)

@@ -14,7 +14,7 @@ MODES = {
     "marker": {},
     "trigger": {"trigger": "Trig"},
     "photodiode": {"photodiode": "Light"},
-    "steady": {"frequency": (8,), "duration": 1.5},
+    "steady": {"frequency": (8,), "duration": 1.5, "cycles": 4},
 }
 
 
