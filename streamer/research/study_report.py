@@ -13,9 +13,10 @@ from streamer.session.saved import read_session
 from streamer.session.schema import MESSAGES, REPORT
 from streamer.text import open_text
 from streamer.views.report import fif
+from streamer.views.report.destination import staged
 from streamer.views.report.spreadsheet import open_table, plain_text
 from streamer.views.report.study_page import Member, describe, render
-from streamer.views.report.writer import staged, write_report
+from streamer.views.report.writer import write_report
 
 STUDY = "study.html"
 HEADER = ("condition", "channel", "people", "time_ms", "amplitude_uv", "low_uv", "high_uv")

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from streamer.messages import Average, Decision, Finding, Message, Status, Trial
+from streamer.messages import Average, Change, Decision, Finding, Message, Status, Trial
 from streamer.results.filing import Filing
 from streamer.results.gather import results, steady_results
 from streamer.results.series import Series
@@ -31,6 +31,8 @@ class SavedSeries:
     averages: dict[Key, Average] = field(default_factory=dict)
     decisions: dict[Key, Decision] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    # By condition and the trial that found it. A status lists only the latest.
+    changes: dict[Key, Change] = field(default_factory=dict)
     methods: Counter[str] = field(default_factory=Counter)
     onset_sources: Counter[str] = field(default_factory=Counter)
 
@@ -84,7 +86,9 @@ class SavedSession:
         if current is None:
             return
         current.series.add(message)
-        if isinstance(message, Average):
+        if isinstance(message, Status):
+            current.changes |= {(each.condition, each.found_at_trial): each for each in message.changes}
+        elif isinstance(message, Average):
             current.averages[message.condition, message.block] = message
         elif isinstance(message, Decision):
             current.decisions[message.condition, message.block] = message
@@ -130,6 +134,7 @@ def read_session(
         part.findings = _results([part.series], filing)
         for condition in part.series.conditions.values():
             condition.discarded = condition.name in filing.discarded
+            condition.changes = [each for each in part.changes.values() if each.condition == condition.name]
     if exam:
         # An examination goes on after another amplifier has begun a new series.
         series = {part.series.number: part.series for part in saved.parts}

@@ -167,7 +167,7 @@ def changes(part: SavedSeries) -> Table:
     table = Table(
         "Changes of the response", ["Condition", "From trial", "After, s", "Found at trial", ""], "tnnnt"
     )
-    for each in part.series.status.changes if part.series.status else []:
+    for each in part.changes.values():
         when = [str(each.since_trial), f"{each.since_s:.0f}", str(each.found_at_trial)]
         table.add([part.title(each.condition), *when, each.detail])
     return table

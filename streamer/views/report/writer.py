@@ -1,22 +1,17 @@
 """Writes the report and the exports of a session folder."""
 
-import shutil
-import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from streamer.errors import UserError
 from streamer.messages import Trial
-from streamer.session.folder import move_over
 from streamer.session.saved import read_session
 from streamer.session.schema import REPORT, RESERVE, read_manifest
 from streamer.settings import named_means, named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
+from streamer.views.report.destination import VISITS, staged
 from streamer.views.report.spreadsheet import WriteRows, open_table
-
-VISITS = "visits.html"
 
 
 def write_report(
@@ -30,7 +25,8 @@ def write_report(
     given: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
-    settings = read_manifest(folder).settings
+    manifest = read_manifest(folder)
+    settings = manifest.settings
     further, means = ([each.name for each in named(settings)] for named in (named_peaks, named_means))
 
     def write(staging: Path) -> None:
@@ -56,7 +52,7 @@ def write_report(
 
     with suppress(OSError):
         (folder / RESERVE).unlink()
-    return staged(folder if out is None else out, write)
+    return staged(folder if out is None else out, write, [manifest.session])
 
 
 def write_visits(
@@ -70,28 +66,4 @@ def write_visits(
         with open_table(staging / "visits.csv", csv_rows.RESULT_HEADER, decimal_comma) as write_rows:
             write_rows(row for saved in sessions for row in csv_rows.result_rows(saved))
 
-    return staged(out or sessions[-1].folder, write)
-
-
-def staged(out: Path, write: Callable[[Path], None]) -> list[Path]:
-    """The files are made aside and then moved in, so a failure leaves no half-written one."""
-    # Unlike tempfile's, this folder hands its parent's permissions on to the files, on Windows too.
-    staging = out / f".report-{uuid.uuid4().hex[:8]}"
-    try:
-        staging.mkdir(parents=True)
-        write(staging)
-        made = sorted(staging.iterdir(), key=lambda path: (path.suffix != ".html", path.suffix, path.name))
-        return [_move(path, out / path.name) for path in made]
-    except OSError as error:
-        reason = error.strerror or error
-        raise UserError(f"Cannot write into {str(out)!r}: {reason}. --out names another folder.") from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-
-
-def _move(made: Path, target: Path) -> Path:
-    try:
-        return move_over(made, target)
-    except OSError as error:
-        reason = error.strerror or error
-        raise UserError(f"Cannot replace {str(target)!r}: {reason}. Is it open in another program?") from None
+    return staged(out or sessions[-1].folder, write, [each.manifest.session for each in sessions])
