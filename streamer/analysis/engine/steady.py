@@ -86,6 +86,7 @@ class SteadyMode:
         self._summary = SteadySummary(settings, self._names[eeg.derivation.published_deciding])
         self._pooled: dict[str, SteadySums] = {}
         self._latest: _Block | None = None
+        self._before: _Block | None = None
         self._warn_of_harmonics()
 
     def add(self, stimulus: Stimulus, eeg: EegStream) -> None:
@@ -104,10 +105,19 @@ class SteadyMode:
             self._status.warn("no_frequency", text)
             self._pending.add(stimulus, self._refuse(stimulus, Refusal("no_frequency", text)))
             return
+        self._before = self._latest
         self._latest = _Block(stimulus, window, self._settings.duration or math.inf)
         if stimulus.withheld:
             self._latest.pauses.append(_Pause(stimulus.withheld, -math.inf))
         self._pending.add(stimulus, self._steps(self._latest, eeg))
+
+    def withdraw(self, stimulus: Stimulus) -> None:
+        """Of one whose samples have not come. The markers that follow concern the block before it."""
+        self._pending.withdraw(stimulus)
+        if self._latest and self._latest.stimulus is stimulus:
+            self._latest, self._before = self._before, None
+            if self._latest and self._latest.length_s == stimulus.time_s - self._latest.stimulus.time_s:
+                self._latest.length_s = self._settings.duration or math.inf
 
     def other_marker(self, time_s: float) -> None:
         """It ends a block, unless a duration or the reversals' markers say how long that is."""

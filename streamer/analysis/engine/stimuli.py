@@ -197,10 +197,24 @@ class Stimuli:
                 f"More trials wait for their data than the limit of {capacity.MAX_PENDING_TRIALS:,}."
             )
         if stimulus.position is None and in_turn:
-            stimulus.stepped_back = stimulus.time_s < self._latest_s - _OUT_OF_ORDER_S
+            is_earlier = stimulus.time_s < self._latest_s - _OUT_OF_ORDER_S
+            stimulus.stepped_back = is_earlier and not self._overtakes(stimulus)
             self._era += stimulus.stepped_back
             self._latest_s = stimulus.time_s
         stimulus.era = self._era
+
+    def _overtakes(self, stimulus: Stimulus) -> bool:
+        """Whether the markers before it were stamped ahead. Live they are refused, and otherwise wait."""
+        mode, eeg, pending = self._streams.mode, self._streams.connected_eeg, self._streams.pending
+        if not (mode and eeg):
+            return False
+        ahead = eeg.onsets.watch.stamped_ahead(pending.stimuli(), stimulus)
+        for each in sorted(ahead, key=lambda each: -each.time_s) if self._live else ():
+            mode.withdraw(each)
+            apart_s = each.time_s - stimulus.time_s
+            text = f"The marker is stamped {apart_s:.3g} s ahead of one that came after it."
+            self._log.refused(each, Refusal("clock", text), mode.dt_ms)
+        return bool(ahead)
 
     def _limit(self, text: str) -> Refusal:
         self._status.warn("limit", f"{text} Such stimuli are refused.")

@@ -99,6 +99,11 @@ class TransientMode:
             self._conditions[stimulus.condition] = self._new_condition(stimulus.condition, stimulus.label)
         self._pending.add(stimulus, self._process(stimulus, eeg))
 
+    def withdraw(self, stimulus: Stimulus) -> None:
+        """Of one whose samples have not come."""
+        self._pending.withdraw(stimulus)
+        self._conditions[stimulus.condition].stimuli += 1
+
     def other_marker(self, time_s: float) -> None:
         """A marker that is no stimulus means nothing here."""
 

@@ -5,7 +5,9 @@ and leaves them wrong unless the markers moved with them. The markers tell which
 as well, or they arrive as far ahead of the EEG as they did before.
 """
 
+import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import median
 
@@ -15,6 +17,8 @@ from streamer.analysis.timing.timeline import Line
 
 # Markers this far from the EEG are on another clock.
 FOREIGN_S = 60.0
+# How much a sound marker's lead over the EEG may fall short of the usual one, and exceed it.
+_MOST_LATE_S, _LEAST_AHEAD_S = 0.6, 0.3
 _LEAST_STEP_S = 0.001
 _LEAST_JITTERY_STEP_S = 0.01
 # How well the sample period is known, if stamps are computed and if they jitter.
@@ -48,6 +52,21 @@ class ClockWatch:
         # Jumps back since the anchor. Samples lost beside them would hide them from the comparison.
         self._jumps_s = 0.0
         warn("clock", None)
+
+    def stamped_ahead(self, waiting: Iterable[Stimulus], new: Stimulus) -> list[Stimulus]:
+        """For a marker that steps back: those before it whose stamps are at fault, if its own is not.
+
+        After a clock is set back, or when it is late, the new one lies further behind the EEG than is usual.
+        """
+        usual_s = median(self._leads_s or [0.0])
+        if new.lead_s is None or new.lead_s < usual_s - _MOST_LATE_S:
+            return []
+        least_s = max(new.lead_s, usual_s) + _LEAST_AHEAD_S
+        return [
+            each
+            for each in waiting
+            if each.position is None and each.time_s > new.time_s and (each.lead_s or -math.inf) > least_s
+        ]
 
     def jumped(self, step_s: float) -> None:
         """The stamps jumped back. With no trial before it, there is no anchor to show that."""

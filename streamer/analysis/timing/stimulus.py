@@ -83,6 +83,9 @@ class Pending:
             action()
             self.advance()
 
+    def withdraw(self, stimulus: Stimulus) -> None:
+        self._heap = sorted(entry for entry in self._heap if entry[3] is not stimulus)
+
     def withdraw_all(self) -> list[Stimulus]:
         entries, self._heap = sorted(self._heap), []
         return [entry[3] for entry in entries]

@@ -179,3 +179,36 @@ def test_drops_bursts_duplicates_and_jumps_together(seed):
     assert len(of(messages, "trial")) == 50
     assert len(errors_ms(messages)) >= 6
     assert np.abs(errors_ms(messages)).max() < 1.5
+
+
+@pytest.mark.parametrize("ahead_s", [0.7, 3, 25, 50, 500])
+@pytest.mark.parametrize("wrong", [[0], [9], [9, 10, 11]])
+def test_a_marker_that_is_stamped_ahead_costs_only_its_own_trial(ahead_s, wrong):
+    times_s, wave, onsets_s = recording(trials=20, noise_uv=0.05)
+    # Of several that are a little ahead, the first is over before a right one comes.
+    ahead_s += 0.5137 * (len(wrong) - 1)
+    live = Live(method="none")
+    live.play(times_s, wave, onsets_s, marker_stamps=onsets_s + ahead_s * np.isin(np.arange(20), wrong))
+    assert sorted(map(str, reasons(live.messages))) == ["None"] * (20 - len(wrong)) + ["clock"] * len(wrong)
+    assert np.abs(errors_ms(live.messages)).max() < 0.5
+    assert not {"clock", "clocks_differ"} & set(live.finish()[-1].warning_codes)
+
+
+def test_a_reversal_that_is_stamped_ahead_leaves_its_steady_block_whole():
+    times_s, onsets_s = np.arange(500 * 45) / 500, 2 + np.arange(320) / 8
+    wave = np.sin(2 * np.pi * 8 * times_s) + np.random.default_rng(0).normal(0, 1, len(times_s))
+    sound, wrong = (
+        play(times_s, wave, onsets_s, marker_stamps=onsets_s + ahead_s * (np.arange(320) == 50), frequency=8)
+        for ahead_s in (0, 25)
+    )
+    assert wrong[-1].accepted == sound[-1].accepted > 10
+    assert {each.block for each in of(wrong, "trial") if each.accepted} == {0}
+
+
+def test_a_program_may_push_one_marker_long_before_its_samples():
+    times_s, wave, onsets_s = recording(trials=60)
+    engine, messages = Engine(500, ["Oz"], Settings(method="none")), []
+    parts = np.split(wave, np.searchsorted(times_s, onsets_s))
+    for part, onset_s in zip(parts, [onsets_s[0], onsets_s[-1], *onsets_s[2:-1], None, None], strict=False):
+        messages += engine.push_samples(part) + (engine.push_marker("r", onset_s) if onset_s else [])
+    assert reasons(messages) == [None] * 59
