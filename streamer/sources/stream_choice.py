@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from xml.etree import ElementTree
 
 from streamer import capacity
@@ -13,6 +14,9 @@ ROLE_SETTINGS: dict[Role, str] = {"eeg": "eeg", "photodiode": "photodiode_stream
 ROLE_NOUNS: dict[Role, str] = {"eeg": "EEG", "photodiode": "light sensor", "markers": "marker"}
 _MARKER_TYPE = re.compile(r"marker|event|trigger|annotation|^stim", re.IGNORECASE)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# liblsl writes a control character as a reference, which XML forbids too. It takes nearly any name for a tag.
+_CONTROL_REFERENCE = re.compile(r"&#(?:0*(?:[0-8]|1[124-9]|2\d|3[01])|x0*(?:[0-8bcef]|1[\da-f]));", re.I)
+_TAG_NAME, _NOT_IN_NAME = re.compile(r"(?:(?<=<)|(?<=</))[^\s<>/?!]+"), re.compile(r"[^\w.-]", re.ASCII)
 # Far above the limit of the EEG, so that a video stream can still be listed, yet small enough to allocate.
 _MAX_DESCRIBED_CHANNELS = 1 << 24
 
@@ -88,10 +92,7 @@ def as_xml_text(text: str) -> str:
 
 def stream_from_xml(xml: str) -> Stream:
     """A stream's metadata from its LSL header. Channels that it does not describe are left blank."""
-    try:
-        info = ElementTree.fromstring(as_xml_text(xml).strip())
-    except ElementTree.ParseError as error:
-        raise UserError(f"A stream's header is not valid XML: {error}.") from None
+    xml, info = _parsed(as_xml_text(xml))
     count = _number(info, "channel_count", 0)
     if not 0 <= count <= _MAX_DESCRIBED_CHANNELS:
         raise UserError(f"The stream {_text(info, 'name')!r} declares {count:g} channels.")
@@ -108,6 +109,17 @@ def stream_from_xml(xml: str) -> Stream:
         hostname=_text(info, "hostname"),
         xml=xml,
     )
+
+
+def _parsed(xml: str) -> tuple[str, ElementTree.Element]:
+    """A header, mended if need be, and its tree."""
+    with suppress(ElementTree.ParseError):
+        return xml, ElementTree.fromstring(xml.strip())
+    xml = _TAG_NAME.sub(lambda name: _NOT_IN_NAME.sub("_", name[0]), _CONTROL_REFERENCE.sub("\ufffd", xml))
+    try:
+        return xml, ElementTree.fromstring(xml.strip())
+    except ElementTree.ParseError as error:
+        raise UserError(f"A stream's header is not valid XML: {error}.") from None
 
 
 def _channel(element: ElementTree.Element) -> Channel:

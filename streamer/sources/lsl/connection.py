@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from streamer.errors import UserError
 from streamer.inputs import Chunk, ClockOffset, Connected, Floats, Input, Lost, Role
 from streamer.settings import Settings
+from streamer.sources.lsl.backlog import Backlog, Held
 from streamer.sources.lsl.clock_offsets import SenderClock, WallClock, unix_shift_s, unix_warning
 from streamer.sources.lsl.discovery import Offer
 from streamer.sources.lsl.inlet import Block, Inlet
@@ -35,6 +36,10 @@ _SAME_BASE_S = 600.0
 _BACKLOG_SAMPLES = 128
 _YIELD_S = 0.2
 _LAST_PULLS_S = 0.3
+# After a stall: how long the other streams' backlogs get to arrive, and in what pieces the EEG then goes in.
+_GATHER_S, _PIECE_S = 0.25, 0.1
+# A backlog goes in no faster than a disk can store it, unless it would then hardly shrink.
+_BYTES_PER_S, _LEAST_SPEED = 32e6, 4.0
 
 
 class Sink(Protocol):
@@ -94,6 +99,7 @@ class Connection:
         self._inlet: Inlet | None = None
         self._held: deque[tuple[float, Block]] = deque()
         self._carrying = self._has_sent = False
+        self._backlog, self._waiting, self._newest_s = Backlog(), Held(), math.nan
         self._stop_s = math.inf
         # Stamps in this span are of the time base in use: Unix time if `_shift_s` is a number.
         self._base_s = (math.inf, -math.inf)
@@ -111,6 +117,21 @@ class Connection:
         """Whether samples have arrived that the engine has not had."""
         inlet = self._inlet
         return self.state == "flowing" and inlet is not None and (inlet.waiting > 0 or self._carrying)
+
+    @property
+    def awaits_backlog(self) -> bool:
+        """Whether the EEG is catching up after a stall."""
+        eeg = self._context.connections.get("eeg")
+        return eeg is not None and eeg.state == "flowing" and eeg._backlog.is_on
+
+    def release(self, until_s: float | None = None) -> None:
+        """Deliver what waits for the EEG, up to a time of this machine. The caller holds the sink's lock."""
+        if self._waiting:
+            values, stamps = self._waiting.take(
+                None if until_s is None else until_s - (self._offset_s or 0.0)
+            )
+            if len(stamps) and self.state == "flowing":
+                self._deliver(values, stamps)
 
     def refresh_clock(self) -> None:
         """Pass on a new offset, if there is one. It is called off the data path, and never waits."""
@@ -158,6 +179,10 @@ class Connection:
                 self._pump(inlet)
         except self._context.lsl.util.LostError:
             self._salvage(inlet)
+        while self._waiting and self.awaits_backlog and time.monotonic() < self._stop_s:
+            time.sleep(_PULL_S)
+        with self._sink.lock:
+            self.release()
 
     def _open(self, inlet: Inlet) -> bool:
         """Subscribe at once, since earlier markers are lost, but hold everything until the clock is known."""
@@ -192,33 +217,69 @@ class Connection:
             if self.state == "closed":
                 return
             self._sink.feed(Connected(self.role, self.stream))
+            self._backlog, self._newest_s = Backlog(), math.nan
             self.state, self.announced, self.heard_s = "flowing", True, time.monotonic()
             self._base_s, self._offset_s = (math.inf, -math.inf), None
             while self._held:
                 self._deliver(*self._held.popleft()[1])
 
     def _pump(self, inlet: Inlet) -> None:
-        lock, monotonic, empty_pulls = self._sink.lock, time.monotonic, 0
-        backlog = _BACKLOG_SAMPLES if self.role == "eeg" else math.inf
+        lock, monotonic, empty_pulls, is_eeg = self._sink.lock, time.monotonic, 0, self.role == "eeg"
         while self.state != "closed":
             started_s = monotonic()
             stopping = self._stop_s < math.inf
             values, stamps = inlet.pull(0.0 if stopping else _PULL_S)
-            if len(stamps):
-                self._carrying, self.heard_s, empty_pulls = True, monotonic(), 0
-                if len(stamps) >= backlog:
-                    self._let_markers_pass()
+            if is_eeg:
+                queued_s = (len(stamps) + inlet.waiting) / inlet.rate_hz
+                if self._backlog.look(queued_s, is_filling=queued_s > inlet.queue_s / 2):
+                    time.sleep(_GATHER_S)
+            elif self._waiting and not self.awaits_backlog:
                 with lock:
-                    if self.state == "frozen":
-                        self._announce()
-                    if self.state == "flowing":
-                        self._deliver(values, stamps)
-                self._carrying = False
-            else:
+                    self.release()
+            if not len(stamps):
                 empty_pulls += 1
                 self._idle(monotonic() - started_s, empty_pulls)
+            elif is_eeg and self.awaits_backlog:
+                self.heard_s, empty_pulls = monotonic(), 0
+                self._catch_up(values, stamps, inlet.rate_hz)
+            else:
+                self._carrying, self.heard_s, empty_pulls = True, monotonic(), 0
+                if is_eeg and len(stamps) >= _BACKLOG_SAMPLES:
+                    self._let_markers_pass()
+                with lock:
+                    self._take(values, stamps)
+                self._carrying = False
             if stopping and (not len(stamps) or monotonic() > self._stop_s):
                 return
+
+    def _take(self, values: NDArray[Any], stamps: Floats) -> None:
+        if self.state == "frozen":
+            self._announce()
+        if self.state != "flowing":
+            return
+        if self.role != "eeg" and (self._waiting or self.awaits_backlog):
+            if self._offset_s is None:
+                self._rebase(float(stamps[0]))
+            self._waiting.add(values, stamps)
+        else:
+            self._deliver(values, stamps)
+            self._newest_s = stamps.item(-1)
+
+    def _catch_up(self, values: NDArray[Any], stamps: Floats, rate_hz: float) -> None:
+        """Each piece of the EEG is followed by what the other streams sent in its time."""
+        due_s = time.monotonic() + min(values.nbytes / _BYTES_PER_S, len(stamps) / rate_hz / _LEAST_SPEED)
+        if text := self._backlog.loss(self._newest_s, stamps):
+            self._sink.warn("stall", text)
+        size, time_s = math.ceil(_PIECE_S * rate_hz), -math.inf
+        for first in range(0, len(stamps), size):
+            with self._sink.lock:
+                self._take(values[first : first + size], stamps[first : first + size])
+                time_s = self._newest_s + (self._offset_s or 0.0)
+                for other in list(self._context.connections.values()):
+                    other.release(time_s)
+        if time_s > self._context.lsl.local_clock() - _PIECE_S:
+            self._backlog.end()
+        time.sleep(max(due_s - time.monotonic(), 0.0))
 
     def _let_markers_pass(self) -> None:
         """A backlog of samples is worked off so fast that it could outrun its own markers."""
@@ -229,6 +290,11 @@ class Connection:
             time.sleep(0.001)
 
     def _idle(self, waited_s: float, empty_pulls: int) -> None:
+        if self.role != "eeg" and (self._waiting or self.awaits_backlog):
+            # What was sent during the stall may still be on its way, and nobody listened for the outlet.
+            if self.state == "flowing":
+                self.heard_s = time.monotonic()
+            return
         if turn := self.turn:
             empty_until_s = self._context.lsl.local_clock() - waited_s + _PULL_S
             if self.role == "markers" and empty_until_s > turn.time_s + _TRANSIT_S:

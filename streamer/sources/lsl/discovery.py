@@ -24,6 +24,15 @@ class Offer:
     first_seen_s: float
 
 
+def stream_of(info: Any) -> Stream:
+    """The metadata in one of pylsl's StreamInfo."""
+    try:
+        return stream_from_xml(info.as_xml())
+    except UnicodeDecodeError as error:
+        # A connector on Windows may write µV in its own code page.
+        return stream_from_xml(error.object.decode("cp1252", "replace"))
+
+
 class Discovery:
     """Overlapping scans. A single resolver repeats its question too seldom to catch a rig's first marker."""
 
@@ -65,7 +74,7 @@ class Discovery:
         uid = info.uid()
         if uid not in self._offers:
             try:
-                self._offers[uid] = Offer(uid, info, stream_from_xml(info.as_xml()), now_s)
+                self._offers[uid] = Offer(uid, info, stream_of(info), now_s)
             except UserError:
                 return  # someone else's broken stream is no reason to stop
         self.alive_s[uid] = max(began_s, self.alive_s.get(uid, began_s))
@@ -77,9 +86,9 @@ def list_streams(lsl: ModuleType, wait_s: float) -> list[Stream]:
 
     def described(info: Any) -> Stream:
         try:
-            return stream_from_xml(lsl.StreamInlet(info, max_buflen=1, recover=False).info(2.0).as_xml())
+            return stream_of(lsl.StreamInlet(info, max_buflen=1, recover=False).info(2.0))
         except (RuntimeError, UserError):
-            return stream_from_xml(info.as_xml())
+            return stream_of(info)
 
     resolver = lsl.ContinuousResolver(forget_after=wait_s + 1)
     time.sleep(wait_s)

@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 
 from streamer.inputs import Floats, Stream
 from streamer.sources.lsl.clock_offsets import prober
-from streamer.sources.lsl.discovery import Offer
-from streamer.sources.stream_choice import stream_from_xml
+from streamer.sources.lsl.discovery import Offer, stream_of
 
 Block = tuple[NDArray[Any], Floats]
 
 _MOST_SAMPLES = 1024
 _MOST_VALUES = 1 << 19
 # liblsl's queue, which overflows in silence: as long as this much memory allows, up to its default.
-_QUEUE_BYTES = 64 << 20
+# The memory is taken only as the queue fills.
+_QUEUE_BYTES = 512 << 20
+# What a sample costs beside its values. It is set high, since even an empty place costs a little.
+_SAMPLE_BYTES = 256
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "float32": 4}
 _LONGEST_QUEUE_S = 360
 _FEW_MARKERS = 16
 
@@ -27,8 +30,10 @@ class Inlet:
 
     def __init__(self, lsl: ModuleType, offer: Offer, *, sparse: bool) -> None:
         channels = max(len(offer.stream.channels), 1)
-        bytes_per_s = max(offer.stream.rate_hz, 100) * (8 * channels + 64)
-        queue_s = int(np.clip(_QUEUE_BYTES / bytes_per_s, 1, _LONGEST_QUEUE_S))
+        # LSL takes a stream without a rate to have this one.
+        self.rate_hz = max(offer.stream.rate_hz, 100)
+        bytes_per_s = self.rate_hz * (_VALUE_BYTES.get(offer.stream.format, 8) * channels + _SAMPLE_BYTES)
+        self.queue_s = queue_s = int(np.clip(_QUEUE_BYTES / bytes_per_s, 1, _LONGEST_QUEUE_S))
         self._lsl = lsl
         self._inlet = lsl.StreamInlet(offer.info, queue_s, recover=False, processing_flags=0, as_numpy=True)
         self._as_int64 = offer.stream.format == "int64" and _pulls_doubles_instead(lsl, self._inlet)
@@ -41,7 +46,7 @@ class Inlet:
         try:
             self.probe()  # the first call starts the probes
             self._inlet.open_stream(timeout_s)
-            return stream_from_xml(self._inlet.info(timeout_s).as_xml())
+            return stream_of(self._inlet.info(timeout_s))
         except self._lsl.util.TimeoutError:
             return None
 

@@ -19,7 +19,9 @@ _WATCHING_S = (1.0, 0.25)
 _SLOW_OPEN_S = 3.0
 # A namesake that appears this long before the stream's last word is another device, not its restart.
 _OVERLAP_S = 0.5
-_TURN_S = 1.0
+# How long an action waits for its turn, and how long if a backlog is being worked off.
+_TURN_S, _BACKLOG_TURN_S = 1.0, 30.0
+_TURN_STEP_S = 0.05
 _JOIN_S = 0.5
 _MOST_LISTED = 8
 
@@ -55,11 +57,15 @@ class Receiver:
         onsets: Role = "markers" if "markers" in roles else "photodiode" if "photodiode" in roles else "eeg"
         connection = self._connections.get(onsets)
         if connection is not None:
-            connection.turn, deadline_s = turn, time.monotonic() + _TURN_S
-            while connection.state in ("opening", "flowing") and time.monotonic() < deadline_s:
-                if turn.done.wait(0.05):
+            connection.turn, waited_s = turn, 0.0
+            # Waits are counted, since the clock goes on while this process is held up.
+            while connection.state in ("opening", "flowing") and not turn.done.wait(_TURN_STEP_S):
+                waited_s += _TURN_STEP_S
+                if waited_s >= (_BACKLOG_TURN_S if connection.awaits_backlog else _TURN_S):
                     break
         with self._engine.lock:
+            if connection is not None and not turn.done.is_set():
+                connection.release()
             turn.take()
             if connection is not None:
                 connection.turn = None

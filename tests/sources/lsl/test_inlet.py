@@ -5,10 +5,11 @@ import inspect
 import numpy as np
 import pytest
 
-from streamer.sources.lsl.discovery import Offer
+from streamer.sources.files.formats.xdf_chunks import stream_header
+from streamer.sources.lsl.discovery import Offer, stream_of
 from streamer.sources.lsl.inlet import Inlet
 from streamer.sources.stream_choice import stream_from_xml
-from tests.support.lab import lsl
+from tests.support.lab import eeg_outlet, lsl
 from tests.support.processes import PATIENCE_S, unique
 
 
@@ -42,3 +43,34 @@ def test_pylsl_still_lets_int64_be_pulled_as_doubles(monkeypatch, sparse):
     outlet.push_sample(sent, 12.5)
     values, stamps = inlet.pull(PATIENCE_S)
     assert (values.dtype, values.tolist(), stamps.tolist()) == (np.int64, [sent], [12.5])
+
+
+def offered(outlet):
+    (info,) = lsl.resolve_byprop("uid", outlet.get_info().uid(), timeout=PATIENCE_S)
+    return Offer(info.uid(), info, stream_of(info), 0.0)
+
+
+def test_the_queue_holds_two_minutes_of_a_large_amplifier():
+    outlet = eeg_outlet(unique("large"), 5000, [f"E{number}" for number in range(128)])
+    assert Inlet(lsl, offered(outlet), sparse=False).queue_s >= 120
+
+
+def test_no_character_in_a_header_keeps_a_stream_from_being_read_and_recorded():
+    odd = "".join(map(chr, [*range(1, 32), *range(127, 160)]))
+    info = lsl.StreamInfo(f"a{odd}b", f"EEG{odd}", 1, 100, "float32", unique(odd))
+    info.desc().append_child_value("amp:model", odd).append_child_value("in°C", "20")
+    info.desc().append_child("synchronization").append_child_value("offset_mean", "0.02")
+    channel = info.desc().append_child("channels").append_child("channel")
+    channel.append_child_value("label", "O\x1bz").append_child_value("type", odd)
+    outlet = lsl.StreamOutlet(info)
+    stream = Inlet(lsl, offered(outlet), sparse=False).open(PATIENCE_S)
+    assert stream.channels[0].label == "O\ufffdz"
+    assert b"<offset_mean>0.02" in stream_header(1, stream)
+
+
+def test_a_header_in_the_code_page_of_windows_is_read():
+    info = lsl.StreamInfo(name := unique("latin"), "EEG", 1, 100, "float32", name)
+    channel = info.desc().append_child("channels").append_child("channel")
+    lsl.lib.lib.lsl_append_child_value(channel.e, b"unit", "µV".encode("cp1252"))
+    outlet = lsl.StreamOutlet(info)
+    assert Inlet(lsl, offered(outlet), sparse=False).open(PATIENCE_S).channels[0].unit == "µV"
