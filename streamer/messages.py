@@ -181,7 +181,10 @@ class Change(msgspec.Struct):
 
 
 class Trend(msgspec.Struct):
-    """The `trials` up to trial `k`, with 95% intervals. The amplitude is relative to the baseline."""
+    """The `trials` up to trial `k`, with 95% intervals. The amplitude is relative to the baseline.
+
+    `baseline` is that one's size, where the first baseline's is 1.
+    """
 
     k: int
     trials: int
@@ -189,6 +192,7 @@ class Trend(msgspec.Struct):
     amplitude_interval: Interval
     latency_ms: float | None = None
     interval_ms: Interval | None = None
+    baseline: float = 1.0
 
 
 class Parts(msgspec.Struct):

@@ -21,6 +21,8 @@ _LONGEST_BASELINE = 128
 TREND_TRIALS, _TREND_EVERY = 32, 4
 # Below this share of the baseline, the latest trials back no response, however clear it is.
 _GONE = 0.25
+# Below this share of the earlier baseline, a new one that shows no response is given up.
+_FALLEN = 0.5
 
 
 class ChangePoint(NamedTuple):
@@ -32,7 +34,10 @@ class ChangePoint(NamedTuple):
 
 
 class Course:
-    """Of the deciding channel. Its memory does not grow. `latest` is the match of the latest trials."""
+    """Of the deciding channel. Its memory does not grow. `latest` is the match of the latest trials.
+
+    `is_unrenewed` says that a new baseline was asked for, and that its trials have shown no response.
+    """
 
     def __init__(self, settings: Settings, learner: Learner) -> None:
         self.k = 0
@@ -43,7 +48,11 @@ class Course:
         kept = max(_KEPT_TRIALS, 2 * settings.baseline_trials)
         self._curves: deque[Floats] = deque(maxlen=kept)
         self._times_s: deque[float] = deque(maxlen=kept)
+        self.is_unrenewed = False
+        # Until a new baseline is taken, the trend goes on against this one, from that trial on.
         self._earlier: Baseline | None = None
+        self._earlier_from = 0
+        self._was_changed = False
         # The present baseline's size, where the first one's is 1.
         self._strength = 1.0
         # The trials that have come for a baseline, and the first change.
@@ -61,7 +70,8 @@ class Course:
 
     @property
     def is_gone(self) -> bool:
-        if self.detector is None or not self.detector.is_changed or self.latest is None:
+        is_changed = self.detector.is_changed if self.detector else self._was_changed
+        if not (is_changed or self.is_unrenewed) or self.latest is None:
             return False
         return self.latest.amplitude < _GONE or not self.latest.is_clear
 
@@ -73,15 +83,16 @@ class Course:
     def renew_baseline(self) -> None:
         """The next trials become the baseline."""
         if self.detector:
+            self._earlier, self._earlier_from = self.detector.baseline, self.k - self._later
+            self._was_changed = self.detector.is_changed
             self._end_part(0)
-            self._earlier = self.detector.baseline
-        self.detector = self.latest = self.trend = None
-        self._waiting = 0
+        self.detector, self._waiting = None, 0
         self._learner.await_baseline()
 
     def stop(self) -> None:
         """It is followed no further, and what was taken for a change is forgotten."""
-        self.detector = self.latest = self.trend = self._first = None
+        self.detector = self.latest = self.trend = self._first = self._earlier = None
+        self.is_unrenewed = False
 
     def add(
         self, time_s: float, detected: bool, any_detected: bool, latency_ms: float | None
@@ -97,17 +108,14 @@ class Course:
         if latency_ms is not None and not self._has_shifted and (detector is None or detector.is_quiet):
             self._latency_ms = latency_ms
         if detector is None:
-            self._waiting += 1
-            lacking = self._settings.baseline_trials - self._waiting
-            return (
-                self._take_baseline() if detected and lacking <= 0 and lacking % _TREND_EVERY == 0 else None
-            )
+            return self._await_baseline(detected=detected)
         assert curve is not None
         self._sum += curve
         self._later, self._count = self._later + 1, self._count + 1
         if ago := min(detector.add(curve, self.loudness), len(self._curves)):
             learner.close()
             self._end_part(ago)
+            self.is_unrenewed &= detector.is_changed
             point = self._change_point("changed" if detector.is_changed else "returned", ago)
         if point or (self._later >= FEWEST_TRIALS and self.k % _TREND_EVERY == 0):
             self._follow(detector)
@@ -136,6 +144,21 @@ class Course:
         self._first = self._first or point
         return point
 
+    def _await_baseline(self, *, detected: bool) -> ChangePoint | None:
+        self._waiting += 1
+        lacking, followed = self._settings.baseline_trials - self._waiting, self.k - self._earlier_from
+        is_due = lacking <= 0 and lacking % _TREND_EVERY == 0
+        if self._earlier and followed >= FEWEST_TRIALS and (is_due or self.k % _TREND_EVERY == 0):
+            self._match(self._earlier, followed)
+        point = self._take_baseline() if detected and is_due else None
+        if is_due and self._earlier and not (self.detector or point):
+            self.is_unrenewed, latest = True, self.latest
+            if latest and latest.amplitude < min(_FALLEN, 1 - 2 * latest.error):
+                # Nothing would ever be told against a baseline that does not come.
+                self._learner.close()
+                self.detector = Detector(self._earlier, self._settings.alarm)
+        return point
+
     def _take_baseline(self) -> ChangePoint | None:
         learner, count = (
             self._learner,
@@ -154,16 +177,23 @@ class Course:
             if self._has_shifted and self._latency_ms is not None:
                 self._latency_ms += before.shift_ms
         learner.take_baseline(model)
+        self.is_unrenewed = False
         self.detector, self._count = Detector(baseline, self._settings.alarm), count
         return None
 
-    def _follow(self, detector: Detector) -> None:
-        count = min(self._later, TREND_TRIALS)
-        self.latest = match = detector.baseline.match(self._last(count).mean(axis=0), count, self.loudness)
+    def _match(self, baseline: Baseline, trials: int) -> Match:
+        """Renew the trend, from the latest of so many trials."""
+        count = min(trials, TREND_TRIALS)
+        self.latest = match = baseline.match(self._last(count).mean(axis=0), count, self.loudness)
         self.trend = Trend(self.k, count, round(match.amplitude, 3), _interval(match.amplitude, match.error))
+        self.trend.baseline = round(self._strength, 3)
         if match.is_clear and self._latency_ms is not None:
             self.trend.latency_ms = round(latency_ms := self._latency_ms + match.shift_ms, 2)
             self.trend.interval_ms = _interval(latency_ms, match.shift_error_ms)
+        return match
+
+    def _follow(self, detector: Detector) -> None:
+        match = self._match(detector.baseline, self._later)
         if detector.is_changed:
             detector.expect_return(self._sum / self._later)
             self._has_shifted |= match.is_shifted

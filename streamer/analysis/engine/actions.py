@@ -16,7 +16,7 @@ def act(item: Action, streams: EngineStreams, status: StatusReporter) -> None:
         streams.settle(_RESET)
         status.start_series()
         with status.held():
-            status.withdraw("changed", "jump", "limit", "doubt", "noise", "refused")
+            status.withdraw("changed", "jump", "limit", "doubt", "noise", "refused", "baseline")
             if streams.eeg:
                 streams.new_mode(streams.settings, streams.eeg)
                 streams.eeg.onsets.trust_clock()

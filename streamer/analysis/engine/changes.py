@@ -23,7 +23,7 @@ class Changes:
         self._lasting: Change | None = None
         self._furthest: Change | None = None
         self._refused: deque[bool] = deque(maxlen=16)
-        self._is_loud = self._is_refused = False
+        self._is_loud = self._is_refused = self._is_unrenewed = False
 
     def after_trial(self, point: ChangePoint | None) -> None:
         course, lasting = self._course, self._lasting
@@ -35,6 +35,10 @@ class Changes:
                 f"The noise of {self._name!r} has risen far above its baseline's, so a change is told later."
             )
             self._status.warn(f"noise:{self._name}", text if self._is_loud else None)
+        if self._is_unrenewed != course.is_unrenewed:
+            self._is_unrenewed = course.is_unrenewed
+            text = f"The new baseline of {self._name!r} shows no response, so the earlier one still holds."
+            self._status.warn(f"baseline:{self._name}", text if self._is_unrenewed else None)
         if point:
             self.end()
             kind = lasting.kind if lasting else "amplitude"
@@ -43,7 +47,7 @@ class Changes:
             )
             if point.what == "changed" and course.latest:
                 self._lasting = self._furthest = change = _described(change, course.latest)
-            self._log.changes.append(change)
+            self._log.add_change(change)
             self._status.send()
         elif lasting and course.latest and course.trend and course.trend.k == course.k:
             # The first few trials say that it has changed, and further ones how.
@@ -69,10 +73,8 @@ class Changes:
 
     def _replace(self, change: Change) -> None:
         """A status that was sent keeps the one that it had."""
-        if self._lasting and self._lasting in self._log.changes:
-            self._log.changes[self._log.changes.index(self._lasting)] = change
-        else:
-            self._log.changes.append(change)
+        assert self._lasting
+        self._log.changes[self._log.changes.index(self._lasting)] = change
         self._lasting = change
 
 

@@ -37,7 +37,7 @@ class MessageLog:
         self.conditions = Conditions()
         self.averages: dict[str, Average] = {}
         self.measurements: dict[str, Measurement] = {}
-        self.changes: deque[Change] = deque(maxlen=_MOST_CHANGES)
+        self.changes: list[Change] = []
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
 
     def send(self, message: Message) -> None:
@@ -48,6 +48,12 @@ class MessageLog:
         elif isinstance(message, Decision):
             self.decisions.append(message)
         self._emit(message)
+
+    def add_change(self, change: Change) -> None:
+        """The oldest that is over makes room for it."""
+        if len(self.changes) >= _MOST_CHANGES and (over := [each for each in self.changes if not each.lasts]):
+            self.changes.remove(over[0])
+        self.changes.append(change)
 
     def next_block(self) -> int:
         self._blocks += 1

@@ -254,7 +254,7 @@ class EngineStreams:
 
     def _start_afresh(self, why: str) -> None:
         self._status.start_series()
-        self._status.withdraw("doubt", "noise", "refused")
+        self._status.withdraw("doubt", "noise", "refused", "baseline")
         self._status.warn("changed", f"{why} The averages have started afresh.")
 
     def _put_in_effect(self, settings: Settings, found: Found, eeg: EegStream) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,13 +23,23 @@ def trend_charts(condition: Condition) -> tuple[Chart, Chart]:
     latency = Chart(
         f"{visible(condition.main_peak)} trend", _TRIAL, "Latency (ms)", "Nothing detected to time"
     )
+    # All on the first baseline's scale, or a new one would look like a recovery.
     sizes = [
-        (each.k, 100 * each.amplitude, (100 * each.amplitude_interval[0], 100 * each.amplitude_interval[1]))
+        (each.k, percent * each.amplitude, (percent * low, percent * high))
         for each in trends
+        for percent, (low, high) in [(100 * each.baseline, each.amplitude_interval)]
     ]
     top = round_up(max(150.0, *(high for _, _, (_, high) in sizes)))
     _draw(amplitude, condition, sizes, (-25.0, top))
-    amplitude.lines.insert(0, Line(list(amplitude.x_range or ()), [100.0, 100.0], GREY, 1.5, "dotted"))
+    renewed = [after for before, after in pairwise(trends) if after.baseline != before.baseline]
+    first_k, last_k = amplitude.x_range or (0.0, 0.0)
+    spans = pairwise([first_k, *(float(each.k - each.trials) for each in renewed), last_k])
+    amplitude.lines[:0] = [
+        Line(list(span), [round(100 * each.baseline, 1)] * 2, GREY, 1.5, "dotted")
+        for span, each in zip(spans, [trends[0], *renewed], strict=True)
+    ]
+    if any(each.baseline != 1 for each in trends):
+        amplitude.y_label, amplitude.caption = "% of first baseline", f"{_CAPTION}; dotted: each baseline"
     if ends_ms := [end for each in trends for end in each.interval_ms or ()]:
         span_ms = 10.0 * math.floor(min(ends_ms) / 10 - 0.5), 10.0 * math.ceil(max(ends_ms) / 10 + 0.5)
         _draw(latency, condition, [(each.k, each.latency_ms, each.interval_ms) for each in trends], span_ms)

@@ -9,12 +9,16 @@ from hypothesis import strategies as st
 
 from streamer import UserError
 from streamer.analysis.decision.course import Course
+from streamer.analysis.engine.message_log import MessageLog
 from streamer.analysis.estimation.cosines import Cosines
 from streamer.analysis.estimation.learner import Learner
 from streamer.analysis.signal.epochs import Epoch, Grid
 from streamer.inputs import Action
+from streamer.messages import Change
 from streamer.results.judge import judge
+from streamer.results.series import Series
 from streamer.settings import Settings
+from streamer.views.charts.course import trend_charts
 from tests.support import backgrounds
 from tests.support.signals import Live, analyse, evoked, of, response
 
@@ -207,3 +211,54 @@ def test_memory_does_not_grow_through_many_changes():
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert turns == 29 and sizes[1] < sizes[0] + 20_000
+
+
+def monitored(stretches, actions):
+    """`actions` are by the trial that they come before."""
+    wave, onsets_s = session(*stretches)
+    live, times_s, start = Live(RATE_HZ, method="none", baseline_trials=32), np.arange(len(wave)) / RATE_HZ, 0
+    for until, action in [*actions.items(), (None, None)]:
+        end = np.searchsorted(times_s, onsets_s[until] - 0.01) if action else len(wave) - 1
+        own = onsets_s[(times_s[start] <= onsets_s) & (onsets_s < times_s[end])]
+        live.play(times_s[start:end], wave[start:end], own, chunk=50)
+        start = end
+        if action:
+            live.core.feed(action)
+    return live.finish()
+
+
+def test_a_new_baseline_during_an_alarm_draws_no_recovery():
+    series = Series()
+    for message in monitored([(60, 30, 110), (140, 11, 110)], {110: Action("baseline")}):
+        series.add(message)
+    trends = (condition := series.conditions["r"]).trends.items()
+    assert (trends[-1].amplitude, trends[-1].baseline) == pytest.approx((1, 0.37), rel=0.3)
+    *dotted, line = trend_charts(condition)[0].lines
+    assert [each.y[0] for each in dotted] == [100, pytest.approx(37, abs=10)]
+    later = {k: percent for k, percent in zip(line.x, line.y, strict=True) if k > 100}
+    assert max(later.values()) < 60 and max(np.diff(list(later))) <= 12
+    assert not any(each.lasts or each.amplitude is None for each in condition.changes)
+
+
+def test_a_new_baseline_without_a_response_is_told_and_monitoring_goes_on():
+    messages = monitored([(60, 20, 110), (130, 0, 110), (40, 20, 110)], {100: Action("baseline")})
+    meanwhile = [each for each in of(messages, "status") if each.accepted < 190][-1]
+    assert "baseline" in meanwhile.warning_codes and meanwhile.changes[-1].lasts
+    assert meanwhile.changes[-1].found_at_trial > 100
+    assert max(each.trend.amplitude for each in of(messages, "average")[100:185]) < 0.4
+    assert sum(bool(each.channels[0].p100) for each in of(messages, "trial")[100:185]) < 5
+    assert messages[-1].changes[-1].detail == "The response has come back."
+    assert "baseline" not in messages[-1].warning_codes
+
+
+def test_an_alarm_outlasts_a_new_label():
+    messages = monitored([(60, 20, 110), (50, 0, 110)], {100: Action("label", "later")})
+    assert messages[-1].label == "later"
+    assert [(each.condition, each.lasts) for each in messages[-1].changes] == [("r", True)]
+
+
+def test_an_alarm_outlasts_a_hundred_later_changes():
+    log = MessageLog("s", print, list)
+    for k in range(130):
+        log.add_change(Change("b" if k else "a", "amplitude", k, k, "", lasts=k == 0))
+    assert [each.since_trial for each in log.changes] == [0, *range(31, 130)]
