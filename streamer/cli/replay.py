@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from streamer.cli.options import add_settings, given_settings
 from streamer.cli.sending import add_sending, check_sending
+from streamer.errors import UserError
 from streamer.settings import build_settings
 from streamer.views.terminal.console import on_signals, printable, say
 
@@ -22,15 +23,17 @@ _READING = (
     "sweeps",
     "local",
 )
-_OFFERED = (
-    "This offers a person's EEG to the network: LSL listens on every interface, with no password or "
-    "encryption. --local confines only discovery; a firewall can confine the rest."
+_LOCAL = (
+    "The streams are announced on this machine only, so give the service --local. LSL's ports are still open "
+    "to a computer that is told this one's address; a firewall can close them."
 )
+_OFFERED = "This offers a person's EEG to the whole network, with no password or encryption."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _OFFERED
+    parser.epilog = f"Without --network: {_LOCAL}"
     parser.add_argument("file", metavar="FILE", help="a recording, or a session folder")
+    parser.add_argument("--network", action="store_true", help=f"let other computers find it. {_OFFERED}")
     add_sending(parser, "as recorded", wait=True)
     add_settings(parser, _READING)
 
@@ -38,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     check_sending(args)
     settings = build_settings(given_settings(args))
+    if args.network and settings.local:
+        raise UserError("--network and --local contradict each other. Give one of them.")
 
     from streamer.amplifiers.profiles import apply_profile, find_profile
     from streamer.session.offline import is_session
@@ -46,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
     from streamer.sources.files.read import read_recording
     from streamer.sources.lsl import load_lsl
 
-    lsl, stop = load_lsl(settings.local), outlets.Stop()
+    lsl, stop = load_lsl(not args.network), outlets.Stop()
     path = Path(args.file).expanduser()
     recording = (
         player.session_recording(path)
@@ -76,7 +81,7 @@ def main(args: argparse.Namespace) -> int:
 
     with on_signals(stop.request):
         say(f"Sending {outlets.names(opened)}: {recording.duration_s:.1f} s at {eeg.rate_hz:g} Hz.")
-        say(_OFFERED)
+        say(_OFFERED if args.network else _LOCAL)
         if args.wait:
             outlets.await_consumers(opened, stop, say)
         chunk = args.chunk or outlets.default_chunk(eeg.rate_hz)

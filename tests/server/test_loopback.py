@@ -1,4 +1,7 @@
-"""`--local` alone keeps every packet on 127.0.0.1. Inside a network namespace, a failure harms nobody."""
+"""`--local` alone keeps every packet on 127.0.0.1, and `replay` does so unasked.
+
+Inside a network namespace, a failure harms nobody.
+"""
 
 import os
 import re
@@ -23,6 +26,7 @@ try:
     children.append(subprocess.Popen(words, stdout=subprocess.PIPE))
     assert any(b'"state":"running"' in line for line in children[1].stdout)
     subprocess.run([*command, "streams", "--local"], check=True)
+    subprocess.run([*command, "replay", "tests/session/format-1", "--no-wait", "--seconds=0.5"], check=True)
 finally:
     for child in children:
         child.kill()
@@ -55,6 +59,7 @@ def test_local_alone_sends_to_no_other_address(tmp_path):
     assert done.returncode == 0, done.stderr
     assert re.search(r"used as:  EEG\n(.*\n)*?  channels: .*Oz.*unit", done.stdout), done.stdout
     assert "used as:  markers" in done.stdout
+    assert "announced on this machine only" in done.stderr
     calls = log.read_text()
     assert set(re.findall(r'inet_addr\("(.*?)"\)', calls)) == {"127.0.0.1"}
     assert "AF_INET6" not in calls and "htons(16571)" in calls

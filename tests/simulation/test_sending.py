@@ -186,6 +186,7 @@ def test_scaled_integers_go_out_in_their_unit():
         (["simulate", "--name="], "needs a name"),
         (["simulate", "--respond-to=x", "--speed=2"], "real time"),
         (["replay", "absent.xdf"], "absent.xdf"),
+        (["replay", "absent.xdf", "--network"], "contradict"),
         (["replay", "."], "not a session folder"),
     ],
 )
