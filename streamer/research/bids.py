@@ -22,13 +22,13 @@ from streamer.messages import Status, Trial
 from streamer.research import bids_eeg
 from streamer.research.bids_events import COLUMNS, Row, event_row, event_rows, kept_settings
 from streamer.research.bids_merge import move_in, turn_at
+from streamer.results.limits import rig_code
 from streamer.session import schema
 from streamer.session.bids_input import NONE, as_text, read_rows
 from streamer.session.documents import SIDECAR_FORMAT, SIDECAR_KEY
 from streamer.session.visit import Visit, read_visit
 from streamer.settings import Settings
 from streamer.version import __version__
-from streamer.visible import visible
 
 _OLDEST = 89
 _GAP = "BAD_ACQ_SKIP"
@@ -69,15 +69,14 @@ def export(
     rows = event_rows(trials, layout.markers, settings, profile, discarded)
     onsets_s = layout.times_s([row["onset"] for row in rows]).tolist()
     rows = [row | {"onset": at_s} for row, at_s in zip(rows, onsets_s, strict=True) if at_s >= 0]
+    rows = [
+        {key: as_text(cell) if isinstance(cell, str) else cell for key, cell in row.items()} for row in rows
+    ]
     rows += [event_row(onset_s, _GAP, duration=duration_s) for onset_s, duration_s in layout.gaps_s()]
     rows.sort(key=lambda row: row["onset"])
-    codes = {
-        name: code for code, name in enumerate(dict.fromkeys(visible(row["trial_type"]) for row in rows), 1)
-    }
+    codes = {name: code for code, name in enumerate(dict.fromkeys(row["trial_type"] for row in rows), 1)}
     for row in rows:
-        row.update(
-            value=codes[visible(row["trial_type"])], sample=round(row["onset"] * layout.stream.rate_hz)
-        )
+        row.update(value=codes[row["trial_type"]], sample=round(row["onset"] * layout.stream.rate_hz))
     filed = [trial for trial in trials if trial.condition not in discarded]
     ours = {
         "format": SIDECAR_FORMAT,
@@ -86,7 +85,7 @@ def export(
         "light_sensor": settings.photodiode is not None or manifest.origin.delay_included,
         "simulated": facts.simulated,
         "recorded": facts.started.isoformat(),
-        "rig": facts.setup.rig,
+        "rig": facts.setup.rig and rig_code(facts.setup.rig),
         "settings": kept_settings(filed, shown, settings, facts.limits),
     } | _norms(facts)
     staging = root / f".export-{uuid.uuid4().hex[:8]}"
@@ -111,8 +110,9 @@ def _norms(facts: Visit) -> dict[str, Any]:
     """The lab's limits, with what they were recorded on. BIDS states no age above 89."""
     if facts.norms is None:
         return {}
-    if (facts.age or 0) <= _OLDEST and not any(each.sex for each in facts.norms.limits):
-        return {"norms": msgspec.to_builtins(facts.norms), "age": facts.age}
+    norms = structs.replace(facts.norms, rig=rig_code(facts.norms.rig))
+    if (facts.age or 0) <= _OLDEST and not any(each.sex for each in norms.limits):
+        return {"norms": msgspec.to_builtins(norms), "age": facts.age}
     # Only this subject's own limits, which then need no sex.
     age = facts.age and min(facts.age, _OLDEST)
     entries = [structs.replace(each, sex=None) for each in facts.limits.entries]
@@ -120,7 +120,7 @@ def _norms(facts: Visit) -> dict[str, Any]:
         entries = [structs.replace(each, age_from=_OLDEST) for each in entries]
     if not entries:
         return {}
-    return {"norms": msgspec.to_builtins(structs.replace(facts.norms, limits=entries)), "age": age}
+    return {"norms": msgspec.to_builtins(structs.replace(norms, limits=entries)), "age": age}
 
 
 def _choose_run(target: mne_bids.BIDSPath, session: str, overwrite: bool) -> None:
@@ -176,6 +176,8 @@ def _write(
         )
     described: dict[str, Any] = {
         "TaskDescription": "Visual evoked potentials",
+        # mne-bids takes the maker of the file's format for that of the amplifier.
+        "Manufacturer": NONE,
         "SoftwareFilters": NONE,
         SIDECAR_KEY: ours,
     }
@@ -198,7 +200,7 @@ def _write(
 def _cell(value: object) -> str:
     if value is None:
         return NONE
-    return f"{value:.6f}" if isinstance(value, float) else as_text(visible(str(value)))
+    return f"{value:.6f}" if isinstance(value, float) else str(value)
 
 
 def _stimulus(facts: Visit) -> dict[str, Any]:

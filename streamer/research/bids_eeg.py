@@ -13,12 +13,12 @@ from streamer.amplifiers.labels import is_eeg, microvolts_per_unit
 from streamer.amplifiers.profiles import Profile, apply_profile
 from streamer.errors import UserError
 from streamer.inputs import Channel, Floats, Role, Stream
+from streamer.session.bids_input import as_text
 from streamer.session.playback import Playback
 from streamer.settings import Settings
 from streamer.simulation.player import session_chunks
 from streamer.sources.files.recording import BLOCK_VALUES, Indices, Track
 from streamer.sources.files.stamps.file_dejitter import counter_index, evened, in_sequence
-from streamer.visible import visible
 
 _TYPES = {"trigger": "stim", "stim": "stim", "eog": "eog", "ecg": "ecg", "emg": "emg"}
 _CLOCK_RESET_S = 10.0
@@ -111,7 +111,8 @@ def write_brainvision(
         per_unit, kind = microvolts_per_unit(unit or channel.unit), kind_of(channel)
         is_voltage = not (kind == "stim" or (kind == "misc" and not per_unit))
         factors.append(channel.scale * (per_unit or 1.0) if is_voltage else 1.0)
-        name = visible(channel.label).replace(",", r"\1")
+        # BIDS wants the same names here as in channels.tsv.
+        name = as_text(channel.label).replace(",", r"\1")
         lines.append(f"Ch{number}={name},,1,{'µV' if is_voltage else 'n/a'}")
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
     _write_lines(

@@ -17,6 +17,7 @@ from streamer.results.limits import Limits
 from streamer.session.bids_input import analysis_names
 from streamer.settings import Settings, given_in
 from streamer.sources.files.recording import Track
+from streamer.visible import visible
 
 COLUMNS = {
     "trial_type": "The condition, after its label if it has one; or a marker that is no stimulus",
@@ -84,10 +85,10 @@ def kept_settings(
     trials: list[Trial], shown: Collection[str], settings: Settings, limits: Limits
 ) -> dict[str, Any]:
     """Those that repeat the session on the export, where a condition's name holds its label."""
-    names = {trial.condition: trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
+    names = {visible(trial.condition): trial.condition.removeprefix(f"{trial.label}/") for trial in trials}
     # In steady state a name ends with its level.
     levelless = {
-        trial.condition: names[trial.condition].removesuffix(f" {trial.level:g}")
+        visible(trial.condition): names[visible(trial.condition)].removesuffix(f" {trial.level:g}")
         for trial in trials
         if trial.level is not None
     }
@@ -97,12 +98,12 @@ def kept_settings(
     kept["difference_limit"] = limits.difference_ms
     kept["condition_limits"] = [f"{name}={low}:{high}" for name, (low, high) in limits.condition_ms.items()]
     kept["event"], named = [], {entry.partition("=")[0].strip() for entry in settings.event if "=" in entry}
-    stimuli = Counter(trial.condition for trial in trials)
+    stimuli = Counter(visible(trial.condition) for trial in trials)
     for condition in names:
         pattern = glob.escape(condition).replace("=", "?")
         # A name of the form EYE/STIMULUS keeps the label as the eye.
         is_named = "=" not in condition and (condition != names[condition] or condition in named)
-        if stimuli[condition] == 1 and condition not in shown:
+        if stimuli[condition] == 1 and condition not in map(visible, shown):
             # Spelled out, a marker that came once would be a condition. With a wildcard it is not.
             pattern, is_named = re.sub(r"\w", r"[\g<0>]", pattern, count=1), False
         kept["event"].append(f"{condition}={pattern}" if is_named else pattern)

@@ -1,5 +1,7 @@
 """A lab's reference limits, and which of them apply to a session. docs/exam.md has the format of --norms."""
 
+import re
+from hashlib import sha256
 from itertools import combinations
 from typing import Annotated
 
@@ -226,9 +228,20 @@ def limits_for(
     return limits
 
 
+def rig_code(name: str) -> str:
+    """What an export calls a rig, whose name is often the computer's. It is too short to give that back."""
+    if re.fullmatch("rig-[0-9a-f]{4}", name):
+        return name
+    return f"rig-{sha256(name.encode('utf-8', 'replace')).hexdigest()[:4]}"
+
+
+def _is_same_rig(one: str, other: str | None) -> bool:
+    return other is not None and (other in (one, rig_code(one)) or one == rig_code(other))
+
+
 def _timed_otherwise(setup: Setup, norms: Norms) -> str | None:
     if not (setup.delay_measured and norms.delay_measured):
-        if norms.rig != setup.rig:
+        if not _is_same_rig(norms.rig, setup.rig):
             this = f"this one ({setup.rig})" if setup.rig else "this one, which --rig does not name"
             return (
                 f"they are from the rig {norms.rig}, not {this}, "

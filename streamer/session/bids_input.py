@@ -27,7 +27,9 @@ from streamer.sources.files.formats.bids_filters import sidecar_bands
 from streamer.sources.files.formats.events import open_events_table, read_table, wants_markers
 from streamer.sources.files.read import read_recording
 from streamer.sources.files.recording import Recording, label_track
+from streamer.sources.files.tables.cells import is_missing
 from streamer.text import open_text, read_lines
+from streamer.visible import visible
 
 NONE = "n/a"
 NAME = re.compile(r"(sub-[^_]+_.+)_eeg\.(?:vhdr|edf|bdf|set|fif)")
@@ -36,17 +38,24 @@ _FOUND_AGAIN = (NONE, "large", "flat", "railed", "non_finite", "gap")
 _LABEL_COLUMNS = ("trial_type", "value", "marker")
 _KINDS = {"trig": "trigger", "heog": "eog", "veog": "eog", "ref": "eeg", NONE: ""}
 _COMMON_MODE = re.compile(r"(?:biosemi\W*)?(?:cms|common mode sense)(?:\W*(?:cms|drl|and))*\W*", re.I)
-# What a spreadsheet would run as a formula, which a negative number is not. Apostrophes may come before it.
-_FORMULA = re.compile(r"'*\s*(?!-[\d.]+$)[=+\-@＝＋－＠]")
+# What a spreadsheet would run as a formula, which a negative number is not.
+_FORMULA = re.compile(r"\s*(?!-[\d.]+$)[=+\-@＝＋－＠]")
 
 
-def as_text(cell: str) -> str:
-    """For an export's table: what would be a formula gets an apostrophe before it."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
+def as_text(text: str) -> str:
+    """For an export's table. Text that readers would take for something else gets an apostrophe before it."""
+    cell = visible(text)
+    return f"'{cell}" if _is_mistaken(cell) else cell
 
 
 def _as_written(cell: str) -> str:
-    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
+    return cell.removeprefix("'") if _is_mistaken(cell) else cell
+
+
+def _is_mistaken(cell: str) -> bool:
+    """For a formula, a missing value, a bad span or a join. Apostrophes may come before it."""
+    bare = cell.lstrip("'")
+    return bool(bare and (_FORMULA.match(bare) or is_missing(bare) or Note(0, 0, bare).makes_gap))
 
 
 def analysis_names() -> list[str]:
@@ -86,6 +95,9 @@ def read_with_bids(path: Path, given: dict[str, Any]) -> tuple[Recording, dict[s
     rows = read_rows(_inherited(path, "channels.tsv"))
     stream = _with_channels(recording.eeg.stream, rows)
     stream = _with_recorder(stream, _read_json(_inherited(path, "eeg.json")), rows, settings)
+    if exported.settings is not None:
+        channels = tuple(structs.replace(each, label=_as_written(each.label)) for each in stream.channels)
+        stream = structs.replace(stream, channels=channels)
     recording = replace(recording, eeg=replace(recording.eeg, stream=stream))
     return recording, saved | recording.with_implied(given), origin
 
@@ -162,15 +174,23 @@ def _with_events(
     cells = {
         name: [row[at].strip() or NONE for row in events.rows] for at, name in enumerate(table.names) if name
     }
-    if is_ours:
-        cells = {name: [_as_written(cell) for cell in column] for name, column in cells.items()}
     spelled = {name.strip().casefold().replace(" ", "_"): name for name in cells}
     columns = [spelled[key] for key in _LABEL_COLUMNS if key in spelled and set(cells[spelled[key]]) - {NONE}]
     if settings.markers and settings.markers not in cells:
         raise unknown("column of the events for --markers", settings.markers, cells)
-    notes = {name: events.notes(cells[name]) for name in filter(None, (*columns, settings.markers))}
-    gaps = [note for name in columns for note in notes[name] if note.makes_gap]
-    recording = without_bad_spans(recording, gaps)
+    # In an export, a cell is one event, and one with an apostrophe is only a name.
+    spans = [
+        [
+            cell if Note(0, 0, cell).makes_gap and not (is_ours and cell[0] == "'") else ""
+            for cell in cells[name]
+        ]
+        for name in columns
+    ]
+    if is_ours:
+        cells = {name: [_as_written(cell) for cell in column] for name, column in cells.items()}
+    notes = {name: events.notes(cells[name], split=not is_ours) for name in columns}
+    marked = [events.notes(each, split=False) for each in spans] if is_ours else notes.values()
+    recording = without_bad_spans(recording, [note for each in marked for note in each if note.makes_gap])
     rules = EventRules(settings)
     matched = [name for name in columns if any(rules.condition(note.text) for note in notes[name])]
     own = recording.markers
@@ -195,9 +215,9 @@ def _with_events(
                 )
     refusals = cells.get("refused", [NONE] * len(labels))
     for at, refusal in enumerate(refusals):
-        if refusal not in _FOUND_AGAIN or any(Note(0, 0, cells[name][at]).makes_gap for name in columns):
+        if refusal not in _FOUND_AGAIN or any(each[at] for each in spans):
             labels[at] = ""
-    marks = [note for note in events.notes(labels) if note.text]
+    marks = [note for note in events.notes(labels, split=not is_ours) if note.text]
     onsets_s = np.array([note.onset_s - early_ms / 1000 for note in marks])
     return replace(recording, markers=label_track("events.tsv", [note.text for note in marks], onsets_s))
 

@@ -18,7 +18,7 @@ from streamer.session.exam_record import ExamRecord
 from streamer.session.folder import check_unused
 from streamer.session.playback import Playback
 from streamer.session.recorded_engine import RecordedEngine
-from streamer.session.schema import EXAM, MANIFEST, Origin, Warned
+from streamer.session.schema import EXAM, JOURNAL, MANIFEST, RECORDING, Origin, Warned
 from streamer.session.sweep_window import fit_window
 from streamer.session.upgrade import settings_to_file
 from streamer.session.visit import read_exam
@@ -58,6 +58,8 @@ def analyze(
         check_unused(out)
     if isinstance(path, Recording):
         name, source = path.eeg.stream.name, _recording(path, path.with_implied(given), Origin())
+    elif _is_of_session(path) and given.get("events_file") is None:
+        name, source = path.resolve().parent.name, _session(path, given)
     elif is_session(path):
         name, source = path.resolve().name, _session(path, given)
     else:
@@ -107,6 +109,11 @@ def is_session(path: Path) -> bool:
     if path.is_dir():
         return (path / MANIFEST).exists() or path.suffix.lower() not in FOLDER_SUFFIXES
     return path.name == MANIFEST
+
+
+def _is_of_session(path: Path) -> bool:
+    """Whether it is a folder's recording, whose labels, pauses and resets are in the journal beside it."""
+    return path.name == RECORDING and all(path.with_name(name).is_file() for name in (MANIFEST, JOURNAL))
 
 
 def _recording(recording: Recording, given: dict[str, Any], origin: Origin) -> _Source:

@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import mne
 import mne_bids
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ from streamer.cli.main import main
 from streamer.inputs import Action, Channel, Chunk, ClockOffset, Connected, Stream
 from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.schema import read_manifest
+from streamer.visible import visible
 from tests.support import transport
 from tests.support.processes import ROOT, start
 from tests.support.sample_files import P100_MS, mne_raw
-from tests.support.signals import MARKERS, evoked, of
+from tests.support.signals import MARKERS, eeg_stream, evoked, of, recording
 
 FORMAT_1 = ROOT / "tests" / "session" / "format-1"
 
@@ -229,3 +231,62 @@ def test_another_tools_data_set_stays_valid(study, tmp_path, people):
         "sub-C3",
     ]
     test_the_validator_finds_no_error(tmp_path)
+
+
+def test_a_folders_recording_is_analysed_with_its_labels_and_a_copy_says_that_it_has_none(study, tmp_path):
+    xdf = study / "s" / "recording.xdf"
+    assert results(xdf) == results(study / "s") and len(results(xdf)) == 2
+    alone = streamer.analyze(shutil.copy(xdf, tmp_path))
+    assert "the eyes are pooled" in " ".join(alone.messages[-1].warnings)
+    (tmp_path / "own.tsv").write_text("onset\ttrial_type\n3.02\town\n3.53\town\n")
+    assert set(results(xdf, events_file=str(tmp_path / "own.tsv"))) == {"own"}
+
+
+FORMULA = '=HYPERLINK("x","y")'
+ODD_NAMES = [
+    *("bad eye/rev", "boundary", "left/boundary", "n/a", "NaN", "-99", "BAD_ACQ_SKIP", "New Segment/"),
+    *(FORMULA, "'bad", "'plain", "a", "a;b", "1 2", "x\x1by"),
+]
+
+
+@pytest.fixture(scope="module")
+def odd(tmp_path_factory):
+    """A session with awkward names, on a rig that is named after its computer, and its export."""
+    place = tmp_path_factory.mktemp("odd")
+    norms = 'format = 3\nname = "Lab"\nversion = 1\nrig = "ward-pc7"\ndelay_measured = false\n'
+    (place / "norms.toml").write_text(f'{norms}[[limits]]\nstep = "a"\nlatency_ms = [90, 130]\n')
+    given = {"subject": "A1", "rig": "ward-pc7", "norms": str(place / "norms.toml"), "channel": ("@Oz",)}
+    engine = RecordedEngine(given | {"method": "none"}, lambda *_: None, live=False)
+    recorder = engine.record(str(place / "s"), "lsl")
+    times_s, wave, onsets_s = recording(250, trials=3 * len(ODD_NAMES))
+    engine.feed(Connected("eeg", eeg_stream(250, ("@Oz", FORMULA))))
+    engine.feed(Connected("markers", MARKERS))
+    engine.feed(Chunk("markers", np.array(3 * ODD_NAMES, object)[:, None], onsets_s))
+    engine.feed(Chunk("eeg", np.column_stack([wave, wave[::-1]]), times_s))
+    engine.finish()
+    recorder.close()
+    return export(place / "s", place / "bids")
+
+
+def test_every_condition_of_an_export_comes_back(odd):
+    analysed = streamer.analyze(odd)
+    status = analysed.messages[-1]
+    assert {name: each.accepted for name, each in status.conditions.items()} == dict.fromkeys(
+        map(visible, ODD_NAMES), 3
+    )
+    assert of(analysed.messages, "average")[-1].decide_channel == "@Oz"
+    raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(odd), verbose="error")
+    assert len(mne.events_from_annotations(raw, verbose="error")[0]) == 3 * len(ODD_NAMES)
+
+
+def test_an_export_has_no_computer_no_maker_and_no_formula(odd):
+    files = [each for each in odd.parents[3].rglob("*") if each.is_file()]
+    assert not [
+        each.name for each in files for text in (b"ward-pc7", b"Brain Products") if text in each.read_bytes()
+    ]
+    for table in (each for each in files if each.suffix == ".tsv"):
+        cells = pd.read_csv(table, sep="\t", dtype=str).stack()
+        assert not cells.dropna().str.match("[=+@-]").any(), table.name
+    for given in ({}, {"norms": str(odd.parents[4] / "norms.toml")}, {"rig": "ward-pc7"}, {"rig": "other"}):
+        status = streamer.analyze(odd, streamer.Settings(**given)).messages[-1]
+        assert ("norms" in status.warning_codes) == (given == {"rig": "other"})

@@ -54,12 +54,13 @@ class Events:
     onsets_s: Floats
     stamped: bool
 
-    def notes(self, labels: list[str]) -> list[Note]:
-        """Each row with its label. A row that holds several events gives a note for each."""
+    def notes(self, labels: list[str], *, split: bool = True) -> list[Note]:
+        """Each row with its label. With `split`, a row that holds several events gives a note for each."""
         at = next((at for at, name in enumerate(self.table.names) if _time_key(name) == "duration"), None)
         unit_s = 1.0 if at is None else time_unit_s(self.table.names[at]) or 1.0
         lengths = [None if at is None else as_number(row[at], self.table.decimal) for row in self.rows]
-        parts = {label: split_label(label, known) for known in [set(labels)] for label in known}
+        known = set(labels)
+        parts = {label: split_label(label, known) if split else [label] for label in known}
         return [
             Note(onset_s, unit_s * float(np.nan_to_num(length or 0.0)), part)
             for onset_s, length, label in zip(self.onsets_s.tolist(), lengths, labels, strict=True)

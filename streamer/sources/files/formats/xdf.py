@@ -16,7 +16,7 @@ from streamer.errors import UserError, counted, listing
 from streamer.inputs import Role, Stream
 from streamer.settings import Settings, option
 from streamer.sources.files.formats.events import wants_markers
-from streamer.sources.files.formats.xdf_chunks import MAGIC
+from streamer.sources.files.formats.xdf_chunks import MAGIC, WRITER
 from streamer.sources.files.formats.xdf_streams import StoredStream, list_streams, read_track
 from streamer.sources.files.recording import Recording, Track, allocate, blocks
 from streamer.sources.files.stamps.file_dejitter import dejitter_track
@@ -37,7 +37,12 @@ def read(path: Path, settings: Settings) -> Recording:
     with _uncompressed(path, warnings) as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise UserError(f"{str(path)!r} is not an XDF file: it does not begin with 'XDF:'.")
-        recorded = _date(file.read(_HEADER_BYTES))
+        recorded = _date(start := file.read(_HEADER_BYTES))
+        if f"<writer>{WRITER}</writer>".encode() in start and not settings.events_file:
+            warnings.append(
+                "This is a session's recording, without the labels, pauses and resets that its folder holds. "
+                "If each eye had a label, the eyes are pooled. Analyse the folder."
+            )
         file.seek(len(MAGIC))
         chosen = _choose_all(list_streams(file, warnings), settings, warnings)
         tracks = {role: _joined(file, entries, role, warnings) for role, entries in chosen.items()}

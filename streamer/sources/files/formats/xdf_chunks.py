@@ -16,6 +16,7 @@ from streamer.inputs import Floats, Stream
 from streamer.sources.stream_choice import as_xml_text
 
 MAGIC = b"XDF:"
+WRITER = "vep-streamer"
 NUMBER_TYPES = {
     "float32": "<f4",
     "double64": "<f8",
@@ -40,7 +41,7 @@ class Tag(IntEnum):
 
 def file_header(started: str) -> bytes:
     """The first chunk, which follows MAGIC."""
-    return _chunk(Tag.FILE_HEADER, _xml(_element("info", version="1.0", datetime=started)))
+    return _chunk(Tag.FILE_HEADER, _xml(_element("info", version="1.0", datetime=started, writer=WRITER)))
 
 
 def stream_header(number: int, stream: Stream) -> bytes:
