@@ -33,7 +33,8 @@ class LiveState:
         if message.session != self.session:
             if self.session is not None:
                 self._past_sessions.append(self.session)
-                self.restarted_s = now_s
+                # A service that goes on to another subject, or to none, ends the session by standing by.
+                self.restarted_s = None if self.status and self.status.standby else now_s
             self.session, self.status, self.begun_s = message.session, None, now_s
             self._start(message.series)
         self.heard_s, self.seq = now_s, message.seq
@@ -41,6 +42,10 @@ class LiveState:
         if self._enter(message) and isinstance(message, Trial):
             self.trial_s = now_s
             self._follow(message, is_new=is_new)
+
+    @property
+    def is_first_session(self) -> bool:
+        return not self._past_sessions
 
     def add_snapshot(self, snapshot: Snapshot) -> bool:
         """Fill in what was missed. False means that the snapshot is from another session."""

@@ -78,7 +78,7 @@ class Subscription:
             raise UserError(self.obstacle)
         with Controller(confirmed[1], self.keys) as controller:
             if session != confirmed[0]:
-                raise UserError("The service was restarted meanwhile, so nothing was sent.")
+                raise UserError("Another session has begun meanwhile, so nothing was sent.")
             return controller.send(action, **fields)
 
     def trace_endpoint(self) -> str | None:

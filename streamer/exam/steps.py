@@ -234,6 +234,10 @@ class Steps:
 
     def _await_mending(self) -> Order | None:
         status = self._seen.status
+        if status.polarity != "reversed":
+            # The operator has changed the settings, and the blinks are judged anew.
+            self._enter("cues")
+            return None
         warnings = dict(zip(status.warning_codes, status.warnings, strict=True))
         text = warnings.get("reversed") or PROBLEMS["reversed"].remark
         if self._auto_s < math.inf:

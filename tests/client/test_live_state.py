@@ -3,7 +3,7 @@ import pytest
 
 from streamer.client.live_state import LiveState
 from streamer.client.subscription import control_endpoint
-from streamer.messages import Quality, Snapshot, Status
+from streamer.messages import Change, Counts, Quality, Snapshot, Status
 from streamer.views.dashboard import view
 from tests.support.results import average, decision, numbered, trial
 
@@ -39,6 +39,23 @@ def test_a_restart_clears_the_results_and_says_so():
     assert "restarted" in parts(live)["head"]["warnings"][0]
     assert not live.add_snapshot(Snapshot(Status(state="running", session="a"), [average(session="a")], []))
     assert names(live) == []
+
+
+def test_the_next_subject_is_no_restart_even_to_a_page_that_was_once_cut_off():
+    live = board_after(
+        average(session="a"),
+        Status(state="running", session="a", standby=True),
+        Status(state="running", session="b", subject="P02"),
+    )
+    head = parts(live, earlier_session="a")["head"]
+    assert (names(live), head["warnings"], head["subject"]) == ([], [], "P02")
+
+
+def test_a_new_label_does_not_hide_an_alarm():
+    fall = Change("left/flash", "amplitude", 70, 80, "It has fallen.", lasts=True, amplitude=0.1)
+    status = Status(state="running", label="right", conditions={fall.condition: Counts(90)}, changes=[fall])
+    (alarm,) = parts(board_after(average(fall.condition, 90, label="left"), status))["alarms"]
+    assert alarm["lasts"] and "left/flash: It has fallen." in alarm["text"]
 
 
 def test_a_snapshot_never_replaces_a_newer_average():

@@ -30,6 +30,7 @@ _TICK_S = 0.5
 _GATHER_S = 0.004
 _FRAME_GAP_S = 0.05
 _MOST_PAGES = 32
+_MOST_PRESSES = 16
 # BokehJS styles its elements inline. Nothing may be fetched from any other host.
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -60,10 +61,15 @@ class Press(Request, tag="press", kw_only=True):
     """A button. `session` is the one that the reader was looking at."""
 
     action: Literal[
-        "pause", "resume", "attend", "reset", "label", "baseline", "start", "skip", "repeat", "correct"
-    ]
+        "pause", "resume", "attend", "reset", "label", "baseline", "begin", "end", "set",
+        "start", "skip", "repeat", "correct",
+    ]  # fmt: skip
     session: str
     label: str | None = None
+    subject: str | None = None
+    age: float | None = None
+    sex: str | None = None
+    settings: dict[str, Any] | None = None
 
 
 _decode = msgspec.json.Decoder(Drawn | Choose | Press).decode
@@ -102,7 +108,8 @@ class _Page(_Guarded, websocket.WebSocketHandler):
         self.report: ReportFile = self.settings["report"]
         self.choice = view.Choice()
         self.changed, self.drawn = asyncio.Event(), asyncio.Event()
-        self.sender: asyncio.Task[None] | None = None
+        self.presses: asyncio.Queue[Press] = asyncio.Queue(_MOST_PRESSES)
+        self.tasks: list[asyncio.Task[None]] = []
 
     def check_origin(self, origin: str) -> bool:
         return True  # `prepare` has checked it, more strictly
@@ -113,7 +120,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
             return
         self.set_nodelay(True)
         self.pages.add(self)
-        self.sender = asyncio.create_task(self._send_frames())
+        self.tasks = [asyncio.create_task(job) for job in (self._send_frames(), self._send_presses())]
         self.send_report()
 
     def send_report(self) -> None:
@@ -130,8 +137,8 @@ class _Page(_Guarded, websocket.WebSocketHandler):
 
     def on_close(self) -> None:
         self.pages.discard(self)
-        if self.sender is not None:
-            self.sender.cancel()
+        for task in self.tasks:
+            task.cancel()
 
     async def on_message(self, message: str | bytes) -> None:
         try:
@@ -145,7 +152,12 @@ class _Page(_Guarded, websocket.WebSocketHandler):
             self.choice = request
             self.changed.set()
         elif self in self.pages:
-            await self._press(request)
+            await self.presses.put(request)
+
+    async def _send_presses(self) -> None:
+        """In order, and beside the frames, since the service may take seconds over one."""
+        while True:
+            await self._press(await self.presses.get())
 
     async def _press(self, press: Press) -> None:
         failure, sent = None, msgspec.structs.asdict(press)

@@ -11,6 +11,7 @@ from streamer.results.series import Condition
 from streamer.session.monitor import Monitor
 from streamer.session.titles import step_title
 from streamer.session.visit import Progress
+from streamer.settings import METHODS
 from streamer.views import comparisons, wording
 from streamer.views.charts import course, spatial, trends, waveforms
 from streamer.views.charts.chart import MOST_OVERLAID, Chart, style
@@ -32,6 +33,7 @@ _STATES = {
     "running": "Running",
     "paused": "Paused",
     "unattended": "Not looking",
+    "standby": "Standing by",
     "lost": "Signal lost",
     "stopped": "Stopped",
     "silent": "No service",
@@ -75,7 +77,8 @@ def parts(
     on_scalp = has_scalp and choice.scalp
     found: dict[str, Any] = {
         "head": _head(live, now_s, link, choice.earlier_session),
-        "alarms": [alarm for each in series.conditions.values() if (alarm := _alarm(each, live))],
+        "alarms": _alarms(live),
+        "settings": {"given": status.settings if status else {}, "methods": METHODS},
         "quality": [_quality(item) for item in status.quality] if status else [],
         "cards": [_card(item, item is focus, pinned) for item in series.conditions.values()],
         "differences": _differences(series.status, focus),
@@ -104,21 +107,22 @@ def parts(
     return {f"chart{place}": chart for place, chart in enumerate(charts)} | found
 
 
-def _alarm(condition: Condition, live: LiveState) -> dict[str, Any] | None:
-    """A change that lasts or, for a while, its end. One under an earlier label is over for the room."""
-    if not condition.changes or live.status is None or condition.label != live.status.label:
-        return None
-    latest = condition.changes[-1]
-    is_good_news = (
-        latest.amplitude is None and condition.counts.accepted < latest.found_at_trial + _GOOD_NEWS_TRIALS
-    )
-    if not (latest.lasts or is_good_news):
-        return None
-    return {
-        "id": f"{latest.found_at_trial} {condition.name}",
-        "text": wording.change(latest),
-        "lasts": latest.lasts,
-    }
+def _alarms(live: LiveState) -> list[dict[str, Any]]:
+    """Every change that lasts, whatever the present label, and then for a while the end of one."""
+    alarms = []
+    for condition in live.series.conditions.values():
+        for change in condition.changes:
+            is_good_news = (
+                change is condition.changes[-1]
+                and change.amplitude is None
+                and condition.counts.accepted < change.found_at_trial + _GOOD_NEWS_TRIALS
+                and live.status is not None
+                and condition.label == live.status.label
+            )
+            if change.lasts or is_good_news:
+                name = f"{change.found_at_trial} {condition.name}"
+                alarms.append({"id": name, "text": wording.change(change), "lasts": change.lasts})
+    return sorted(alarms, key=lambda alarm: not alarm["lasts"])
 
 
 def _course(condition: Condition | None, index: int) -> dict[str, Chart | None]:
@@ -167,6 +171,8 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         state, detail = "silent", f"Nothing heard from {link.endpoint} for {_ago(quiet_s)}."
     elif state == "stopped" and link.ending:
         detail = f"{link.ending} {detail or _activity(live, state, now_s)}"
+    elif status and state == "running" and status.standby:
+        state, detail = "standby", "Nothing is recorded until you begin with a subject."
     elif status and state == "running" and not status.attending:
         state, detail = "unattended", "Sweeps are refused while the stimulus goes on. A accepts them again."
     elif not detail:
@@ -178,9 +184,11 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
     alive = state not in ("silent", "stopped")
     if alive and link.control_trouble and not link.can_press:
         warnings.append(f"The buttons are off. {link.control_trouble}")
-    restarted = live.restarted_s is not None or earlier_session not in (None, live.session)
-    if restarted and live.begun_s is not None and now_s - live.begun_s < _RESTART_NOTICE_S:
-        warnings.append("The service was restarted. This is a new session, with new averages.")
+    if live.begun_s is not None and now_s - live.begun_s < _RESTART_NOTICE_S:
+        if live.restarted_s is not None:
+            warnings.append("The service was restarted. This is a new session, with new averages.")
+        elif earlier_session and live.is_first_session and earlier_session != live.session:
+            warnings.append("While this page was cut off, a new session began, with new averages.")
 
     title = _STATES[state]
     paused = alive and status is not None and status.paused
@@ -195,6 +203,8 @@ def _head(live: LiveState, now_s: float, link: Contact, earlier_session: str | N
         "state": state,
         "title": title,
         "paused": paused,
+        "standby": status is not None and status.standby,
+        "subject": visible(status.subject or "") if status else "",
         "attending": status is None or status.attending,
         "polarity": {
             "text": wording.polarity(status.polarity) if status else "",

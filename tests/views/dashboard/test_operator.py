@@ -113,6 +113,15 @@ def test_the_space_bar_presses_start_and_nothing_else(exam):
     assert pressed(service, page) == ["start"]
 
 
+def test_the_space_bar_does_not_confirm_the_screening(exam):
+    service, page = exam
+    service.progress.start, service.progress.is_deliberate = "The subject is screened", True
+    expect(page.locator("#start")).to_have_text("The subject is screened")
+    page.keyboard.press("Space")
+    page.locator("#start").press("Space")
+    assert pressed(service, page) == []
+
+
 def test_a_key_and_a_button_say_whether_the_subject_looks(browser):
     with (
         ScriptedService() as service,
@@ -196,7 +205,9 @@ def test_a_restart_is_announced_after_a_clean_stop_with_no_trials(browser, own_d
             dashboard.close()
             dashboard.enter_context(start_dashboard(*endpoints, int(url.split(":")[2].strip("/"))))
         stack.enter_context(ScriptedService(*endpoints))
-        expect(page.locator("#warnings")).to_contain_text("restarted")
+        expect(page.locator("#warnings")).to_contain_text(
+            "a new session began" if own_dashboard else "restarted"
+        )
 
 
 def assert_all_in_reach(page):

@@ -112,7 +112,7 @@ def test_a_dashboard_started_late_finds_the_control_socket_and_shows_the_decisio
         assert client.parts["cards"][0]["summary"]["verdict"] == "Converged"
         assert client.press("label", label="right") is None
         assert client.press("label", label="x" * 200) == "Cannot do this label."
-        assert "restarted" in client.press("reset", session="an earlier one")
+        assert "Another session" in client.press("reset", session="an earlier one")
     assert [
         request["action"] for request in served[0].requests if request["action"] not in ("snapshot", "trace")
     ] == ["label"] * 2

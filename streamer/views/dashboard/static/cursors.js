@@ -60,8 +60,8 @@ class Cursor {
 
   async send(latency) {
     this.show(Math.round(10 * latency) / 10);
-    const accepted = await this.actions.correct({ step: this.step, peak: this.name, latency_ms: this.latency });
-    if (!accepted) this.restore();
+    const refusal = await this.actions.correct({ step: this.step, peak: this.name, latency_ms: this.latency });
+    if (refusal) this.restore();
   }
 
   take(peak) {
@@ -93,12 +93,12 @@ class Cursor {
   }
 }
 
-// Of `actions`, `correct` gives whether the service agreed, `hold` keeps a step in the plots, and `fail` shows a cause.
+// Of `actions`, `correct` gives the service's refusal, `hold` keeps a step in the plots, and `fail` shows a cause.
 export class Cursors {
   constructor(panel, actions) {
     Object.assign(this, { panel, actions, names: null, cursors: [] });
     this.lines = element("div", "", "cursors");
-    this.fields = element("fieldset", "", "peaks");
+    this.fields = element("fieldset", "", "peaks controls");
     panel.target.before(this.lines);
     panel.root.append(this.fields);
   }

@@ -3,6 +3,7 @@
 import { showAlarms } from "./alarm.js";
 import { Panel } from "./charts.js";
 import { Cursors } from "./cursors.js";
+import { ask, askForSettings, askForSubject, closeDialogs } from "./dialogs.js";
 import { byId, setText } from "./dom.js";
 import { showExam, showReport } from "./exam.js";
 import { showTrace } from "./trace.js";
@@ -11,7 +12,8 @@ import { showCards, showChannels, showDifferences, showHead, showQuality, showSt
 const SILENT_MS = 4000;
 const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
-const VERBS = { baseline: "take a baseline", attend: "say whether the subject looks" };
+const NO_ANSWER = "The dashboard's process does not answer.";
+const VERBS = { baseline: "take a baseline", attend: "say whether the subject looks", set: "change the settings" };
 
 const panels = Array.from({ length: 9 }, () => new Panel(byId("charts")));
 const cursors = new Cursors(panels[0], {
@@ -28,6 +30,7 @@ const show = {
   cursors: (part) => cursors.take(part),
   head: takeHead,
   alarms: showAlarms,
+  settings: (part) => (settings = part),
   cards: showCards,
   quality: showQuality,
   differences: showDifferences,
@@ -43,7 +46,7 @@ let earlierSession = null;
 let head = null;
 let heardMs = 0;
 let failureTimer = 0;
-let sessionToReset = null;
+let settings = null;
 let drawing = Promise.resolve();
 
 function send(request) {
@@ -58,7 +61,7 @@ function takeHead(next) {
   if (next.label !== head?.label && document.activeElement !== byId("label")) byId("label").value = next.label ?? "";
   head = next;
   showHead(head);
-  for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = !head.can_press;
+  for (const buttons of document.querySelectorAll(".controls")) buttons.disabled = !head.can_press;
   byId("baseline").hidden = byId("sound-choice").hidden = !head.has_baseline;
   setText(byId("pause"), head.paused ? "Resume" : "Pause");
   byId("pause").classList.toggle("resume", head.paused);
@@ -90,12 +93,12 @@ function disconnect(reason) {
   socket = null;
   old.close();
   earlierSession = head?.session ?? earlierSession;
-  for (const settle of unanswered.splice(0)) settle(false);
-  for (const buttons of document.querySelectorAll("fieldset")) buttons.disabled = true;
-  byId("confirm").close();
+  for (const settle of unanswered.splice(0)) settle(NO_ANSWER);
+  for (const buttons of document.querySelectorAll(".controls")) buttons.disabled = true;
+  closeDialogs();
   const stale = byId("cards").children.length ? "Not live: these are the last results that this page received" : "";
   if (head?.state === "stopped") showState("stopped", head.title, head.detail, stale);
-  else showState("offline", "Disconnected", reason || "The dashboard's process does not answer. Trying again.", stale);
+  else showState("offline", "Disconnected", reason || `${NO_ANSWER} Trying again.`, stale);
   setTimeout(connect, RETRY_MS);
 }
 
@@ -129,35 +132,42 @@ function choose(change) {
   sendChoice();
 }
 
-// Gives whether the service carried it out.
+// Gives why it was not carried out, or null.
 async function press(action, fields = {}) {
-  if (socket?.readyState !== WebSocket.OPEN) return false;
+  if (socket?.readyState !== WebSocket.OPEN) return NO_ANSWER;
   send({ type: "press", action, session: head.session, ...fields });
   return new Promise((settle) => unanswered.push(settle));
 }
 
 function takeAnswer({ pressed, failure }) {
-  showFailure(failure && `Could not ${VERBS[pressed] ?? pressed}. ${failure}`);
-  unanswered.shift()?.(!failure);
+  // A dialog shows its own.
+  if (!document.querySelector("dialog[open]")) showFailure(failure && `Could not ${VERBS[pressed] ?? pressed}. ${failure}`);
+  unanswered.shift()?.(failure);
+}
+
+// For a dialog. What it asks is meant for the session that was shown when it opened.
+function pressLater(action) {
+  const { session } = head;
+  return (fields) => press(action, { ...fields, session });
 }
 
 // The first click may have put another button under the pointer, so the second counts for nothing.
 function ignoreSecondClick(event) {
-  if (event.detail < 2 || event.target.matches("input, select")) return;
+  if (event.detail < 2 || event.target.matches("input, select, textarea")) return;
   event.preventDefault();
   event.stopPropagation();
 }
 
 // In an examination it means Start, as in the stimulus window, whichever button was clicked last.
 function takeSpaceBar(event) {
-  if (event.key !== " " || byId("exam").hidden || event.target.matches("input")) return;
+  if (event.key !== " " || byId("exam").hidden || event.target.matches("input") || document.querySelector("dialog[open]")) return;
   event.preventDefault();
   if (event.type === "keydown" && !event.repeat && byId("start").matches(":not([hidden], .deliberate)")) byId("start").click();
 }
 
 // The operator watches the child and not the page, so this needs a key.
 function takeAttendKey(event) {
-  const isTyped = event.target.matches("input:not([type=checkbox]), select");
+  const isTyped = event.target.matches("input:not([type=checkbox]), select") || document.querySelector("dialog[open]");
   const isChord = event.ctrlKey || event.metaKey || event.altKey;
   if (event.key?.toLowerCase() === "a" && !(isTyped || isChord || event.repeat)) byId("attend").click();
 }
@@ -174,15 +184,17 @@ byId("label-form").onsubmit = (event) => {
   press("label", { label: byId("label").value.trim() });
   byId("label").blur();
 };
-byId("reset").onclick = () => {
-  sessionToReset = head.session;
-  byId("confirm").showModal();
+for (const action of ["reset", "end"]) {
+  byId(action).onclick = () => {
+    const confirmed = pressLater(action);
+    ask(`${action}-dialog`, () => confirmed());
+  };
+}
+byId("begin").onclick = () => {
+  const present = head.subject ? `The session of ${head.subject}` : "The present session";
+  askForSubject(head.standby ? "" : `${present} ends, and its folder is closed.`, pressLater("begin"));
 };
-byId("cancel-reset").onclick = () => byId("confirm").close();
-byId("confirm-reset").onclick = () => {
-  byId("confirm").close();
-  press("reset", { session: sessionToReset });
-};
+byId("settings").onclick = () => askForSettings(settings, pressLater("set"));
 byId("channel").onchange = () => choose({ channel: byId("channel").value });
 byId("scalp").checked = choice.scalp;
 byId("scalp").onchange = () => choose({ scalp: byId("scalp").checked });

@@ -16,7 +16,8 @@ export function showState(state, title, detail, stale) {
 
 export function showHead(head) {
   showState(head.state, head.title, head.detail, head.stale);
-  document.body.classList.toggle("idle", head.idle);
+  for (const name of ["idle", "standby"]) document.body.classList.toggle(name, head[name]);
+  setText(byId("subject"), head.subject);
   const label = head.label ? `Label: ${head.label} · ` : "";
   setText(byId("source"), label + head.source);
   byId("source").title = label + head.source;
