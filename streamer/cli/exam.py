@@ -3,7 +3,7 @@
 import argparse
 from typing import get_args
 
-from streamer.cli.options import add_settings, given_settings
+from streamer.cli.options import add_settings, add_signing, given_settings
 from streamer.client.checkerboard import NOT_SCREENED
 from streamer.errors import UserError, require_range
 from streamer.exam import rigs
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dashboard-port", metavar="N", type=int, help="the dashboard's port (default: its own)")
     add("--no-dashboard", action="store_true", help="do not start the dashboard")
     add("--no-browser", action="store_true", help="do not open the dashboard and the report")
+    add_signing(parser)
     add_rig_options(parser)
     add_settings(parser)
 

@@ -41,6 +41,16 @@ def add_service(parser: argparse.ArgumentParser) -> None:
     add("--keys", metavar="FOLDER", help="CURVE keys, if the service needs them")
 
 
+def add_signing(parser: argparse.ArgumentParser) -> None:
+    """Add what report.pdf is told. None of it is a setting, so none is published or stored."""
+    add = parser.add_argument_group("The sheet to sign").add_argument
+    add("--operator", metavar="NAME", default="", help="who did the recording")
+    add("--comment", metavar="TEXT", default="", help="printed above the line to sign")
+    add("--patient", metavar="NAME", default="", help="goes into report.pdf, and nowhere else")
+    add("--born", metavar="DATE", default="", help="the patient's date of birth, likewise")
+    add("--paper", choices=("a4", "letter"), default="a4", help="its size (default: %(default)s)")
+
+
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The settings that the user gave, typed: the config file's, then the options over them."""
     parsed = {

@@ -36,6 +36,7 @@ from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
 from streamer.views import comparisons, rows, wording
 from streamer.views.dashboard.launch import start_dashboard
+from streamer.views.report.signing import Signing
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import ChangeNews
@@ -65,6 +66,7 @@ class Examination:
         self._browses = (
             not args.no_browser and args.auto is None and sys.stderr is not None and sys.stderr.isatty()
         )
+        self.signing = Signing(args.operator, args.comment, args.patient, args.born)
         self._stop = Stop()
         self._service: Service | None = None
         self._due_s, self._changes = 0.0, ChangeNews()
@@ -247,7 +249,7 @@ class Examination:
                 f'To go on later: vep-streamer exam --resume "{folder}"'
                 + (" --simulate" if self._exam.simulated else "")
             )
-        report = write_report(folder)[0]
+        report = write_report(folder, signing=self.signing)[0]
         if not self._service.saved:
             say(f"WARNING: {folder} is incomplete.")
         if self._args.jsonl:

@@ -22,6 +22,14 @@ def stimulus_title(name: str, exam: Exam | None) -> str:
     return f"{checks} in the {pattern.half_field} half field" if pattern.half_field else checks
 
 
+def short_title(name: str, exam: Exam | None) -> str:
+    """A half field goes by its side, and by its checks only where there are several sizes."""
+    if exam is None or name not in exam.patterns or not (pattern := exam.patterns[name]).half_field:
+        return stimulus_title(name, exam)
+    is_only_size = all(each.wanted_deg == pattern.wanted_deg for each in exam.patterns.values())
+    return f"{pattern.half_field} half field" + ("" if is_only_size else f", {pattern.wanted_deg:g}° checks")
+
+
 def varied(exam: Exam) -> str:
     """What tells an examination's steps apart."""
     if exam.is_flash:

@@ -10,11 +10,6 @@ from streamer.session.visit import Exam
 from streamer.views import wording
 from streamer.visible import visible
 
-_WITHHELD = {
-    "bad_electrode": "a lateral electrode is bad",
-    "other_wave": "the two peaks may be different waves",
-    "no_lateral_signal": "the lateral channels show too little signal",
-}
 _READINGS = {
     ("asymmetry", "left"): "Larger on the left",
     ("asymmetry", "right"): "Larger on the right",
@@ -117,7 +112,7 @@ def _remark(names: str, found: Finding | None, *, explained: bool) -> Remark | N
     if found is None:
         return None
     if found.value is None and found.low is None and found.high is None:
-        causes = [_WITHHELD[code] for code in found.doubts if code in _WITHHELD]
+        causes = [wording.WITHHELD[code] for code in found.doubts if code in wording.WITHHELD]
         if not (explained and causes):
             return None
         return Remark(names, f"not given, because {causes[0]}", "", "bad_electrode" in found.doubts)

@@ -68,6 +68,13 @@ _DOUBTS = {
     "edge": "The time of {name} was not measured: its interval runs to the edge of the search",
     "deep_trough": "In doubt: it follows a larger trough, and may be the wave after {name}",
 }
+# Why a value is not given.
+WITHHELD = {
+    "bad_electrode": "a lateral electrode is bad",
+    "other_wave": "the two peaks may be different waves",
+    "no_lateral_signal": "the lateral channels show too little signal",
+}
+_IN_DOUBT = ", in doubt"
 _POLARITIES = {
     "confirmed": "Polarity confirmed by blinks",
     "reversed": "Polarity REVERSED, as blinks show",
@@ -137,10 +144,10 @@ def figure(finding: Finding, *, signed: bool = False) -> str:
     else:
         known = f"at least {low}" if finding.high is None else f"{low} to {high}"
     if finding.value is None:
-        doubt = ", in doubt" if problems(finding.doubts) else ""
+        doubt = _IN_DOUBT if problems(finding.doubts) else ""
         return f"{known} {finding.unit}".strip() + doubt if known else "not found"
     text = value(finding, signed=signed) + (f" (95%: {known})" if known else "")
-    return f"{text}, in doubt" if _is_peak_in_doubt(finding) else text
+    return text + _IN_DOUBT if _is_peak_in_doubt(finding) else text
 
 
 def _is_peak_in_doubt(finding: Finding) -> bool:
@@ -200,13 +207,18 @@ def remarks(difference: Finding, findings: Iterable[Finding]) -> list[str]:
     return list(filter(None, texts))
 
 
-def apart(finding: Finding) -> tuple[str, str]:
+def figure_and_interval(finding: Finding, *, signed: bool = False) -> tuple[str, str]:
     """The value and its interval or, without a value, what is known and nothing."""
     if finding.value is None:
-        return figure(finding), ""
-    return value(finding), "95%: " + " to ".join(
-        _number(finding, end, False) for end in (finding.low, finding.high)
-    )
+        return figure(finding).removesuffix(_IN_DOUBT), ""
+    ends = (_number(finding, end, signed) for end in finding.interval or ())
+    return value(finding, signed=signed), " to ".join(ends)
+
+
+def apart(finding: Finding) -> tuple[str, str]:
+    """For a card, whose interval says what it is."""
+    text, interval = figure_and_interval(finding)
+    return (text, f"95%: {interval}") if interval else (figure(finding), "")
 
 
 def level(finding: Finding) -> str:

@@ -21,6 +21,7 @@ from streamer.views.charts.steady import blocks_chart, harmonic_charts
 from streamer.views.electrodes import electrodes_of
 from streamer.views.report import first_page, methods, tables
 from streamer.views.report.drawing import data_uri
+from streamer.views.report.signing import Signing
 from streamer.views.rows import history
 from streamer.views.table import Table
 from streamer.visible import visible
@@ -71,7 +72,7 @@ def _quarters(sides: list[Chart], overlaid: Chart) -> tuple[list[Drawing], Drawi
     return drawings, Drawing(overlaid, data_uri(overlaid, _QUARTER_MM, 1.6 * _QUARTER_HEIGHT_MM))
 
 
-def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> str:
+def render(saved: SavedSession, title: str | None, channels: Sequence[str], signing: Signing | None) -> str:
     """The whole page, which refers to no other file."""
     part, visit, manifest = saved.parts[-1] if saved.parts else None, saved.visit, saved.manifest
     steady, exam = bool(manifest.settings.frequency), visit.exam
@@ -94,6 +95,7 @@ def render(saved: SavedSession, title: str | None, channels: Sequence[str]) -> s
         subject=visible(visit.subject or ""),
         age="" if visit.age is None else f", age {visit.age:g}",
         setting=visible(setting),
+        operator=visible(signing.operator) if signing else "",
         notices=_notices(saved),
         grid=first_page.grid(saved.rows, exam),
         differences=differences,

@@ -14,6 +14,7 @@ from streamer.session.saved import read_session
 from streamer.session.schema import REPORT, RESERVE, read_manifest
 from streamer.settings import named_means, named_peaks
 from streamer.views.report import csv_rows, fif, page, visits
+from streamer.views.report.signing import Signing
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
 VISITS = "visits.html"
@@ -28,6 +29,7 @@ def write_report(
     waveforms: bool = False,
     decimal_comma: bool = False,
     given: Mapping[str, Any] | None = None,
+    signing: Signing | None = None,
 ) -> list[Path]:
     """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
     settings = read_manifest(folder).settings
@@ -48,7 +50,7 @@ def write_report(
                     write_waveforms(csv_rows.waveform_rows(trial))
 
             saved = read_session(folder, given, on_trial)
-            (staging / REPORT).write_text(page.render(saved, title, channels), encoding="utf-8")
+            (staging / REPORT).write_text(page.render(saved, title, channels, signing), encoding="utf-8")
             for name, (header, rows) in csv_rows.result_tables(saved).items():
                 table(name, header)(rows)
         if saved.parts:
