@@ -7,6 +7,7 @@ import time
 import webbrowser
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -28,7 +29,8 @@ from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
 from streamer.messages import Status, encode
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
-from streamer.session.schema import EXAM, REPORT, RESERVE
+from streamer.session.other_visits import earlier_visits
+from streamer.session.schema import EXAM, REPORT, RESERVE, SHEET
 from streamer.session.sheet import Row, step_row
 from streamer.session.titles import step_title
 from streamer.session.visit import Progress, encode_exam
@@ -115,6 +117,9 @@ class Examination:
         assert service.folder
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}\nControl: {endpoints[1]}\nRecording: {service.folder}")
+        now = datetime.now().astimezone()
+        if visits := earlier_visits(service.folder, settings.subject, now, simulated=exam.simulated):
+            say(f"Earlier visits: {', '.join(f'{each.started:%Y-%m-%d}' for each in visits.values())}")
         if not args.no_dashboard:
             dashboard = start_dashboard(
                 *endpoints, args.dashboard_port, settings.keys, report=service.folder / REPORT
@@ -249,7 +254,8 @@ class Examination:
                 f'To go on later: vep-streamer exam --resume "{folder}"'
                 + (" --simulate" if self._exam.simulated else "")
             )
-        report = write_report(folder, signing=self.signing)[0]
+        report = write_report(folder, signing=self.signing, paper=self._args.paper, finds_visits=True)[0]
+        say(f"To print and sign: {folder / SHEET}")
         if not self._service.saved:
             say(f"WARNING: {folder} is incomplete.")
         if self._args.jsonl:

@@ -87,6 +87,7 @@ def display_of(rig: rigs.Rig, opened: Opened) -> Display:
         distance_cm=rig.distance_cm,
         gamma=rig.gamma,
         luminance_cd_m2=rig.luminance,
+        contrast=rig.contrast,
         monitor=rig.monitor,
         calibrated=rig.calibrated,
     )

@@ -32,6 +32,7 @@ class Rig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_default
     """A window has a width of its own, so it is remembered apart from the full screen, and so is a monitor.
 
     A size of 0 is not yet known. `centre_ms` is the part of the delay from the screen's corner to its centre.
+    `contrast` is that of its white and black, as measured.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Rig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_default
     scatter_ms: Annotated[float, Meta(ge=0, le=1000)] | None = None
     gamma: Annotated[float, Meta(ge=1, le=4)] = 2.2
     luminance: Annotated[float, Meta(ge=0.1, le=1e4)] | None = None
+    contrast: Annotated[float, Meta(gt=0, le=1)] | None = None
     calibrated: date | None = None
     simulated: bool = False
 
@@ -52,6 +54,8 @@ class Rig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_default
         rig, changed = self, {key for key, value in given.items() if value != getattr(self, key)}
         if "delay_ms" in changed:
             rig = replace(rig, centre_ms=0.0, scatter_ms=None)
+        if changed & {"gamma", "luminance"}:
+            rig = replace(rig, contrast=None)
         if changed - {"distance_cm"} - ({"width_cm"} if not self.width_cm else set()):
             rig = replace(rig, calibrated=None)
         return replace(rig, **given)

@@ -177,6 +177,8 @@ class Steps:
 
     def _skip(self, step: Step) -> None:
         if step.state == "waiting" and step is not self._exam.attempts(step)[0]:
+            # The attempt before it stands, even if it was cut short.
+            self._exam.attempts(step)[-2].interrupted = False
             self._exam.steps.remove(step)
         elif step.state == "waiting":
             step.state = "skipped"

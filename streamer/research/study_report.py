@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.errors import UserError
 from streamer.research.study import SUMMARY, on_all_cores, person_of
-from streamer.results.grand_average import GrandAverage, Wave, grand_average
+from streamer.results.grand_average import GrandAverage, Wave, grand_average, likenesses
 from streamer.session.saved import read_session
 from streamer.session.schema import MESSAGES, REPORT
 from streamer.text import open_text
@@ -37,6 +37,11 @@ def write_study(
                 waves.setdefault(result.condition, {}).setdefault(member.person, []).append(result.wave)
     grands = [grand_average(condition, list(people.values())) for condition, people in waves.items()]
     grands = [each for each in grands if each.channel in each.people]
+    alike = {
+        wave: found for each in grands for wave, found in likenesses(each, waves[each.condition]).items()
+    }
+    for result in (result for member in members for result in member.results):
+        result.likeness = alike.get(result.wave) if result.wave else None
 
     def write(staging: Path) -> None:
         html = render(members, grands, title or study.resolve().name, study, out or study)

@@ -1,7 +1,7 @@
 """The mean of a study's people, each counted once, with its band."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,13 @@ from scipy.special import stdtrit
 
 from streamer.inputs import Floats
 
+# Where people's usual correlation is below the first, they share no wave to differ from. The ten of the
+# public recordings of pictures lie from 0.37 to 0.92.
+_SHARED, _DIFFERS = 0.5, 0.2
+_FEWEST_PEOPLE = 4
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Wave:
     """One file's average of one condition, by channel. `channel` is the deciding one."""
 
@@ -65,3 +70,38 @@ def grand_average(condition: str, people: Sequence[Sequence[Wave]]) -> GrandAver
                 rows.setdefault(name, []).append(mean)
     channel = Counter(wave.channel for wave in every).most_common(1)[0][0]
     return GrandAverage(condition, times_ms, {name: np.array(each) for name, each in rows.items()}, channel)
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """How a file's wave after the onset correlates with the other people's."""
+
+    correlation: float
+    differs: bool
+
+
+def likenesses(grand: GrandAverage, people: Mapping[str, Sequence[Wave]]) -> dict[Wave, Likeness]:
+    """On the grand average's channel. Each of the others counts alike, so that one wild wave hides none."""
+    name, times_ms = grand.channel, grand.times_ms[grand.times_ms >= 0]
+    shapes = {
+        person: {wave: _shape(wave.on(name, times_ms)) for wave in own if name in wave.channels}
+        for person, own in people.items()
+    }
+    means = {person: _shape(np.sum(list(own.values()), axis=0)) for person, own in shapes.items() if own}
+    if len(means) < _FEWEST_PEOPLE:
+        return {}
+    total = np.sum(list(means.values()), axis=0)
+    found = {
+        wave: float(shape @ _shape(total - means[person]))
+        for person, own in shapes.items()
+        for wave, shape in own.items()
+    }
+    # By their sizes, since in a small group one who is upside down would spoil the others'.
+    is_shared = bool(np.median(np.abs(list(found.values()))) >= _SHARED)
+    return {wave: Likeness(value, is_shared and value < _DIFFERS) for wave, value in found.items()}
+
+
+def _shape(wave: Floats) -> Floats:
+    """With no mean and a power of 1, so that a product is a correlation."""
+    centred = wave - wave.mean()
+    return np.asarray(centred / (np.linalg.norm(centred) + 1e-30))

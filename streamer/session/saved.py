@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,18 @@ from streamer.messages import Average, Change, Decision, Finding, Message, Statu
 from streamer.results.filing import Filing
 from streamer.results.gather import results, steady_results
 from streamer.results.series import Series
-from streamer.session.schema import Manifest, read_manifest, read_messages
+from streamer.session.schema import (
+    JOURNAL,
+    Closed,
+    Manifest,
+    Opened,
+    read_journal,
+    read_manifest,
+    read_messages,
+)
 from streamer.session.sheet import Row, session_rows, step_row
 from streamer.session.visit import Visit, read_visit
+from streamer.session.wall_clock import WallClock
 from streamer.visible import visible
 
 _MOST_WARNINGS = 40
@@ -35,6 +46,8 @@ class SavedSeries:
     changes: dict[Key, Change] = field(default_factory=dict)
     methods: Counter[str] = field(default_factory=Counter)
     onset_sources: Counter[str] = field(default_factory=Counter)
+    # Of each condition's accepted trials.
+    onsets_s: dict[str, list[float | None]] = field(default_factory=dict)
 
     def title(self, condition: str) -> str:
         return visible(self.series.conditions[condition].title)
@@ -54,7 +67,8 @@ class SavedSession:
     status: Status | None = None
     # The latest status that named the streams, which a lost or stopped service may no longer do.
     connected: Status | None = None
-    losses: int = 0
+    _last_reason: str | None = None
+    _has_jumped: bool = False
     _raised: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -74,8 +88,29 @@ class SavedSession:
     def warnings(self) -> list[str]:
         """Those in force at the end, and then those that had cleared, except for doubts."""
         present = self.status.warnings if self.status else []
-        cleared = [text for key, text in self._raised.items() if key not in map(_without_figures, present)]
+        cleared = [text for key, text in self._raised.items() if key not in map(without_figures, present)]
         return present + [f"Cleared before the end: {text}" for text in cleared]
+
+    def losses(self) -> int:
+        """How often the EEG broke off while it was needed. Markers end whenever their program does."""
+        journal = read_journal(self.folder) if (self.folder / JOURNAL).exists() else ()
+        own = [each for each in journal if isinstance(each, Opened | Closed) and each.role == "eeg"]
+        count, exam = sum(isinstance(each, Closed) for each in own), self.visit.exam
+        was_needed = self._last_reason == "no_data" or (exam is not None and exam.steps_left > 0)
+        if own and isinstance(own[-1], Closed) and not was_needed:
+            count -= 1
+        # To resume, the service closes the streams of before.
+        return max(count - (len(exam.interruptions) if exam else 0), 0)
+
+    def time_of(self, part: SavedSeries, condition: str, trial: int) -> datetime | None:
+        """The time of day of an accepted trial, counted from 1, if that can be known."""
+        onsets_s = part.onsets_s.get(condition, [])
+        is_known = 1 <= trial <= len(onsets_s) and not self._has_jumped
+        return self._clock.time_of(onsets_s[trial - 1]) if is_known else None
+
+    @cached_property
+    def _clock(self) -> WallClock:
+        return WallClock(self.folder)
 
     def add(self, message: Message) -> None:
         current = self.parts[-1] if self.parts and self.parts[-1].series.number == message.series else None
@@ -92,22 +127,25 @@ class SavedSession:
             current.averages[message.condition, message.block] = message
         elif isinstance(message, Decision):
             current.decisions[message.condition, message.block] = message
-        elif isinstance(message, Trial) and message.accepted:
-            current.methods[message.method] += 1
-            current.onset_sources[message.onset_source] += 1
+        elif isinstance(message, Trial):
+            self._last_reason = message.reason
+            if message.accepted:
+                current.methods[message.method] += 1
+                current.onset_sources[message.onset_source] += 1
+                current.onsets_s.setdefault(message.condition, []).append(message.onset)
 
     def _add_status(self, status: Status) -> None:
-        self.losses += status.state == "lost" and (self.status is None or self.status.state != "lost")
+        self._has_jumped |= "jump" in status.warning_codes
         self.status = status
         if status.eeg is not None:
             self.connected = status
         for code, text in zip(status.warning_codes, status.warnings, strict=True):
-            key = _without_figures(text)
+            key = without_figures(text)
             if code != "doubt" and (key in self._raised or len(self._raised) < _MOST_WARNINGS):
                 self._raised[key] = text
 
 
-def _without_figures(text: str) -> str:
+def without_figures(text: str) -> str:
     """A warning that counts something is one warning, in its latest form."""
     return re.sub(r"(?<![\w'])[-+−]?\d[\d.,]*", "", text)
 

@@ -25,6 +25,7 @@ PROFILE = "device.toml"
 NORMS = "norms.toml"
 EXAM = "exam.json"
 REPORT = "report.html"
+SHEET = "report.pdf"
 # While an examination runs, this holds room for its report.
 RESERVE = ".room-for-report"
 NEWER = ".new"

@@ -30,13 +30,5 @@ def short_title(name: str, exam: Exam | None) -> str:
     return f"{pattern.half_field} half field" + ("" if is_only_size else f", {pattern.wanted_deg:g}° checks")
 
 
-def varied(exam: Exam) -> str:
-    """What tells an examination's steps apart."""
-    if exam.is_flash:
-        return "eye"
-    has_halves = any(each.half_field for each in exam.patterns.values())
-    return "eye and half field" if has_halves else "eye and check size"
-
-
 def step_title(step: Step, exam: Exam) -> str:
     return f"{eye_title(step.eye)}, {stimulus_title(step.pattern, exam)}{step.label.removeprefix(step.eye)}"

@@ -43,6 +43,8 @@ class Display(msgspec.Struct, kw_only=True):
     synchronised: bool
     gamma: float
     luminance_cd_m2: float | None = None
+    # Of its white and black, as measured. A pattern's own is so many times its nominal one.
+    contrast: float | None = None
     monitor: str | None = None
     calibrated: date | None = None
 

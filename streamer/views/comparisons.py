@@ -42,7 +42,7 @@ def sizes(amplitude: Finding | None, asymmetry: Finding | None, *, lateral_named
     return list(filter(None, remarks))
 
 
-def of_pair(findings: Sequence[Finding], pair: Finding, *, lateral_named: bool = False) -> list[Remark]:
+def _of_pair(findings: Sequence[Finding], pair: Finding, *, lateral_named: bool = False) -> list[Remark]:
     """The ratio and the hemispheres of the two conditions that a finding compares."""
     ratio, swap, misrouting = (
         find(findings, measure, pair.condition, pair.other_condition)
@@ -74,7 +74,7 @@ def between(
                 ". ".join(wording.remarks(found, findings)),
                 wording.is_notable(found) or found.value is None,
             )
-        for remark in of_pair(findings, found, lateral_named=lateral_named) if is_of_eyes else ():
+        for remark in _of_pair(findings, found, lateral_named=lateral_named) if is_of_eyes else ():
             yield remark._replace(names=stimulus + remark.names)
 
 

@@ -9,10 +9,7 @@ _UNBACKED = "† Nothing was detected. These are extremes of what may be noise, 
 
 @dataclass
 class Table:
-    """`align` has a letter a column: t for text, n for a number, b for the number that matters most.
-
-    `flagged` are the lines of text that must catch the eye.
-    """
+    """`align` has a letter a column: t for text, n for a number, b for the number that matters most."""
 
     title: str
     header: list[str]
@@ -20,7 +17,6 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unbacked: set[int] = field(default_factory=set)
-    flagged: set[str] = field(default_factory=set)
 
     def add(self, row: list[str], *, backed: bool = True) -> None:
         if not backed:

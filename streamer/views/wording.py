@@ -72,6 +72,7 @@ _DOUBTS = {
 WITHHELD = {
     "bad_electrode": "a lateral electrode is bad",
     "other_wave": "the two peaks may be different waves",
+    "other_shape": "the two waves differ too much in shape for one shift to describe them",
     "no_lateral_signal": "the lateral channels show too little signal",
 }
 _IN_DOUBT = ", in doubt"
@@ -125,7 +126,7 @@ def sentences(*texts: str) -> str:
 
 def _number(finding: Finding, number: float | None, signed: bool) -> str:
     if finding.measure in LEVELS and number is not None:
-        return f"{float(f'{number:.3g}'):g}"
+        return f"{float(f'{number:.3g}'):{'+' if signed else ''}g}".replace("-", "−" if signed else "-")
     digits = 2 if finding.unit in ("", "logMAR") else 1
     return decimal(number, signed=signed or finding.measure in _SIGNED, digits=digits)
 

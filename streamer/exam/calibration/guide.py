@@ -110,7 +110,12 @@ class Guide:
                 except UserError as error:
                     readings, mistake = [], f"{error} "
                     say(str(error))
-        _keep(self._calibration, gamma=greys.gamma, luminance=round(greys.luminance, 1))
+        _keep(
+            self._calibration,
+            gamma=greys.gamma,
+            luminance=round(greys.luminance, 1),
+            contrast=round(greys.contrast, 3),
+        )
 
     def _offer_control(self, opened: Opened, trials: int) -> None:
         rig = self._calibration.rig

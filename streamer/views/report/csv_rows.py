@@ -7,8 +7,8 @@ from msgspec import structs
 from streamer.messages import Average, AverageChannel, Curve, Decision, DifferenceWave, Finding, Peak, Trial
 from streamer.session.saved import SavedSession
 from streamer.settings import named_means
-from streamer.views import rows
 from streamer.views.report.spreadsheet import Cell
+from streamer.views.results_table import notes
 
 Rows = Iterator[Sequence[Cell]]
 CsvFile = tuple[Sequence[str], Rows]
@@ -222,7 +222,7 @@ def result_rows(saved: SavedSession) -> Rows:
     visit = saved.visit
     for row in saved.rows:
         response, found = row.response, row.latency
-        remarks = [*rows.flags(row), rows.history(row.step, visit.exam)]
+        remarks = [*notes.flags(row), notes.history(row.step, visit.exam)]
         cells: dict[str, Cell] = dict.fromkeys(RESULT_HEADER)
         cells.update(subject=visit.subject, age=visit.age, date=visit.started.isoformat(), eye=row.eye)
         cells.update(condition=row.condition.name if row.condition else None, stimulus=row.stimulus)

@@ -13,7 +13,7 @@ import msgspec
 
 from streamer.errors import UserError
 from streamer.session.folder import move_over
-from streamer.session.schema import MANIFEST, REPORT, read_manifest
+from streamer.session.schema import MANIFEST, REPORT, SHEET, read_manifest
 
 VISITS = "visits.html"
 
@@ -41,7 +41,9 @@ def staged(out: Path, write: Callable[[Path], None], sessions: Collection[str] =
         if taken and not is_own:
             raise _refusal(out, f"{taken[0]}, which may be of another session")
         _remove_stale(out / page.name, {path.name for path in made})
-        _note(page, _Contents(list(sessions), {path.name: path.stat().st_size for path in exports}))
+        # The sheet is never stale: its comment and its patient's name are nowhere else.
+        sizes = {path.name: path.stat().st_size for path in exports if path.name != SHEET}
+        _note(page, _Contents(list(sessions), sizes))
         return [_move(path, out / path.name) for path in made]
     except OSError as error:
         reason = error.strerror or error

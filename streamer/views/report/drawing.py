@@ -42,7 +42,11 @@ _STYLE = {
 
 
 def data_uri(chart: Chart, width_mm: float, height_mm: float) -> str:
-    """The chart as SVG. Its title and legend, which hold users' names, are left to the page."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(chart, width_mm, height_mm)).decode("ascii")
+
+
+def svg(chart: Chart, width_mm: float, height_mm: float) -> bytes:
+    """Its title and legend, which hold users' names, are left to the page."""
     # "default" keeps a user's matplotlibrc out of the report.
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width_mm / _MM_PER_INCH, height_mm / _MM_PER_INCH))
@@ -50,9 +54,9 @@ def data_uri(chart: Chart, width_mm: float, height_mm: float) -> str:
         frame = (left, bottom, 1 - left - 3 / width_mm, 1 - bottom - 2 / height_mm)
         axes = figure.add_axes(frame if chart.axes == "both" else (0, 0, 1, 1))
         draw(axes, chart)
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode("ascii")
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return image.getvalue()
 
 
 def draw(axes: Axes, chart: Chart) -> None:

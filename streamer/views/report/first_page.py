@@ -1,155 +1,158 @@
-"""The report's first page: one peak for each eye and stimulus, and what a reader needs to judge it."""
+"""The report's first page as plain data. report.html and report.pdf each lay it out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from datetime import datetime
 
-from streamer.errors import counted
-from streamer.messages import Status
-from streamer.results.limits import ENOUGH_PEOPLE
-from streamer.session.saved import SavedSession
+import msgspec
+
+from streamer.errors import UserError
+from streamer.session.other_visits import earlier_visits
+from streamer.session.saved import SavedSession, read_session
 from streamer.session.sheet import Row
-from streamer.session.titles import eye_title, stimulus_title, varied
+from streamer.session.titles import eye_title, short_title
 from streamer.session.visit import Exam
-from streamer.views import wording
-from streamer.views.charts import hemispheres, waveforms
+from streamer.views.charts import course, hemispheres, spatial, waveforms
 from streamer.views.charts.chart import Chart
 from streamer.views.charts.levels import level_chart
-from streamer.views.report import methods, stimulus
-from streamer.views.rows import Statement, history, statement
-from streamer.views.wording import CORRECTED
+from streamer.views.report.facts import facts
+from streamer.views.report.notices import notices
+from streamer.views.results_table.build import results_table
+from streamer.views.results_table.changes import add_changes
+from streamer.views.results_table.description import ResultsTable
 from streamer.visible import visible
 
-CORRECTED_NOTE = f"{CORRECTED} The operator moved this peak by hand, so it has no interval."
-_MOST_EYES, _MOST_CHARTS, _MOST_HEMISPHERE_ROWS = 4, 8, 4
+# The text's width is what fits on both A4 and Letter.
+WIDTH_MM, GAP_MM = 182.0, 4.0
+# Of a chart, by the number of rows.
+_HEIGHTS_MM = 58.0, 40.0, 30.0, 26.0
+_MOST_ALARMS, _MOST_VISITS_NAMED = 3, 4
 
 
-@dataclass
-class Sheet:
+class FirstPage(msgspec.Struct):
+    """`charts` are rows of one or two, each `chart_height_mm` tall."""
+
+    heading: str
     title: str
-    header: list[str]
-    rows: list[tuple[str, list[Statement | None]]]
-    notes: list[str]
+    subject: str
+    recorded: str
+    notices: list[str]
+    table: ResultsTable
+    charts: list[list[Chart]]
+    chart_height_mm: float
+    facts: list[tuple[str, str]]
 
 
-def filed(row: Row, exam: Exam | None, *, named: bool = False, sizes: bool = True) -> Statement:
-    """With what the operator did to its step."""
-    said = statement(row, named=named, sizes=sizes)
-    if row.response and (text := history(row.step, exam)):
-        said.lines.append(text)
-    return said
+def describe(saved: SavedSession, title: str | None, *, finds_visits: bool) -> FirstPage:
+    visit, manifest, table = saved.visit, saved.manifest, table_of(saved)
+    verb = "Recorded" if manifest.source == "lsl" or manifest.origin.recorded else "Analysed"
+    recorded = (
+        f"{verb} {visit.started:%Y-%m-%d %H:%M %Z}".strip(),
+        visit.exam and f"protocol {visit.exam.protocol}",
+        visit.setup.rig and f"rig {visit.setup.rig}",
+        f"session {manifest.session}",
+    )
+    kind = "Steady-state visual" if manifest.settings.frequency else "Visual"
+    age = "" if visit.age is None else f"age {visit.age:g}"
+    charts = [row for row in _charts(saved) if any(chart.x_range for chart in row)]
+    charts = charts if len(charts) <= len(_HEIGHTS_MM) else []
+    return FirstPage(
+        heading=f"{kind} evoked potential report",
+        title=visible(title or ""),
+        subject=visible(", ".join(filter(None, (visit.subject, age, visit.sex)))),
+        recorded=visible(" · ".join(filter(None, recorded))),
+        notices=list(notices(saved)),
+        table=table,
+        charts=charts,
+        chart_height_mm=_HEIGHTS_MM[len(charts) - 1],
+        facts=facts(saved) + (_compare(saved, table) if finds_visits else []),
+    )
 
 
-def grid(rows: list[Row], exam: Exam | None) -> Sheet | None:
-    """Stimuli down and eyes across. Too many labels for that, or two for one eye, go down as well."""
-    if not rows:
-        return None
-    eyes, stimuli = list(dict.fromkeys(c.eye for c in rows)), list(dict.fromkeys(c.stimulus for c in rows))
-    has_curves = any(row.half_level for row in rows) and all(row.half_level or not row.trials for row in rows)
-    name, found = visible(rows[0].peak_name), {(c.eye, c.stimulus): filed(c, exam) for c in rows}
-    table: list[tuple[str, list[Statement | None]]]
-    if len(eyes) > _MOST_EYES or len(found) < len(rows):
-        header, table = (
-            [""],
-            [(visible(c.condition.name if c.condition else c.eye), [filed(c, exam)]) for c in rows],
-        )
-    else:
-        header = [eye_title(eye) for eye in eyes]
-        table = [(stimulus_title(each, exam), [found.get((eye, each)) for eye in eyes]) for each in stimuli]
-    channel = next((f" on {visible(row.latency.channel)}" for row in rows if row.latency), "")
-    notes = [f"Each is from the average of all its accepted trials{channel}."]
-    if has_curves:
-        name, level = "Half level", "A level is a Michelson contrast. " if exam else ""
-        notes = [
-            f"{level}The half level gives half of the largest response, and the threshold level a tenth."
-        ]
-    if any(row.step and row.step.corrections for row in rows):
-        notes.append(CORRECTED_NOTE)
-    return Sheet(f"{name} by {varied(exam)}" if exam else name, header, table, notes)
+def width_mm(row: list[Chart]) -> float:
+    """Of each chart in it."""
+    return (WIDTH_MM - GAP_MM * (len(row) - 1)) / len(row)
+
+
+def table_of(saved: SavedSession) -> ResultsTable:
+    series = saved.parts[-1].series if saved.parts else None
+    return results_table(saved.rows, saved.findings, saved.visit.exam, series, _alarms(saved))
 
 
 def row_title(row: Row, exam: Exam | None) -> str:
-    return ", ".join(filter(None, (eye_title(row.eye), stimulus_title(row.stimulus, exam))))
+    return ", ".join(filter(None, (eye_title(row.eye), short_title(row.stimulus, exam))))
 
 
-def charts(rows: list[Row], exam: Exam | None) -> list[Chart]:
-    """In the table's order, on one scale."""
-    order = list(dict.fromkeys(row.stimulus for row in rows))
-    made = []
-    for row in sorted(rows, key=lambda row: order.index(row.stimulus)):
-        made.append(chart := level_chart(row.condition) or waveforms.row_chart(row))
-        chart.title = row_title(row, exam)
-    waveforms.share_scale([chart for chart in made if not chart.log_x])
-    return made if any(chart.y_range for chart in made) and len(made) <= _MOST_CHARTS else []
+def _alarms(saved: SavedSession) -> list[str]:
+    """The latest changes of the responses that are filed, with the time of day at which each was found."""
+    names = {row.condition.name: row_title(row, saved.visit.exam) for row in saved.rows if row.condition}
+    texts = []
+    for part in saved.parts if saved.visit.exam else saved.parts[-1:]:
+        for change in [each for each in part.changes.values() if each.condition in names]:
+            time = saved.time_of(part, change.condition, change.found_at_trial)
+            when = f"{time:%H:%M:%S}" if time else f"trial {change.found_at_trial}"
+            when = f"At {when}" if change.amplitude is None else f"Alarm at {when}"
+            whose = f" ({names[change.condition]})" if len(names) > 1 else ""
+            texts.append(f"{when}{whose}: {change.detail[:1].lower()}{change.detail[1:].rstrip('.')}")
+    earlier = ["report.html lists the earlier changes"] if texts[_MOST_ALARMS:] else []
+    return texts[-_MOST_ALARMS:] + earlier
 
 
-def hemisphere_charts(rows: list[Row], exam: Exam | None) -> list[tuple[list[Chart], Chart]]:
-    """In place of those, where asked for. For each stimulus: three charts an eye, and left minus right."""
-    shown, made = list(filter(hemispheres.has_hemispheres, rows)), []
-    for seen in dict.fromkeys(row.stimulus for row in shown):
-        eyes = {eye_title(row.eye): row for row in shown if row.stimulus == seen}
-        sides = []
-        for name, row in eyes.items():
-            for chart in hemispheres.side_by_side(row):
-                chart.title = ", ".join(filter(None, (name, chart.title)))
-                sides.append(chart)
-        overlaid = hemispheres.left_minus_right(eyes)
-        overlaid.title = stimulus_title(seen, exam)
-        made.append((sides, overlaid))
-    waveforms.share_scale([chart for sides, overlaid in made for chart in (*sides, overlaid)])
-    return made if len(shown) <= _MOST_HEMISPHERE_ROWS else []
+def _compare(saved: SavedSession, table: ResultsTable) -> list[tuple[str, str]]:
+    """Add the changes since the last visit with this protocol, and give the fact that names the visits."""
+    exam = saved.visit.exam
+    own = saved.visit
+    visits = earlier_visits(saved.folder, own.subject, own.started, simulated=own.simulated) if exam else {}
+
+    def date_of(time: datetime) -> str:
+        return f"{time:%H:%M}" if time.date() == saved.visit.started.date() else f"{time:%Y-%m-%d}"
+
+    names = [f"{each.started:%Y-%m-%d} ({each.exam.protocol})" for each in visits.values() if each.exam]
+    names = ["…"] * (len(names) > _MOST_VISITS_NAMED) + names[-_MOST_VISITS_NAMED:]
+    for folder, visit in reversed(visits.items()):
+        if exam and visit.exam and visit.exam.protocol == exam.protocol:
+            try:
+                earlier = table_of(read_session(folder))
+            except UserError:
+                names.append(f"that of {date_of(visit.started)} cannot be read")
+                continue
+            # One that was given up before it had a result is passed over.
+            if any(each.is_measured or each.standing == "absent" for each in earlier.results()):
+                add_changes(table, saved.visit.setup, earlier, visit.setup, f"Since {date_of(visit.started)}")
+                break
+    return [("Earlier visits", visible(f"{'; '.join(names)}."))] if names else []
 
 
-def facts(saved: SavedSession, *, departures: bool = True) -> list[tuple[str, str]]:
-    """Headings with their text."""
-    settings, exam = saved.manifest.settings, saved.visit.exam
-    entries = {"Limits": "" if settings.frequency or settings.levels else _limits(saved)}
-    if exam:
-        fixed = f"; runs of a fixed {exam.trials} trials" if exam.trials else ""
-        recording = f"{methods.derivation(saved)}; {methods.filters(settings)}{fixed}"
-        entries = {"Stimulus": stimulus.description(exam, settings), "Recording": recording} | entries
-    entries["Set-up"] = _set_up(saved.status)
-    if exam and exam.screened:
-        entries["Screening"] = "The operator confirmed that the subject was screened for photosensitivity"
-    if exam and departures:
-        entries["Sweeps"] = _sweeps(saved, exam)
-        text = "; ".join(stimulus.departures(exam, settings, saved.visit.setup.delay_measured)) or "none"
-        entries["Departures from usual practice"] = text[0].upper() + text[1:]
-    return [(heading, visible(f"{text}.")) for heading, text in entries.items() if text]
+def _charts(saved: SavedSession) -> Iterator[list[Chart]]:
+    """What answers the protocol's question comes first. Then come the table's sections, eye beside eye."""
+    exam, status = saved.visit.exam, saved.parts[-1].series.status if saved.parts else None
+    if curve := spatial.spatial_chart(status):
+        yield [curve]
+    stimuli: dict[str, list[Row]] = {}
+    for row in saved.rows:
+        stimuli.setdefault(row.stimulus, []).append(row)
+    own = [[_row_chart(row, exam) for row in rows] for rows in stimuli.values()]
+    waveforms.share_scale([chart for charts in own for chart in charts if not chart.log_x])
+    for stimulus, rows in stimuli.items():
+        is_whole_field = not (exam and exam.patterns[stimulus].half_field)
+        eyes = {eye_title(row.eye): row for row in rows if hemispheres.has_hemispheres(row)}
+        if is_whole_field and len(eyes) > 1:
+            chart = hemispheres.left_minus_right(eyes)
+            chart.title += f", {short_title(stimulus, exam)}"
+            yield [chart]
+    for condition in [row.condition for row in saved.rows if row.condition and not exam]:
+        if condition.changes and condition.trends.latest:
+            trends = list(course.trend_charts(condition))
+            trends[0].title += f": {visible(condition.title)}"
+            yield trends
+    charts = [chart for charts in own for chart in charts]
+    yield from (charts[start : start + 2] for start in range(0, len(charts), 2))
 
 
-def _set_up(status: Status | None) -> str:
-    """The polarity, and the electrodes that had a lasting fault."""
-    if status is None:
-        return ""
-    warnings = zip(status.warning_codes, status.warnings, strict=True)
-    texts = [text.rstrip(".") for code, text in warnings if code in ("reversed", "electrodes")]
-    return ". ".join([wording.polarity(status.polarity), *texts])
-
-
-def _sweeps(saved: SavedSession, exam: Exam) -> str:
-    """Of the finished steps, with every run and every attempt counted."""
-    done = [row.step for row in saved.rows if row.step and row.step.state == "done" and not row.half_level]
-    conditions = {attempt.condition for step in done for attempt in exam.attempts(step)}
-    trials = sum(average.k for average in saved.averages() if average.condition in conditions)
-    return (
-        f"{trials} in {counted(len(done), 'step')}; {wording.step_saving(trials, len(done))}" if done else ""
-    )
-
-
-def _limits(saved: SavedSession) -> str:
-    limits, exam = saved.visit.limits, saved.visit.exam
-    if limits.title is None:
-        given = limits.latency_ms or limits.condition_ms or limits.difference_ms is not None
-        return "As given for this session" if given else "None were given" if exam else ""
-    if warning := limits.warning(saved.channel):
-        if any(each.difference_ms for each in limits.entries):
-            return f"{warning} Only the difference between the eyes is judged"
-        return warning.rstrip(".")
-    people = min((each.people for each in limits.entries if each.people), default=None)
-    few = f"; provisional, from {people} people" if people and people < ENOUGH_PEOPLE else ""
-    if limits.shift_ms:
-        place = "corner" if limits.shift_ms > 0 else "centre"
-        few += f"; moved by {limits.shift_ms:+g} ms, since this session counts from the screen's {place}"
-    lacking = (
-        [name for name in exam.patterns if not limits.latency(name, exam.peak, saved.channel)] if exam else []
-    )
-    return limits.title + few + (f"; it has no latency limits for {', '.join(lacking)}" if lacking else "")
+def _row_chart(row: Row, exam: Exam | None) -> Chart:
+    chart = level_chart(row.condition) or waveforms.row_chart(row)
+    if hemispheres.has_hemispheres(row) and not chart.log_x:
+        hemispheres.add_sides(chart, row)
+    if row.average is None and not (row.condition and row.condition.counts.rejected):
+        chart.caption = "Not recorded"
+    chart.title = row_title(row, exam)
+    return chart

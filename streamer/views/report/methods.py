@@ -4,9 +4,10 @@ from streamer.amplifiers.found import NO_FILTER, NOTHING, band_in_words
 from streamer.errors import counted
 from streamer.results.limits import Limits
 from streamer.session.saved import SavedSeries, SavedSession
+from streamer.session.visit import Exam
 from streamer.settings import AVERAGE, CONDITION_KEY, OWN, Settings, main_peak
 from streamer.version import __version__
-from streamer.views.wording import decimal
+from streamer.views.wording import decimal, step_saving
 from streamer.visible import visible
 
 _MOST_NAMED = 16
@@ -30,6 +31,7 @@ def describe(saved: SavedSession, part: SavedSeries | None) -> list[tuple[str, s
         ("Trials", _trials(settings)),
         ("Method", _method(settings, part)),
         ("Stopping rule", _stopping(settings)),
+        ("Sweeps", _sweeps(saved, exam) if (exam := saved.visit.exam) else ""),
         ("Lab's limits", _limits(saved.visit.limits)),
         ("Version", _versions(saved)),
     ]
@@ -123,6 +125,14 @@ def _trials(settings: Settings) -> str:
     pooled = ", pooled" if settings.pool_blocks else ""
     harmonics = counted(settings.harmonics, "harmonic")
     return f"steady state at {rates}; {harmonics}; {length}{pooled}, cut into {cycles}; {limit}"
+
+
+def _sweeps(saved: SavedSession, exam: Exam) -> str:
+    """Of the finished steps, with every run and every attempt counted."""
+    done = [row.step for row in saved.rows if row.step and row.step.state == "done" and not row.half_level]
+    conditions = {attempt.condition for step in done for attempt in exam.attempts(step)}
+    trials = sum(average.k for average in saved.averages() if average.condition in conditions)
+    return f"{trials} in {counted(len(done), 'step')}; {step_saving(trials, len(done))}" if done else ""
 
 
 def _method(settings: Settings, part: SavedSeries | None) -> str:

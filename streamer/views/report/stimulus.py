@@ -36,8 +36,10 @@ def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator
         return
     if first.greys and not display.calibrated:
         yield "the display was not calibrated, so the contrasts rest on the gamma that was given or assumed"
+    if first.greys and display.contrast and display.contrast < 0.98:
+        yield f"the levels are nominal, and the measured contrasts {display.contrast:g} times as high"
     if is_timed:
-        yield from _of_stimulus(patterns)
+        yield from _of_stimulus(patterns, display)
         if not delay_measured:
             yield "the display's delay was not measured, and is part of every latency"
     for wanted_deg, check_deg in {each.wanted_deg: each.check_deg for each in patterns}.items():
@@ -45,6 +47,8 @@ def departures(exam: Exam, settings: Settings, delay_measured: bool) -> Iterator
             yield f"the {wanted_deg:g}° checks were {check_deg:.2g}°, to be whole pixels"
     if display.luminance_cd_m2 is None:
         yield "the luminance was not measured"
+    elif first.kind != "flash" and not 40 <= display.luminance_cd_m2 <= 60:
+        yield f"a mean luminance of {display.luminance_cd_m2:g} cd/m² (usually 50)"
     if not display.full_screen:
         yield "shown in a window"
     if not display.synchronised:
@@ -81,13 +85,21 @@ def _checks(patterns: list[Pattern], display: Display) -> str:
     if sides := dict.fromkeys(each.half_field for each in patterns if each.half_field):
         field = f"a half field of {_field(patterns)}, to the {' or '.join(sides)} of the fixation dot"
     luminance = f", mean {display.luminance_cd_m2:g} cd/m²" if display.luminance_cd_m2 else ""
-    contrast = f"contrast {first.contrast:.0%}"
-    if first.greys:
-        contrast = f"contrasts of {first.contrast:.1%} to {patterns[-1].contrast:.0%}, chosen trial by trial,"
+    lowest, highest = (_contrast(each, display) for each in (first, patterns[-1]))
+    contrast = (
+        f"contrasts of {lowest:.1%} to {highest:.0%}, chosen trial by trial,"
+        if first.greys
+        else f"contrast {lowest:.0%}"
+    )
+    contrast = f"{'measured' if display.contrast else 'nominal'} {contrast}"
     return (
         f"Pattern {timing}; checks of {sizes} in {field}; "
         f"{contrast} at a gamma of {display.gamma:g}{luminance}"
     )
+
+
+def _contrast(pattern: Pattern, display: Display) -> float:
+    return pattern.contrast * (display.contrast or 1.0)
 
 
 def _on_ms(pattern: Pattern, display: Display) -> float:
@@ -111,14 +123,14 @@ def _of_recording(exam: Exam, settings: Settings) -> Iterator[str]:
         yield f"the reference is {settings.reference or 'the amplifier’s own'} (usually Fz)"
 
 
-def _of_stimulus(patterns: list[Pattern]) -> Iterator[str]:
+def _of_stimulus(patterns: list[Pattern], display: Display) -> Iterator[str]:
     first = patterns[0]
     usual_deg = 20 if first.kind == "flash" else 15
     if (field_deg := min(min(each.field_deg) for each in patterns)) < usual_deg - 0.5:
         field = "half field" if first.half_field else "field"
         yield f"a {field} of {field_deg:.0f}° (usually {usual_deg}° or more)"
-    if first.contrast < 0.8:
-        yield f"a contrast of {first.contrast:.0%} (usually 80% or more)"
+    if first.kind != "flash" and (contrast := _contrast(first, display)) < 0.8:
+        yield f"a contrast of {contrast:.0%} (usually 80% or more)"
     if first.kind == "reversal" and abs(first.rate_hz - 2) > 0.2:
         yield f"{first.rate_hz:.3g} reversals a second (usually 2)"
     if first.kind == "flash" and abs(first.rate_hz - 1) > 0.1:

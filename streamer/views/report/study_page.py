@@ -10,17 +10,19 @@ from urllib.parse import quote
 import numpy as np
 
 from streamer.errors import counted
+from streamer.inputs import Floats
 from streamer.messages import Interval, Status
-from streamer.results.grand_average import GrandAverage, Wave
-from streamer.session.saved import SavedSession
+from streamer.results.grand_average import GrandAverage, Likeness, Wave
+from streamer.session.saved import SavedSession, without_figures
 from streamer.session.schema import REPORT
 from streamer.session.sheet import Row
 from streamer.views import comparisons, wording
 from streamer.views.charts.chart import Chart
 from streamer.views.charts.waveforms import band_chart
-from streamer.views.report import first_page, page
-from streamer.views.rows import Statement
-from streamer.views.summary import summarise
+from streamer.views.report import page
+from streamer.views.report.notices import SIMULATED
+from streamer.views.results_table import cells
+from streamer.views.results_table.description import Result
 from streamer.views.wording import decimal
 from streamer.visible import visible
 
@@ -28,20 +30,29 @@ _MOST_DRAWN, _POINTS = 24, 120
 # A file with more findings than this shows only the comparisons that are flagged.
 _MOST_REMARKED = 32
 # Of a wave's box, as the template has it.
-_WIDTH, _HALF_HEIGHT = 200, 25
+_WIDTH, _HALF_HEIGHT = 200, 32
 
 
 @dataclass
-class Result:
-    """One condition of one file. A steady state has no `wave`."""
+class Outcome:
+    """One condition of one file: its main result, and then its amplitude. A steady state has no `wave`."""
 
     condition: str
-    entry: Statement
+    name: str
+    cells: list[Result]
+    lines: list[str] = field(default_factory=list)
     wave: Wave | None = None
-    is_notable: bool = False
+    likeness: Likeness | None = None
+
+    @property
+    def concerns(self) -> list[str]:
+        """What speaks against it, or is outside the limits."""
+        amiss = [each for each in self.cells if each.standing not in (None, "within")]
+        words = [each.word if each.is_measured else each.value for each in amiss[:1] if not each.notes]
+        return words + [note for each in self.cells for note in each.notes]
 
 
-@dataclass
+@dataclass(eq=False)
 class Member:
     """One file of the study."""
 
@@ -49,7 +60,7 @@ class Member:
     folder: str
     person: str
     error: str
-    results: list[Result] = field(default_factory=list)
+    results: list[Outcome] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
@@ -59,7 +70,10 @@ def describe(member: Member, saved: SavedSession) -> None:
     """Fill in what its session holds."""
     status = saved.parts[-1].series.status if saved.parts else None
     member.results, member.simulated = list(_results(saved, status)), saved.visit.simulated
-    member.warnings = saved.status.warnings if saved.status else []
+    if saved.status:
+        # A doubt is said beside its result.
+        coded = zip(saved.status.warning_codes, saved.status.warnings, strict=True)
+        member.warnings = [text for code, text in coded if code != "doubt"]
     remarks = (
         *comparisons.between(saved.findings, saved.visit.exam),
         *comparisons.spatial_limits(saved.findings, status),
@@ -67,28 +81,27 @@ def describe(member: Member, saved: SavedSession) -> None:
     member.remarks = [each.text for each in remarks if each.flagged or not saved.findings[_MOST_REMARKED:]]
 
 
-def _results(saved: SavedSession, status: Status | None) -> Iterator[Result]:
+def _results(saved: SavedSession, status: Status | None) -> Iterator[Outcome]:
     waves = {}
     for row in saved.rows:
-        entry, wave = first_page.filed(row, saved.visit.exam, named=True), _wave(row)
+        name = wording.LEVELS["half_level"] if row.half_level else visible(row.peak_name)
+        own = [
+            cells.main_result(row, saved.visit.exam),
+            *map(cells.of_finding, filter(None, [row.amplitude])),
+        ]
+        outcome = Outcome("/".join(filter(None, (row.eye, row.stimulus))), name, own, wave=_wave(row))
         if row.average:
-            waves[row.average.condition], channel = wave, row.average.deciding()
+            waves[row.average.condition], channel = outcome.wave, row.average.deciding()
             peaks = {name: each for name, each in channel.conventional.peaks.items() if name != row.peak_name}
-            entry.lines += wording.further(peaks if channel.detected else {}, channel.means)
-        name = "/".join(filter(None, (row.eye, row.stimulus)))
-        yield Result(name, entry, wave, is_notable=bool(entry.flags) or not entry.measured)
+            outcome.lines = wording.further(peaks if channel.detected else {}, channel.means)
+        yield outcome
     if status and (pair := status.difference_wave):
         one, other = waves.get(pair.condition), waves.get(pair.other)
-        entry = Statement("Difference wave", False, wording.further(pair.peaks, pair.means), [])
-        yield Result(
-            f"{pair.condition} minus {pair.other}", entry, one.less(other) if one and other else None
-        )
+        lines, wave = wording.further(pair.peaks, pair.means), one.less(other) if one and other else None
+        yield Outcome(f"{pair.condition} minus {pair.other}", "Difference wave", [], lines, wave)
     for each in status.steady_responses if status else []:
-        size, interval = wording.amplitude(each)
-        summary = summarise(saved.parts[-1].series.conditions[each.condition])
-        headline = f"{size} µV" if each.detected else summary.verdict
-        entry = Statement(headline, each.detected, [f"95%: {interval} µV"], summary.flags)
-        yield Result(each.condition, entry, is_notable=bool(entry.flags))
+        cell = cells.of_steady(each, saved.parts[-1].series.conditions[each.condition])
+        yield Outcome(each.condition, f"{each.frequency_hz:g} Hz", [cell])
 
 
 def _wave(row: Row) -> Wave | None:
@@ -105,7 +118,7 @@ def render(members: list[Member], grands: list[GrandAverage], title: str, study:
     """The page is to lie in `out`, and links to the reports in `study`."""
     analysed, notices = [each for each in members if not each.error], []
     if count := sum(each.simulated for each in analysed):
-        notices.append(f"{page.SIMULATED} That holds for {counted(count, 'file')}.")
+        notices.append(f"{SIMULATED} That holds for {counted(count, 'file')}.")
     if len(grands) > _MOST_DRAWN:
         notices.append(f"Only {_MOST_DRAWN} of {len(grands)} conditions are drawn. The CSV file has all.")
     waves = [result.wave for each in analysed for result in each.results if result.wave]
@@ -113,6 +126,16 @@ def render(members: list[Member], grands: list[GrandAverage], title: str, study:
     scale_uv = max(float(np.ceil(np.percentile(sizes_uv or [1.0], 90))), 1.0)
     ends_ms = [end for wave in waves for end in wave.times_ms[[0, -1]]] or [0.0, 1.0]
     span_ms = min(ends_ms), max(ends_ms)
+    differing = sorted(
+        (
+            (result.likeness.correlation, each, result)
+            for each in analysed
+            for result in each.results
+            if result.likeness and result.likeness.differs
+        ),
+        key=lambda item: item[0],
+    )
+    unlike, shared = dict.fromkeys(each for _, each, _ in differing), _shared_warnings(analysed)
     people = _people(len({each.person for each in analysed}))
     return page.template("study.html.jinja").render(
         title=visible(title),
@@ -120,14 +143,44 @@ def render(members: list[Member], grands: list[GrandAverage], title: str, study:
         extent=f"{counted(len(members), 'file')}; {len(analysed)} could be analysed, of {people}",
         drawings=page.halves([_chart(each) for each in grands[:_MOST_DRAWN]]),
         failed=[each for each in members if each.error],
-        doubted=[(each, result) for each in analysed for result in each.results if result.is_notable],
-        members=analysed,
+        differing=differing,
+        shared=shared,
+        concerns=_concerns(analysed),
+        members=[*unlike, *(each for each in analysed if each not in unlike)],
+        own_warnings=lambda member: [each for each in member.warnings if without_figures(each) not in shared],
+        grands={
+            each.condition: _points(each.times_ms, each.band(each.channel)[0], span_ms, scale_uv)
+            for each in grands
+        },
+        decimal=decimal,
         scale=f"{decimal(span_ms[0], digits=0)} to {span_ms[1]:.0f} ms, and ±{scale_uv:g} µV",
         onset=f"{np.interp(0, span_ms, (0, _WIDTH)):.1f}",
-        points=partial(_points, span_ms=span_ms, scale_uv=scale_uv),
+        points=lambda wave: _points(wave.times_ms, wave.channels[wave.channel], span_ms, scale_uv),
         report_of=partial(_link, study=study, out=out),
         visible=visible,
     )
+
+
+def _shared_warnings(members: list[Member]) -> dict[str, str]:
+    """Those that every file has, by their words without the figures."""
+    own = [{without_figures(text): text for text in each.warnings} for each in members]
+    return {
+        key: text
+        if all(each[key] == text for each in own)
+        else f"{text} Its figures differ between the files."
+        for key, text in (own[0].items() if own[1:] else ())
+        if all(key in each for each in own)
+    }
+
+
+def _concerns(members: list[Member]) -> dict[tuple[str, str], list[Member]]:
+    """By condition and then text, the files that have it. The rarest come first."""
+    found: dict[tuple[str, str], list[Member]] = {}
+    for member in members:
+        for result in member.results:
+            for text in result.concerns:
+                found.setdefault((result.condition, text), []).append(member)
+    return dict(sorted(found.items(), key=lambda item: len(item[1])))
 
 
 def _people(count: int) -> str:
@@ -143,10 +196,10 @@ def _chart(grand: GrandAverage) -> Chart:
     return chart
 
 
-def _points(wave: Wave, span_ms: Interval, scale_uv: float) -> str:
-    step = max(len(wave.times_ms) // _POINTS, 1)
-    x = np.interp(wave.times_ms[::step], span_ms, (0, _WIDTH))
-    y = _HALF_HEIGHT * (1 - wave.channels[wave.channel][::step] / scale_uv)
+def _points(times_ms: Floats, wave_uv: Floats, span_ms: Interval, scale_uv: float) -> str:
+    step = max(len(times_ms) // _POINTS, 1)
+    x = np.interp(times_ms[::step], span_ms, (0, _WIDTH))
+    y = _HALF_HEIGHT * (1 - wave_uv[::step] / scale_uv)
     return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
 
 

@@ -1,17 +1,25 @@
 """The tables of a transient session's report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from streamer.messages import Average, Finding, Peak
 from streamer.results.series import Condition, find
-from streamer.session.saved import SavedSeries
-from streamer.session.titles import stimulus_title
+from streamer.session.saved import SavedSeries, SavedSession
 from streamer.session.visit import Exam
 from streamer.settings import P100
-from streamer.views import comparisons, wording
+from streamer.views import wording
+from streamer.views.results_table import cells
+from streamer.views.results_table.description import Result
 from streamer.views.table import Table, marked
-from streamer.views.wording import CORRECTED, NOTHING, decimal, span
+from streamer.views.wording import NOTHING, decimal, span
 from streamer.visible import visible
+
+_FURTHER: dict[str, tuple[str, Callable[[Finding], Result]]] = {
+    "shift": ("Shift of the whole wave", cells.of_finding),
+    "asymmetry": ("Asymmetry", cells.of_asymmetry),
+    "asymmetry_difference": ("Difference in asymmetry", cells.of_asymmetry),
+    "misrouting": ("Correlation of left minus right", cells.of_misrouting),
+}
 
 
 def _peak(peak: Peak | None, backed: bool) -> list[str]:
@@ -112,9 +120,11 @@ def peaks(part: SavedSeries) -> Table:
             names, backed = [part.title(average.condition), visible(channel.name)], channel.detected
             kinds = [("conventional", channel.conventional), ("subspace", channel.subspace)]
             for kind, curve in kinds if channel.name == average.decide_channel else kinds[:1]:
-                cells = [cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)]
+                figures = [
+                    cell for peak in (curve.n75, curve.p100, curve.n135) for cell in _peak(peak, backed)
+                ]
                 size = marked(decimal(curve.n75_p100_uv), backed)
-                table.add([*names, kind, f"{average.k:,}", *cells, size], backed=backed)
+                table.add([*names, kind, f"{average.k:,}", *figures, size], backed=backed)
             table.notes += [
                 f"{names[0]} on {names[1]}. {text}."
                 for text in wording.doubts(channel.doubts, P100, channel.second_peak)
@@ -142,33 +152,27 @@ def further_peaks(part: SavedSeries) -> Table:
     return table
 
 
-def differences(findings: Sequence[Finding], exam: Exam | None, *, lateral_named: bool = False) -> Table:
-    """Between the eyes or, where no two eyes saw one stimulus, between the conditions."""
-    header = ["Stimulus", "Eyes", "Difference\nms", "95% interval\nms", "Remarks"]
-    table = Table("Between the eyes", header, "ttnnt")
-    stimuli = {found.condition: found.stimulus for found in findings if found.measure == "latency"}
-    for found in [each for each in findings if each.measure == "latency_difference"]:
-        names = [stimulus_title(found.stimulus or "", exam), wording.pair(found)]
-        if None in (found.eye, found.other_eye) or stimuli[found.other_condition] != found.stimulus:
-            table.title, header[:2] = "Between the conditions", ["Condition", "Minus"]
-            names = [visible(found.condition or ""), visible(found.other_condition or "")]
-        figure = decimal(found.value, signed=True)
-        figures = f"{figure} {CORRECTED}" if found.corrected else figure, span(found.interval, signed=True)
-        sizes = comparisons.of_pair(findings, found, lateral_named=lateral_named)
-        remarks = [". ".join(wording.remarks(found, findings)), *(each.text for each in sizes)]
-        table.add([*names, *figures, "\n".join(filter(None, remarks))])
-        table.flagged |= {each.text for each in sizes if each.flagged}
-        if wording.is_notable(found):
-            table.flagged.add(remarks[0])
+def further_measures(findings: Sequence[Finding]) -> Table:
+    """Those that the first page has only where they are asked for, or not at all."""
+    table = Table("Further measures", ["Measure", "Of", "Value", "95% interval", "Remarks"], "ttnnt")
+    for found in [each for each in findings if each.measure in _FURTHER]:
+        name, make = _FURTHER[found.measure]
+        of = wording.pair(found, whole=True, word="against") if found.other_condition else found.condition
+        if (cell := make(found)).value != NOTHING:
+            remarks = "\n".join(filter(None, (cell.word, *cell.notes)))
+            table.add([name, visible(of or ""), cell.value, cell.interval, remarks])
     return table
 
 
-def changes(part: SavedSeries) -> Table:
-    table = Table(
-        "Changes of the response", ["Condition", "From trial", "After, s", "Found at trial", ""], "tnnnt"
-    )
+def changes(saved: SavedSession, part: SavedSeries) -> Table:
+    header = ["Condition", "Began at", "Trial", "After, s", "Found at", "Trial", ""]
+    table = Table("Changes of the response", header, "tnnnnnt")
     for each in part.changes.values():
-        when = [str(each.since_trial), f"{each.since_s:.0f}", str(each.found_at_trial)]
+        began, found = (
+            f"{time:%H:%M:%S}" if (time := saved.time_of(part, each.condition, trial)) else NOTHING
+            for trial in (each.since_trial, each.found_at_trial)
+        )
+        when = [began, str(each.since_trial), f"{each.since_s:.0f}", found, str(each.found_at_trial)]
         table.add([part.title(each.condition), *when, each.detail])
     return table
 

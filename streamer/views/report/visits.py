@@ -4,102 +4,59 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from streamer.errors import UserError, listing
-from streamer.messages import Finding
-from streamer.results.judge import is_clear
-from streamer.results.visits import change_since, unlike
+from streamer.session.other_visits import distinct_visits
 from streamer.session.saved import SavedSession, read_session
 from streamer.session.sheet import Row
-from streamer.session.titles import eye_title, stimulus_title
-from streamer.views import wording
 from streamer.views.charts import waveforms
-from streamer.views.report import first_page, page
-from streamer.views.report.first_page import CORRECTED_NOTE, Sheet
-from streamer.views.rows import Statement
+from streamer.views.report import facts, first_page, page
+from streamer.views.report.notices import SIMULATED
+from streamer.views.results_table import changes
+from streamer.views.results_table.description import MeasureRow, Result, ResultsTable, Section
+from streamer.views.table import Table
 from streamer.visible import visible
 
 _MOST_VISITS_ACROSS = 4
-_NOISE_NOTE = "An interval covers the noise of the recordings, and not how a person varies from day to day."
-
-# By the name of a table's row and then by the visit's place: what is shown, and the finding behind it.
-Rows = dict[str, dict[int, tuple[Statement, Finding | None]]]
 
 
 def read_visits(folders: Sequence[Path]) -> list[SavedSession]:
     """Oldest first."""
-    visits = [read_session(folder) for folder in dict.fromkeys(folder.resolve() for folder in folders)]
+    visits = [read_session(folder) for folder in distinct_visits(folders)]
     if len(visits) < 2:
-        raise UserError("That is the same folder twice. Visits are compared from different folders.")
+        raise UserError("That is one visit: the same folder twice, or a session and its own re-analysis.")
     return sorted(visits, key=lambda saved: saved.visit.started)
 
 
-def render(visits: list[SavedSession], title: str | None) -> str:
+def render(visits: list[SavedSession], title: str | None, folders: Sequence[Path]) -> str:
+    """`folders` are all that were named."""
     titles, subjects = _titles(visits), list(dict.fromkeys(saved.visit.subject for saved in visits))
     notices = [
         f"{name} was cut short." for name, saved in zip(titles, visits, strict=True) if not saved.complete
     ]
     if any(saved.visit.simulated for saved in visits):
-        notices.insert(0, page.SIMULATED)
+        notices.insert(0, SIMULATED)
     if len(subjects) > 1:
         notices.insert(
             0, f"These visits are not all of one subject: {listing(s or 'no code' for s in subjects)}."
         )
+    if again := sorted({each.resolve() for each in folders} - {saved.folder for saved in visits}):
+        notices.append(f"Left out, as another analysis of a visit: {listing(each.name for each in again)}.")
     traces: dict[str, dict[str, Row | None]] = {}
-    tables: dict[str, Rows] = {
-        name: {} for name in ("latency", "amplitude", "latency_difference", "spatial_limit", "facts")
-    }
-    for place, saved in enumerate(visits):
-        exam = saved.visit.exam
+    for name, saved in zip(titles, visits, strict=True):
         for row in saved.rows:
-            parts = eye_title(row.eye), stimulus_title(row.stimulus, exam), visible(row.peak_name)
-            name = ", ".join(filter(None, parts))
-            tables["latency"].setdefault(name, {})[place] = (
-                first_page.filed(row, exam, sizes=False),
-                row.latency,
+            what = ", ".join(
+                filter(None, (first_page.row_title(row, saved.visit.exam), visible(row.peak_name)))
             )
-            if size := row.amplitude:
-                tables["amplitude"].setdefault(name, {})[place] = _entry(size), size
-            traces.setdefault(name, dict.fromkeys(titles))[titles[place]] = row
-        for found in saved.findings:
-            if found.measure == "spatial_limit":
-                name = eye_title(found.eye or "all")
-            elif (
-                found.measure == "latency_difference"
-                and found.eye != found.other_eye
-                and found.value is not None
-            ):
-                stimulus = stimulus_title(found.stimulus or "", exam)
-                name = f"{stimulus}, {visible(found.peak or '')}: {wording.pair(found)}"
-            else:
-                continue
-            tables[found.measure].setdefault(name, {})[place] = _entry(found), found
-        for heading, text in first_page.facts(saved, departures=False):
-            tables["facts"].setdefault(heading, {})[place] = Statement("", False, [text], []), None
-    headings = (
-        "Latency at each visit",
-        "Amplitude at each visit",
-        "Between the eyes",
-        "Spatial-frequency limit",
-        "The visits",
-    )
-    grids = [
-        _grid(heading, titles, rows, visits) for heading, rows in zip(headings, tables.values(), strict=True)
-    ]
-    grids[0].notes.append(_NOISE_NOTE)
-    if any(found.corrected for saved in visits for found in saved.findings):
-        grids[0].notes.append(CORRECTED_NOTE)
+            traces.setdefault(what, dict.fromkeys(titles))[name] = row
+    spans = [slice(at, at + _MOST_VISITS_ACROSS) for at in range(0, len(visits), _MOST_VISITS_ACROSS)]
+    sections = list(_sections(visits))
     return page.template("visits.html.jinja").render(
         title=visible(title) if title else None,
         subject=visible(", ".join(filter(None, subjects))),
         notices=list(map(visible, notices)),
-        grids=[part for grid in grids if grid.rows for part in _narrowed(grid)],
+        results=[_narrowed(titles, sections, span) for span in spans if sections],
+        facts=[_facts(titles[span], visits[span]) for span in spans],
         drawings=page.halves([waveforms.rows_chart(name, rows, None) for name, rows in traces.items()]),
     )
-
-
-def _entry(found: Finding) -> Statement:
-    said = Statement(wording.figure(found), False, [], [])
-    said.add(wording.judgement(found), flagged=wording.is_notable(found))
-    return said
 
 
 def _titles(visits: list[SavedSession]) -> list[str]:
@@ -112,39 +69,43 @@ def _titles(visits: list[SavedSession]) -> list[str]:
     ]
 
 
-def _grid(heading: str, titles: list[str], rows: Rows, visits: list[SavedSession]) -> Sheet:
-    """Each visit after the first that measured a row gets the change since then."""
-    grid = Sheet(heading, titles, [], [])
-    for name, shown_at in rows.items():
-        measured = [
-            (place, found) for place, (_, found) in shown_at.items() if found and found.value is not None
-        ]
-        for place, found in measured[1:]:
-            (first_place, first), shown = measured[0], shown_at[place][0]
-            ours, theirs = visits[place].visit.setup, visits[first_place].visit.setup
-            if reason := unlike(found, ours, first, theirs):
-                shown.flags.append(f"{reason}: no change can be given")
-                continue
-            change, later_ms = change_since(found, ours, first, theirs)
-            if later_ms:
-                shown.lines.append(
-                    f"The change allows for {abs(later_ms):g} ms from the screen's corner to its centre"
-                )
-            text = f"Change since visit {first_place + 1}: {wording.figure(change, signed=True)}"
-            shown.add(text, flagged=is_clear(change))
-        grid.rows.append(
-            (name, [shown_at[place][0] if place in shown_at else None for place in range(len(titles))])
-        )
-    return grid
+def _sections(visits: list[SavedSession]) -> Iterator[Section]:
+    """One for each eye and stimulus. Each visit after the first that measured a row has the change."""
+    found: dict[str, dict[str, MeasureRow]] = {}
+    for place, saved in enumerate(visits):
+        for key, result, limits in changes.keyed(first_page.table_of(saved)):
+            rows = found.setdefault(", ".join(filter(None, (key.column, key.section))), {})
+            row = rows.setdefault(key.row, MeasureRow("", key.row, [None] * len(visits)))
+            row.results[place] = result
+            row.limits = " / ".join(dict.fromkeys(filter(None, (*row.limits.split(" / "), limits))))
+    for title, rows in found.items():
+        yield Section(title, [each for row in rows.values() for each in (row, *_change_row(row, visits))])
 
 
-def _narrowed(grid: Sheet) -> Iterator[Sheet]:
-    """As several tables, each of which fits the page."""
-    for start in range(0, len(grid.header), _MOST_VISITS_ACROSS):
-        span = slice(start, start + _MOST_VISITS_ACROSS)
-        yield Sheet(
-            grid.title,
-            grid.header[span],
-            [(name, shown_at[span]) for name, shown_at in grid.rows],
-            grid.notes,
-        )
+def _change_row(row: MeasureRow, visits: list[SavedSession]) -> Iterator[MeasureRow]:
+    measured = [(place, each) for place, each in enumerate(row.results) if each and each.is_measured]
+    if measured[1:]:
+        (first, before), results = measured[0], list[Result | None]([None] * len(visits))
+        for place, now in measured[1:]:
+            results[place] = changes.change_of(
+                now, visits[place].visit.setup, before, visits[first].visit.setup
+            )
+        yield MeasureRow(changes.CHANGE, f"Since visit {first + 1}", results)
+
+
+def _narrowed(titles: list[str], sections: list[Section], span: slice) -> ResultsTable:
+    """The visits that fit across a page."""
+    own = [
+        Section(each.title, [MeasureRow(r.measure, r.name, r.results[span], r.limits) for r in each.rows])
+        for each in sections
+    ]
+    table = ResultsTable(titles[span], own, caption=f"The small figures are 95% intervals. {changes.CAPTION}")
+    table.number_notes()
+    return table
+
+
+def _facts(titles: list[str], visits: list[SavedSession]) -> Table:
+    own = [dict(facts.facts(saved, departures=False)) for saved in visits]
+    headings = dict.fromkeys(heading for each in own for heading in each)
+    rows = [[heading, *(each.get(heading, "") for each in own)] for heading in headings]
+    return Table("The visits", ["", *titles], "t" * (len(titles) + 1), rows)

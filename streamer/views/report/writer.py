@@ -7,11 +7,11 @@ from typing import Any
 
 from streamer.messages import Trial
 from streamer.session.saved import read_session
-from streamer.session.schema import REPORT, RESERVE, read_manifest
+from streamer.session.schema import REPORT, RESERVE, SHEET, read_manifest
 from streamer.settings import named_means, named_peaks
-from streamer.views.report import csv_rows, fif, page, visits
-from streamer.views.report.signing import Signing
+from streamer.views.report import csv_rows, fif, first_page, page, visits
 from streamer.views.report.destination import VISITS, staged
+from streamer.views.report.signing import Signing
 from streamer.views.report.spreadsheet import WriteRows, open_table
 
 
@@ -25,8 +25,14 @@ def write_report(
     decimal_comma: bool = False,
     given: Mapping[str, Any] | None = None,
     signing: Signing | None = None,
+    paper: str = "a4",
+    finds_visits: bool = False,
 ) -> list[Path]:
-    """Write everything into `out`, or the folder itself, and give the paths, the report's first."""
+    """Write everything into `out`, or the folder itself, and give the paths, the report's first.
+
+    Only with a `signing` is there a report.pdf. `finds_visits` has an examination compared with the subject's
+    last one in the folders beside it.
+    """
     manifest = read_manifest(folder)
     settings = manifest.settings
     further, means = ([each.name for each in named(settings)] for named in (named_peaks, named_means))
@@ -46,7 +52,12 @@ def write_report(
                     write_waveforms(csv_rows.waveform_rows(trial))
 
             saved = read_session(folder, given, on_trial)
-            (staging / REPORT).write_text(page.render(saved, title, channels, signing), encoding="utf-8")
+            first = first_page.describe(saved, title, finds_visits=finds_visits)
+            (staging / REPORT).write_text(page.render(saved, first, channels, signing), encoding="utf-8")
+            if signing is not None:
+                from streamer.views.report import pdf
+
+                (staging / SHEET).write_bytes(pdf.render(first, signing, paper))
             for name, (header, rows) in csv_rows.result_tables(saved).items():
                 table(name, header)(rows)
         if saved.parts:
@@ -64,7 +75,7 @@ def write_visits(
     sessions = visits.read_visits(folders)
 
     def write(staging: Path) -> None:
-        (staging / VISITS).write_text(visits.render(sessions, title), encoding="utf-8")
+        (staging / VISITS).write_text(visits.render(sessions, title, folders), encoding="utf-8")
         with open_table(staging / "visits.csv", csv_rows.RESULT_HEADER, decimal_comma) as write_rows:
             write_rows(row for saved in sessions for row in csv_rows.result_rows(saved))
 

@@ -26,9 +26,16 @@ Group = tuple[str, list[Row | None]]
 
 
 def results_table(
-    rows: Sequence[Row], findings: Sequence[Finding], exam: Exam | None, series: Series | None = None
+    rows: Sequence[Row],
+    findings: Sequence[Finding],
+    exam: Exam | None,
+    series: Series | None = None,
+    alarms: Sequence[str] = (),
 ) -> ResultsTable:
-    """`rows` are the filed ones, recorded or not. A steady state needs none, and its `series` instead."""
+    """`rows` are the filed ones, recorded or not. A steady state needs none, and its `series` instead.
+
+    `alarms` are sentences on the changes of a response, which come before all else.
+    """
     is_steady = any(each.block_cycles for each in exam.patterns.values()) if exam else not rows
     table = _of_steady(findings, exam, series) if is_steady else _of_transient(rows, findings, exam)
     measures = {row.measure for section in table.sections for row in section.rows}
@@ -36,10 +43,13 @@ def results_table(
     if exam and "half_level" in measures:
         captions.append("A level is a Michelson contrast.")
     if any(result.interval for result in table.results()):
-        captions.insert(0, "Beside a figure is its 95% interval.")
+        captions.insert(0, "The small figures are 95% intervals.")
     table.caption = " ".join(captions)
     table.number_notes()
-    add_headline(table, rows, exam)
+    add_headline(table, rows, exam, alarms)
+    # An examination's titles are our own words. Any other is a user's name for a condition.
+    for section in table.sections if exam else ():
+        section.title = section.title[:1].upper() + section.title[1:]
     return table
 
 

@@ -5,7 +5,8 @@ from streamer.results.judge import WITHOUT_PEAK
 from streamer.results.series import Condition
 from streamer.session.sheet import Row
 from streamer.session.visit import Exam
-from streamer.views import rows, wording
+from streamer.views import wording
+from streamer.views.results_table import notes
 from streamer.views.results_table.description import WORDS, Result, Standing
 from streamer.views.wording import CORRECTED, NOTHING
 from streamer.visible import visible
@@ -18,9 +19,13 @@ _DIRECTIONS = {"latency": ("early", "late"), "amplitude": ("small", "large")}
 _UNFIT = {"combined", "same_eye"}
 
 
-def result(value: str, standing: Standing | None = None, *notes: str) -> Result:
+def result(value: str, standing: Standing | None = None, *texts: str) -> Result:
     word = WORDS[standing] if standing else ""
-    return Result(value, standing=standing, word=word, notes=list(filter(None, notes)))
+    return Result(value, standing=standing, word=word, notes=list(filter(None, texts)))
+
+
+def was_recorded(cell: Result) -> bool:
+    return cell.value not in (NOT_RECORDED, SKIPPED, NOTHING)
 
 
 def of_finding(found: Finding, *, signed: bool = False) -> Result:
@@ -36,7 +41,7 @@ def of_finding(found: Finding, *, signed: bool = False) -> Result:
     unjudged = "" if found.standing else wording.judgement(found)
     cell = result("", found.standing or ("in_doubt" if is_in_doubt else None), unjudged)
     cell.value, cell.interval = wording.figure_and_interval(found, signed=signed)
-    cell.is_measured, cell.condition = found.value is not None, found.condition
+    cell.is_measured, cell.condition, cell.finding = found.value is not None, found.condition, found
     if found.measure == "amplitude_ratio":
         cell.value = f"ratio {cell.value}"
     if found.standing == "outside" and found.limits and found.measure in _DIRECTIONS:
@@ -62,8 +67,8 @@ def main_result(row: Row, exam: Exam | None) -> Result:
         cell = of_finding(found)
     else:
         cell = _without_peak(row)
-    history = rows.history(row.step, exam) if row.response else ""
-    cell.notes = list(filter(None, (*rows.flags(row), *cell.notes, *_corrections(row), history)))
+    history = notes.history(row.step, exam) if row.response else ""
+    cell.notes = list(filter(None, (*notes.flags(row), *cell.notes, *_corrections(row), history)))
     cell.condition = row.step.condition if row.step else row.condition.name if row.condition else None
     return cell
 

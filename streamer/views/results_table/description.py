@@ -6,6 +6,8 @@ from typing import Literal
 
 import msgspec
 
+from streamer.messages import Finding
+
 # `absent` means that a response was ruled out, and `inconclusive` that none was found or ruled out.
 Standing = Literal["within", "outside", "borderline", "in_doubt", "inconclusive", "absent"]
 
@@ -36,6 +38,7 @@ class Result(msgspec.Struct):
     notes: list[str] = []
     marks: str = ""
     condition: str | None = None
+    finding: Finding | None = None
 
 
 class MeasureRow(msgspec.Struct):

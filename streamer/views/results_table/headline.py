@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from streamer.results.judge import CHANGED
 from streamer.session.sheet import Row
 from streamer.session.visit import Exam
 from streamer.views import wording
@@ -28,7 +29,7 @@ class _Place(NamedTuple):
     result: Result
 
 
-def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None) -> None:
+def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None, alarms: Sequence[str]) -> None:
     places = list(_places(table))
     by_standing = {each: [place for place in places if place.result.standing == each] for each in WORDS}
     table.standing = next((standing for standing, own in by_standing.items() if own), None)
@@ -38,10 +39,12 @@ def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None) ->
     def listed(heading: str, standing: Standing) -> str:
         own = [each for each in by_standing[standing] if each.row.measure != "misrouting"]
         own = [each for each in own if (each.stimulus, each.eye) not in lost and each.result.word != CROSSED]
+        own = [each for each in own if not _is_implied(each)]
         return f"{heading}: {_by_eye(own, table)}" if own else ""
 
     main = [place for place in places if place.row.measure in _OF_RESPONSE and place.eye != _BETWEEN]
     first = [
+        *alarms,
         *_answers(places, main, table, exam),
         _where("No response", by_standing["absent"], table),
         listed("Outside the lab's limits", "outside"),
@@ -51,11 +54,14 @@ def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None) ->
     doubted: list[Standing] = ["borderline", "in_doubt", "inconclusive"]
     rest = [
         *(listed(WORDS[standing], standing) for standing in doubted),
+        _where("Averaged across a change", list(filter(_has_changed, main)), table),
         _where("Unfinished", [place for place in main if place.result.condition in unfinished], table),
         _where(NOT_RECORDED, missing, table),
     ]
     first, rest = list(filter(None, first)), list(filter(None, rest))
-    if table.standing == "within" and rest:
+    if alarms and table.standing != "absent":
+        table.standing = "outside"
+    elif table.standing == "within" and rest:
         table.standing = None
     unjudged = [each for each in places if each.result.is_measured and not each.result.standing]
     unjudged = [each for each in unjudged if each.row.measure != "misrouting"]
@@ -72,6 +78,10 @@ def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None) ->
     elif not first:
         first.append(rest.pop(0))
     table.finding, table.reservations = wording.sentences(*first), wording.sentences(*rest)
+
+
+def _has_changed(place: _Place) -> bool:
+    return place.result.finding is not None and CHANGED in place.result.finding.doubts
 
 
 def _places(table: ResultsTable) -> Iterator[_Place]:
@@ -123,17 +133,32 @@ def _where(heading: str, places: list[_Place], table: ResultsTable) -> str:
 
 
 def _by_eye(places: list[_Place], table: ResultsTable) -> str:
-    """Such as "right eye, P100 late and small". A stimulus is named unless it holds for them all."""
-    texts, stimuli = [], _stimuli(table)
+    """Such as "right eye, P100 late and small". Eyes of which the same is said are named together."""
+    eyes: dict[str, list[str]] = {}
     by_eye = _grouped(sorted(places, key=lambda place: place.eye == _BETWEEN), lambda place: place.eye)
     for eye, own in by_eye.items():
-        named = []
-        for what, same in _grouped(own, _what).items():
-            is_general = len(same) == stimuli or not any(same[0].row.results)
-            named.append(what if is_general else f"{what} ({_few((each.stimulus for each in same), ', ')})")
-        peaks = [each.row.name.rpartition(" ")[0] for each in own if each.result.direction]
-        texts.append(", ".join(filter(None, (eye, " ".join([*peaks[:1], _joined(named)])))))
-    return _few(texts, "; ")
+        key = _measures(own, table)
+        eyes.setdefault(f"{key} " if eye == _BETWEEN else key, []).append(eye)
+    return _few((", ".join(filter(None, (_eyes(own), text.strip()))) for text, own in eyes.items()), "; ")
+
+
+def _measures(places: list[_Place], table: ResultsTable) -> str:
+    """With their stimuli, unless each holds for them all."""
+    groups = _grouped(places, _what)
+    stimuli = {
+        what: _few((each.stimulus for each in own), ", ")
+        for what, own in groups.items()
+        if len(own) < _stimuli(table) and any(own[0].row.results)
+    }
+    named = (f"{what} ({stimuli.get(what, 'throughout')})" if stimuli else what for what in groups)
+    peaks = [each.row.name.rpartition(" ")[0] for each in places if each.result.direction]
+    return " ".join([*peaks[:1], _joined(named)])
+
+
+def _is_implied(place: _Place) -> bool:
+    """Whether it is a difference that one eye's own result accounts for."""
+    own = [each.standing for each in place.row.results if each]
+    return place.eye == _BETWEEN and own.count(place.result.standing) == 1
 
 
 def _what(place: _Place) -> str:
