@@ -1,8 +1,9 @@
 """What the dashboard knows: the present series of the present session, and how fresh it is."""
 
+import time
 from collections import deque
 
-from streamer.messages import Message, Snapshot, Status, Trial
+from streamer.messages import Change, Message, Snapshot, Status, Trial
 from streamer.results.series import Series
 
 # Conditions that take turns must not make the plots jump with every trial.
@@ -24,6 +25,7 @@ class LiveState:
         self.active: str | None = None
         self.seq = 0
         self._elsewhere = 0
+        self._change_times: dict[tuple[str, int], tuple[float, bool]] = {}
         self._past_sessions: deque[str] = deque(maxlen=16)
 
     def add(self, message: Message, now_s: float) -> None:
@@ -47,6 +49,10 @@ class LiveState:
     def is_first_session(self) -> bool:
         return not self._past_sessions
 
+    def time_of(self, change: Change) -> tuple[float, bool]:
+        """When a change of the status was found, by `time.time`. With False, it was then or earlier."""
+        return self._change_times[change.condition, change.found_at_trial]
+
     def add_snapshot(self, snapshot: Snapshot) -> bool:
         """Fill in what was missed. False means that the snapshot is from another session."""
         if snapshot.status.session != self.session:
@@ -66,15 +72,27 @@ class LiveState:
     def _start(self, number: int) -> None:
         self.series = Series(number)
         self.active = self.trial_s = None
+        self._change_times = {}
 
     def _enter(self, message: Message) -> bool:
         if message.series < self.series.number:
             return False
         if message.series > self.series.number:
             self._start(message.series)
+        is_following = self.series.status is not None
         self.series.add(message)
         self.status = self.series.status or self.status
+        if isinstance(message, Status) and message is self.series.status:
+            self._date_changes(message, is_following=is_following)
         return True
+
+    def _date_changes(self, status: Status, *, is_following: bool) -> None:
+        """The service tells of a change at once, but a late joiner or a new analysis finds older ones."""
+        known, self._change_times = self._change_times, {}
+        for change in status.changes:
+            key, counts = (change.condition, change.found_at_trial), status.conditions.get(change.condition)
+            is_news = is_following and counts is not None and counts.accepted == change.found_at_trial
+            self._change_times[key] = known.get(key, (time.time(), is_news))
 
     def _follow(self, trial: Trial, *, is_new: bool) -> None:
         """Move on to a new condition or block at once, and back to an old one once it is alone."""

@@ -31,6 +31,8 @@ class Conductor:
         subscription: Subscription,
     ) -> None:
         self._steps, self._window, self._service, self._rig = steps, window, service, rig
+        # What it gets may name the patient, so the steps, which are stored and published, never see it.
+        self.on_sign: Callable[[Request], None] = lambda request: None
         self._subscription = subscription
         self._lock = threading.Lock()
         self._label: str | None = None
@@ -61,7 +63,9 @@ class Conductor:
             raise UserError("An examination is of one subject, and ends by itself.")
         if request.action == "set":
             self._steps.check_change(request.settings or {})
-        if request.action in EXAM_ACTIONS:
+        if request.action == "sign":
+            self.on_sign(request)
+        elif request.action in EXAM_ACTIONS:
             with self._lock:
                 self._steps.act(request)
         return request.action in EXAM_ACTIONS

@@ -11,6 +11,8 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from streamer.client import RigClient
 from streamer.client.live_state import LiveState
 from streamer.client.subscription import Subscription
@@ -27,6 +29,7 @@ from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
 from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
 from streamer.messages import Status, encode
+from streamer.server.control import Request
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
 from streamer.session.other_visits import earlier_visits
@@ -144,13 +147,20 @@ class Examination:
         if subject:
             steps.on_mended = subject.mend_leads
         conductor = Conductor(steps, self._window, service, client, subscription)
-        service.on_request = conductor.answer
+        service.on_request, conductor.on_sign = conductor.answer, self._sign
 
         self._save()
         amplifier = partial(simulate, exam, settings, subject, lambda: steps.step) if subject else None
         self._has_ended = stack.enter_context(running(service, amplifier))
         stack.callback(self._wind_up)
         return conductor
+
+    def _sign(self, request: Request) -> None:
+        """A field that is left out stays as it is."""
+        given = {name: getattr(request, name) for name in Signing.__struct_fields__}
+        self.signing = replace(
+            self.signing, **{name: text for name, text in given.items() if text is not None}
+        )
 
     def _open_service(self, stack: ExitStack, given: dict[str, Any]) -> Service:
         plan, lines = self._plan, QueuedOutput(write_stdout, self._stop.request) if self._args.jsonl else None

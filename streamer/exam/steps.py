@@ -29,7 +29,7 @@ from streamer.messages import Counts, Polarity, Status
 from streamer.results.problems import PROBLEMS
 from streamer.results.series import Condition, Series
 from streamer.server.control import Request
-from streamer.session.titles import step_title
+from streamer.session.titles import FINISH, step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings, setting_names
 
@@ -51,7 +51,8 @@ _REST = "Rest a moment."
 _NO_FLASH = "No flash is arriving. Start the stimulator, and check its trigger or markers."
 _FALLEN = "The response has fallen: the subject may have looked away."
 _NO_FOCUS = "The stimulus window lacks the focus. See that nothing covers it."
-_FINISHED = "The examination is finished. Check the peaks in the dashboard, and repeat a step if need be."
+_FINISHED = "The recording is finished. Check the peaks in the dashboard, and repeat a step if need be."
+_SURE = "Finish the examination? No peak can be corrected afterwards, and no step repeated."
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,7 @@ class Steps:
         # When the present phase or, of a prompt, the present offer began; and the space bar's count then.
         self._since_s, self._spaces, self._started = 0.0, 0, False
         self._stretch: _Stretch | None = None
+        self._is_asked = False
         # Of the present run: the stimuli that came before it, and the blocks' worth that was looked at.
         self._stimuli_before_run, self._blocks_looked = 0, 0.0
         # Without a window, nothing could mark a cue.
@@ -274,9 +276,14 @@ class Steps:
         return None
 
     def _finish(self) -> Order | None:
-        if order := self._offer(_FINISHED, "Finish"):
+        """A key is pressed from habit, so its first press only asks. The dashboard asks by itself."""
+        if order := self._offer(_SURE if self._is_asked else _FINISHED, FINISH):
+            self._progress.is_deliberate = True
             return order
-        self._enter("ended")
+        if self._seen.tally.spaces > self._spaces and not (self._started or self._is_asked):
+            self._is_asked, self._spaces = True, self._seen.tally.spaces
+        else:
+            self._enter("ended")
         return None
 
     def _run(self) -> Order | None:
@@ -394,7 +401,7 @@ class Steps:
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._since_s, self._stretch = phase, self._seen.now_s, None
-        self._progress.start, self._progress.is_deliberate = None, False
+        self._progress.start, self._progress.is_deliberate, self._is_asked = None, False, False
 
     def _ask_for_next(self) -> None:
         self.step = step = self._next()

@@ -19,6 +19,7 @@ EXAM_ACTIONS = {
     "skip": "leave one of its steps out, or end it",
     "repeat": "record one afresh",
     "correct": "move a peak of a finished one",
+    "sign": "give its sheet the operator, a comment, or the patient's name and date of birth",
 }
 ACTIONS = {
     "snapshot": "the latest status, averages and decisions",
@@ -45,6 +46,7 @@ _FIELDS = {
     "skip": ("step",),
     "repeat": ("step",),
     "correct": ("step", "peak", "latency_ms"),
+    "sign": ("operator", "comment", "patient", "born"),
 }
 _EXAMPLES = {"label": '"left"', "attend": "false", "begin": '"P02"', "set": '{"invert": true}'}
 # A return address and a request are far fewer frames. ZeroMQ drops a client whose frame is too large.
@@ -71,6 +73,10 @@ class Request(msgspec.Struct):
     step: str | None = None
     peak: str | None = None
     latency_ms: float | None = None
+    operator: str | None = None
+    comment: str | None = None
+    patient: str | None = None
+    born: str | None = None
 
 
 Reply = Mapping[str, object]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamer.analysis.checks.montage import BACK, FOREHEAD
 from streamer.analysis.checks.watch import Watch
 from streamer.analysis.signal.eeg import EegStream
 from streamer.analysis.signal.filters import band_gain
@@ -9,7 +10,7 @@ from streamer.client.trace import Electrode, Trace
 from streamer.inputs import Floats
 
 SECONDS = 4.0
-_MOST_TRACES = 8
+_MOST_TRACES, _LEAST_SOUND = 8, 4
 _LEAST_RATE_HZ = 250
 _BAND_HZ = (1.0, 40.0)
 
@@ -28,9 +29,19 @@ def trace(eeg: EegStream, watch: Watch, samples: Floats) -> Trace:
     reference = [derivation.columns[row] for row in derivation.reference]
     analysed = [derivation.columns[row] for rows in derivation.members for row in rows]
     faulty = [column for column, each in quality.items() if each.problems]
-    few = list(dict.fromkeys([*montage.channel, *analysed]))[:_MOST_TRACES]
+    # The forehead shows the blinks that the polarity is checked by.
+    others = [
+        each for each in (*montage.at(FOREHEAD)[:1], *montage.at(BACK), *quality) if each not in reference
+    ]
+    few = list(dict.fromkeys([*montage.channel, *analysed, *others]))[
+        : max(_MOST_TRACES - len(faulty), _LEAST_SOUND)
+    ]
     listed = [each for each in dict.fromkeys([*faulty, *few, *reference[:_MOST_TRACES]]) if each in quality]
-    drawn = [each for each in listed if [each] != reference and each in (*few, *faulty[:_MOST_TRACES])]
+    drawn = [
+        each
+        for each in listed
+        if [each] != reference and each in (*few, *faulty[: _MOST_TRACES - _LEAST_SOUND])
+    ]
     samples, rate_hz = samples[len(samples) % step :], eeg.rate_hz / step
     waves = _finite(montage.in_microvolts(samples, drawn))
     if reference:

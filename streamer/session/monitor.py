@@ -20,14 +20,14 @@ _STALE_S = 2.0
 class Monitor:
     """`trace` and `progress` are replaced whole, so reading them takes no lock.
 
-    Outside an examination the trace is wanted only until the first trial, and then costs the service nothing.
+    The trace comes only while a page keeps asking for it, and otherwise costs the service nothing.
     """
 
     def __init__(self, subscription: Subscription) -> None:
         self.trace = Trace()
         self.progress: Progress | None = None
         self.on_change: Callable[[], None] = lambda: None
-        self._subscription = subscription
+        self._subscription, self._wanted_until_s = subscription, 0.0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="trace", daemon=True)
 
@@ -37,6 +37,9 @@ class Monitor:
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
+
+    def want_trace(self) -> None:
+        self._wanted_until_s = time.monotonic() + _STALE_S
 
     def _follow(self) -> None:
         subscription, asked = self._subscription, None
@@ -55,7 +58,7 @@ class Monitor:
     def _listen(self, subscriber: TraceSubscriber, session: str | None) -> None:
         live, heard_s = self._subscription.live, time.monotonic()
         while not self._closing.is_set() and live.session == session:
-            subscriber.want_trace(self.progress is not None or not live.series.conditions)
+            subscriber.want_trace(time.monotonic() < self._wanted_until_s)
             topic, payload = subscriber.receive(_POLL_S)
             before = self.trace, self.progress
             with suppress(msgspec.DecodeError):

@@ -3,6 +3,9 @@
 from streamer.session.visit import Exam, Step
 from streamer.visible import visible
 
+# The last thing that an examination offers to start.
+FINISH = "Finish"
+
 
 def eye_title(eye: str) -> str:
     if eye.lower() == "both":

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from streamer.amplifiers.positions import Site, sites_of
+from streamer.inputs import Floats
 from streamer.messages import Quality
 from streamer.results.series import Condition
 from streamer.views import wording
@@ -27,6 +30,12 @@ def placed(channels: tuple[str, ...]) -> dict[str, Site]:
     """The channels' sites, or none if those are too few to draw."""
     sites = sites_of(channels)
     return sites if len(sites) >= LEAST_ELECTRODES else {}
+
+
+def flattened(sites: Sequence[Site]) -> Floats:
+    """Seen from above with the nose up. Distances from Cz are those along the scalp."""
+    x, y, z = np.array([site[1:] for site in sites]).reshape(-1, 3).T
+    return np.column_stack([x, y]) / (np.sinc(np.arccos(z) / np.pi) * np.pi / 2)[:, None]
 
 
 def electrodes_of(condition: Condition, quality: Sequence[Quality] = ()) -> Electrodes:

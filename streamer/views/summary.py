@@ -58,6 +58,20 @@ def summarise(condition: Condition) -> Summary:
     return summary
 
 
+def at_present(condition: Condition) -> Summary:
+    """For a live view. While a change lasts, the average of all trials is not the response that there is."""
+    change = next((each for each in condition.changes if each.lasts and each.amplitude is not None), None)
+    if change is None or change.amplitude is None:
+        return summarise(condition)
+    if change.shift_ms:
+        verdict = "Response later" if change.shift_ms > 0 else "Response earlier"
+        value, unit = wording.decimal(change.shift_ms, signed=True, digits=0), "ms"
+    else:
+        verdict = "Response fallen" if change.amplitude < 1 else "Response risen"
+        value, unit = f"{100 * change.amplitude:.0f}", "%"
+    return Summary(verdict, "caution", value, unit, basis="The latest trials, against the baseline")
+
+
 def _of_curve(summary: Summary, condition: Condition, curve: LevelCurve) -> Summary:
     half, threshold = condition.half_level, condition.threshold_level
     if half and threshold and "not_detected" not in half.doubts:

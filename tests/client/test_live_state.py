@@ -1,3 +1,5 @@
+import re
+
 import msgspec
 import pytest
 
@@ -55,7 +57,28 @@ def test_a_new_label_does_not_hide_an_alarm():
     fall = Change("left/flash", "amplitude", 70, 80, "It has fallen.", lasts=True, amplitude=0.1)
     status = Status(state="running", label="right", conditions={fall.condition: Counts(90)}, changes=[fall])
     (alarm,) = parts(board_after(average(fall.condition, 90, label="left"), status))["alarms"]
-    assert alarm["lasts"] and "left/flash: It has fallen." in alarm["text"]
+    assert (alarm["kind"], alarm["text"]) == ("lasts", "left/flash: It has fallen.")
+
+
+def test_an_alarm_has_the_time_of_day_and_a_late_joiner_does_not_claim_to_know_it():
+    fall = Change("left", "amplitude", 70, 80, "It has fallen.", lasts=True, amplitude=0.1)
+    found, later = (Status(state="running", conditions={"left": Counts(k)}, changes=[fall]) for k in (80, 90))
+    shown = parts(board_after(Status(state="running"), average(k=80), decision(), found, later))
+    assert re.fullmatch(r"\d\d:\d\d:\d\d", shown["alarms"][0]["time"])
+    card = shown["cards"][0]["summary"]
+    assert (card.verdict, card.value, card.unit) == ("Response fallen", "10", "%") and "101" not in repr(card)
+    assert parts(board_after(found))["alarms"][0]["time"].startswith("By ")
+
+
+def test_a_stray_marker_does_not_end_the_set_up():
+    assert parts(board_after(Status(state="running"), trial("start")))["views"]["shown"] == "setup"
+    assert parts(board_after(trial(), trial()))["views"]["shown"] == "recording"
+
+
+def test_a_choice_is_for_its_own_session():
+    live = board_after(*(trial(name, session="b") for name in "aabb"))
+    assert parts(live, condition="a", session="b")["chart0"].title == "Average: a"
+    assert parts(live, condition="a", view="setup", session="a")["chart0"].title == "Average: b"
 
 
 def test_a_snapshot_never_replaces_a_newer_average():
@@ -95,7 +118,7 @@ def test_another_channel_is_plotted_with_its_own_detection():
 
 def test_faults_of_a_channel_are_named():
     quality = [Quality("Oz", 8.24, 1.0, False, False), Quality("O1", 0.0, None, True, False)]
-    shown = parts(board_after(Status(state="running", quality=quality)))["quality"]
+    shown = parts(board_after(Status(state="running", quality=quality)))["cap"]["electrodes"]
     assert [(item["text"], item["fault"]) for item in shown] == [
         ("noise 8.2 µV, mains 1.0 µV", False),
         ("flat", True),

@@ -108,7 +108,8 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         page.goto(exam.said("Dashboard: "))
         expect(page.locator("#prompt")).to_contain_text("PHOTOSENSITIVITY")
         expect(page.locator("#electrodes li")).to_contain_text(["Oz good"])
-        trace = page.locator("#electrodes polyline")
+        expect(page.locator("#placed li")).to_have_count(8)
+        trace = page.locator("#electrodes polyline").first
         expect(trace).not_to_have_attribute("points", trace.get_attribute("points"))
         subject.expect("Responding")
 
@@ -145,6 +146,12 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
             pytest.approx(automatic_ms + 10, abs=4),
         )
 
+        page.locator("#comment").click()
+        page.keyboard.type("A. Tech\nTired at the end.")
+        page.get_by_label("Patient's name").fill("Zoë Quixote")
+        page.get_by_role("button", name="Save").click()
+        expect(page.locator("#sign-dialog")).to_be_hidden()
+
         with (
             Controller(exam.said("Control: ")) as controller,
             pytest.raises(UserError, match="Repeat the step"),
@@ -154,6 +161,10 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         exam.process.send_signal(signal.SIGINT)
         exam.finish(130)
     assert (len(others), list(filter(is_alive, others)), watched.errors) == (2, [], [])
+    sheet = tmp_path / "visit" / "report.pdf"
+    assert all(text in SHEET_TEXT(sheet) for text in ("A. Tech", "Tired at the end.", "Zoë Quixote"))
+    others = [path for path in tmp_path.rglob("*") if path.is_file() and path != sheet]
+    assert [path for path in others if b"Quixote" in path.read_bytes()] == [] and "Quixote" not in exam.stderr
     report = Page(tmp_path / "visit")
     ((_, left, right),) = report.tables["P100 by eye and check size"]
     assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in left and "16 trials" in left
@@ -194,6 +205,8 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
         wait_for(lambda: "Not looking" in monitor.progress.prompt and service.live.status.rejected >= 4)
         press("a")
         wait_for(lambda: monitor.progress.start == "Finish")
+        press("space")
+        wait_for(lambda: "Finish the examination?" in monitor.progress.prompt)
         press("space")
         exam.finish()
     (row,) = rows(tmp_path / "visit" / "results.csv")
@@ -295,6 +308,8 @@ def test_a_flash_runs_from_another_programs_trigger_channel_with_no_display(tmp_
         assert children(exam.process) == {}
         exam.tell("")
         exam.expect("(?s)is finished.*Press Enter")
+        exam.tell("")
+        exam.expect("(?s)Finish the examination.*Press Enter")
         exam.tell("")
         exam.finish()
     (row,) = rows(tmp_path / "visit" / "results.csv")

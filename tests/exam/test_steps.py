@@ -12,7 +12,7 @@ from streamer.exam.window import Show, Stimulate
 from streamer.session.saved import read_session
 from streamer.session.visit import Display, read_exam
 from streamer.views import wording
-from streamer.views.dashboard import exam as page
+from streamer.views.dashboard.exam import ExamPage
 from streamer.views.report.writer import write_report
 from tests.benchmarks.stopping import steps as benchmark
 from tests.support.patients import Patient
@@ -37,7 +37,11 @@ def without_drawings(monkeypatch):
 
 
 def shown(room, chosen=None):
-    return page.parts(room.progress, room.live.series, chosen, "Oz")
+    page = ExamPage(room.progress, room.live.series, chosen)
+    return {
+        "exam": page.part("recording"),
+        "cursors": page.cursors(page.recording(page.condition(None), "Oz"), "Oz"),
+    }
 
 
 def progress_texts(room):
@@ -379,3 +383,17 @@ def test_the_operator_is_told_when_the_subject_may_have_looked_away(tmp_path):
     report, (row,) = room.finish()
     assert "The response changed during its trials" in row["remarks"] and "Amplitude trend" in report.text
     assert float(row["latency_ms"]) == pytest.approx(102, abs=4)
+
+
+def test_the_windows_key_asks_before_it_finishes(tmp_path):
+    room = Room(tmp_path, auto_s=None)
+    for step in room.exam.steps:
+        step.state = "skipped"
+    room.tick()
+    for text in ("Check the peaks", "Finish the examination?"):
+        room.act("space")
+        room.wait(1)
+        assert text in room.order.text and room.progress.is_deliberate
+    room.act("space")
+    room.tick()
+    assert room.steps.phase == "ended"

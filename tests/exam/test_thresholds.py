@@ -17,7 +17,7 @@ from streamer.exam.steps import Steps
 from streamer.exam.stimuli import STIMULI
 from streamer.exam.window import Ask, Stimulate
 from streamer.session.visit import Display, read_exam
-from streamer.views.dashboard import exam as page
+from streamer.views.dashboard.exam import ExamPage
 from tests.support.display import protocol_file
 from tests.support.processes import ROOT
 from tests.support.reports import rows
@@ -37,8 +37,9 @@ def values(findings, measure):
 def test_contrast_gives_each_eyes_half_level_everywhere(tmp_path):
     room = Room(tmp_path / "s", "contrast", own_subject=True)
     room.until(lambda: room.exam.steps[0].state == "done")
-    shown = page.parts(room.progress, room.live.series, None, "Oz")
-    assert shown["exam"]["steps"][0]["result"].startswith("Half level 0.0") and shown["chart0"].log_x
+    page = ExamPage(room.progress, room.live.series, None)
+    assert page.part("recording")["steps"][0]["result"].startswith("Half level 0.0")
+    assert page.recording(page.condition(None), "Oz").charts[0].log_x and page.review("Oz").charts[0].log_x
     report, results = room.finish()
     found = {row["eye"]: float(row["half_level"]) for row in results}
     assert found == pytest.approx({"left": 0.08, "right": 0.2}, rel=0.5)

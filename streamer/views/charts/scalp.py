@@ -37,7 +37,7 @@ from streamer.views.charts.chart import (
     style,
 )
 from streamer.views.charts.waveforms import NO_TRIAL
-from streamer.views.electrodes import LEAST_ELECTRODES, Electrodes
+from streamer.views.electrodes import LEAST_ELECTRODES, Electrodes, flattened
 from streamer.views.wording import CORRECTED
 from streamer.visible import visible
 
@@ -97,12 +97,6 @@ def charts(heads: Sequence[Head], reference: str | None) -> list[tuple[Chart, Ch
 
 def empty_charts() -> tuple[Chart, Chart]:
     return Chart(_AVERAGES, "", "", NO_TRIAL), Chart(_MAP, "", "", NO_TRIAL)
-
-
-def flattened(sites: Sequence[Site]) -> Floats:
-    """Seen from above with the nose up. Distances from Cz are those along the scalp."""
-    x, y, z = np.array([site[1:] for site in sites]).reshape(-1, 3).T
-    return np.column_stack([x, y]) / (np.sinc(np.arccos(z) / np.pi) * np.pi / 2)[:, None]
 
 
 def _reference_in_words(setting: str | None) -> str:

@@ -22,7 +22,9 @@ from streamer.session.monitor import Monitor
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
 from streamer.views.dashboard.access import Access
+from streamer.views.dashboard.head import Contact
 from streamer.views.dashboard.report_file import ReportFile
+from streamer.views.results_table.description import STANDINGS_STYLE
 
 _STATIC = Path(__file__).parent / "static"
 _TICK_S = 0.5
@@ -54,7 +56,7 @@ class Drawn(msgspec.Struct, tag="drawn"):
 
 
 class Choose(view.Choice, tag="choose"):
-    """The reader picked a condition, a channel or the scalp."""
+    """The reader picked a condition, a channel or a view."""
 
 
 class Press(Request, tag="press", kw_only=True):
@@ -62,14 +64,10 @@ class Press(Request, tag="press", kw_only=True):
 
     action: Literal[
         "pause", "resume", "attend", "reset", "label", "baseline", "begin", "end", "set",
-        "start", "skip", "repeat", "correct",
+        "start", "skip", "repeat", "correct", "sign",
     ]  # fmt: skip
     session: str
     label: str | None = None
-    subject: str | None = None
-    age: float | None = None
-    sex: str | None = None
-    settings: dict[str, Any] | None = None
 
 
 _decode = msgspec.json.Decoder(Drawn | Choose | Press).decode
@@ -193,7 +191,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
     def _frame(self, sent: dict[str, bytes]) -> bytes:
         subscription = self.subscription
         with subscription.lock:
-            link = view.Contact(
+            link = Contact(
                 subscription.connect,
                 subscription.trouble,
                 subscription.control_trouble,
@@ -201,7 +199,9 @@ class _Page(_Guarded, websocket.WebSocketHandler):
                 self.settings["ending"],
             )
             parts = view.parts(subscription.live, self.choice, time.monotonic(), link, self.monitor)
-            encoded = {name: msgspec.json.encode(part) for name, part in parts.items()}
+            encoded = {
+                name: msgspec.json.encode(part) for name, part in (dict.fromkeys(sent) | parts).items()
+            }
             seq = subscription.live.seq
         fresh = {name: msgspec.Raw(part) for name, part in encoded.items() if sent.get(name) != part}
         sent.update(encoded)
@@ -240,7 +240,7 @@ def _routes() -> list[Any]:
     if spec is None or spec.origin is None:
         raise UserError("The dashboard needs the package bokeh, which is not installed.")
     scripts = Path(spec.origin).parent / "server" / "static" / "js"
-    files = [scripts / "bokeh.min.js", scripts / "bokeh-api.min.js", LEGEND_STYLE]
+    files = [scripts / "bokeh.min.js", scripts / "bokeh-api.min.js", LEGEND_STYLE, STANDINGS_STYLE]
     files += [path for path in _STATIC.iterdir() if path.suffix in (".js", ".css", ".svg")]
     return [
         ("/", _File, {"path": _STATIC / "index.html", "secret": True}),

@@ -27,7 +27,7 @@ def parts_after(*messages, scalp=True):
     for message in numbered(Status(state="running", reference="FCz"), *messages):
         live.series.add(message)
         live.status = live.series.status
-    return view.parts(live, view.Choice(scalp=scalp), 0.0, view.Contact("here"))
+    return view.parts(live, view.Choice("scalp" if scalp else None), 0.0, view.Contact("here"))
 
 
 def map_after(*messages):
@@ -113,7 +113,7 @@ def test_faulty_and_zeroed_electrodes_colour_nothing():
 )
 def test_the_page_is_as_ever_with_few_positions_and_in_steady_state(sent):
     parts = parts_after(sent)
-    assert not parts["channels"]["has_scalp"]
+    assert "scalp" not in dict(parts["views"]["names"])
     assert parts["chart0"].title.startswith("Average")
 
 

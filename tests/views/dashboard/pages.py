@@ -1,10 +1,14 @@
 """An open page, and a made-up examination for it to show."""
 
+import uuid
 from contextlib import contextmanager
 
+import numpy as np
 import zmq
+from msgspec.structs import replace
 
-from streamer.messages import Finding, encode
+from streamer.client.trace import Electrode, Trace
+from streamer.messages import Finding, Quality, Status, encode
 from streamer.session.visit import Correction, Display, Exam, Pattern, Progress, Run, Step
 from tests.support.browser import Watched
 from tests.support.processes import ANY_PORT
@@ -82,7 +86,7 @@ class ScriptedExam(ScriptedService):
         action = request["action"]
         if action == "trace":
             return {"ok": True, "endpoint": self._traces.last_endpoint.decode()}
-        if action == "snapshot":
+        if action in ("snapshot", ""):
             return super()._answer(request)
         self.pressed.append(action)
         step = next(
@@ -91,7 +95,9 @@ class ScriptedExam(ScriptedService):
         if action == "skip":
             step.state = "skipped"
         elif action == "start":
-            self.progress.start = "Finish"
+            self.progress.start = "Go on"
+        elif action == "sign":
+            self.signed = request
         elif action == "correct":
             if request["latency_ms"] > 300:
                 return {"ok": False, "error": "A peak lies from 0 to 300 ms."}
@@ -103,3 +109,52 @@ class ScriptedExam(ScriptedService):
     def close(self):
         super().close()
         self._traces.close(linger=0)
+
+
+_ROWS = {"Fp": "1z2", "AF": "73z48", "F": "7531z2468", "FT": "78", "FC": "531z246", "T": "78", "C": "531z246"}
+_ROWS |= {"TP": "78", "CP": "531z246", "P": [*"97531z2468", "10"], "PO": "73z48", "O": "1z2", "I": "z"}
+CAP = [row + place for row, places in _ROWS.items() for place in places]
+
+
+def cap(**faults):
+    """The checks of 64 electrodes. Each keyword is a problem, with the electrodes that have it."""
+    return [
+        Quality(name, 8.0, 3.0, False, False, [code for code, names in faults.items() if name in names])
+        for name in CAP
+    ]
+
+
+class Relay(ScriptedExam):
+    """Shows a page what a real engine has published, and an examination's progress."""
+
+    def __init__(self):
+        self.shown = Status(state="running")
+        super().__init__()
+
+    def begin(self):
+        with self._lock:
+            self.emit(Status(state="running", standby=True))
+            self.session, self.progress, self.averages, self.decisions = uuid.uuid4().hex, None, {}, {}
+            self.shown = Status(state="running")
+
+    def show(self, messages, progress=None, **status_fields):
+        with self._lock:
+            self.progress = progress
+            for message in messages:
+                if isinstance(message, Status):
+                    self.shown = replace(message, **status_fields)
+                else:
+                    self.emit(replace(message))
+            self.report()
+
+    def report(self):
+        with self._lock:
+            if self.progress:
+                self._traces.send_multipart([b"exam", encode(self.progress)])
+            waves = np.random.default_rng(0).normal(0, 25, (len(self.shown.quality[:8]), 504))
+            rows = [
+                Electrode(each.name, None, 8.0, 3.0, np.convolve(wave, [0.2] * 5, "valid").round().tolist())
+                for each, wave in zip(self.shown.quality, waves, strict=False)
+            ]
+            self._traces.send_multipart([b"trace", encode(Trace(4.0, rows))])
+            return self.emit(replace(self.shown, control=self.control))

@@ -39,9 +39,10 @@ def test_the_alarm_and_its_end_are_shown_everywhere(browser, tmp_path):
         expect(alarm).to_have_text(re.compile(r"reversal: The response has fallen to \d+% .* after [23]\d s"))
         assert page.locator("#alarms").bounding_box()["height"] > 50 and page.evaluate("window.tones") >= 3
         assert [each.kind for each in wait_for(lambda: rig.changes)] == ["amplitude"]
+        expect(alarm.locator("time")).to_have_text(re.compile(r"^\d\d:\d\d:\d\d$"))
+        expect(page.locator(".card .verdict")).to_have_text("Response fallen")
         for title in ("Amplitude trend", "P100 trend", "Latest waves"):
             expect(page.locator(".panel", has_text=title).locator("canvas").first).to_be_visible()
-        page.screenshot(path=tmp_path / "alarm.png")
         expect(alarm).to_contain_text("The response has come back")
         assert wait_for(lambda: not rig.changes) and not page.locator("body.alarmed").count()
         page.locator("#baseline").click()

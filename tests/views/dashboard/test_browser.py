@@ -35,7 +35,7 @@ def next_message(subscriber, kind, holds=lambda message: True):
 def plots(page):
     """The pixels of each plot."""
     read = "canvases => canvases.map(canvas => canvas.toDataURL()).join()"
-    return [plot.locator("canvas").evaluate_all(read) for plot in page.locator(".plot").all()]
+    return [plot.locator("canvas").evaluate_all(read) for plot in page.locator(".plot:visible").all()]
 
 
 def test_a_whole_session_with_the_real_service(browser):
@@ -61,10 +61,12 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(cards.locator(".verdict")).to_have_text("Converged")
         decided = "{:.1f} ms (95%: {:.1f} to {:.1f})".format(published.latency_ms, *published.interval_ms)
         expect(cards.locator(".now")).to_contain_text(decided)
-        # The last three plots, of the response through time, come with its baseline.
-        expect(page.locator(".panel:not(.empty)")).to_have_count(9)
-        before = wait_for(lambda: all(drawn := plots(page)) and drawn, "nine plots")
-        wait_for(lambda: all(a != b for a, b in zip(before, plots(page), strict=True)), "each plot to change")
+        # The response through time comes with its baseline.
+        for tab, count in [("Trend", 3), ("Recording", 6)]:
+            page.get_by_role("tab", name=tab).click()
+            expect(page.locator(".panel:not(.empty):visible")).to_have_count(count)
+            before = wait_for(lambda: all(drawn := plots(page)) and drawn, "the plots")
+            wait_for(lambda before=before: all(map(str.__ne__, before, plots(page))), "each plot to change")
 
         page.get_by_role("button", name="Pause", exact=True).click()
         next_message(subscriber, Status, lambda status: status.state == "paused")
@@ -76,7 +78,7 @@ def test_a_whole_session_with_the_real_service(browser):
         expect(cards.locator(".value")).to_have_text(f"{filed.value:.1f}")
         expect(cards.locator(".interval")).to_contain_text("{:.1f} to {:.1f}".format(*filed.interval))
         # The latest trial, which the pause refuses, has nothing to draw.
-        expect(page.locator(".panel:not(.empty)")).to_have_count(8)
+        expect(page.locator(".panel:not(.empty)")).to_have_count(5)
 
         page.locator("#label").fill("right eye")
         page.get_by_role("button", name="Set label").click()
@@ -135,9 +137,13 @@ def test_hostile_names_stay_text(scripted):
         curve = sent.channels[0].conventional
         curve.peaks = dict.fromkeys(HOSTILE, curve.p100)
         service.emit(sent)
+    page.get_by_role("tab", name="Set-up").click()
     shown = [*HOSTILE[:-1], r"a\u202eb\n\x1b[2J"]
-    for selector in (".card .name", "#warnings li", "#quality bdi", "#channel option"):
+    for selector in (".card .name", "#warnings li", "#unplaced li", "#channel option"):
         expect(page.locator(selector)).to_have_text(shown)
+    page.get_by_role("tab", name="Review").click()
+    expect(page.locator("#results .section")).to_have_text(shown)
+    page.get_by_role("tab", name="Recording").click()
     page.locator(".card").nth(1).click()
     page.locator("#channel").select_option(index=5)
     expect(page.locator(".panel h2").first).to_have_text(f"Average: {HOSTILE[1]} on {HOSTILE[5]}")

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from streamer.messages import Quality
+from streamer.session.visit import Step
 from streamer.views.dashboard.launch import start_dashboard
 from tests.support.processes import FREE_PORTS, start, wait_for
 from tests.support.results import average, trial
@@ -13,6 +14,7 @@ from tests.views.dashboard.pages import ScriptedExam, opened
 
 expect = pytest.importorskip("playwright.sync_api", reason="browser tests need the package playwright").expect
 
+SMALL = [(1024, 600), (800, 600), (400, 800), (1280, 500)]
 # What is outside the page, cut by a box around it, or under something else once it is scrolled to.
 OUT_OF_REACH = """() => [...document.body.querySelectorAll("*")].filter((item) => {
   const hasText = [...item.childNodes].some((node) => node.nodeType === Node.TEXT_NODE && node.data.trim());
@@ -55,18 +57,21 @@ def pressed(service, page):
     return actions
 
 
-def test_a_peaks_field_comes_back_after_a_mistake_and_reads_a_decimal_comma(exam):
+def test_a_peaks_field_keeps_a_mistake_until_escape_and_reads_a_decimal_comma(exam):
     service, page = exam
     field, cursor = page.get_by_label("P100"), page.locator(".cursor[data-peak=P100]")
     expect(cursor).to_be_visible()
-    place = cursor.evaluate("line => line.style.left")
-    for text, cause in [("999", "from 0 to 300 ms"), ("1o4", "“1o4” is not a latency"), ("", "")]:
+    place = cursor.get_attribute("style")
+    for text, cause in [("999", "from 0 to 300 ms"), ("1o4", "“1o4” is not a latency")]:
         field.fill(text)
         field.press("Enter")
-        expect(page.locator("#failure")).to_contain_text(cause)
+        expect(page.locator("#refusal")).to_contain_text(cause)
+        expect(field).to_have_value(text)
+        field.press("Escape")
         expect(field).to_have_value("101.0")
+        expect(page.locator("#refusal")).to_be_hidden()
         expect(cursor).to_be_visible()
-        expect(cursor).to_have_css("left", place)
+        expect(cursor).to_have_attribute("style", place)
     field.fill("")
     field.press_sequentially("104,5\n")
     expect(page.locator(".result").first).to_contain_text("104.5")
@@ -90,8 +95,10 @@ def test_typing_outlasts_new_results_and_the_start_of_the_next_step(exam):
 
 def test_a_double_click_does_not_press_what_takes_the_buttons_place(exam):
     service, page = exam
-    for name, successor in [("Skip", "Repeat"), ("Start", "Finish")]:
-        page.get_by_role("button", name=name).click()
+    service.progress.exam.steps.append(Step(eye="both", pattern="large", label="both"))
+    expect(page.locator(".step")).to_have_count(3)
+    for name, successor in [("Skip", "Repeat"), ("Start", "Go on")]:
+        page.get_by_role("button", name=name).first.click()
         expect(page.locator("button:hover")).to_have_text(successor)
         page.mouse.down(click_count=2)
         page.mouse.up(click_count=2)
@@ -103,7 +110,7 @@ def test_the_space_bar_presses_start_and_nothing_else(exam):
     page.get_by_label("P100").press("Space")
     page.get_by_role("button", name="Skip").focus()
     page.keyboard.down("Space")
-    expect(page.locator("#start")).to_have_text("Finish")
+    expect(page.locator("#start")).to_have_text("Go on")
     page.keyboard.down("Space")  # held
     page.keyboard.up("Space")
     service.progress.start = None
@@ -120,6 +127,51 @@ def test_the_space_bar_does_not_confirm_the_screening(exam):
     page.keyboard.press("Space")
     page.locator("#start").press("Space")
     assert pressed(service, page) == []
+
+
+def test_escape_in_a_field_only_cancels_the_typing(exam):
+    service, page = exam
+    field = page.get_by_label("P100")
+    field.fill("11")
+    expect(page.locator(".step.pinned")).to_have_count(1)
+    service.progress.exam.steps[1].state = "running"
+    expect(page.locator(".step").last).to_have_attribute("data-state", "running")
+    page.keyboard.press("Escape")
+    expect(page.locator(".panel h2").first).to_contain_text("Right eye")
+    page.locator("#comment").click()
+    page.keyboard.type("a b")
+    page.keyboard.press("Escape")
+    expect(page.get_by_label("Operator")).to_have_value("")
+    page.get_by_role("button", name="Cancel").click()
+    assert pressed(service, page) == []
+
+
+def test_finish_asks_first_takes_the_comment_and_waits_for_a_refused_peak(exam):
+    service, page = exam
+    service.progress.exam.steps[1].state, service.progress.start = "skipped", "Finish"
+    finish, dialog, field = page.locator("#start"), page.locator("#sign-dialog"), page.get_by_label("P100")
+    expect(page.get_by_role("tab", selected=True)).to_have_text("Review")
+    for button in (page.locator("#repeat"), finish):
+        button.press("Space")
+    field.fill("999")
+    finish.click()
+    expect(page.locator("#failure")).to_contain_text("Cannot finish, since “999” was refused for P100")
+    page.locator(".panel[data-step]").nth(1).click()
+    expect(field).to_be_hidden()
+    finish.click()
+    expect(field).to_have_value("999")
+    expect(dialog).to_be_hidden()
+    field.fill("104")
+    finish.click()
+    dialog.get_by_role("button", name="Cancel").click()
+    assert pressed(service, page) == ["correct"] * 2
+
+    finish.click()
+    page.keyboard.type("A. Tech\nLate, and\nsmall")
+    dialog.get_by_role("button", name="Finish and write").click()
+    expect(dialog).to_be_hidden()
+    assert pressed(service, page) == ["sign", "start"]
+    assert service.signed == {"action": "sign", "operator": "A. Tech", "comment": "Late, and\nsmall"}
 
 
 def test_a_key_and_a_button_say_whether_the_subject_looks(browser):
@@ -144,6 +196,9 @@ def test_an_examination_shows_the_polarity_and_the_faulty_electrodes_first(exam)
     service.status_fields |= {"quality": quality, "polarity": "reversed"}
     expect(page.locator("#quality li:visible")).to_contain_text(["T7 mains and flagged", "Oz noise"])
     expect(page.locator("#polarity.fault")).to_contain_text("REVERSED")
+    page.get_by_role("tab", name="Set-up").click()
+    page.get_by_role("button", name="Invert the signal").click()
+    assert pressed(service, page) == ["set"]
     service.status_fields |= {"quality": [], "polarity": None}
     expect(page.locator("#polarity")).to_have_text("Polarity not checked")
 
@@ -210,8 +265,8 @@ def test_a_restart_is_announced_after_a_clean_stop_with_no_trials(browser, own_d
         )
 
 
-def assert_all_in_reach(page):
-    for width, height in [(1024, 600), (800, 600), (400, 800), (1280, 500)]:
+def assert_all_in_reach(page, sizes=SMALL):
+    for width, height in sizes:
         page.set_viewport_size({"width": width, "height": height})
         found = []
 
@@ -227,10 +282,13 @@ def test_a_small_window_cuts_nothing_off_in_an_examination(exam):
     page.get_by_label("P100").fill("104")
     page.keyboard.press("Enter")
     expect(page.get_by_role("button", name="Undo")).to_be_visible()
-    assert_all_in_reach(page)
+    for tab in ("Set-up", "Review", "Recording"):
+        page.get_by_role("tab", name=tab).click()
+        expect(page.get_by_role("tab", selected=True)).to_have_text(tab)
+        assert_all_in_reach(page, SMALL if tab == "Recording" else SMALL[2:3])
     page.get_by_label("P100").fill("999")
     page.keyboard.press("Enter")
-    expect(page.locator("#failure")).to_be_in_viewport()
+    expect(page.locator("#refusal")).to_be_in_viewport()
 
 
 def test_a_small_window_cuts_nothing_off_outside_one(browser):

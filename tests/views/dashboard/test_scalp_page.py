@@ -31,13 +31,13 @@ def test_the_scalp_takes_the_place_of_the_plots_when_it_is_asked_for(browser, si
         start_dashboard(service.publish, service.control, 0) as url,
         opened(browser, url, **size) as page,
     ):
-        titles, choice = page.locator(".panel:visible h2"), page.get_by_label("Scalp")
+        titles, choice = page.locator(".panel:visible h2"), page.get_by_role("tab", name="Scalp")
         service.emit(average())
         expect(titles.first).to_have_text("Average: left")
         expect(choice).to_be_hidden()
 
         service.emit(over_the_scalp(LOPSIDED_UV, detected=False))
-        choice.check()
+        choice.click()
         expect(titles).to_have_text(["All electrodes: left", "Scalp map: left"])
         panel = page.locator(".panel").nth(1)
         expect(panel.locator(".caption")).to_have_text("There is no detected response to map")
@@ -51,9 +51,9 @@ def test_the_scalp_takes_the_place_of_the_plots_when_it_is_asked_for(browser, si
         assert head["y"] >= room["y"] - 1 and head["x"] >= room["x"] - 1
 
         page.reload()
-        expect(choice).to_be_checked()
+        expect(choice).to_have_attribute("aria-selected", "true")
         expect(titles).to_have_count(2)
-        choice.uncheck()
+        page.get_by_role("tab", name="Recording").click()
         expect(titles).to_have_count(6)
 
 
@@ -64,7 +64,7 @@ def test_the_map_of_an_examination_follows_a_correction(browser):
         opened(browser, url) as page,
     ):
         service.emit(over_the_scalp(LOPSIDED_UV, "left/large", k=32, label="left"))
-        page.get_by_label("Scalp").check()
+        page.get_by_role("tab", name="Scalp").click()
         panel = page.locator(".panel").nth(1)
         expect(panel.locator("h2")).to_contain_text("Scalp map: Left eye")
         expect(panel.locator(".legend")).to_contain_text("−8 to +8 µV")

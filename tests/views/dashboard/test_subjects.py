@@ -58,6 +58,9 @@ def test_a_subject_is_begun_and_ended_and_that_is_no_restart(day):
     service, page = day
     service.emit(average())
     expect(page.locator(".card")).to_have_count(1)
+    page.locator(".card").click()
+    page.get_by_role("tab", name="Review").click()
+    expect(page.locator("#results")).to_be_visible()
     page.get_by_role("button", name="New subject").click()
     page.keyboard.type("Pa 02")
     page.get_by_label("Age in years").fill("34")
@@ -66,6 +69,9 @@ def test_a_subject_is_begun_and_ended_and_that_is_no_restart(day):
     expect(page.locator("#subject")).to_have_text("Pa 02")
     expect(page.locator(".card, #warnings li, dialog[open]")).to_have_count(0)
     assert service.asked("begin") == [{"action": "begin", "subject": "Pa 02", "age": 34, "sex": "female"}]
+    service.emit(average())
+    expect(page.locator(".card")).to_have_attribute("aria-pressed", "false")
+    expect(page.get_by_role("tab", selected=True)).to_have_text("Recording")
     page.locator("#end").click()
     page.get_by_role("button", name="End and stand by").click()
     expect(page.locator("#state")).to_have_text("Standing by")

@@ -17,9 +17,13 @@ function beep() {
 }
 
 export function showAlarms(alarms) {
-  setList(byId("alarms"), alarms, ({ text, lasts }) => element("li", text, lasts ? "lasts" : ""));
+  setList(byId("alarms"), alarms, ({ time, text, since, kind }) => {
+    const item = element("li", "", kind);
+    item.append(element("time", time), " ", element("b", text), element("span", since));
+    return item;
+  });
   const before = lasting;
-  lasting = alarms.filter((alarm) => alarm.lasts).map((alarm) => alarm.id);
+  lasting = alarms.filter((alarm) => alarm.kind === "lasts").map((alarm) => alarm.id);
   document.body.classList.toggle("alarmed", lasting.length > 0);
   if (lasting.some((id) => !before.includes(id))) beep();
 }

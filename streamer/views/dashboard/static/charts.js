@@ -75,6 +75,7 @@ function makeFigure(chart, sources) {
     min_border_right: Math.round(size),
     min_border_top: Math.round(size / 2),
     outline_line_color: "#c9d0d7",
+    border_fill_color: null,
   });
   for (const [axis, log] of [[figure.below[0], chart.log_x], [figure.left[0], chart.log_y]]) {
     axis.setv({
@@ -147,7 +148,7 @@ function steadied(shown, wanted, log) {
   return width(...wanted) > 0.65 * width(start, end) ? [start, end] : wanted;
 }
 
-function key({ label, colour, mark }) {
+export function key({ label, colour, mark }) {
   const swatch = element("i", "", mark);
   swatch.style.color = colour;
   const item = element("li");
@@ -164,7 +165,8 @@ export class Panel {
     this.target = this.root.querySelector(".plot");
   }
 
-  async draw(chart) {
+  // Charts that are compared must have their `exact` scale.
+  async draw(chart, exact) {
     this.root.hidden = !chart;
     if (!chart) return void (this.chart = null);
     const retitled = chart.title !== this.chart?.title;
@@ -186,7 +188,7 @@ export class Panel {
       return;
     }
     const { x_range, y_range } = this.figure;
-    const [start, end] = retitled || chart.axes !== "both" ? chart.y_range : steadied(y_range, chart.y_range, chart.log_y);
+    const [start, end] = exact || retitled || chart.axes !== "both" ? chart.y_range : steadied(y_range, chart.y_range, chart.log_y);
     x_range.setv({ start: chart.x_range[0], end: chart.x_range[1] });
     y_range.setv({ start, end });
     for (const [layer, values, length] of data) {

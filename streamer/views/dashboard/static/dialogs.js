@@ -1,4 +1,4 @@
-// The dialogs that ask before an action: a subject, the settings, the end and a reset.
+// The dialogs that ask before an action: a subject, the settings, the sheet's words, the end and a reset.
 
 import { byId, setText } from "./dom.js";
 
@@ -69,5 +69,36 @@ export function askForSettings({ given, methods }, set) {
       settings[setting] = texts.some(Boolean) ? KINDS[kind].read(texts) : null;
     }
     return Object.keys(settings).length ? set({ settings }) : null;
+  });
+}
+
+// The service never tells what it was given, so a field is sent only once it differs from what this page sent.
+let signed = {};
+
+export function forgetSigning() {
+  signed = {};
+  byId("sign-dialog").querySelector("form").reset();
+}
+
+// Enter after the operator's name must not end the examination.
+byId("sign-dialog").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !event.target.matches("input")) return;
+  event.preventDefault();
+  const stops = [...event.currentTarget.querySelectorAll("input, textarea, .go")];
+  stops[stops.indexOf(event.target) + 1].focus();
+});
+
+// With `finish`, that follows.
+export function askForSigning(sign, finish) {
+  setText(byId("sign-dialog").querySelector("h2"), finish ? "Finish the examination?" : "For the sheet to sign");
+  setText(byId("sign-dialog").querySelector(".go"), finish ? "Finish and write the report" : "Save");
+  byId("sign-finishes").hidden = !finish;
+  ask("sign-dialog", async (elements) => {
+    const typed = [...elements].filter((each) => each.name).map((each) => [each.name, each.value.trim()]);
+    const changed = typed.filter(([name, text]) => text !== (signed[name] ?? ""));
+    const refusal = changed.length ? await sign(Object.fromEntries(changed)) : null;
+    if (refusal) return refusal;
+    signed = Object.fromEntries(typed);
+    return finish?.();
   });
 }

@@ -3,50 +3,58 @@
 import { showAlarms } from "./alarm.js";
 import { Panel } from "./charts.js";
 import { Cursors } from "./cursors.js";
-import { ask, askForSettings, askForSubject, closeDialogs } from "./dialogs.js";
+import { ask, askForSettings, askForSigning, askForSubject, closeDialogs, forgetSigning } from "./dialogs.js";
 import { byId, setText } from "./dom.js";
 import { showExam, showReport } from "./exam.js";
-import { showTrace } from "./trace.js";
-import { showCards, showChannels, showDifferences, showHead, showQuality, showState } from "./text.js";
+import { listenToKeys } from "./keys.js";
+import { showDifferences, showResults } from "./results.js";
+import { showCap, showChecks, showTrace } from "./setup.js";
+import { showCards, showChannels, showHead, showState, showViews } from "./text.js";
 
 const SILENT_MS = 4000;
 const RETRY_MS = 1000;
 const FAILURE_MS = 10000;
 const NO_ANSWER = "The dashboard's process does not answer.";
 const VERBS = { baseline: "take a baseline", attend: "say whether the subject looks", set: "change the settings" };
+const NO_CHOICE = { view: null, condition: null, channel: null };
 
-const panels = Array.from({ length: 9 }, () => new Panel(byId("charts")));
-const cursors = new Cursors(panels[0], {
+const panels = [];
+const cursors = new Cursors({
   correct: (fields) => press("correct", fields),
   hold: (step) => {
     stepInHand = step;
     sendChoice();
   },
-  fail: showFailure,
 });
+// In the order in which a frame's parts are shown. Its charts come last.
 const show = {
-  trace: showTrace,
-  exam: showExam,
-  cursors: (part) => cursors.take(part),
   head: takeHead,
-  alarms: showAlarms,
+  views: takeViews,
+  exam: takeExam,
+  cursors: (part) => cursors.take(part, part && panelAt(part.place)),
   settings: (part) => (settings = part),
+  alarms: showAlarms,
   cards: showCards,
-  quality: showQuality,
+  results: showResults,
   differences: showDifferences,
+  checks: showChecks,
+  cap: showCap,
+  trace: showTrace,
   channels: showChannels,
-  ...Object.fromEntries(panels.map((panel, at) => [`chart${at}`, (chart) => panel.draw(chart)])),
 };
-const choice = { condition: null, channel: null, scalp: false, ...JSON.parse(sessionStorage.getItem("choice")) };
+const choice = { ...NO_CHOICE, session: null, ...JSON.parse(sessionStorage.getItem("choice")) };
 // The presses that await their answers, which come in order.
 const unanswered = [];
 let socket = null;
 let stepInHand = null;
 let earlierSession = null;
 let head = null;
+let isFirstFrame = true;
 let heardMs = 0;
 let failureTimer = 0;
 let settings = null;
+let views = null;
+let exam = null;
 let drawing = Promise.resolve();
 
 function send(request) {
@@ -57,7 +65,38 @@ function sendChoice() {
   send({ type: "choose", ...choice, condition: stepInHand ?? choice.condition, earlier_session: earlierSession });
 }
 
+function panelAt(place) {
+  while (panels.length <= place) panels.push(new Panel(byId("charts")));
+  return panels[place];
+}
+
+// Nothing that was chosen or typed for one subject is left for the next.
+function enterSession(session) {
+  stepInHand = null;
+  closeDialogs();
+  forgetSigning();
+  showFailure(null);
+  cursors.keep([]);
+  choose({ ...NO_CHOICE, session });
+}
+
+function takeViews(next) {
+  const movedOn = exam && views && next.stage !== views.stage;
+  views = next;
+  showViews(views);
+  if (movedOn) choose({ view: null, condition: null });
+}
+
+function takeExam(next) {
+  // The question is void once another step is to come, and its answer would start that.
+  if (exam?.finishes && !next?.finishes) closeDialogs();
+  exam = next;
+  showExam(exam);
+  cursors.keep(exam?.steps.filter((step) => step.can_correct).map((step) => step.id) ?? []);
+}
+
 function takeHead(next) {
+  if (next.session && next.session !== choice.session) enterSession(next.session);
   if (next.label !== head?.label && document.activeElement !== byId("label")) byId("label").value = next.label ?? "";
   head = next;
   showHead(head);
@@ -71,7 +110,15 @@ function takeHead(next) {
 
 async function drawFrame(frame, from) {
   if (from !== socket) return;
-  await Promise.all(Object.entries(frame.parts).map(([name, part]) => show[name](part)));
+  // A new connection does not know what the last one left on the page.
+  if (isFirstFrame) {
+    for (const name of ["cap", "trace", ...panels.map((_, at) => `chart${at}`)]) frame.parts[name] ??= null;
+    isFirstFrame = false;
+  }
+  for (const name of Object.keys(show)) if (name in frame.parts) show[name](frame.parts[name]);
+  const charts = Object.entries(frame.parts).filter(([name]) => name.startsWith("chart"));
+  await Promise.all(charts.map(([name, chart]) => panelAt(Number(name.slice(5))).draw(chart, views.share_scale)));
+  markFocus();
   await Promise.all(panels.map((panel) => panel.painted));
   // A hidden page gets no animation frames, so it asks for no more until it is seen again.
   await new Promise(requestAnimationFrame);
@@ -79,6 +126,18 @@ async function drawFrame(frame, from) {
   document.body.dataset.seq = frame.seq;
   heardMs = performance.now();
   if (from === socket) send({ type: "drawn" });
+}
+
+// In the review, a step's plot is also the button that chooses it.
+function markFocus() {
+  const focused = exam?.steps.find((step) => step.focused)?.id;
+  panels.forEach(({ root }, at) => {
+    const step = views.shown === "review" && views.steps[at];
+    if (step) Object.assign(root.dataset, { step });
+    else delete root.dataset.step;
+    root.tabIndex = step ? 0 : -1;
+    root.classList.toggle("focused", step === focused);
+  });
 }
 
 function showFailure(text) {
@@ -96,7 +155,7 @@ function disconnect(reason) {
   for (const settle of unanswered.splice(0)) settle(NO_ANSWER);
   for (const buttons of document.querySelectorAll(".controls")) buttons.disabled = true;
   closeDialogs();
-  const stale = byId("cards").children.length ? "Not live: these are the last results that this page received" : "";
+  const stale = document.querySelector(".card, .step") ? "Not live: these are the last results that this page received" : "";
   if (head?.state === "stopped") showState("stopped", head.title, head.detail, stale);
   else showState("offline", "Disconnected", reason || `${NO_ANSWER} Trying again.`, stale);
   setTimeout(connect, RETRY_MS);
@@ -111,6 +170,7 @@ function connect() {
     // This may be the next subject's dashboard. If it has a report, it sends it.
     showReport(null);
     sendChoice();
+    isFirstFrame = true;
   };
   made.onclose = (event) => made === socket && disconnect(event.reason);
   made.onmessage = (event) => {
@@ -118,7 +178,7 @@ function connect() {
     const message = JSON.parse(event.data);
     if (message.pressed) takeAnswer(message);
     else if (message.report) showReport(message.report);
-    else if (message.last) for (const name of ["head", "exam", "cards"]) show[name](message.last.parts[name]);
+    else if (message.last) for (const name of ["head", "exam", "cards", "results"]) show[name](message.last.parts[name]);
     else drawing = drawing.then(() => drawFrame(message, made)).catch((error) => {
       console.error(error);
       if (made === socket) disconnect("This page could not draw the results. Try reloading it.");
@@ -140,8 +200,8 @@ async function press(action, fields = {}) {
 }
 
 function takeAnswer({ pressed, failure }) {
-  // A dialog shows its own.
-  if (!document.querySelector("dialog[open]")) showFailure(failure && `Could not ${VERBS[pressed] ?? pressed}. ${failure}`);
+  const isShownInPlace = pressed === "correct" || document.querySelector("dialog[open]");
+  showFailure(failure && !isShownInPlace ? `Could not ${VERBS[pressed] ?? pressed}. ${failure}` : null);
   unanswered.shift()?.(failure);
 }
 
@@ -151,31 +211,15 @@ function pressLater(action) {
   return (fields) => press(action, { ...fields, session });
 }
 
-// The first click may have put another button under the pointer, so the second counts for nothing.
-function ignoreSecondClick(event) {
-  if (event.detail < 2 || event.target.matches("input, select, textarea")) return;
-  event.preventDefault();
-  event.stopPropagation();
+async function finish() {
+  const refusal = await cursors.obstacle();
+  if (refusal) {
+    choose({ view: "review", condition: refusal.step, channel: null });
+    showFailure(`Cannot finish, since “${refusal.text}” was refused for ${refusal.name}. Mend it, or give it up.`);
+  } else if (exam?.finishes) askForSigning(pressLater("sign"), pressLater("start"));
 }
 
-// In an examination it means Start, as in the stimulus window, whichever button was clicked last.
-function takeSpaceBar(event) {
-  if (event.key !== " " || byId("exam").hidden || event.target.matches("input") || document.querySelector("dialog[open]")) return;
-  event.preventDefault();
-  if (event.type === "keydown" && !event.repeat && byId("start").matches(":not([hidden], .deliberate)")) byId("start").click();
-}
-
-// The operator watches the child and not the page, so this needs a key.
-function takeAttendKey(event) {
-  const isTyped = event.target.matches("input:not([type=checkbox]), select") || document.querySelector("dialog[open]");
-  const isChord = event.ctrlKey || event.metaKey || event.altKey;
-  if (event.key?.toLowerCase() === "a" && !(isTyped || isChord || event.repeat)) byId("attend").click();
-}
-
-addEventListener("keydown", takeAttendKey);
-addEventListener("click", ignoreSecondClick, { capture: true });
-addEventListener("keydown", takeSpaceBar);
-addEventListener("keyup", takeSpaceBar);
+listenToKeys(() => press("pause"));
 byId("pause").onclick = () => press(head.paused ? "resume" : "pause");
 byId("attend").onclick = () => press("attend", { attending: !head.attending });
 byId("baseline").onclick = () => press("baseline");
@@ -196,20 +240,24 @@ byId("begin").onclick = () => {
 };
 byId("settings").onclick = () => askForSettings(settings, pressLater("set"));
 byId("channel").onchange = () => choose({ channel: byId("channel").value });
-byId("scalp").checked = choice.scalp;
-byId("scalp").onchange = () => choose({ scalp: byId("scalp").checked });
+byId("comment").onclick = () => askForSigning(pressLater("sign"));
+byId("invert").onclick = () => press("set", { settings: { invert: !settings.given.invert } });
+byId("views").onclick = (event) => event.target.value && choose({ view: event.target.value });
+byId("charts").onclick = byId("charts").onkeydown = (event) => {
+  const step = event.target.closest(".panel")?.dataset.step;
+  if (step && (event.type === "click" || event.key === "Enter")) choose({ condition: step });
+};
+byId("enlarge").onclick = () => choose({ view: "recording", condition: byId("step-bar").dataset.step });
+byId("repeat").onclick = () => press("repeat", { step: byId("step-bar").dataset.step });
 byId("cards").onclick = (event) => {
   const card = event.target.closest(".card");
   if (card) choose({ condition: card.getAttribute("aria-pressed") === "true" ? null : card.dataset.condition });
 };
 byId("start").onclick = () => {
-  choose({ condition: null });
+  if (exam.finishes) return finish();
+  choose({ view: null, condition: null });
   press("start");
 };
-// Whichever window has the keys, Escape must stop the pattern.
-addEventListener("keydown", (event) => {
-  if (event.key === "Escape" && document.querySelector("#exam:not([hidden]) [data-state=running]")) press("pause");
-});
 byId("steps").onclick = (event) => {
   const step = event.target.closest(".step");
   const action = event.target.dataset.action;
@@ -218,7 +266,7 @@ byId("steps").onclick = (event) => {
 };
 // The size of type follows the window's, and a plot's is fixed when it is built.
 addEventListener("resize", () => {
-  drawing = drawing.then(() => Promise.all(panels.map((panel) => panel.chart && panel.draw(panel.chart))));
+  drawing = drawing.then(() => Promise.all(panels.map((panel) => panel.chart && panel.draw(panel.chart, views.share_scale))));
 });
 
 // A server that hangs, or a network that drops, closes nothing. Two looks in a row must find

@@ -1,8 +1,7 @@
-// The parts of the page that are text: state, warnings, cards and signal quality.
+// The parts of the page that are text: state, warnings, cards and the choice of view.
 
+import { key } from "./charts.js";
 import { byId, element, fromTemplate, setList, setText } from "./dom.js";
-
-const MOST_IN_FULL = 4;
 
 export function showState(state, title, detail, stale) {
   document.body.dataset.state = state;
@@ -21,23 +20,7 @@ export function showHead(head) {
   const label = head.label ? `Label: ${head.label} · ` : "";
   setText(byId("source"), label + head.source);
   byId("source").title = label + head.source;
-  setText(byId("polarity"), head.polarity.text);
-  byId("polarity").classList.toggle("fault", head.polarity.fault);
   setList(byId("warnings"), head.warnings, (text) => element("li", text));
-}
-
-export function showQuality(channels) {
-  const brief = channels.length > MOST_IN_FULL;
-  const faults = channels.filter((channel) => channel.fault);
-  setText(byId("quality-title"), brief ? "Noise, µV" : "Signal");
-  // Faults come first, where they are seen however many channels there are.
-  const ordered = [...faults, ...channels.filter((channel) => !channel.fault)];
-  setList(byId("quality"), ordered, (channel) => {
-    const item = element("li", "", channel.fault ? "fault" : "");
-    item.append(element("bdi", channel.name), ` ${brief ? channel.brief : channel.text}`);
-    item.title = channel.text;
-    return item;
-  });
 }
 
 export function showCards(cards) {
@@ -48,12 +31,12 @@ export function showCards(cards) {
   cards.forEach((card, at) => {
     const root = list.children[at] ?? list.appendChild(fromTemplate("card"));
     const { verdict, value, unit, interval, basis, now, tone, flags } = card.summary;
-    const shown = card.pinned ? "plotted, held" : card.focused ? "plotted" : "";
+    const shown = card.pinned ? "held" : card.focused ? "plotted" : "";
     const texts = { name: card.name, counts: card.counts, shown, verdict, value, unit, interval, basis, now };
     for (const [name, text] of Object.entries(texts)) setText(root.querySelector(`.${name}`), text);
     setList(root.querySelector(".flags"), flags, (text) => element("span", text));
     root.dataset.condition = card.id;
-    root.dataset.tone = tone;
+    root.dataset.tone = card.alarmed ? "alarm" : tone;
     root.style.setProperty("--colour", card.colour);
     root.setAttribute("aria-pressed", card.pinned);
     root.title = `${card.name}\n${card.pinned ? "Click to follow the recording again" : "Click to hold in the plots"}`;
@@ -64,19 +47,19 @@ export function showCards(cards) {
   });
 }
 
-export function showDifferences(items) {
-  byId("differences").hidden = !items.length;
-  setList(byId("differences").querySelector("ul"), items, ({ names, value, standing, flagged }) => {
-    const item = element("li");
-    item.append(element("bdi", names), element("b", value), element("span", standing, flagged ? "flag" : ""));
-    return item;
-  });
-}
-
-export function showChannels({ names, chosen, has_scalp, on_scalp }) {
-  byId("scalp-choice").hidden = !has_scalp;
-  byId("channel").disabled = on_scalp;
+export function showChannels({ names, chosen }) {
   byId("channel-choice").hidden = names.length < 2;
   setList(byId("channel"), names, ([name, text]) => new Option(text, name));
   byId("channel").value = chosen;
+}
+
+export function showViews({ names, shown, layout, count, legend }) {
+  setList(byId("views"), names, ([name, text]) => {
+    const tab = element("button", text);
+    return Object.assign(tab, { type: "button", role: "tab", value: name });
+  });
+  for (const tab of byId("views").children) tab.ariaSelected = tab.value === shown;
+  setList(byId("legend"), legend, key);
+  document.body.dataset.view = shown;
+  Object.assign(byId("charts").dataset, { layout, count });
 }
