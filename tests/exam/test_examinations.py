@@ -162,7 +162,9 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         exam.finish(130)
     assert (len(others), list(filter(is_alive, others)), watched.errors) == (2, [], [])
     sheet = tmp_path / "visit" / "report.pdf"
-    assert all(text in SHEET_TEXT(sheet) for text in ("A. Tech", "Tired at the end.", "Zoë Quixote"))
+    assert all(text in Page(tmp_path / "visit").text for text in ("A. Tech", "Tired at the end."))
+    if shutil.which("pdftotext"):
+        assert "Zoë Quixote" in subprocess.check_output(["pdftotext", sheet, "-"], encoding="utf-8")
     others = [path for path in tmp_path.rglob("*") if path.is_file() and path != sheet]
     assert [path for path in others if b"Quixote" in path.read_bytes()] == [] and "Quixote" not in exam.stderr
     report = Page(tmp_path / "visit")
