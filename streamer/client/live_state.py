@@ -89,7 +89,7 @@ class LiveState:
     def _date_changes(self, status: Status, *, is_following: bool) -> None:
         """The service tells of a change at once, but a late joiner or a new analysis finds older ones."""
         known, self._change_times = self._change_times, {}
-        for change in status.changes:
+        for change in (each for condition in self.series.conditions.values() for each in condition.changes):
             key, counts = (change.condition, change.found_at_trial), status.conditions.get(change.condition)
             is_news = is_following and counts is not None and counts.accepted == change.found_at_trial
             self._change_times[key] = known.get(key, (time.time(), is_news))

@@ -190,7 +190,7 @@ class ExamPage:
             "share": share,
             "result": said.headline if shown else "",
             "standing": self._gravest(step) if shown and step.state != "running" else None,
-            "certainty": ". ".join(said.lines),
+            "certainty": next(iter(said.lines), ""),
             "flags": said.flags if shown and step.state != "running" else [],
             "current": step.condition == self._progress.current,
             "focused": focused,

@@ -23,11 +23,7 @@ _CURES = {
     "bridged": "Wipe off the gel between them.",
     "flagged": "The amplifier marks its own samples as bad.",
 }
-_POLARITY_ADVICE = {
-    None: "A few blinks show it, if there is an electrode at the front of the head.",
-    "confirmed": "",
-    "reversed": "Swap the channel's and the reference's leads, or invert the signal.",
-}
+_UNCHECKED = "A few blinks show it, if there is an electrode at the front of the head."
 _MOST_IN_FULL = 4
 # Of an electrode on the flat head, whose own radius is 1.
 _LARGEST_RADIUS = 0.11
@@ -36,6 +32,7 @@ _LARGEST_RADIUS = 0.11
 def checks_part(status: Status | None) -> dict[str, Any]:
     """The faulty electrodes by their fault, and the polarity. Every view shows these."""
     quality, polarity = (status.quality, status.polarity) if status else ([], None)
+    warnings = dict(zip(status.warning_codes, status.warnings, strict=False)) if status else {}
     names: dict[str, list[str]] = {}
     for item in quality:
         names.setdefault(_fault(item), []).append(visible(item.name))
@@ -58,7 +55,9 @@ def checks_part(status: Status | None) -> dict[str, Any]:
         "good": rest,
         "polarity": polarity,
         "polarity_text": wording.polarity(polarity) if status else "",
-        "polarity_advice": _POLARITY_ADVICE[polarity] if status else "",
+        "polarity_advice": _UNCHECKED if status and polarity is None else "",
+        # Where the service blames swapped leads, inverting would hide that and leave the wrong site analysed.
+        "can_invert": polarity == "reversed" and "invert" in warnings.get("reversed", ""),
     }
 
 

@@ -197,9 +197,13 @@ def test_an_examination_shows_the_polarity_and_the_faulty_electrodes_first(exam)
     expect(page.locator("#quality li:visible")).to_contain_text(["T7 mains and flagged", "Oz noise"])
     expect(page.locator("#polarity.fault")).to_contain_text("REVERSED")
     page.get_by_role("tab", name="Set-up").click()
+    for advice, is_offered in [("Swap them back.", False), ("Give --invert.", True)]:
+        service.status_fields |= {"warnings": [advice], "warning_codes": ["reversed"]}
+        expect(page.locator("#warnings")).to_have_text(advice)
+        expect(page.locator("#invert")).to_be_visible(visible=is_offered)
     page.get_by_role("button", name="Invert the signal").click()
     assert pressed(service, page) == ["set"]
-    service.status_fields |= {"quality": [], "polarity": None}
+    service.status_fields |= {"quality": [], "polarity": None, "warnings": [], "warning_codes": []}
     expect(page.locator("#polarity")).to_have_text("Polarity not checked")
 
 

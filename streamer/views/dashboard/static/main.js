@@ -136,7 +136,7 @@ function markFocus() {
     if (step) Object.assign(root.dataset, { step });
     else delete root.dataset.step;
     root.tabIndex = step ? 0 : -1;
-    root.classList.toggle("focused", step === focused);
+    root.classList.toggle("focused", Boolean(step) && step === focused);
   });
 }
 

@@ -24,10 +24,11 @@ function makeTable({ columns, sections, between }) {
   const makeRow = ({ measure, name, results, limits, difference, difference_limits }) => {
     // A row of two conditions has nothing under each, and a long name.
     const isOfPair = measure === "latency_difference" || measure === "amplitude_ratio";
-    const first = Object.assign(heading(name), { scope: "row", colSpan: isOfPair ? titles.length : 1 });
+    const first = Object.assign(heading(name), { scope: "row", colSpan: isOfPair ? Math.max(titles.length - 1, 1) : 1 });
     if (limits) first.append(" ", element("small", `limits ${limits}`));
     const last = between && cell(difference, "td", difference?.standing && difference_limits);
-    return holding("tr", "", first, ...(isOfPair ? [] : results.map((result) => cell(result))), last);
+    if (isOfPair) last.colSpan = titles.length + 1 - first.colSpan;
+    return holding("tr", isOfPair ? "pair" : "", first, ...(isOfPair ? [] : results.map((result) => cell(result))), last);
   };
   const bodies = sections.map(({ title, rows }) => {
     const top = title && holding("tr", "section", Object.assign(heading(title), { colSpan: titles.length + 1 }));

@@ -4,7 +4,7 @@ import { byId, element, fromTemplate, setList, setText } from "./dom.js";
 
 const SECONDS = 4;
 
-export function showChecks({ title, faults, good, polarity, polarity_text, polarity_advice }) {
+export function showChecks({ title, faults, good, polarity, polarity_text, polarity_advice, can_invert }) {
   setText(byId("faults-title"), title);
   byId("faults-title").classList.toggle("fault", faults.length > 0);
   setList(byId("faults"), faults, ({ names, fault, cure }) => {
@@ -19,7 +19,7 @@ export function showChecks({ title, faults, good, polarity, polarity_text, polar
     byId(id).classList.toggle("fault", polarity === "reversed");
   }
   setText(byId("polarity-advice"), polarity_advice);
-  byId("invert").hidden = polarity !== "reversed";
+  byId("invert").hidden = !can_invert;
 }
 
 // Sizes are in the flat head's radii, and the stylesheet scales them to the room that there is.
