@@ -24,7 +24,7 @@ from streamer.visible import visible
 # The text's width is what fits on both A4 and Letter.
 WIDTH_MM, GAP_MM = 182.0, 4.0
 # Of a chart, by the number of rows.
-_HEIGHTS_MM = 58.0, 40.0, 30.0, 26.0
+_HEIGHTS_MM = 58.0, 38.0, 30.0, 26.0
 _MOST_ALARMS, _MOST_VISITS_NAMED = 3, 4
 
 
@@ -47,8 +47,8 @@ def describe(saved: SavedSession, title: str | None, *, finds_visits: bool) -> F
     verb = "Recorded" if manifest.source == "lsl" or manifest.origin.recorded else "Analysed"
     recorded = (
         f"{verb} {visit.started:%Y-%m-%d %H:%M %Z}".strip(),
-        visit.exam and f"protocol {visit.exam.protocol}",
-        visit.setup.rig and f"rig {visit.setup.rig}",
+        f"protocol {visit.exam.protocol}" if visit.exam else "",
+        f"rig {visit.setup.rig}" if visit.setup.rig else "",
         f"session {manifest.session}",
     )
     kind = "Steady-state visual" if manifest.settings.frequency else "Visual"

@@ -51,9 +51,10 @@ def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None, al
     ]
     missing = [place for place in main if place.result.value in (NOT_RECORDED, SKIPPED)]
     unfinished = {row.step.condition for row in rows if row.step and row.is_unfinished}
-    doubted: list[Standing] = ["borderline", "in_doubt", "inconclusive"]
     rest = [
-        *(listed(WORDS[standing], standing) for standing in doubted),
+        listed(WORDS["borderline"], "borderline"),
+        listed(WORDS["in_doubt"], "in_doubt"),
+        _where(WORDS["inconclusive"], [each for each in main if each.result.standing == "inconclusive"], table),
         _where("Averaged across a change", list(filter(_has_changed, main)), table),
         _where("Unfinished", [place for place in main if place.result.condition in unfinished], table),
         _where(NOT_RECORDED, missing, table),
