@@ -10,7 +10,7 @@ from streamer.session.playback import Playback
 
 
 class WallClock:
-    """Good to a second or two. It goes by the first sample after each connection of the amplifier."""
+    """Good to a few seconds. It goes by the first sample after each connection of the amplifier."""
 
     def __init__(self, folder: schema.Folder) -> None:
         try:

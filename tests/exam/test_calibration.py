@@ -185,4 +185,5 @@ def test_a_guided_calibration_is_remembered_and_the_next_examination_uses_it(tmp
             exam.finish()
     assert read_manifest("exam").settings.delay_ms == rig["delay_ms"]
     assert float(rows(tmp_path / "exam" / "results.csv")[0]["latency_ms"]) == pytest.approx(102, abs=6)
-    assert f"rig calibrated on {rig['calibrated']}" in Page(tmp_path / "exam").text
+    text = Page(tmp_path / "exam").text
+    assert f"rig calibrated on {rig['calibrated']}" in text and "measured contrast 99%" in text

@@ -35,6 +35,7 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
     protocol = protocol_file(tmp_path, 'channel = ["O1?", "P7?"]\nmin_trials = 12')
     words = (protocol, "--simulate", "--subject", "=A/../17", "--age", 34, "--norms", norms, "--auto", 0.1)
+    words += ("--operator", "Okafor", "--patient", "Quayle")
     with (
         examine(screen, tmp_path, *words, "--no-dashboard") as exam,
         zmq.Context.instance().socket(zmq.SUB) as plain,
@@ -60,9 +61,12 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     assert (left["subject"], left["standing"], right["standing"]) == ("'=A/../17", "within", "outside")
     assert [float(row["latency_ms"]) for row in (left, right)] == pytest.approx([102, 128], abs=6)
     page = Page(folder)
-    ((_, eyes, difference_ms, _, remarks),) = page.tables["Between the eyes"]
-    assert (eyes, float(difference_ms)) == ("right minus left", pytest.approx(26, abs=8))
-    assert "Outside your lab's limit of 8 ms" in remarks
+    *_, difference, limit = page.tables["Results"][0]
+    assert (float(difference.split()[0]), limit) == (pytest.approx(26, abs=8), "±8 ms")
+    assert "Outside" in difference and "Right against left" in page.text
+    stored = b"".join(path.read_bytes() for path in folder.iterdir() if path.suffix != ".pdf")
+    assert (folder / "report.pdf").exists() and b"Okafor" in stored
+    assert b"Quayle" not in stored and "Quayle" not in exam.stderr
     assert [
         text for text in ("=A/../17", "age 34", "Made up, version 1", "SIMULATED") if text not in page.text
     ] == []
@@ -155,8 +159,9 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         exam.finish(130)
     assert (len(others), list(filter(is_alive, others)), watched.errors) == (2, [], [])
     report = Page(tmp_path / "visit")
-    ((_, left, right),) = report.tables["P100 by eye and check size"]
-    assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in left and "16 trials" in left
+    _, left, right = report.tables["Results"][0]
+    assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in report.text
+    assert "16 trials on Oz" in report.text
     assert right == "Not recorded"
     assert "1 step to go" in report.text and "lost once" in report.text
     # Had the pattern gone on while the amplifier was away, its stimuli would have been refused.

@@ -157,6 +157,8 @@ def test_closed_eyes_are_told_to_the_operator_and_filed_as_inconclusive(tmp_path
     room = Room(tmp_path, check_deg=[1], eyes=["left"], traits={"closed_eyes": True})
     room.until(lambda: PROBLEMS["alpha"].cause in room.progress.prompt, most_s=30)
     report, (row,) = room.finish()
-    ((_, cell),) = report.tables["P100 by eye and check size"]
-    assert cell.startswith("Inconclusive") and PROBLEMS["alpha"].cause in cell
+    assert (
+        report.tables["Results"][0][1].endswith("Inconclusive") and "Inconclusive: left eye." in report.text
+    )
+    assert PROBLEMS["alpha"].cause in report.text.partition("These are the service's own figures")[0]
     assert "alpha" in row["doubts"] and "no response" not in report.text.lower()

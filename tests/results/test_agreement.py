@@ -17,7 +17,7 @@ from streamer.session.recorded_engine import RecordedEngine
 from streamer.session.saved import read_session
 from streamer.views.dashboard.view import Choice, Contact, parts
 from tests.support.reports import Page, rows
-from tests.support.sessions import EXAM_1, Block, examination, p100, record
+from tests.support.sessions import EXAM_1, Block, dated, examination, p100, record
 from tests.support.signals import MARKERS, eeg_stream, of, recording
 
 FIGURES = "value", "low", "high", "standing"
@@ -69,7 +69,7 @@ def overlapped(folder):
 @pytest.mark.parametrize("make", [released, corrected, three_eyes, overlapped])
 def test_everything_agrees(tmp_path, capsys, make):
     make(tmp_path / "A")
-    shutil.copytree(tmp_path / "A", tmp_path / "B")
+    dated(shutil.copytree(tmp_path / "A", tmp_path / "B"), "2099-01-01T10:00:00Z")
     own, study = tmp_path / "study" / "A", tmp_path / "study"
     of_study = run(capsys, "analyze", tmp_path / "A", tmp_path / "B", "--out", study)
     run(capsys, "report", study)

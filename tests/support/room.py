@@ -154,15 +154,18 @@ class Room:
 
     def stop(self):
         """As Escape does. Gives the report, and the rows of results.csv."""
+        self.close()
+        write_report(self.folder)
+        with suppress(FileNotFoundError):
+            return Page(self.folder), rows(self.folder / "results.csv")
+        return Page(self.folder), []
+
+    def close(self):
         self._save()
         self.steps.interrupt(saved=not self.is_full)
         self._save()
         self.engine.finish()
         self.recorder.close() if not self.is_full else self.kill()
-        write_report(self.folder)
-        with suppress(FileNotFoundError):
-            return Page(self.folder), rows(self.folder / "results.csv")
-        return Page(self.folder), []
 
     def kill(self):
         self.recorder._folder.close()

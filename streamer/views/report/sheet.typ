@@ -145,16 +145,16 @@
   grid(columns: (auto, 1fr), column-gutter: 3mm, row-gutter: 0.55em, ..first.facts.map(((name, fact)) => (strong(name), fact)).flatten())
 }
 
-#let signature = block(breakable: false, {
+#let signature = block({
   block(width: 100%, stroke: 0.5pt + grey, inset: 4pt, {
     grid(columns: (0pt, 1fr), v(9mm), [#small[Comment] \ #text(8.5pt, signing.comment)])
   })
-  grid(
+  block(breakable: false, grid(
     columns: (2fr, 1fr, 2fr),
     column-gutter: 5mm,
     align: bottom,
     field("Operator", signing.operator), field("Date", ""), field("Signature", ""),
-  )
+  ))
 })
 
 // The largest size at which it all fits one sheet.

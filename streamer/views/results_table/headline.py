@@ -52,9 +52,11 @@ def add_headline(table: ResultsTable, rows: Sequence[Row], exam: Exam | None, al
     missing = [place for place in main if place.result.value in (NOT_RECORDED, SKIPPED)]
     unfinished = {row.step.condition for row in rows if row.step and row.is_unfinished}
     rest = [
-        listed(WORDS["borderline"], "borderline"),
+        _where(
+            WORDS["inconclusive"], [each for each in main if each.result.standing == "inconclusive"], table
+        ),
         listed(WORDS["in_doubt"], "in_doubt"),
-        _where(WORDS["inconclusive"], [each for each in main if each.result.standing == "inconclusive"], table),
+        listed(WORDS["borderline"], "borderline"),
         _where("Averaged across a change", list(filter(_has_changed, main)), table),
         _where("Unfinished", [place for place in main if place.result.condition in unfinished], table),
         _where(NOT_RECORDED, missing, table),

@@ -1,6 +1,5 @@
 """report.pdf, read back by Poppler."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -16,7 +15,7 @@ from streamer.views.report.signing import Signing
 from tests.support.reports import Page
 from tests.support.results import HOSTILE
 from tests.support.room import Room
-from tests.support.sessions import Block, examination
+from tests.support.sessions import Block, dated, examination
 
 pytestmark = pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
 
@@ -27,11 +26,11 @@ FINDINGS = {
     "pattern-reversal": (SHORT, LATE.format("P100")),
     "standard": (SHORT, LATE.format("P100")),
     "pattern-onset": (SHORT, LATE.format("C2")),
-    "flash": (SHORT, LATE.format("P2")),
+    "flash": (SHORT | {"simulated_traits": ("late-eye",)}, LATE.format("P2")),
     "half-field": ({}, r"No response: left half field, each eye\."),
     "misrouting": ({"trials": 24}, "Crossed: left minus right reverses with the eye"),
     "spatial-frequency": ({}, r"Spatial-frequency limit: left eye 1\d\.\d cpd, right eye \d\.\d cpd"),
-    "sweep": ({"sweeps": 5}, r"Spatial-frequency limit: left eye 1\d\.\d cpd, right eye \d\.\d cpd"),
+    "sweep": ({}, r"Spatial-frequency limit: left eye 1\d\.\d cpd, right eye \d\.\d cpd"),
     "contrast": ({}, r"Half level: left eye 0\.0\d+, right eye 0\.[12]\d*\."),
 }
 
@@ -58,17 +57,13 @@ def lab_limits(path, protocol):
     return {"norms": str(path), "rig": "room"}
 
 
-def dated(folder, started):
-    manifest = json.loads((folder / "session.json").read_text(encoding="utf-8"))
-    (folder / "session.json").write_text(json.dumps(manifest | {"started": started}), encoding="utf-8")
-
-
 @pytest.mark.parametrize("name", shipped_protocols())
-def test_each_protocols_sheet_is_one_page_that_begins_with_its_finding(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("tests.support.room.Room.stop", lambda room: room.close())
+def test_each_protocols_sheet_is_one_page_that_begins_with_its_finding(tmp_path, name):
     keys, finding = FINDINGS[name]
     given = lab_limits(tmp_path / "lab.toml", load_protocol(name))
-    Room(tmp_path / "now", name, own_subject=True, given=given, **keys).finish()
+    room = Room(tmp_path / "now", name, own_subject=True, given=given, **keys)
+    room.until(lambda: room.steps.phase == "ended")
+    room.close()
     # An earlier visit makes the table twice as long.
     dated(shutil.copytree(tmp_path / "now", tmp_path / "before"), "2020-02-03T10:00:00Z")
     page = first_page.describe(read_session(tmp_path / "now"), None, finds_visits=True)
@@ -87,7 +82,17 @@ def visit(tmp_path):
 
 
 def test_text_in_any_script_stays_text(visit):
-    texts = ["李小龙", "山田たろう", "김민준", "हिन्दी", "Ærø-Ζωή-Юлия", "😀", '#panic("x")', "*a*_b_$c$", "\\u{41}//"]
+    texts = [
+        "李小龙",
+        "山田たろう",
+        "김민준",
+        "हिन्दी",
+        "Ærø-Ζωή-Юлия",
+        "😀",
+        '#panic("x")',
+        "*a*_b_$c$",
+        "\\u{41}//",
+    ]
     right_to_left = "مرحبا", "שלום"
     comment = "\n".join([*texts, *right_to_left, *HOSTILE[:-1]])
     words = ["--operator", texts[1], "--patient", texts[0], "--title", texts[6], "--comment", comment]
@@ -96,6 +101,12 @@ def test_text_in_any_script_stays_text(visit):
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "")
     assert [each for each in (*texts, *right_to_left, *HOSTILE[:-1]) if each not in text] == []
     assert [text.count(texts[place]) for place in (0, 1, 6)] == [2, 2, 2]
+
+
+def test_a_letter_that_no_font_has_is_owned_up_to(visit):
+    for comment, is_said in (("Ζωή", False), ("\U00030e8b\u0378", True)):
+        assert main(["report", str(visit), "--comment", comment]) == 0
+        assert ("show as boxes" in pages(visit / "report.pdf")[0]) == is_said
 
 
 def test_the_patient_is_on_the_sheet_alone_and_a_later_report_keeps_it(visit, capsys):
