@@ -41,11 +41,6 @@ def add_service(parser: argparse.ArgumentParser) -> None:
     add("--keys", metavar="FOLDER", help="CURVE keys, if the service needs them")
 
 
-def as_typed(args: argparse.Namespace) -> dict[str, Any]:
-    """The settings among the options, before any check."""
-    return {key.removeprefix(_PREFIX): value for key, value in vars(args).items() if key.startswith(_PREFIX)}
-
-
 def add_signing(parser: argparse.ArgumentParser) -> None:
     """Add what report.pdf is told. None of it is a setting, so none is published or stored."""
     add = parser.add_argument_group("The sheet to sign").add_argument
@@ -54,6 +49,11 @@ def add_signing(parser: argparse.ArgumentParser) -> None:
     add("--patient", metavar="NAME", default="", help="goes into report.pdf, and nowhere else")
     add("--born", metavar="DATE", default="", help="the patient's date of birth, likewise")
     add("--paper", choices=("a4", "letter"), default="a4", help="its size (default: %(default)s)")
+
+
+def as_typed(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings among the options, before any check."""
+    return {key.removeprefix(_PREFIX): value for key, value in vars(args).items() if key.startswith(_PREFIX)}
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:

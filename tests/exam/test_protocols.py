@@ -33,7 +33,7 @@ def test_flash_files_p2_and_says_that_a_screens_flash_is_not_the_standard_one(tm
     assert values(tmp_path, "latency") == pytest.approx([115, 115], abs=5)
     # P2 is 10 µV above the baseline, and N2 6.6 below it.
     assert values(tmp_path, "amplitude") == pytest.approx([16, 16], abs=3.5)
-    assert report.tables["P2 by eye"][0][0] == "flash"
+    assert [row[0] for row in report.tables["Results"]] == ["P2 latency", "P2 amplitude"]
     assert "A screen's flash is not the standard one" in report.text
     assert "from black to white, 1 a second, for 17 ms" in report.text
     assert "checks" not in report.text and "P100" not in report.text
@@ -41,8 +41,8 @@ def test_flash_files_p2_and_says_that_a_screens_flash_is_not_the_standard_one(tm
 
 def test_half_field_finds_the_lost_half_and_the_other_on_its_own_side(tmp_path):
     report, _ = Room(tmp_path, "half-field", own_subject=True, eyes=["left"]).finish()
-    (lost_title, lost), (_, kept) = report.tables["P100 by eye and half field"]
-    assert (lost_title, lost[:11]) == ("0.83° checks in the left half field", "No response")
+    (_, lost), _, (_, kept), *_ = report.tables["Results"]
+    assert lost.startswith("No response") and "No response: left half field, left eye." in report.text
     assert float(kept.split()[0]) == pytest.approx(102, abs=6)
     (asymmetry,) = [row for row in findings(tmp_path, "asymmetry") if row["value"]]
     assert asymmetry["stimulus"].endswith("right-field") and float(asymmetry["low"]) > 0

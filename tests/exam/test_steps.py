@@ -100,7 +100,7 @@ def test_an_eye_is_filed_as_absent_only_after_a_reminder_and_a_second_run(tmp_pa
     decided_at = room.live.series.conditions[again.condition].decision.k
     assert max(64, decided_at) <= again.runs[-1].trials <= 128
     assert (right["detected"], right["latency_ms"]) == ("FALSE", "")
-    assert report.tables["P100 by eye and check size"][0][2].startswith("No response")
+    assert report.tables["Results"][0][2].startswith("No response")
 
 
 @pytest.mark.parametrize("away", [36, 60])
@@ -214,8 +214,10 @@ def test_the_report_and_its_table_say_what_was_skipped_and_repeated(tmp_path):
         "Repeated; 1 earlier attempt discarded",
     )
     assert (right["detected"], right["remarks"]) == ("", "Skipped by the operator")
-    ((_, left_cell, right_cell),) = report.tables["P100 by eye and check size"]
-    assert "1 earlier attempt discarded" in left_cell and right_cell == "Skipped"
+    assert (
+        "1 Repeated; 1 earlier attempt discarded" in report.text
+        and report.tables["Results"][0][2] == "Skipped"
+    )
     assert [row[0] for row in report.tables["Trials"]] == [f"{LEFT} (discarded)", "left (2)/reversal-1deg"]
     assert shown(room, LEFT)["cursors"] is None
     assert "not the one that is filed" in room.act("correct", LEFT, peak="P100", latency_ms=105)
@@ -238,7 +240,10 @@ def test_a_correction_must_be_possible(tmp_path):
     assert correct("N75", None) is correct("P100", None) is correct("P100", 104, RIGHT) is None
     report, (left, right) = room.finish()
     assert (left["standing"], right["latency_ms"], right["standing"]) == ("within", "104.0", "")
-    assert report.tables["Between the eyes"][0][-1].startswith("Not judged, because nothing was detected\n")
+    assert (
+        "In doubt" in report.tables["Results"][0][4]
+        and "Not judged, because nothing was detected" in report.text
+    )
 
 
 def test_checks_that_are_the_same_in_pixels_are_warned_of_with_the_distance():
@@ -348,6 +353,7 @@ def test_killed_at_any_moment_and_resumed_it_files_every_step_once(tmp_path, see
     assert_right(results)
     assert [row["trials"] for row in results] == ["16", "16"]
     assert report.text.count("The examination was interrupted") == 2 and "to go" not in report.text
+    assert "was lost" not in report.text
     again = streamer.analyze(tmp_path)
     assert again.findings == read_session(tmp_path).findings == room.live.status.findings
     assert [each.measure for each in again.findings if each.value][2:4] == ["latency_difference", "shift"]

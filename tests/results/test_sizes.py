@@ -101,10 +101,7 @@ def test_an_eye_without_a_peak_gives_a_bound_that_is_judged(tmp_path, blind):
         else (ratio.high is None and ratio.low > 4)
     )
     write_report(tmp_path / "a")
-    assert (
-        f"Amplitude, right over left: at {'most' if blind == 'right' else 'least'}"
-        in Page(tmp_path / "a").text
-    )
+    assert f"ratio at {'most' if blind == 'right' else 'least'}" in Page(tmp_path / "a").text
 
 
 @given(st.floats(2, 30), st.floats(0.01, 0.6), st.floats(2, 30), st.floats(0.01, 0.6))
@@ -239,13 +236,18 @@ def test_the_first_page_and_the_files_have_what_was_published(tmp_path):
     assert standings["amplitude_ratio", "right"] == standings["asymmetry", "left"] == "outside"
     text = Page(tmp_path / "a").text.partition("Details")[0]
     for words in (
-        "Left eye, O1",
-        "Right eye, O2",
+        "O1 (left)",
+        "O2 (right)",
         "O1 minus O2",
-        "swaps with the eye",
-        "reverses with the eye",
+        "Crossed: left minus right reverses with the eye",
     ):
         assert words in text
+    assert ["Crossed" in row[4] for row in Page(tmp_path / "a").tables["Results"]] == [
+        True,
+        False,
+        False,
+        True,
+    ]
 
 
 def test_a_corrected_peak_has_its_amplitude_and_asymmetry_read_there(tmp_path):
@@ -271,8 +273,8 @@ def test_visits_give_the_change_of_amplitude(tmp_path):
         for name, gain in (("a", 1), ("b", 0.5))
     )
     write_visits([tmp_path / "a", tmp_path / "b"], tmp_path)
-    ((_, _, second),) = Page(tmp_path, "visits.html").tables["Amplitude at each visit"]
-    assert f"Change since visit 1: −{before.value - after.value:.1f} µV (95%: −" in second
+    name, _, second = Page(tmp_path, "visits.html").tables["Results"][-1]
+    assert name == "Since visit 1" and f"−{before.value - after.value:.1f} µV Smaller −" in second
 
 
 def test_norms_makes_limits_of_sizes_for_each_sex(tmp_path, monkeypatch):

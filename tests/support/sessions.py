@@ -1,5 +1,6 @@
 """Session folders that the engine itself records, from a script of labels and responses."""
 
+import json
 import shutil
 from datetime import datetime
 from functools import partial
@@ -80,6 +81,12 @@ def examination(folder, *blocks, corrections=None, unfinished=(), **given):
         step.runs = [Run(each.k, each.deciding().conventional.waveform) for each in ends]
     (folder / EXAM).write_bytes(encode_exam(exam))
     return messages
+
+
+def dated(folder, started):
+    """Makes it a session that began at this time."""
+    manifest = json.loads((folder / "session.json").read_text(encoding="utf-8"))
+    (folder / "session.json").write_text(json.dumps(manifest | {"started": started}), encoding="utf-8")
 
 
 def norms_file(folder, *changes):

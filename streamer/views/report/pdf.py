@@ -34,7 +34,7 @@ def render(page: FirstPage, signing: Signing, paper: str) -> bytes:
     }
     fonts = typst.Fonts(include_embedded_fonts=False, font_paths=[os.fspath(_FONTS)])
 
-    def compiled(*, has_boxes: bool) -> bytes:
+    def compiled(*, is_archival: bool, has_boxes: bool = False) -> bytes:
         shown = msgspec.structs.replace(page, notices=page.notices + [_NO_FONT] * has_boxes)
         sheet: dict[str, object] = {"page": shown, "drawings": drawings, "signing": signed, "paper": paper}
         sheet |= {"families": _families(fonts), "has_boxes": has_boxes}
@@ -43,15 +43,15 @@ def render(page: FirstPage, signing: Signing, paper: str) -> bytes:
             font_paths=fonts,
             sys_inputs={"sheet": encode(sheet).decode()},
             # The format for archives, which also refuses a character that no font has.
-            pdf_standards=[] if has_boxes else ["a-2b"],
+            pdf_standards=["a-2b"] if is_archival else [],
         )
         assert isinstance(made, bytes)
         return made
 
     try:
-        return compiled(has_boxes=False)
-    except typst.TypstError:
-        return compiled(has_boxes=True)
+        return compiled(is_archival=True)
+    except typst.TypstError as error:
+        return compiled(is_archival=False, has_boxes="could not be displayed" in error.message)
 
 
 def _families(fonts: typst.Fonts) -> list[str]:

@@ -14,6 +14,7 @@ from streamer.views.results_table.headline import add_headline
 from streamer.visible import visible
 
 _MOST_COLUMNS = 4
+_SAID_BY_LATENCY = {("absent", "outside"), ("absent", "borderline"), ("inconclusive", "borderline")}
 _CAPTIONS = {
     "misrouting": "The correlation is of the eyes' left-minus-right traces. Below zero, they are crossed.",
     "asymmetry": "Asymmetry runs from −1, all on the left, to +1, all on the right.",
@@ -123,8 +124,8 @@ def _measures(
     yield latency
     amplitude = measure_row("amplitude", f"{peak} amplitude", "amplitude_ratio")
     for main, size in zip(mains, amplitude.results, strict=True):
-        if main and size and main.standing == "absent":
-            # That says it all, and the bound only how small a response could have been missed.
+        # Without a response, a bound says how large a one could have been missed. Its standing adds little.
+        if main and size and (main.standing, size.standing) in _SAID_BY_LATENCY:
             size.standing, size.word = None, ""
     yield amplitude
     if is_lateral and any(main and main.is_measured for main in mains):

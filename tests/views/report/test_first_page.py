@@ -1,7 +1,5 @@
 """The first page and several visits, from folders whose messages are chosen."""
 
-import json
-import re
 import shutil
 import subprocess
 
@@ -19,6 +17,7 @@ from tests.support.processes import ROOT
 from tests.support.reports import Page, rows
 from tests.support.results import HOSTILE, average, decision, session_folder
 from tests.support.room import Room
+from tests.support.sessions import dated
 
 EXAM_1 = ROOT / "tests" / "session" / "exam-1"
 
@@ -29,19 +28,21 @@ def visit(folder, left_ms, right_ms, day, **given):
     ]
     early = decision("left/checks", 20, 95.0, label="left")
     session_folder(folder, early, *eyes, Status(state="stopped"), **{"subject": "A17"} | given)
-    manifest = json.loads((folder / "session.json").read_text(encoding="utf-8"))
-    (folder / "session.json").write_text(
-        json.dumps(manifest | {"started": f"{day}T10:00:00Z"}), encoding="utf-8"
-    )
+    dated(folder, f"{day}T10:00:00Z")
     return str(folder)
 
 
 def test_a_cell_has_one_latency_which_is_of_all_its_trials(tmp_path):
     write_report(tmp_path / visit(tmp_path / "a", 101.0, 121.0, "2031-01-01", subject=HOSTILE[1]))
-    html, page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8"), Page(tmp_path / "a")
-    assert re.findall("<b>(.*?)</b>", html) == ["101.0 ms", "121.0 ms"]
+    page = Page(tmp_path / "a")
     assert "95.0" not in page.text.partition("Details")[0].rpartition("}")[2]
-    assert page.tables["Between the eyes"][0][:4] == ["checks", "right minus left", "+20.0", "+15.8 to +24.2"]
+    assert page.tables["Results"][0] == [
+        "P100 latency",
+        "101.0 ms 98.0 to 104.0",
+        "121.0 ms 118.0 to 124.0",
+        "+20.0 ms +15.8 to +24.2",
+    ]
+    assert "P100 latency, right against left: +20.0 ms. No limits were applied." in page.text
     assert f"Subject {HOSTILE[1]}" in page.text and "script" not in dict(page.tags)
 
 
@@ -53,10 +54,14 @@ def test_visits_show_the_change_in_order_of_time_where_it_can_be_known(tmp_path)
     ]
     assert main(["report", *folders]) == 0
     page = Page(tmp_path / "third", "visits.html")
-    _, first, second, third = page.tables["Latency at each visit"][1]
-    assert first.startswith("121.0 ms") and "Change since visit 1: −11.0 ms (95%: −15.2 to −6.8)" in second
-    assert "Another rig" in third and "Change since" not in third
-    assert "Change since visit 1: −12.0 ms (95%: −18.0 to −6.0)" in page.tables["Between the eyes"][0][3]
+    right, since, _, _, _, between = (row[1:] for row in page.tables["Results"][4:])
+    assert right[0].startswith("121.0 ms") and since == [
+        "",
+        "−11.0 ms Earlier −15.2 to −6.8",
+        "was: 121.0 ms1",
+    ]
+    assert "1 Another rig, with no measured delay: no change can be given" in page.text
+    assert between[2] == "−12.0 ms −18.0 to −6.0"
     assert "not all of one subject: 'A17', 'A71'" in page.text
     assert [row["latency_ms"] for row in rows(tmp_path / "third" / "visits.csv")][::2] == [
         "101.0",
@@ -79,7 +84,7 @@ def test_an_examination_of_format_1_opens_whole(tmp_path):
         "outside",
     )
     assert float(right["automatic_ms"]) == found.exam.steps[1].corrections["P100"].automatic_ms
-    assert Page(tmp_path).tables["Between the eyes"][0][2].endswith("✎")
+    assert "ms ✎ Outside" in Page(tmp_path).tables["Results"][0][4]
 
 
 def test_the_overlaid_runs_are_the_means_of_their_own_trials():
@@ -92,7 +97,7 @@ def test_the_overlaid_runs_are_the_means_of_their_own_trials():
 
 
 @pytest.mark.parametrize(
-    ("text", "said"), [('{"format": 3}', "newer release"), ('{"format": 1, "pro', "truncated")]
+    ("text", "said"), [('{"format": 99}', "newer release"), ('{"format": 1, "pro', "truncated")]
 )
 def test_a_later_or_damaged_record_is_refused(tmp_path, text, said):
     shutil.copy(EXAM_1 / "session.json", tmp_path)
@@ -113,7 +118,7 @@ def test_the_first_printed_page_answers_the_question(tmp_path):
     wanted = (
         "Subject S1",
         "131.0 ms",
-        "Between the eyes",
+        "Right against left",
         "run 2",
         "Made up, version 1",
         "usually 1 to 100 Hz",
@@ -146,7 +151,7 @@ def test_a_page_with_every_finding_out_of_its_limits_is_one_sheet(tmp_path, late
     with chromium_or_skip() as browser:
         page = browser.new_page()
         page.goto((tmp_path / "a" / "report.html").as_uri())
-        assert page.locator(".between .flag").count() >= 4
+        assert page.locator(".results .standing:not(.within, .plain)").count() >= 6
         page.pdf(path=tmp_path / "report.pdf", format="A4")
     text = subprocess.run(["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, check=True).stdout
     assert text.decode().split("\f")[1].startswith("Details")

@@ -58,11 +58,12 @@ def test_the_tables_hold_the_published_figures(eyes):
         *("30", "75.0 70.0 to 79.0", "−3.0"),
         *("101.3 98.3 to 104.3", "8.0", "not measured", "0.0"),
     ]
-    remarks = "Whole wave: +19.0 ms (95%: +17.0 to +21.0)\nAmplitude, right over left: 0.72"
-    assert tables["Between the conditions"][:2] == [
-        ["right", "left", "+19.7", "+15.5 to +24.0", remarks],
-        ["covered", "left", "—", "—", "Needs a P100 of each"],
+    assert tables["Results"][6:9] == [
+        ["right minus left", "", "+19.7 ms +15.5 to +24.0"],
+        ["right over left", "", "ratio 0.72"],
+        ["covered minus left", "", "—"],
     ]
+    assert tables["Further measures"][0][1:4] == ["right against left", "+19.0 ms", "+17.0 to +21.0"]
     assert tables["Trials"][0] == ["left", "30", "3", "2 too large, 1 lost samples"]
 
 
@@ -135,7 +136,7 @@ def test_hostile_names_stay_text(tmp_path):
     assert [item.comment for item in mne.read_evokeds(folder / "averages-ave.fif", verbose="error")] == shown
 
 
-def test_a_reset_a_loss_and_a_crash_are_all_said(tmp_path):
+def test_a_reset_a_warning_and_a_crash_are_all_said(tmp_path):
     lost = Status(state="lost", series=1, warnings=["3 markers came late."])
     later = Status(state="running", series=1, warnings=["12 markers came late."])
     session_folder(tmp_path, average(latency_ms=130.0), average(series=1), lost, later)
@@ -146,7 +147,6 @@ def test_a_reset_a_loss_and_a_crash_are_all_said(tmp_path):
     for text in (
         "cut short",
         "were reset",
-        "lost once",
         "1 warning,",
         "12 markers came late",
         "Before reset 1",
