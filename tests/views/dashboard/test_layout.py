@@ -10,6 +10,7 @@ from streamer.views.dashboard.launch import start_dashboard
 from tests.analysis.decision.test_changes import run
 from tests.support.processes import wait_for
 from tests.support.room import Room
+from tests.support.sessions import Block, record
 from tests.views.dashboard.pages import CAP, Relay, cap, opened
 
 expect = pytest.importorskip("playwright.sync_api", reason="browser tests need the package playwright").expect
@@ -145,3 +146,15 @@ def test_monitoring_shows_the_loss_and_not_the_old_latency(shown):
     expect(page.locator(".card")).to_contain_text(re.compile(r"\d+%\s*Response fallen"))
     assert "Converged" not in page.locator("main").inner_text()
     assert_whole(page, "Trend", 3)
+
+
+def test_three_conditions_outside_an_examination_are_whole(shown, tmp_path):
+    service, page = shown
+    blocks = [Block("left"), Block("right", 128.0), Block("control", gains=(0,))]
+    service.show(record(tmp_path, *blocks, method="none", **LIMITS), state="running", quality=FEW)
+    page.locator(".card").nth(1).click()
+    expect(page.locator("#differences li").first).to_contain_text(re.compile(r"\+2\d\.\d ms Outside"))
+    assert_whole(page, "Recording", 6)
+    page.get_by_role("tab", name="Review").click()
+    expect(page.locator("#finding")).to_contain_text("right eye, P100 late")
+    assert_whole(page, "Review", 1)
