@@ -7,8 +7,11 @@ import time
 import webbrowser
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from functools import partial
 from typing import Any
+
+from msgspec.structs import replace
 
 from streamer.client import RigClient
 from streamer.client.live_state import LiveState
@@ -26,9 +29,11 @@ from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
 from streamer.exam.window import FAULTS, Escaped, Open, Opened, Window
 from streamer.messages import Status, encode
+from streamer.server.control import Request
 from streamer.server.service import Service
 from streamer.session.folder import replace_file
-from streamer.session.schema import EXAM, REPORT, RESERVE
+from streamer.session.other_visits import earlier_visits
+from streamer.session.schema import EXAM, REPORT, RESERVE, SHEET
 from streamer.session.sheet import Row, step_row
 from streamer.session.titles import step_title
 from streamer.session.visit import Progress, encode_exam
@@ -36,6 +41,7 @@ from streamer.settings import Settings, build_settings
 from streamer.simulation.outlets import Stop
 from streamer.views import comparisons, rows, wording
 from streamer.views.dashboard.launch import start_dashboard
+from streamer.views.report.signing import Signing
 from streamer.views.terminal.console import on_signals, printable, say
 from streamer.views.terminal.queued_output import QueuedOutput, write_stdout
 from streamer.views.terminal.results import ChangeNews
@@ -65,6 +71,7 @@ class Examination:
         self._browses = (
             not args.no_browser and args.auto is None and sys.stderr is not None and sys.stderr.isatty()
         )
+        self.signing = Signing(args.operator, args.comment, args.patient, args.born)
         self._stop = Stop()
         self._service: Service | None = None
         self._due_s, self._changes = 0.0, ChangeNews()
@@ -113,6 +120,9 @@ class Examination:
         assert service.folder
         endpoints = service.publish_endpoint, service.control_endpoint
         say(f"Messages: {endpoints[0]}\nControl: {endpoints[1]}\nRecording: {service.folder}")
+        now = datetime.now().astimezone()
+        if visits := earlier_visits(service.folder, settings.subject, now, simulated=exam.simulated):
+            say(f"Earlier visits: {', '.join(f'{each.started:%Y-%m-%d}' for each in visits.values())}")
         if not args.no_dashboard:
             dashboard = start_dashboard(
                 *endpoints, args.dashboard_port, settings.keys, report=service.folder / REPORT
@@ -137,13 +147,20 @@ class Examination:
         if subject:
             steps.on_mended = subject.mend_leads
         conductor = Conductor(steps, self._window, service, client, subscription)
-        service.on_request = conductor.answer
+        service.on_request, conductor.on_sign = conductor.answer, self._sign
 
         self._save()
         amplifier = partial(simulate, exam, settings, subject, lambda: steps.step) if subject else None
         self._has_ended = stack.enter_context(running(service, amplifier))
         stack.callback(self._wind_up)
         return conductor
+
+    def _sign(self, request: Request) -> None:
+        """A field that is left out stays as it is."""
+        given = {name: getattr(request, name) for name in Signing.__struct_fields__}
+        self.signing = replace(
+            self.signing, **{name: text for name, text in given.items() if text is not None}
+        )
 
     def _open_service(self, stack: ExitStack, given: dict[str, Any]) -> Service:
         plan, lines = self._plan, QueuedOutput(write_stdout, self._stop.request) if self._args.jsonl else None
@@ -247,7 +264,8 @@ class Examination:
                 f'To go on later: vep-streamer exam --resume "{folder}"'
                 + (" --simulate" if self._exam.simulated else "")
             )
-        report = write_report(folder)[0]
+        report = write_report(folder, signing=self.signing, paper=self._args.paper, finds_visits=True)[0]
+        say(f"To print and sign: {folder / SHEET}")
         if not self._service.saved:
             say(f"WARNING: {folder} is incomplete.")
         if self._args.jsonl:

@@ -35,6 +35,7 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
     protocol = protocol_file(tmp_path, 'channel = ["O1?", "P7?"]\nmin_trials = 12')
     words = (protocol, "--simulate", "--subject", "=A/../17", "--age", 34, "--norms", norms, "--auto", 0.1)
+    words += ("--operator", "Okafor", "--patient", "Quayle")
     with (
         examine(screen, tmp_path, *words, "--no-dashboard") as exam,
         zmq.Context.instance().socket(zmq.SUB) as plain,
@@ -60,9 +61,12 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     assert (left["subject"], left["standing"], right["standing"]) == ("'=A/../17", "within", "outside")
     assert [float(row["latency_ms"]) for row in (left, right)] == pytest.approx([102, 128], abs=6)
     page = Page(folder)
-    ((_, eyes, difference_ms, _, remarks),) = page.tables["Between the eyes"]
-    assert (eyes, float(difference_ms)) == ("right minus left", pytest.approx(26, abs=8))
-    assert "Outside your lab's limit of 8 ms" in remarks
+    *_, difference, limit = page.tables["Results"][0]
+    assert (float(difference.split()[0]), limit) == (pytest.approx(26, abs=8), "±8 ms")
+    assert "Outside" in difference and "Right against left" in page.text
+    stored = b"".join(path.read_bytes() for path in folder.iterdir() if path.suffix != ".pdf")
+    assert (folder / "report.pdf").exists() and b"Okafor" in stored
+    assert b"Quayle" not in stored and "Quayle" not in exam.stderr
     assert [
         text for text in ("=A/../17", "age 34", "Made up, version 1", "SIMULATED") if text not in page.text
     ] == []
@@ -108,7 +112,8 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         page.goto(exam.said("Dashboard: "))
         expect(page.locator("#prompt")).to_contain_text("PHOTOSENSITIVITY")
         expect(page.locator("#electrodes li")).to_contain_text(["Oz good"])
-        trace = page.locator("#electrodes polyline")
+        expect(page.locator("#placed li")).to_have_count(8)
+        trace = page.locator("#electrodes polyline").first
         expect(trace).not_to_have_attribute("points", trace.get_attribute("points"))
         subject.expect("Responding")
 
@@ -145,6 +150,12 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
             pytest.approx(automatic_ms + 10, abs=4),
         )
 
+        page.locator("#comment").click()
+        page.keyboard.type("A. Tech\nTired at the end.")
+        page.get_by_label("Patient's name").fill("Zoë Quixote")
+        page.get_by_role("button", name="Save").click()
+        expect(page.locator("#sign-dialog")).to_be_hidden()
+
         with (
             Controller(exam.said("Control: ")) as controller,
             pytest.raises(UserError, match="Repeat the step"),
@@ -154,9 +165,16 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
         exam.process.send_signal(signal.SIGINT)
         exam.finish(130)
     assert (len(others), list(filter(is_alive, others)), watched.errors) == (2, [], [])
+    sheet = tmp_path / "visit" / "report.pdf"
+    assert all(text in Page(tmp_path / "visit").text for text in ("A. Tech", "Tired at the end."))
+    if shutil.which("pdftotext"):
+        assert "Zoë Quixote" in subprocess.check_output(["pdftotext", sheet, "-"], encoding="utf-8")
+    others = [path for path in tmp_path.rglob("*") if path.is_file() and path != sheet]
+    assert [path for path in others if b"Quixote" in path.read_bytes()] == [] and "Quixote" not in exam.stderr
     report = Page(tmp_path / "visit")
-    ((_, left, right),) = report.tables["P100 by eye and check size"]
-    assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in left and "16 trials" in left
+    _, left, right = report.tables["Results"][0]
+    assert f"{corrected_ms} ms ✎" in left and f"automatic: {automatic_ms} ms" in report.text
+    assert "16 trials on Oz" in report.text
     assert right == "Not recorded"
     assert "1 step to go" in report.text and "lost once" in report.text
     # Had the pattern gone on while the amplifier was away, its stimuli would have been refused.
@@ -194,6 +212,8 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
         wait_for(lambda: "Not looking" in monitor.progress.prompt and service.live.status.rejected >= 4)
         press("a")
         wait_for(lambda: monitor.progress.start == "Finish")
+        press("space")
+        wait_for(lambda: "Finish the examination?" in monitor.progress.prompt)
         press("space")
         exam.finish()
     (row,) = rows(tmp_path / "visit" / "results.csv")
@@ -295,6 +315,8 @@ def test_a_flash_runs_from_another_programs_trigger_channel_with_no_display(tmp_
         assert children(exam.process) == {}
         exam.tell("")
         exam.expect("(?s)is finished.*Press Enter")
+        exam.tell("")
+        exam.expect("(?s)Finish the examination.*Press Enter")
         exam.tell("")
         exam.finish()
     (row,) = rows(tmp_path / "visit" / "results.csv")

@@ -17,7 +17,7 @@ from streamer.exam.steps import Steps
 from streamer.exam.stimuli import STIMULI
 from streamer.exam.window import Ask, Stimulate
 from streamer.session.visit import Display, read_exam
-from streamer.views.dashboard import exam as page
+from streamer.views.dashboard.exam import ExamPage
 from tests.support.display import protocol_file
 from tests.support.processes import ROOT
 from tests.support.reports import rows
@@ -37,15 +37,16 @@ def values(findings, measure):
 def test_contrast_gives_each_eyes_half_level_everywhere(tmp_path):
     room = Room(tmp_path / "s", "contrast", own_subject=True)
     room.until(lambda: room.exam.steps[0].state == "done")
-    shown = page.parts(room.progress, room.live.series, None, "Oz")
-    assert shown["exam"]["steps"][0]["result"].startswith("Half level 0.0") and shown["chart0"].log_x
+    page = ExamPage(room.progress, room.live.series, None)
+    assert page.part("recording")["steps"][0]["result"].startswith("Half level 0.0")
+    assert page.recording(page.condition(None), "Oz").charts[0].log_x and page.review("Oz").charts[0].log_x
     report, results = room.finish()
     found = {row["eye"]: float(row["half_level"]) for row in results}
     assert found == pytest.approx({"left": 0.08, "right": 0.2}, rel=0.5)
     assert [(row["latency_ms"], int(row["trials"]) < 200) for row in results] == [("", True)] * 2
-    ((_, left, _),) = report.tables["Half level by eye and check size"]
-    assert re.match(r"Half level 0\.\d+\s+95%: .*Threshold level", left, re.DOTALL)
-    assert "chosen trial by trial" in report.text and "Between the eyes" not in report.tables
+    (half, left, _), (threshold, _, _) = report.tables["Results"]
+    assert (half, threshold) == ("Half level", "Threshold level") and re.match(r"0\.\d+ 0\.\d+ to ", left)
+    assert "chosen trial by trial" in report.text
     contrasts = {each.contrast for each in room.exam.patterns["onset-1deg"].variants}
     assert {float(row["level"]) for row in rows(tmp_path / "s" / "trials.csv")} <= contrasts
     assert sum(int(row["trials"]) for row in rows(tmp_path / "s" / "levels.csv")) == sum(

@@ -1,5 +1,6 @@
 """`analyze` on many files."""
 
+import re
 from urllib.parse import unquote
 
 import mne
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 from streamer.cli.main import main
+from streamer.results.grand_average import Wave, grand_average, likenesses
 from streamer.session.schema import read_manifest
 from streamer.views.report.summary import COLUMNS
 from tests.benchmarks.accuracy.latency import peak_ms
@@ -93,6 +95,25 @@ def test_a_study_at_a_glance_counts_each_person_once_and_keeps_names_as_text(tmp
     assert main(["report", "out"]) == 0 and "of 3 people" in Page(tmp_path / "out", "study.html").text
 
 
+def test_one_who_is_upside_down_comes_first(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, size in {"a": 1, "b": 2, "c": 1.5, "turned": -1, "z": 1}.items():
+        mne_raw().apply_function(lambda volts, size=size: size * volts, "Oz").save(
+            f"{name}_raw.fif", verbose="error"
+        )
+    assert main(["analyze", "*.fif", "--event=r=*", "--out=out"]) == main(["report", "out"]) == 0
+    page = Page(tmp_path / "out", "study.html")
+    assert re.search(r"turned_raw, r: the wave correlates at −[01]\.[09]\d .* upside down", page.text)
+    assert [row[0].partition("_")[0] for row in page.tables["Each file"] if row[0]] == [
+        "turnedturned",
+        "aa",
+        "bb",
+        "cc",
+        "zz",
+    ]
+    assert sum(keys.get("class") == "grand" for _, keys in page.tags) == 5
+
+
 def test_the_grand_average_of_real_people_agrees_with_mnes(recordings, tmp_path):
     paths, out = sorted((recordings / "pictures").glob("*.fif")), tmp_path / "out"
     words = [
@@ -106,6 +127,16 @@ def test_the_grand_average_of_real_people_agrees_with_mnes(recordings, tmp_path)
         "--post-ms=600",
     ]
     assert main(["analyze", *map(str, paths), *words, f"--out={out}"]) == main(["report", str(out)]) == 0
+    text = Page(out, "study.html").text
+    assert text.count("The sweeps run from 0 to") == 1 and "Unlike the group" not in text
+    waves = {}
+    for path in paths:
+        (own,) = mne.read_evokeds(out / path.stem / "averages-ave.fif", verbose="error")
+        waves[path.stem] = [Wave(own.nave, 1000 * own.times, {"Oz": own.data[0]}, "Oz")]
+    for name, (wave,) in waves.items():
+        turned = waves | {name: [Wave(wave.trials, wave.times_ms, {"Oz": -wave.channels["Oz"]}, "Oz")]}
+        found = likenesses(grand_average("all", list(turned.values())), turned)
+        assert [each for each, likeness in found.items() if likeness.differs] == turned[name]
     averages = []
     for path in paths:
         epochs = mne.read_epochs(path, verbose="error").set_eeg_reference(["Fz"], verbose="error").pick("Oz")

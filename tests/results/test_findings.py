@@ -1,6 +1,5 @@
 """One result, the same wherever it is shown."""
 
-import json
 import re
 from datetime import UTC, datetime
 from functools import partial
@@ -26,7 +25,7 @@ from streamer.views.dashboard.view import Choice, Contact, parts
 from streamer.views.report.writer import write_report, write_visits
 from streamer.views.terminal.results import results_table, show
 from tests.support.reports import Page, rows
-from tests.support.sessions import EXAM_1, Block, examination, norms_file, p100, record
+from tests.support.sessions import EXAM_1, Block, dated, examination, norms_file, p100, record
 from tests.support.signals import of, recording, warnings
 
 
@@ -55,7 +54,8 @@ def test_unlabelled_trials_are_no_eye(tmp_path):
     assert (difference.eye, difference.other_eye, difference.standing) == ("right", "left", "outside")
     assert [difference.value, found(messages, "shift")[0].value] == pytest.approx([27, 27], abs=2)
     page = reported(tmp_path)
-    assert [row[1] for row in page.tables["Between the eyes"]] == ["right minus left"]
+    assert [bool(row[4]) for row in page.tables["Results"]] == [False, False, True, True]
+    assert "right against left" in page.text
     assert "Within" not in page.text
 
 
@@ -64,7 +64,7 @@ def test_responses_that_overlap_are_judged_nowhere(tmp_path):
     messages = record(tmp_path, Block("left", 100), Block("right", 102), **given)
     assert {(each.standing, *each.doubts) for each in messages[-1].findings} == {(None, "overlap")}
     page = reported(tmp_path)
-    assert "Not judged, because the responses overlap" in page.tables["Between the eyes"][0][-1]
+    assert "Not judged, because the responses overlap" in first_page(page)
     assert "Within" not in page.text
 
 
@@ -126,8 +126,7 @@ def repeated(tmp_path):
     blocks = Block("left", 128), Block("right", 128), Block("left (2)", 102)
     given = norms_file(tmp_path) | {"subject": "A17"}
     messages = examination(tmp_path / "exam", *blocks, corrections={"right": 131.0}, **given)
-    manifest = tmp_path / "exam" / "session.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"started": "2021-03-04T10:00:00Z"}))
+    dated(tmp_path / "exam", "2021-03-04T10:00:00Z")
     return tmp_path / "exam", messages
 
 
@@ -236,11 +235,11 @@ def test_every_figure_of_the_first_page_is_in_the_csv_files(repeated):
         for cell in row.values()
     ]
     numbers = np.array([float(cell) for cell in cells if re.fullmatch(r"-?[\d.]+", cell)])
-    shown = [*page.tables["P100 by eye and check size"][0][1:], *page.tables["Between the eyes"][0][2:]]
-    text = re.sub("N75|P100|95%|1 earlier attempt", "", " ".join(shown)).replace("−", "-")
-    assert any("1 earlier attempt" in cell for cell in cells)
+    shown = [cell for row in page.tables["Results"] for cell in row[1:]]
     # What the service's own peak was, before the correction, is there too, though not its interval.
-    figures = re.findall(r"-?\d+\.?\d*", re.sub(r"(automatic: [\d.]+ ms) \(.*?\)", r"\1", text))
+    (automatic,) = re.findall(r"automatic: ([\d.]+) ms", first_page(page))
+    assert any("1 earlier attempt" in cell for cell in cells)
+    figures = re.findall(r"(?<![\w✎])-?\d+\.?\d*", " ".join([*shown, automatic]).replace("−", "-"))
     assert (
         len(figures) > 12 and [each for each in figures if np.abs(numbers - float(each)).min() > 0.051] == []
     )
@@ -266,8 +265,8 @@ def test_a_steady_state_says_what_was_detected_and_visits_give_the_limits_change
     assert "A response was detected in left/a, left/b." in text
     assert "Nothing was detected in left/c, left/d." in text
     write_visits([tmp_path / "15", tmp_path / "7"], tmp_path)
-    cell = Page(tmp_path, "visits.html").tables["Spatial-frequency limit"][0][2]
-    assert f"Change since visit 1: {wording.decimal(after.value - before.value)} cpd (95%" in cell
+    _, (name, _, cell) = Page(tmp_path, "visits.html").tables["Results"]
+    assert name == "Since visit 1" and f"{wording.decimal(after.value - before.value)} cpd Lower −" in cell
 
 
 BLOCKS = st.builds(

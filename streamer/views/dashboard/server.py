@@ -22,7 +22,9 @@ from streamer.session.monitor import Monitor
 from streamer.views.charts.chart import LEGEND_STYLE
 from streamer.views.dashboard import view
 from streamer.views.dashboard.access import Access
+from streamer.views.dashboard.head import Contact
 from streamer.views.dashboard.report_file import ReportFile
+from streamer.views.results_table.description import STANDINGS_STYLE
 
 _STATIC = Path(__file__).parent / "static"
 _TICK_S = 0.5
@@ -30,6 +32,7 @@ _TICK_S = 0.5
 _GATHER_S = 0.004
 _FRAME_GAP_S = 0.05
 _MOST_PAGES = 32
+_MOST_PRESSES = 16
 # BokehJS styles its elements inline. Nothing may be fetched from any other host.
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -53,15 +56,16 @@ class Drawn(msgspec.Struct, tag="drawn"):
 
 
 class Choose(view.Choice, tag="choose"):
-    """The reader picked a condition, a channel or the scalp."""
+    """The reader picked a condition, a channel or a view."""
 
 
 class Press(Request, tag="press", kw_only=True):
     """A button. `session` is the one that the reader was looking at."""
 
     action: Literal[
-        "pause", "resume", "attend", "reset", "label", "baseline", "start", "skip", "repeat", "correct"
-    ]
+        "pause", "resume", "attend", "reset", "label", "baseline", "begin", "end", "set",
+        "start", "skip", "repeat", "correct", "sign",
+    ]  # fmt: skip
     session: str
     label: str | None = None
 
@@ -102,7 +106,8 @@ class _Page(_Guarded, websocket.WebSocketHandler):
         self.report: ReportFile = self.settings["report"]
         self.choice = view.Choice()
         self.changed, self.drawn = asyncio.Event(), asyncio.Event()
-        self.sender: asyncio.Task[None] | None = None
+        self.presses: asyncio.Queue[Press] = asyncio.Queue(_MOST_PRESSES)
+        self.tasks: list[asyncio.Task[None]] = []
 
     def check_origin(self, origin: str) -> bool:
         return True  # `prepare` has checked it, more strictly
@@ -113,7 +118,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
             return
         self.set_nodelay(True)
         self.pages.add(self)
-        self.sender = asyncio.create_task(self._send_frames())
+        self.tasks = [asyncio.create_task(job) for job in (self._send_frames(), self._send_presses())]
         self.send_report()
 
     def send_report(self) -> None:
@@ -130,8 +135,8 @@ class _Page(_Guarded, websocket.WebSocketHandler):
 
     def on_close(self) -> None:
         self.pages.discard(self)
-        if self.sender is not None:
-            self.sender.cancel()
+        for task in self.tasks:
+            task.cancel()
 
     async def on_message(self, message: str | bytes) -> None:
         try:
@@ -145,7 +150,12 @@ class _Page(_Guarded, websocket.WebSocketHandler):
             self.choice = request
             self.changed.set()
         elif self in self.pages:
-            await self._press(request)
+            await self.presses.put(request)
+
+    async def _send_presses(self) -> None:
+        """In order, and beside the frames, since the service may take seconds over one."""
+        while True:
+            await self._press(await self.presses.get())
 
     async def _press(self, press: Press) -> None:
         failure, sent = None, msgspec.structs.asdict(press)
@@ -181,7 +191,7 @@ class _Page(_Guarded, websocket.WebSocketHandler):
     def _frame(self, sent: dict[str, bytes]) -> bytes:
         subscription = self.subscription
         with subscription.lock:
-            link = view.Contact(
+            link = Contact(
                 subscription.connect,
                 subscription.trouble,
                 subscription.control_trouble,
@@ -189,7 +199,9 @@ class _Page(_Guarded, websocket.WebSocketHandler):
                 self.settings["ending"],
             )
             parts = view.parts(subscription.live, self.choice, time.monotonic(), link, self.monitor)
-            encoded = {name: msgspec.json.encode(part) for name, part in parts.items()}
+            encoded = {
+                name: msgspec.json.encode(part) for name, part in (dict.fromkeys(sent) | parts).items()
+            }
             seq = subscription.live.seq
         fresh = {name: msgspec.Raw(part) for name, part in encoded.items() if sent.get(name) != part}
         sent.update(encoded)
@@ -228,7 +240,7 @@ def _routes() -> list[Any]:
     if spec is None or spec.origin is None:
         raise UserError("The dashboard needs the package bokeh, which is not installed.")
     scripts = Path(spec.origin).parent / "server" / "static" / "js"
-    files = [scripts / "bokeh.min.js", scripts / "bokeh-api.min.js", LEGEND_STYLE]
+    files = [scripts / "bokeh.min.js", scripts / "bokeh-api.min.js", LEGEND_STYLE, STANDINGS_STYLE]
     files += [path for path in _STATIC.iterdir() if path.suffix in (".js", ".css", ".svg")]
     return [
         ("/", _File, {"path": _STATIC / "index.html", "secret": True}),
