@@ -42,7 +42,7 @@ def add_service(parser: argparse.ArgumentParser) -> None:
 
 
 def add_signing(parser: argparse.ArgumentParser) -> None:
-    """Add what report.pdf is told. None of it is a setting, so none is published or stored."""
+    """Add what report.pdf is told. None of it is a setting, since those are published and stored."""
     add = parser.add_argument_group("The sheet to sign").add_argument
     add("--operator", metavar="NAME", default="", help="who did the recording")
     add("--comment", metavar="TEXT", default="", help="printed above the line to sign")

@@ -71,7 +71,6 @@ class Examination:
         self._browses = (
             not args.no_browser and args.auto is None and sys.stderr is not None and sys.stderr.isatty()
         )
-        self.signing = Signing(args.operator, args.comment, args.patient, args.born)
         self._stop = Stop()
         self._service: Service | None = None
         self._due_s, self._changes = 0.0, ChangeNews()
@@ -104,6 +103,7 @@ class Examination:
             self._window = stack.enter_context(Terminal(takes_keys=args.auto is None))
             exam, given = plan.on(None)
         self._exam, settings = exam, build_settings(given)
+        self._keep(Signing(args.operator, args.comment, args.patient, args.born).completed(exam))
         notice = sizes_warning(exam.patterns.values(), exam.display) if exam.display else None
         if rig and isinstance(plan, Plan):
             try:
@@ -158,9 +158,12 @@ class Examination:
     def _sign(self, request: Request) -> None:
         """A field that is left out stays as it is."""
         given = {name: getattr(request, name) for name in Signing.__struct_fields__}
-        self.signing = replace(
-            self.signing, **{name: text for name, text in given.items() if text is not None}
-        )
+        texts = {name: text for name, text in given.items() if text is not None}
+        self._keep(replace(self._signing, **texts).completed(None))
+
+    def _keep(self, signing: Signing) -> None:
+        """The examination is stored and published, so it never gets the patient's name."""
+        self._signing, self._exam.operator, self._exam.comment = signing, signing.operator, signing.comment
 
     def _open_service(self, stack: ExitStack, given: dict[str, Any]) -> Service:
         plan, lines = self._plan, QueuedOutput(write_stdout, self._stop.request) if self._args.jsonl else None
@@ -264,7 +267,7 @@ class Examination:
                 f'To go on later: vep-streamer exam --resume "{folder}"'
                 + (" --simulate" if self._exam.simulated else "")
             )
-        report = write_report(folder, signing=self.signing, paper=self._args.paper, finds_visits=True)[0]
+        report = write_report(folder, signing=self._signing, paper=self._args.paper, finds_visits=True)[0]
         say(f"To print and sign: {folder / SHEET}")
         if not self._service.saved:
             say(f"WARNING: {folder} is incomplete.")

@@ -16,7 +16,7 @@ from streamer.session.documents import read_document
 from streamer.session.folder import replace_file
 from streamer.views.terminal.console import say
 
-FORMAT = 2
+FORMAT = 3
 RANGES = {"width_cm": (1, 1000), "distance_cm": (1, 1000), "gamma": (1, 4), "luminance": (0.1, 1e4)}
 # Far enough for the finest shipped pattern to have a whole pixel in a small window.
 _SIMULATED_CM = {"width_cm": 40.0, "distance_cm": 100.0}

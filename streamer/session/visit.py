@@ -175,6 +175,8 @@ class Exam(msgspec.Struct, kw_only=True):
     jitter_frames: int = 0
     sweeps: int | None = None
     screened: datetime | None = None
+    operator: str = ""
+    comment: str = ""
     steps: list[Step]
     interruptions: list[Interruption] = []
 

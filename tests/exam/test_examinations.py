@@ -35,7 +35,7 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
     protocol = protocol_file(tmp_path, 'channel = ["O1?", "P7?"]\nmin_trials = 12')
     words = (protocol, "--simulate", "--subject", "=A/../17", "--age", 34, "--norms", norms, "--auto", 0.1)
-    words += ("--operator", "Okafor", "--patient", "Quayle")
+    words += ("--operator", "On-duty", "--patient", "Patient-1")
     with (
         examine(screen, tmp_path, *words, "--no-dashboard") as exam,
         zmq.Context.instance().socket(zmq.SUB) as plain,
@@ -65,8 +65,8 @@ def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     assert (float(difference.split()[0]), limit) == (pytest.approx(26, abs=8), "±8 ms")
     assert "Outside" in difference and "Right against left" in page.text
     stored = b"".join(path.read_bytes() for path in folder.iterdir() if path.suffix != ".pdf")
-    assert (folder / "report.pdf").exists() and b"Okafor" in stored
-    assert b"Quayle" not in stored and "Quayle" not in exam.stderr
+    assert (folder / "report.pdf").exists() and b"On-duty" in (folder / "exam.json").read_bytes()
+    assert b"Patient-" not in stored and "Patient-" not in exam.stderr
     assert [
         text for text in ("=A/../17", "age 34", "Made up, version 1", "SIMULATED") if text not in page.text
     ] == []

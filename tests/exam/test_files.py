@@ -20,7 +20,7 @@ from tests.support.display import MONITOR, protocol_file
 from tests.support.processes import ROOT
 
 FORMAT_1 = ROOT / "tests" / "exam" / "format-1"
-FORMAT_2 = FORMAT_1.with_name("format-2")
+FORMAT_2, FORMAT_3 = (FORMAT_1.with_name(f"format-{number}") for number in (2, 3))
 HALF_FIELDS = FORMAT_1.with_name("format-2-fields")
 SCREEN = Opened((1920, 1080), 59.94, True)
 
@@ -186,6 +186,12 @@ def test_a_calibrated_rig_of_format_2_counts_from_the_centre(rigs_file):
     assert plan("--distance-cm", 80, "--delay-ms", 21.4).rig.calibrated
     typed = plan("--delay-ms", 12)
     assert (typed.rig.calibrated, typed.given["delay_ms"], "centre_ms" in typed.given) == (None, 12, False)
+
+
+def test_a_rig_of_format_3_has_its_measured_contrast_until_its_greys_are_changed(rigs_file):
+    shutil.copy(FORMAT_3 / "rigs.toml", rigs_file)
+    assert plan().on(SCREEN)[0].display.contrast == 0.962
+    assert plan("--gamma", 2).on(SCREEN)[0].display.contrast is None
 
 
 def test_only_a_simulated_examination_takes_a_simulated_calibration(rigs_file):

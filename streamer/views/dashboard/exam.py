@@ -75,6 +75,7 @@ class ExamPage:
             "start": progress.start,
             "is_deliberate": progress.is_deliberate,
             "finishes": progress.start == FINISH,
+            "signed": {"operator": exam.operator, "comment": exam.comment},
             "is_steady": self._is_steady,
             "has_begun": any(step.stimuli or step.state == "running" for step in exam.steps),
             "steps": [self._step(step, step is self._shown(view)) for step in exam.steps],

@@ -41,7 +41,7 @@ def staged(out: Path, write: Callable[[Path], None], sessions: Collection[str] =
         if taken and not is_own:
             raise _refusal(out, f"{taken[0]}, which may be of another session")
         _remove_stale(out / page.name, {path.name for path in made})
-        # The sheet is never stale: its comment and its patient's name are nowhere else.
+        # The sheet is never stale: its patient's name is nowhere else.
         sizes = {path.name: path.stat().st_size for path in exports if path.name != SHEET}
         _note(page, _Contents(list(sessions), sizes))
         return [_move(path, out / path.name) for path in made]

@@ -60,7 +60,7 @@ def _drawings(charts: list[Chart], width_mm: float, height_mm: float) -> list[Dr
     return [Drawing(each, data_uri(each, width_mm, height_mm) if each.x_range else None) for each in charts]
 
 
-def render(saved: SavedSession, first: FirstPage, channels: Sequence[str], signing: Signing | None) -> str:
+def render(saved: SavedSession, first: FirstPage, channels: Sequence[str], signing: Signing) -> str:
     """The whole page, which refers to no other file. It never has the patient's name."""
     part, steady = saved.parts[-1] if saved.parts else None, bool(saved.manifest.settings.frequency)
     head, tail = _tables(saved, part, saved.findings) if part else ([], [])
@@ -68,8 +68,8 @@ def render(saved: SavedSession, first: FirstPage, channels: Sequence[str], signi
     return template("report.html.jinja").render(
         first=first,
         name=first.title or visible(saved.visit.subject or "") or f"{saved.visit.started:%Y-%m-%d %H:%M}",
-        operator=visible(signing.operator) if signing else "",
-        comment=list(map(visible, signing.comment.splitlines())) if signing else [],
+        operator=signing.operator,
+        comment=signing.comment.splitlines(),
         charts=[_drawings(row, first_page.width_mm(row), first.chart_height_mm) for row in first.charts],
         scalps=_scalps(saved),
         head=head,

@@ -12,7 +12,6 @@ from streamer.views.report import first_page
 from streamer.views.report.drawing import svg
 from streamer.views.report.first_page import FirstPage
 from streamer.views.report.signing import Signing
-from streamer.visible import visible
 
 _TEMPLATE = Path(__file__).with_name("sheet.typ")
 _FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
@@ -28,15 +27,11 @@ def render(page: FirstPage, signing: Signing, paper: str) -> bytes:
         ]
         for row in page.charts
     ]
-    signed = {
-        name: "\n".join(map(visible, text.strip().expandtabs(1).splitlines()))
-        for name, text in msgspec.structs.asdict(signing).items()
-    }
     fonts = typst.Fonts(include_embedded_fonts=False, font_paths=[os.fspath(_FONTS)])
 
     def compiled(*, is_archival: bool, has_boxes: bool = False) -> bytes:
         shown = msgspec.structs.replace(page, notices=page.notices + [_NO_FONT] * has_boxes)
-        sheet: dict[str, object] = {"page": shown, "drawings": drawings, "signing": signed, "paper": paper}
+        sheet: dict[str, object] = {"page": shown, "drawings": drawings, "signing": signing, "paper": paper}
         sheet |= {"families": _families(fonts), "has_boxes": has_boxes}
         made = typst.compile(
             _TEMPLATE.read_bytes(),

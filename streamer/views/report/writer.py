@@ -53,11 +53,12 @@ def write_report(
 
             saved = read_session(folder, given, on_trial)
             first = first_page.describe(saved, title, finds_visits=finds_visits)
-            (staging / REPORT).write_text(page.render(saved, first, channels, signing), encoding="utf-8")
+            signed = (signing or Signing()).completed(saved.visit.exam)
+            (staging / REPORT).write_text(page.render(saved, first, channels, signed), encoding="utf-8")
             if signing is not None:
                 from streamer.views.report import pdf
 
-                (staging / SHEET).write_bytes(pdf.render(first, signing, paper))
+                (staging / SHEET).write_bytes(pdf.render(first, signed, paper))
             for name, (header, rows) in csv_rows.result_tables(saved).items():
                 table(name, header)(rows)
         if saved.parts:

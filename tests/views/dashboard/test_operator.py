@@ -149,6 +149,7 @@ def test_escape_in_a_field_only_cancels_the_typing(exam):
 def test_finish_asks_first_takes_the_comment_and_waits_for_a_refused_peak(exam):
     service, page = exam
     service.progress.exam.steps[1].state, service.progress.start = "skipped", "Finish"
+    service.progress.exam.comment = "Begun"
     finish, dialog, field = page.locator("#start"), page.locator("#sign-dialog"), page.get_by_label("P100")
     expect(page.get_by_role("tab", selected=True)).to_have_text("Review")
     for button in (page.locator("#repeat"), finish):
@@ -167,11 +168,14 @@ def test_finish_asks_first_takes_the_comment_and_waits_for_a_refused_peak(exam):
     assert pressed(service, page) == ["correct"] * 2
 
     finish.click()
-    page.keyboard.type("A. Tech\nLate, and\nsmall")
+    expect(dialog.get_by_label("Comment")).to_have_value("Begun")
+    dialog.get_by_label("Comment").fill("")
+    dialog.get_by_label("Operator").focus()
+    page.keyboard.type("On duty\nLate, and\nsmall")
     dialog.get_by_role("button", name="Finish and write").click()
     expect(dialog).to_be_hidden()
     assert pressed(service, page) == ["sign", "start"]
-    assert service.signed == {"action": "sign", "operator": "A. Tech", "comment": "Late, and\nsmall"}
+    assert service.signed == {"action": "sign", "operator": "On duty", "comment": "Late, and\nsmall"}
 
 
 def test_a_key_and_a_button_say_whether_the_subject_looks(browser):

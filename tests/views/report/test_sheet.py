@@ -1,5 +1,6 @@
 """report.pdf, read back by Poppler."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -110,14 +111,24 @@ def test_a_letter_that_no_font_has_is_owned_up_to(visit):
 
 
 def test_the_patient_is_on_the_sheet_alone_and_a_later_report_keeps_it(visit, capsys):
-    words = ["--patient", "Zoë Quayle", "--born", "7 May 1961", "--operator", "Okafor", "--waveforms"]
+    words = ["--patient", "Patient-Ö", "--born", "7 May 1961", "--operator", "On-duty", "--waveforms"]
     assert main(["report", str(visit), *words]) == 0
     sheet, (text,) = (visit / "report.pdf").read_bytes(), pages(visit / "report.pdf")
-    assert all(each in text for each in words[1::2]) and "Operator Okafor" in Page(visit).text
+    assert all(each in text for each in words[1::2]) and "Operator On-duty" in Page(visit).text
     others = b"".join(path.read_bytes() for path in visit.iterdir() if path.name != "report.pdf")
-    assert not re.search(b"Quayle|7 May", others + "".join(capsys.readouterr()).encode())
+    assert not re.search(b"Patient-|7 May", others + "".join(capsys.readouterr()).encode())
     assert main(["report", str(visit)]) == 0
     assert (visit / "report.pdf").read_bytes() == sheet and "as it was" in capsys.readouterr().err
+
+
+def test_a_later_report_keeps_the_examinations_operator_and_comment(visit):
+    stored = json.loads((visit / "exam.json").read_text())
+    (visit / "exam.json").write_text(json.dumps(stored | {"operator": "On-duty", "comment": "Drowsy."}))
+    assert main(["report", str(visit)]) == 0
+    assert "Operator On-duty" in Page(visit).text and "Drowsy." in Page(visit).text
+    assert main(["report", str(visit), "--comment", "Awake."]) == 0
+    (text,) = pages(visit / "report.pdf")
+    assert "On-duty" in text and "Awake." in text and "Drowsy" not in text
 
 
 def test_a_comment_that_is_too_long_for_the_sheet_goes_on_and_loses_nothing(visit):

@@ -72,7 +72,7 @@ export function askForSettings({ given, methods }, set) {
   });
 }
 
-// The service never tells what it was given, so a field is sent only once it differs from what this page sent.
+// The service never tells the patient's name, so a field is sent only once it differs from what this page knows.
 let signed = {};
 
 export function forgetSigning() {
@@ -88,8 +88,10 @@ byId("sign-dialog").addEventListener("keydown", (event) => {
   stops[stops.indexOf(event.target) + 1].focus();
 });
 
-// With `finish`, that follows.
-export function askForSigning(sign, finish) {
+// `stored` are the fields that the examination keeps. With `finish`, that follows.
+export function askForSigning(stored, sign, finish) {
+  const fields = byId("sign-dialog").querySelector("form").elements;
+  for (const [name, text] of Object.entries(stored)) if (text !== (signed[name] ?? "")) fields[name].value = signed[name] = text;
   setText(byId("sign-dialog").querySelector("h2"), finish ? "Finish the examination?" : "For the sheet to sign");
   setText(byId("sign-dialog").querySelector(".go"), finish ? "Finish and write the report" : "Save");
   byId("sign-finishes").hidden = !finish;

@@ -216,7 +216,7 @@ async function finish() {
   if (refusal) {
     choose({ view: "review", condition: refusal.step, channel: null });
     showFailure(`Cannot finish, since “${refusal.text}” was refused for ${refusal.name}. Mend it, or give it up.`);
-  } else if (exam?.finishes) askForSigning(pressLater("sign"), pressLater("start"));
+  } else if (exam?.finishes) askForSigning(exam.signed, pressLater("sign"), pressLater("start"));
 }
 
 listenToKeys(() => press("pause"));
@@ -240,7 +240,7 @@ byId("begin").onclick = () => {
 };
 byId("settings").onclick = () => askForSettings(settings, pressLater("set"));
 byId("channel").onchange = () => choose({ channel: byId("channel").value });
-byId("comment").onclick = () => askForSigning(pressLater("sign"));
+byId("comment").onclick = () => askForSigning(exam.signed, pressLater("sign"));
 byId("invert").onclick = () => press("set", { settings: { invert: !settings.given.invert } });
 byId("views").onclick = (event) => event.target.value && choose({ view: event.target.value });
 byId("charts").onclick = byId("charts").onkeydown = (event) => {
