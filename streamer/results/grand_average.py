@@ -91,6 +91,9 @@ def likenesses(grand: GrandAverage, people: Mapping[str, Sequence[Wave]]) -> dic
     if len(means) < _FEWEST_PEOPLE:
         return {}
     total = np.sum(list(means.values()), axis=0)
+    # One who is upside down would make others look odd too.
+    means = {person: mean * (mean @ (total - mean) > 0) for person, mean in means.items()}
+    total = np.sum(list(means.values()), axis=0)
     found = {
         wave: float(shape @ _shape(total - means[person]))
         for person, own in shapes.items()

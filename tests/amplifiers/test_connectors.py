@@ -76,7 +76,9 @@ def test_live_and_again_from_what_was_recorded(tmp_path, case):
     amplifier, markers, given, said = CASES[case]
     assert_right(served(amplifier, markers, 24, out=str(tmp_path / "s"), **given), said)
     assert_right(analysed(tmp_path / "s"), said)
-    assert_right(analysed((tmp_path / "s" / "recording.xdf").rename(tmp_path / "alone.xdf"), **given), said)
+    alone = analysed((tmp_path / "s" / "recording.xdf").rename(tmp_path / "alone.xdf"), **given)
+    assert_right(alone, said or "Analyse the folder")
+    assert said or len(alone[-1].warnings) == 1
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from streamer.exam.calibration.greys import LEVELS, fit_greys
 from streamer.exam.calibration.page import Calibration, Control, facts
 from streamer.session.schema import read_manifest
 from streamer.session.visit import read_visit
-from streamer.views.report import visits
 from tests.support.display import examine, protocol_file, virtual_screen
 from tests.support.processes import start, wait_for
 from tests.support.reports import Page, rows
@@ -123,10 +122,9 @@ def test_limits_and_visits_from_the_corner_are_converted_to_the_centre(tmp_path)
         read_visit(each).limits.latency("reversal-1deg", "P100", "Oz") for each in (corner, centre)
     )
     assert np.subtract(before, after) == pytest.approx([7.7, 7.7])
-    html = visits.render(visits.read_visits([corner, centre]), None)
-    assert float(html.split("Change since visit 1: ")[1].split()[0].replace("−", "-")) == pytest.approx(
-        0, abs=1
-    )
+    assert main(["report", str(corner), str(centre), "--out", "both"]) == 0
+    name, _, change = Page(tmp_path / "both", "visits.html").tables["Results"][1][:3]
+    assert (name, float(change.split()[0].replace("−", "-"))) == ("Since visit 1", pytest.approx(0, abs=1))
     assert main(["analyze", str(centre), "--delay-ms", "10", "--out", "again"]) == 0
     assert read_manifest("again").settings.centre_ms == 0
 
@@ -152,6 +150,7 @@ def test_a_guided_calibration_is_remembered_and_the_next_examination_uses_it(tmp
                 return np.array(ImageGrab.grab(xdisplay=server.display))[y_px, :400, 0]
 
             answer("Fix the light sensor", "")
+            guide.said("Hold a ruler")
             wait_for(lambda: (row(120) == 255).sum() == 200, "the bar, half as wide as the window")
             answer("Hold a ruler", "0")
             answer("That takes a number", "10,0")

@@ -54,7 +54,8 @@ def test_unlabelled_trials_are_no_eye(tmp_path):
     assert (difference.eye, difference.other_eye, difference.standing) == ("right", "left", "outside")
     assert [difference.value, found(messages, "shift")[0].value] == pytest.approx([27, 27], abs=2)
     page = reported(tmp_path)
-    assert [bool(row[4]) for row in page.tables["Results"]] == [False, False, True, True]
+    assert page.tables["Results"][0][4].startswith(f"+{difference.value:.1f} ms Outside")
+    assert "No label" in page.text
     assert "right against left" in page.text
     assert "Within" not in page.text
 

@@ -90,6 +90,8 @@ class Frames(ABC):
 
     def _next_variant(self) -> int:
         boards = self.pattern.boards
+        if len(boards) == 1:
+            return 0
         if self.pattern.block_cycles:
             return self.stimuli // self.pattern.block_cycles % len(boards)
         wanted = self.level or self.pattern.contrast

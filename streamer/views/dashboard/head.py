@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any
 
 import msgspec
@@ -74,9 +75,9 @@ def _ago(seconds: float) -> str:
 
 
 def head_part(
-    live: LiveState, now_s: float, link: Contact, earlier_session: str | None, *, lists_faults: bool
+    live: LiveState, now_s: float, link: Contact, earlier_session: str | None, told: Container[str]
 ) -> dict[str, Any]:
-    """A page that `lists_faults` of electrodes, with their cures, needs no warnings about them."""
+    """`told` are the codes of warnings that the view gives in their own place, and that are not repeated."""
     status = live.status
     quiet_s = None if live.heard_s is None else now_s - live.heard_s
     state: str = status.state if status else "waiting"
@@ -95,12 +96,8 @@ def head_part(
     elif not detail:
         detail = _activity(live, state, now_s)
 
-    warnings = list(status.warnings) if status and state != "silent" else []
-    if warnings and status and lists_faults and wording.faults(status):
-        repeated = {
-            text for code, text in zip(status.warning_codes, warnings, strict=False) if code == "electrodes"
-        }
-        warnings = [text for text in warnings if text not in repeated]
+    coded = zip_longest(status.warning_codes, status.warnings) if status and state != "silent" else ()
+    warnings = [text for code, text in coded if code not in told]
     if link.trouble:
         warnings.append(link.trouble)
     alive = state not in ("silent", "stopped")

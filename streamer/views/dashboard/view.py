@@ -62,8 +62,13 @@ def parts(
     stage = exam.stage if exam else _stage(series, focus)
     view = choice.view if choice.view in offered else stage
     drawn = _plots(view, live, exam, focus, channel)
+    # The set-up lists the faults with their cures, and a card has its doubts.
+    if view == "setup":
+        told = ["electrodes"] if status and wording.faults(status) else []
+    else:
+        told = ["doubt"] if view == "recording" and not exam else []
     found: dict[str, Any] = {
-        "head": head_part(live, now_s, link, choice.earlier_session, lists_faults=view == "setup"),
+        "head": head_part(live, now_s, link, choice.earlier_session, told),
         "alarms": alarms_part(live, exam.conditions_over() if exam else ()),
         "settings": {"given": status.settings if status else {}, "methods": METHODS},
         "checks": setup.checks_part(status),

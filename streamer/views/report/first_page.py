@@ -132,20 +132,24 @@ def _charts(saved: SavedSession) -> Iterator[list[Chart]]:
         stimuli.setdefault(row.stimulus, []).append(row)
     own = [[_row_chart(row, exam) for row in rows] for rows in stimuli.values()]
     waveforms.share_scale([chart for charts in own for chart in charts if not chart.log_x])
+    sides = []
     for stimulus, rows in stimuli.items():
         is_whole_field = not (exam and exam.patterns[stimulus].half_field)
         eyes = {eye_title(row.eye): row for row in rows if hemispheres.has_hemispheres(row)}
         if is_whole_field and len(eyes) > 1:
-            chart = hemispheres.left_minus_right(eyes)
-            chart.title += f", {short_title(stimulus, exam)}"
-            yield [chart]
+            sides.append(hemispheres.left_minus_right(eyes))
+            sides[-1].title += f", {short_title(stimulus, exam)}"
+    yield from _abreast(sides)
     for condition in [row.condition for row in saved.rows if row.condition and not exam]:
         if condition.changes and condition.trends.latest:
             trends = list(course.trend_charts(condition))
             trends[0].title += f": {visible(condition.title)}"
             yield trends
-    charts = [chart for charts in own for chart in charts]
-    yield from (charts[start : start + 2] for start in range(0, len(charts), 2))
+    yield from _abreast([chart for charts in own for chart in charts])
+
+
+def _abreast(charts: list[Chart]) -> list[list[Chart]]:
+    return [charts[start : start + 2] for start in range(0, len(charts), 2)]
 
 
 def _row_chart(row: Row, exam: Exam | None) -> Chart:

@@ -48,7 +48,9 @@ class Outcome:
     def concerns(self) -> list[str]:
         """What speaks against it, or is outside the limits."""
         amiss = [each for each in self.cells if each.standing not in (None, "within")]
-        words = [each.word if each.is_measured else each.value for each in amiss[:1] if not each.notes]
+        # A doubt's own note says that it is one.
+        amiss = [each for each in amiss[:1] if not (each.standing == "in_doubt" and each.notes)]
+        words = [each.word if each.is_measured else each.value for each in amiss]
         return words + [note for each in self.cells for note in each.notes]
 
 

@@ -84,7 +84,7 @@ def _arranged(rows: Sequence[Row], exam: Exam | None) -> tuple[list[str], list[G
     eyes, found = list(dict.fromkeys(row.eye for row in rows)), {(row.eye, row.stimulus): row for row in rows}
     if len(eyes) > _MOST_COLUMNS or len(found) < len(rows):
         return [""], [(visible(row.condition.name if row.condition else row.eye), [row]) for row in rows]
-    return [eye_title(eye) for eye in eyes], [
+    return [eye_title(eye) or ("No label" if eyes[1:] else "") for eye in eyes], [
         (short_title(stimulus, exam), [found.get((eye, stimulus)) for eye in eyes])
         for stimulus in dict.fromkeys(row.stimulus for row in rows)
     ]

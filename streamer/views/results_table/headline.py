@@ -102,11 +102,17 @@ def _answers(
     places: list[_Place], main: list[_Place], table: ResultsTable, exam: Exam | None
 ) -> Iterator[str]:
     """To a question that no limit answers."""
-    for place in [each for each in places if each.row.measure == "misrouting"]:
+
+    def reading(place: _Place) -> str:
         read = {(each.row.measure, each.result.word) for each in places if each.stimulus == place.stimulus}
         answers = (text for key, text in _READINGS.items() if key in read)
-        answer = next(answers, "Whether the response is crossed cannot be told")
-        yield f"{answer} ({place.stimulus})" if table.sections[1:] else answer
+        return next(answers, "Whether the response is crossed cannot be told")
+
+    for answer, own in _grouped(
+        (each for each in places if each.row.measure == "misrouting"), reading
+    ).items():
+        is_of_all = len(own) == _stimuli(table)
+        yield answer if is_of_all else f"{answer} ({_few((each.stimulus for each in own), ', ')})"
     has_halves = exam is not None and any(each.half_field for each in exam.patterns.values())
     if has_halves and all(each.result.is_measured and each.result.standing != "in_doubt" for each in main):
         yield "Each half field has a response"
