@@ -62,11 +62,11 @@ def parts(
     stage = exam.stage if exam else _stage(series, focus)
     view = choice.view if choice.view in offered else stage
     drawn = _plots(view, live, exam, focus, channel)
-    # The set-up lists the faults with their cures, and a card has its doubts.
+    # The set-up lists the faults with their cures, and a card or the table has its doubts.
     if view == "setup":
         told = ["electrodes"] if status and wording.faults(status) else []
     else:
-        told = ["doubt"] if view == "recording" and not exam else []
+        told = ["doubt"] if view == "review" or (view == "recording" and not exam) else []
     found: dict[str, Any] = {
         "head": head_part(live, now_s, link, choice.earlier_session, told),
         "alarms": alarms_part(live, exam.conditions_over() if exam else ()),

@@ -72,8 +72,7 @@ def _of_transient(rows: Sequence[Row], findings: Sequence[Finding], exam: Exam |
         table.between = names[0].upper() + names[1:] if exam else names
     # An examination asks only what differs between the eyes.
     others = [each for each in pairs if each not in across and (each.eye != each.other_eye or not exam)]
-    if others:
-        compared = [row for pair in others for row in _of_pair(pair, findings, len(columns))]
+    if compared := [row for pair in others for row in _of_pair(pair, findings, len(columns))]:
         table.sections.append(Section("Between the conditions", compared))
         table.between = table.between or "Difference"
     return table
@@ -135,11 +134,10 @@ def _measures(
 
 def _of_pair(pair: Finding, findings: Sequence[Finding], columns: int) -> Iterator[MeasureRow]:
     for measure, word in (("latency_difference", "minus"), ("amplitude_ratio", "over")):
-        if found := find(findings, measure, pair.condition, pair.other_condition):
+        found = find(findings, measure, pair.condition, pair.other_condition)
+        if found and (cell := cells.of_finding(found)).value != wording.NOTHING:
             name = wording.pair(found, whole=True, word=word)
-            yield MeasureRow(
-                measure, name, [None] * columns, "", cells.of_finding(found), cells.limits_of(found)
-            )
+            yield MeasureRow(measure, name, [None] * columns, "", cell, cells.limits_of(found))
 
 
 def _of_steady(findings: Sequence[Finding], exam: Exam | None, series: Series | None) -> ResultsTable:

@@ -58,10 +58,9 @@ def test_the_tables_hold_the_published_figures(eyes):
         *("30", "75.0 70.0 to 79.0", "−3.0"),
         *("101.3 98.3 to 104.3", "8.0", "not measured", "0.0"),
     ]
-    assert tables["Results"][6:9] == [
+    assert tables["Results"][6:] == [
         ["right minus left", "", "+19.7 ms +15.5 to +24.0"],
         ["right over left", "", "ratio 0.72"],
-        ["covered minus left", "", "—"],
     ]
     assert tables["Further measures"][0][1:4] == ["right against left", "+19.0 ms", "+17.0 to +21.0"]
     assert tables["Trials"][0] == ["left", "30", "3", "2 too large, 1 lost samples"]
