@@ -94,7 +94,8 @@ def day():
             rig.fill(controller, 100)
             controller.end()
             sizes_mb[number] = psutil.Process(run.process.pid).memory_info().rss / 1e6
-        run.expect("Report: .*P40")
+        for number in sizes_mb:
+            run.expect(rf"Report: .*P{number}\b")
         reports = len(list(Path(folder).glob("sessions/*/report.html")))
         controller.close()
     shown = (1, 5, 10, 20, 30, 40)
