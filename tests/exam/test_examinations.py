@@ -222,6 +222,38 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
     assert "Polarity confirmed by blinks" in report and "while not looking" in report
 
 
+def test_an_amplifier_that_inverts_is_put_right_before_the_first_step_and_not_after(screen, tmp_path):
+    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=16)
+    words = (protocol, "--simulate", "--trait", "inverted", "--no-dashboard", "--out", "visit")
+    with (
+        examine(screen, tmp_path, *words, blinks=True) as exam,
+        Subscription(exam.said("Messages: "), exam.said("Control: "), None) as service,
+        Monitor(service) as monitor,
+        Controller(exam.said("Control: ")) as controller,
+    ):
+
+        def offered(button):
+            wait_for(lambda: monitor.progress and monitor.progress.start == button, button)
+
+        offered("I have read the warning")
+        controller.send("start")
+        offered("The leads are mended")
+        with pytest.raises(UserError, match="not 'method'"):
+            controller.set(method="kltm")
+        controller.set(invert=True)
+        offered("Start")
+        controller.send("start")
+        offered("Finish")
+        with pytest.raises(UserError, match="only before its first step"):
+            controller.set(invert=False)
+        controller.send("start")
+        exam.finish()
+    (row,) = rows(tmp_path / "visit" / "results.csv")
+    assert (float(row["latency_ms"]), row["doubts"]) == (pytest.approx(102, abs=6), "")
+    report = Page(tmp_path / "visit").text
+    assert "Polarity confirmed by blinks" in report and "polarity inverted" in report
+
+
 def test_a_steady_state_shows_each_block_to_its_end_and_escape_keeps_them(screen, tmp_path):
     if not shutil.which("xdotool"):
         pytest.skip("needs xdotool")
