@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "what is amiss in it; may be repeated (default: what the protocol looks for)"
     add("--trait", action="append", choices=(*get_args(Trait), "none"), help=text)
     add("--trials", type=int, metavar="N", help="a fixed count for each run, in place of the stopping rule")
-    add("--auto", type=float, metavar="S", help="leave each text after S seconds, without a key")
+    text = "leave each text after S seconds, or after one, without a key"
+    add("--auto", type=float, nargs="?", const=1.0, metavar="S", help=text)
     text = "the subject is screened for photosensitivity, as a protocol above 3 a second needs"
     add("--screened", action="store_true", help=text)
     add("--no-blinks", action="store_true", help="do not first ask for the blinks that check the polarity")

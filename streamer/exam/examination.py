@@ -59,7 +59,8 @@ def _is_settled(row: Row, status: Status) -> bool:
     """Whether the service's findings have caught up with the step's last trial, and with how it is filed."""
     if row.average is None or row.response is None or row.latency is None:
         return True
-    is_filed = row.amplitude is not None and row.latency.corrected == row.response.is_corrected
+    has_size = row.amplitude is not None or row.half_level is not None
+    is_filed = has_size and row.latency.corrected == row.response.is_corrected
     return is_filed and row.average.seq < status.seq
 
 

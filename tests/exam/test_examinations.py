@@ -182,7 +182,7 @@ def test_an_operator_works_from_the_dashboard_and_the_amplifier_fails(screen, tm
 
 
 def test_swapped_leads_end_an_examination_with_nobody_at_the_keys(screen, tmp_path):
-    words = ("--simulate", "--trait", "swapped-leads", "--auto", 0.1, "--no-dashboard", "--out", "visit")
+    words = ("--simulate", "--trait", "swapped-leads", "--auto", "--no-dashboard", "--out", "visit")
     with examine(screen, tmp_path, protocol_file(tmp_path), *words, blinks=True) as exam:
         exam.finish(2)
     assert re.search("'Oz' and 'Fz'.*swapped", exam.err[-1])
@@ -296,6 +296,8 @@ def test_the_window_follows_the_advice_to_a_half_level(screen, tmp_path):
         assert "at a contrast of 0.08" in exam.finish().stderr
     (row,) = rows(tmp_path / "v" / "results.csv")
     assert 0.04 < float(row["half_level"]) < 0.16
+    (said,) = re.findall(r"checks: Half level ([\d.]+)", exam.stderr)
+    assert float(said) == pytest.approx(float(row["half_level"]), rel=0.01)
 
 
 @pytest.mark.parametrize("victim", ["stimulus", "examination"])
