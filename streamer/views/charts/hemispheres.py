@@ -15,18 +15,6 @@ def has_hemispheres(row: Row) -> bool:
     return bool(row.average and row.average.lateral_named)
 
 
-def side_by_side(row: Row) -> list[Chart]:
-    """The left, the deciding and the right channel, on one scale."""
-    assert row.average and row.average.lateral
-    left, right = row.average.lateral
-    charts = []
-    for name in (left, row.average.decide_channel, right):
-        charts.append(chart := waveforms.row_chart(row, name))
-        chart.title = visible(name)
-    waveforms.share_scale(charts)
-    return charts
-
-
 def add_sides(chart: Chart, row: Row) -> None:
     """Lay the lateral channels over the row's own chart. Its runs turn grey, so that the sides stand out."""
     assert row.average and row.average.lateral and chart.y_range
