@@ -85,6 +85,7 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             {*OWN_SETTINGS, "main_peak", *setting_names("Subject", "Service")} & self.settings.keys()
         )
         mistakes = {
+            f"`stimulus` is reversal, onset or flash, not {self.stimulus!r}": self.stimulus not in STIMULI,
             f"`rate_hz` is at most {most_hz:g}, for the subject's safety": self.rate_hz > most_hz,
             f"above {FAST_HZ:g} a second, a block or a whole sweep lasts at most {LONGEST_FAST_S:g} s, for "
             "the subject's safety": self.is_fast
@@ -96,7 +97,6 @@ class Protocol(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
             )
             and not (self.stimulus == "onset" and self.runs == 1 and not self.block_s),
             "`lowest_contrast` must be below `contrast`": (self.lowest_contrast or 0) >= self.contrast,
-            f"`stimulus` is reversal, onset or flash, not {self.stimulus!r}": self.stimulus not in STIMULI,
             "it needs `check_deg`, with at least one size": not (is_flash or self.check_deg),
             "a flash has no `check_deg`, `half_fields`, `contrast` or `block_s`": is_flash
             and bool(self.check_deg or self.half_fields or self.contrast != 1 or self.block_s),
