@@ -15,6 +15,8 @@ LIMIT_MS = 12
 WINDOW_MS = (75, 250)
 # Of `recorded.resting`: Oz, PO7 and PO8 against Fz, with the eyes closed and open.
 AGAINST_FZ = range(1, 12, 2)
+# Enough for the 200 trials of the last decision, since some are refused.
+STIMULI = 260
 PATIENTS = {
     "normal": Patient(),
     "40 ms late, half the size, 1.3 times as wide": Patient(40, 0.5, 1.3),
@@ -30,7 +32,7 @@ def starts(step=7):
 
 def until_decided(name, first, patient, noise=None, **settings):
     """The messages up to the decision. The single-trial method has no part in it."""
-    wave, onsets_s = patients.session(name, patient, first, noise=noise)
+    wave, onsets_s = patients.session(name, patient, first, STIMULI, noise)
     engine, messages = Engine(RATE_HZ, ["Oz"], Settings(method="none", **settings)), []
     for onset_s in onsets_s:
         engine.push_marker("r", onset_s)
