@@ -215,7 +215,8 @@ class TransientMode:
 
     def _is_backed(self, condition: _Condition, index: int) -> bool:
         """Whether the latest trial may have a peak in this channel."""
-        is_gone = condition.course.is_gone and (index == self._deciding or self._settings.combine)
+        lasts = index != self._deciding and index in condition.estimator.lasting
+        is_gone = condition.course.is_gone and not lasts
         return not (index in condition.estimator.absent or condition.is_void or is_gone)
 
     def _measure(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[Measurement]:

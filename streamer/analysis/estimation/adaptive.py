@@ -28,6 +28,8 @@ _MOVED_MS = 6.0
 _SAME_WAVE_MS = 24.0
 # The average's interval allows for stopping on it. This share of it is a plain 95% one.
 _SHARE, _UNTIMED_MS = 0.7, 65.0
+# A channel's response lasts while about so many of its latest trials have this mean size.
+_RECENT_TRIALS, _LASTING_SIZE = 16, 0.5
 # A trial has no field for a doubt, so it gets no main peak while the average's may be a later wave.
 _LATER_WAVE = frozenset({"earlier_peak", "inverted"})
 
@@ -50,7 +52,7 @@ class Adaptive(Estimator):
         }
         self._fits = np.zeros((groups, len(matching.COLUMNS)))
         self._likelihoods = np.ones_like(self._prior.shifts)
-        self._is_matched = False
+        self._is_matched, self._recent_sizes = False, np.ones(groups)
         # Of each group: where the latest trials lie, if they have moved; where new baselines have put the
         # template; and the sum of all trials' shifts from the first template.
         self._centres_ms, self._offsets_ms, self._totals_ms = np.zeros((3, groups))
@@ -116,6 +118,9 @@ class Adaptive(Estimator):
         if self._is_matched:
             self._prior.update(self._likelihoods)
             self._totals_ms += self._fits[:, SHIFT_MS] + self._offsets_ms
+            self._recent_sizes += (self._fits[:, matching.SIZE] - self._recent_sizes) / _RECENT_TRIALS
+            if not self._learner.mixer:
+                self.lasting = np.flatnonzero(self._recent_sizes > _LASTING_SIZE).tolist()
         if self._baselines != self._learner.baselines:
             # A later baseline's template lies where its trials do.
             if self._baselines:

@@ -38,6 +38,8 @@ class Estimator:
         self._window_ms = settings.peak_window
         # The channels in which the latest trial does not back a response.
         self.absent: list[int] = []
+        # Those whose own latest trials still show one, whatever has become of the deciding channel's.
+        self.lasting: list[int] = []
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Subscribers wait for this, so it does the least it can."""

@@ -164,6 +164,17 @@ def test_no_trial_has_a_peak_once_the_response_has_gone(method):
         assert (there > 0.7, gone < 0.1, back > 0.7) == (True, True, True)
 
 
+def test_after_the_alarm_only_a_channel_whose_own_response_lasts_has_peaks():
+    waves = [
+        session((100, 8, 110), (120, later_uv, 110), seed=seed) for seed, later_uv in enumerate((0, 0, 8))
+    ]
+    columns = np.column_stack([wave[: min(len(wave) for wave, _ in waves)] for wave, _ in waves])
+    messages = analyse(RATE_HZ, columns, waves[0][1], names=("Oz", "O1", "O2"), channel="all")
+    late = [each for each in of(messages, "trial")[140:] if each.accepted]
+    deciding, gone, lasting = np.mean([[bool(c.p100) for c in each.channels] for each in late], axis=0)
+    assert (deciding < 0.05, gone < 0.05, lasting > 0.5) == (True, True, True)
+
+
 @pytest.mark.parametrize(
     ("later", "limits_ms", "standing"),
     [((0, 110), (90, 120), "within"), ((14, 124), (90, 135), "within"), ((14, 124), (90, 119), None)],
