@@ -31,6 +31,10 @@ def screen():
         yield server
 
 
+def await_button(monitor, button):
+    wait_for(lambda: monitor.progress and monitor.progress.start == button, button)
+
+
 def test_a_simulated_examination_finds_the_delayed_eye(screen, tmp_path):
     norms = ROOT / "tests" / "exam" / "format-1" / "norms.toml"
     protocol = protocol_file(tmp_path, 'channel = ["O1?", "P7?"]\nmin_trials = 12')
@@ -204,14 +208,14 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
         Monitor(service) as monitor,
     ):
         for button in ("I have read the warning", "The leads are mended", "Start"):
-            wait_for(lambda button=button: monitor.progress and monitor.progress.start == button, button)
+            await_button(monitor, button)
             assert ("'Oz' and 'Fz'" in monitor.progress.prompt) == ("mended" in button)
             press("space")
         wait_for(lambda: service.live.status.accepted)
         press("a")
         wait_for(lambda: "Not looking" in monitor.progress.prompt and service.live.status.rejected >= 4)
         press("a")
-        wait_for(lambda: monitor.progress.start == "Finish")
+        await_button(monitor, "Finish")
         press("space")
         wait_for(lambda: "Finish the examination?" in monitor.progress.prompt)
         press("space")
@@ -231,19 +235,15 @@ def test_an_amplifier_that_inverts_is_put_right_before_the_first_step_and_not_af
         Monitor(service) as monitor,
         Controller(exam.said("Control: ")) as controller,
     ):
-
-        def offered(button):
-            wait_for(lambda: monitor.progress and monitor.progress.start == button, button)
-
-        offered("I have read the warning")
+        await_button(monitor, "I have read the warning")
         controller.send("start")
-        offered("The leads are mended")
+        await_button(monitor, "The leads are mended")
         with pytest.raises(UserError, match="not 'method'"):
             controller.set(method="kltm")
         controller.set(invert=True)
-        offered("Start")
+        await_button(monitor, "Start")
         controller.send("start")
-        offered("Finish")
+        await_button(monitor, "Finish")
         with pytest.raises(UserError, match="only before its first step"):
             controller.set(invert=False)
         controller.send("start")
