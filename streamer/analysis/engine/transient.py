@@ -215,9 +215,11 @@ class TransientMode:
 
     def _is_backed(self, condition: _Condition, index: int) -> bool:
         """Whether the latest trial may have a peak in this channel."""
-        lasts = index != self._deciding and index in condition.estimator.lasting
-        is_gone = condition.course.is_gone and not lasts
-        return not (index in condition.estimator.absent or condition.is_void or is_gone)
+        if index in condition.estimator.absent or condition.is_void:
+            return False
+        if condition.course.is_gone:
+            return index != self._deciding and condition.estimator.lasts(index)
+        return True
 
     def _measure(self, stimulus: Stimulus, condition: _Condition, epoch: Epoch) -> list[Measurement]:
         """Of each channel. The deciding one's is held against its baseline, and gives the findings."""

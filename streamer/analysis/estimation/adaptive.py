@@ -88,6 +88,10 @@ class Adaptive(Estimator):
             found[rows] = self._read_out(sought, model.waves)[1][rows]
         return found
 
+    def lasts(self, channel: int) -> bool:
+        """Channels that are mixed share one size, so none has its own."""
+        return not self._learner.mixer and self._recent_sizes.item(channel) > _LASTING_SIZE
+
     def shift(self) -> tuple[float, Interval] | None:
         low_ms, shift_ms, high_ms = listed(self._fits[self._learner.group, : matching.SIZE])
         return (shift_ms, (low_ms, high_ms)) if self._is_matched else None
@@ -119,8 +123,6 @@ class Adaptive(Estimator):
             self._prior.update(self._likelihoods)
             self._totals_ms += self._fits[:, SHIFT_MS] + self._offsets_ms
             self._recent_sizes += (self._fits[:, matching.SIZE] - self._recent_sizes) / _RECENT_TRIALS
-            if not self._learner.mixer:
-                self.lasting = np.flatnonzero(self._recent_sizes > _LASTING_SIZE).tolist()
         if self._baselines != self._learner.baselines:
             # A later baseline's template lies where its trials do.
             if self._baselines:

@@ -38,8 +38,6 @@ class Estimator:
         self._window_ms = settings.peak_window
         # The channels in which the latest trial does not back a response.
         self.absent: list[int] = []
-        # Those whose own latest trials still show one, whatever has become of the deciding channel's.
-        self.lasting: list[int] = []
 
     def estimate(self, epoch: Epoch, detected: Flags) -> Estimates:
         """Subscribers wait for this, so it does the least it can."""
@@ -48,6 +46,10 @@ class Estimator:
     def further(self, estimates: Estimates, sought: NamedPeak) -> Floats:
         """The latest trial's peak of --peak, in the form of `p100`."""
         return find_peaks(estimates.waveforms, self._grid.dt_ms, *sought.window_ms, float(sought.sign))
+
+    def lasts(self, channel: int) -> bool:
+        """Whether this channel's own latest trials still show a response."""
+        return False
 
     def shift(self) -> tuple[float, Interval] | None:
         """How much later than the template the latest trial came, in ms, if the method has one."""
