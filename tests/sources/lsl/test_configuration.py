@@ -1,13 +1,16 @@
 """liblsl's log is turned off, and nothing else about a lab's settings changes."""
 
 import os
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 
 import pytest
 
+from streamer.sources.lsl import load_lsl
 from streamer.sources.lsl.configuration import LOG_VARIABLE, LOOPBACK
-from tests.support.processes import PATIENCE_S, ROOT
+from tests.support.processes import PATIENCE_S, ROOT, unique, wait_for
 
 # A header makes liblsl read its settings, and sends nothing.
 PROGRAM = """
@@ -30,6 +33,18 @@ def log_of(folder, local=False, **variables):
 def test_the_log_is_off_unless_asked_for(tmp_path, local):
     assert log_of(tmp_path, local) == ""
     assert "INFO|" in log_of(tmp_path, local, **{LOG_VARIABLE: "1"})
+
+
+def test_outlets_that_open_while_searches_hold_the_usual_ports_are_found():
+    lsl, names = load_lsl(True), {unique("crowded") for _ in range(3)}
+    with ExitStack() as held:
+        for port in range(16572, 16604):
+            with suppress(OSError):
+                held.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+        outlets = [lsl.StreamOutlet(lsl.StreamInfo(name, "Other", source_id=name)) for name in names]
+    resolver = lsl.ContinuousResolver()
+    wait_for(lambda: names <= {info.name() for info in resolver.results()}, "all three outlets")
+    outlets.clear()
 
 
 def test_a_labs_settings_are_passed_on_whole(tmp_path, monkeypatch):
