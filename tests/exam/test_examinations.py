@@ -24,6 +24,9 @@ from tests.support.display import children, examine, is_alive, protocol_file, vi
 from tests.support.processes import FREE_PORTS, ROOT, run_command, start, unique, wait_for
 from tests.support.reports import Page, rows
 
+# In real time the noise falls differently in each run. After 16 trials, one run in 13 has no peak yet.
+ENOUGH_TRIALS = 40
+
 
 @pytest.fixture
 def screen():
@@ -200,7 +203,7 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
     def press(key):
         subprocess.run(["xdotool", "key", key], env={**os.environ, "DISPLAY": screen.display}, check=True)
 
-    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=24)
+    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=ENOUGH_TRIALS)
     words = (protocol, "--simulate", "--trait", "swapped-leads", "--no-dashboard", "--out", "visit")
     with (
         examine(screen, tmp_path, *words, blinks=True) as exam,
@@ -227,7 +230,7 @@ def test_an_operator_mends_swapped_leads_and_refuses_sweeps_from_the_windows_key
 
 
 def test_an_amplifier_that_inverts_is_put_right_before_the_first_step_and_not_after(screen, tmp_path):
-    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=16)
+    protocol = protocol_file(tmp_path, eyes=["left"], runs=1, trials=ENOUGH_TRIALS)
     words = (protocol, "--simulate", "--trait", "inverted", "--no-dashboard", "--out", "visit")
     with (
         examine(screen, tmp_path, *words, blinks=True) as exam,
@@ -289,7 +292,7 @@ def test_auto_does_not_confirm_the_screening(screen, tmp_path):
 
 def test_the_window_follows_the_advice_to_a_half_level(screen, tmp_path):
     keys = {"eyes": ["both"], "runs": 1, "stimulus": "onset", "on_ms": 100, "lowest_contrast": 0.012}
-    protocol = protocol_file(tmp_path, "level_precision = 0.3", format=3, simulated_traits=[], **keys)
+    protocol = protocol_file(tmp_path, "level_precision = 0.2", format=3, simulated_traits=[], **keys)
     with examine(
         screen, tmp_path, protocol, "--simulate", "--auto", 0.1, "--out", "v", "--no-dashboard"
     ) as exam:
