@@ -7,7 +7,8 @@ from collections.abc import Callable
 from streamer.client import RigClient
 from streamer.client.subscription import Subscription
 from streamer.errors import UserError
-from streamer.exam.steps import Seen, Steps
+from streamer.exam.seen import Seen
+from streamer.exam.steps import Steps
 from streamer.exam.terminal import Terminal
 from streamer.exam.window import Show, Window
 from streamer.server.control import EXAM_ACTIONS, Request

@@ -146,7 +146,7 @@ class Examination:
             screened=args.screened,
         )
         if subject:
-            steps.on_mended = subject.mend_leads
+            steps.opening.on_mended = subject.mend_leads
         conductor = Conductor(steps, self._window, service, client, subscription)
         service.on_request, conductor.on_sign = conductor.answer, self._sign
 

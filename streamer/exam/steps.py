@@ -1,31 +1,29 @@
 """An examination's steps as a state machine. It has no window, socket, thread or clock of its own.
 
-    screening -> warning -> cues -> prompt -> run -> settle -> rest -> run ... -> save
-              -> prompt ... -> finish -> ended
+    opening -> prompt -> run -> settle -> rest -> run ... -> save -> prompt ... -> finish -> ended
 
-Only a fast pattern needs the `screening`, which neither the space bar nor --auto passes.
-The blinks at the `cues` may show that the polarity is `reversed`, which leads back to them once it is mended.
 Only `prompt` leads to the first run of an eye, and only Start leaves it. Whatever ends a run early, such as a
 lost signal or Skip, leads to `rest`. A step is done only once its trials are on the disk.
 
 An outside stimulator takes no orders and may flash all along, so only `run` gives its flashes a label.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from copy import copy, deepcopy
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
 from streamer.client.checkerboard import STILL_S
 from streamer.errors import UserError, listing, unknown
-from streamer.exam import cues, sweep_rule
+from streamer.exam import sweep_rule
+from streamer.exam.button import Button
 from streamer.exam.corrections import correct
-from streamer.exam.prompts import SCREENING, prompts_for, what_to_cover
+from streamer.exam.opening import Opening
+from streamer.exam.prompts import prompts_for, what_to_cover
+from streamer.exam.seen import Seen
 from streamer.exam.step_rule import StepRule
-from streamer.exam.window import FAULTS, Ask, Order, Show, Stimulate, Tally
-from streamer.messages import Counts, Polarity, Status
+from streamer.exam.window import FAULTS, Order, Show, Stimulate, Tally
+from streamer.messages import Counts
 from streamer.results.problems import PROBLEMS
 from streamer.results.series import Condition, Series
 from streamer.server.control import Request
@@ -33,9 +31,7 @@ from streamer.session.titles import FINISH, step_title
 from streamer.session.visit import Pattern, Progress, Run, Step
 from streamer.settings import Settings, setting_names
 
-Phase = Literal[
-    "screening", "warning", "cues", "reversed", "prompt", "run", "settle", "rest", "save", "finish", "ended"
-]
+Phase = Literal["opening", "prompt", "run", "settle", "rest", "save", "finish", "ended"]
 
 _REST_S, _REMINDER_S = 1.5, 4.0
 # After this long without a stimulus a marker was lost. The slowest protocol has one every 5 s.
@@ -55,24 +51,6 @@ _FINISHED = "The recording is finished. Check the peaks in the dashboard, and re
 _SURE = "Finish the examination? No peak can be corrected afterwards, and no step repeated."
 
 
-@dataclass(frozen=True)
-class Seen:
-    """The room at one moment. All that came before `saved_s` is on the disk."""
-
-    now_s: float
-    tally: Tally
-    series: Series
-    # The label that the service has confirmed, and why else a stimulus shown now would be wasted.
-    label: str | None
-    obstacle: str | None
-    saved_s: float
-    faults: str = ""
-
-    @property
-    def status(self) -> Status:
-        return self.series.status or Status(state="waiting")
-
-
 @dataclass
 class _Stretch:
     """The pattern since the last text: the counts and the step at its start, and its last marker's time."""
@@ -84,10 +62,7 @@ class _Stretch:
 
 
 class Steps:
-    """`tick` gives what the window is to show, and `label` what the service is to file trials under.
-
-    With `blinks`, it asks for some first. `on_mended` is called when the operator has seen to the leads.
-    """
+    """`tick` gives what the window is to show, and `label` what the service is to file trials under."""
 
     def __init__(
         self,
@@ -99,30 +74,25 @@ class Steps:
         blinks: bool = True,
         screened: bool = False,
     ) -> None:
-        self.on_mended: Callable[[], None] = lambda: None
-        needs_screening = progress.exam.is_fast and not progress.exam.simulated
-        self.phase: Phase = "screening" if needs_screening else "warning"
-        self._is_screened, self._precision = screened, settings.level_precision
+        self.phase: Phase = "opening"
         self.step: Step | None = None
         self._label = ""
         self._progress, self._exam = progress, progress.exam
-        self._post_ms, self._auto_s, self._notice = settings.post_ms, auto_s or math.inf, notice
+        self._post_ms, self._precision = settings.post_ms, settings.level_precision
         exam = self._exam
         self._prompts, self._is_outside = prompts_for(exam), exam.display is None
+        self._button = Button(progress, self._prompts.key, auto_s)
+        self.opening = Opening(progress, self._button, notice, blinks=blinks, screened=screened)
         self._rule = StepRule(
             exam.runs, settings.min_trials, settings.max_trials, exam.shared_runs, exam.trials
         )
         self._seen = Seen(0.0, Tally(), Series(), None, None, 0.0)
-        # When the present phase or, of a prompt, the present offer began; and the space bar's count then.
-        self._since_s, self._spaces, self._started = 0.0, 0, False
+        # When the present phase began.
+        self._since_s = 0.0
         self._stretch: _Stretch | None = None
         self._is_asked = False
         # Of the present run: the stimuli that came before it, and the blocks' worth that was looked at.
         self._stimuli_before_run, self._blocks_looked = 0, 0.0
-        # Without a window, nothing could mark a cue.
-        self._asks_blinks = blinks and not self._is_outside
-        # What was known of the leads before they may have been moved, and so ends no round of cues early.
-        self._old_polarity: Polarity | None = "confirmed" if exam.interruptions else None
 
     @property
     def label(self) -> str:
@@ -131,10 +101,7 @@ class Steps:
     def tick(self, seen: Seen) -> Order:
         self._seen = seen
         phases: dict[Phase, Callable[[], Order | None]] = {
-            "screening": self._screen,
-            "warning": self._warn,
-            "cues": self._cue,
-            "reversed": self._await_mending,
+            "opening": self._open,
             "prompt": self._prompt,
             "run": self._run,
             "settle": self._settle,
@@ -151,11 +118,10 @@ class Steps:
     def act(self, request: Request) -> None:
         """Carry out one of the operator's actions, or refuse it with a UserError."""
         if request.action == "start":
-            if self._progress.start is None:
-                raise UserError(f"There is nothing to start now. {self._progress.prompt}")
-            self._started = True
+            self._button.click()
             return
-        if request.action == "skip" and request.step is None and self.phase in ("cues", "reversed"):
+        is_at_blinks = self.phase == "opening" and self.opening.phase in ("cues", "reversed")
+        if request.action == "skip" and request.step is None and is_at_blinks:
             self._ask_for_next()
             return
         steps = {step.condition: step for step in self._exam.steps}
@@ -214,74 +180,28 @@ class Steps:
             last.state = "unfinished"
         self._exam.add_attempt(last)
 
-    def _screen(self) -> Order | None:
-        tally, progress = self._seen.tally, self._progress
-        if self._is_screened or self._started or tally.answer.strip().casefold() == "yes":
-            self._exam.screened = datetime.now().astimezone()
-            self._enter("warning")
-            return None
-        progress.prompt, progress.start, progress.is_deliberate = SCREENING, "The subject is screened", True
-        return Ask(f"{SCREENING}\n\nIf so, type yes and press Enter. Escape ends the test.")
-
-    def _warn(self) -> Order | None:
-        texts = self._prompts.warning, self._notice, cues.ANNOUNCEMENT if self._asks_blinks else ""
-        if order := self._offer("\n\n".join(filter(None, texts)), "I have read the warning"):
-            return order
-        if self._asks_blinks:
-            self._enter("cues")
-        else:
-            self._ask_for_next()
-        return None
-
-    def _cue(self) -> Order | None:
-        seen, progress, polarity = self._seen, self._progress, self._seen.status.polarity
-        obstacle = self._obstacle()
-        is_skipped = self._is_pressed("Skip the blinks", obstacle)
-        progress.prompt = f"The subject is asked to blink at each cue.\n\n{obstacle or ''}".strip()
-        if obstacle:
-            return Show(obstacle)
-        cue = cues.cue_at(seen.now_s - self._since_s)
-        if cue and not is_skipped and polarity in (None, self._old_polarity):
-            return cue
-        if polarity == "reversed":
-            self._enter("reversed")
-        else:
-            self._ask_for_next()
-        return None
-
-    def _await_mending(self) -> Order | None:
-        status = self._seen.status
-        if status.polarity != "reversed":
-            # The operator has changed the settings, and the blinks are judged anew.
-            self._enter("cues")
-            return None
-        warnings = dict(zip(status.warning_codes, status.warnings, strict=True))
-        text = warnings.get("reversed") or PROBLEMS["reversed"].remark
-        if self._auto_s < math.inf:
-            raise UserError(text)
-        if order := self._offer(f"{text}\n\nThe blinks are then asked for again.", "The leads are mended"):
-            return order
-        self._old_polarity = "reversed"
-        self.on_mended()
-        self._enter("cues")
+    def _open(self) -> Order | None:
+        if self.opening.phase != "over":
+            return self.opening.tick(self._seen, self._obstacle())
+        self._ask_for_next()
         return None
 
     def _prompt(self) -> Order | None:
         assert self.step
         title = step_title(self.step, self._exam)
         text = f"Next: {title}.\n{what_to_cover(self.step.eye)}{self._prompts.look}"
-        if order := self._offer(text, "Start", self._obstacle(), self._seen.faults):
+        if order := self._button.offer(self._seen, text, "Start", self._obstacle(), self._seen.faults):
             return order
         self._begin_step()
         return None
 
     def _finish(self) -> Order | None:
         """A key is pressed from habit, so its first press only asks. The dashboard asks by itself."""
-        if order := self._offer(_SURE if self._is_asked else _FINISHED, FINISH):
+        if order := self._button.offer(self._seen, _SURE if self._is_asked else _FINISHED, FINISH):
             self._progress.is_deliberate = True
             return order
-        if self._seen.tally.spaces > self._spaces and not (self._started or self._is_asked):
-            self._is_asked, self._spaces = True, self._seen.tally.spaces
+        if not self._is_asked and self._button.take_key(self._seen):
+            self._is_asked = True
         else:
             self._enter("ended")
         return None
@@ -401,7 +321,8 @@ class Steps:
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._since_s, self._stretch = phase, self._seen.now_s, None
-        self._progress.start, self._progress.is_deliberate, self._is_asked = None, False, False
+        self._is_asked = False
+        self._button.withdraw()
 
     def _ask_for_next(self) -> None:
         self.step = step = self._next()
@@ -448,23 +369,6 @@ class Steps:
             # A change of label ends the service's block, which would otherwise go on without a stimulus.
             self._label = ""
         self._enter("rest")
-
-    def _offer(self, text: str, button: str, obstacle: str | None = None, faults: str = "") -> Show | None:
-        """Show a text until the operator goes on."""
-        if self._is_pressed(button, obstacle) or self._seen.now_s - self._since_s >= self._auto_s:
-            return None
-        self._progress.prompt = f"{text}\n\n{obstacle or ''}".strip()
-        check = f"Check the electrodes. {faults}.\n\n" if faults else ""
-        last_line = obstacle or f"Press {self._prompts.key} to go on."
-        return Show(f"{text}\n\n{check}{last_line}")
-
-    def _is_pressed(self, button: str, obstacle: str | None) -> bool:
-        """Offer a button while nothing is in the way. A press from before the offer does not count."""
-        seen, progress = self._seen, self._progress
-        if progress.start is None or obstacle:
-            self._since_s, self._spaces, self._started = seen.now_s, seen.tally.spaces, False
-        progress.start = None if obstacle else button
-        return self._started or seen.tally.spaces > self._spaces
 
     def _stimulate(self, most: int) -> Stimulate:
         condition = self._condition(self._running)

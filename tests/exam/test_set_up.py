@@ -24,7 +24,7 @@ def cued(folder, auto_s=None, given=None, **traits):
     room.wait(2)
     if auto_s is None:
         room.act("start")
-    room.until(lambda: room.steps.phase == "cues")
+    room.until(lambda: room.steps.opening.phase == "cues")
     return room
 
 
@@ -61,13 +61,13 @@ def test_the_operator_skips_the_cues_and_no_step_with_them(tmp_path, action):
 
 def test_swapped_leads_stop_it_before_its_first_step_until_they_are_mended(tmp_path):
     room = cued(tmp_path, swapped_leads=True)
-    mend, room.steps.on_mended = room.steps.on_mended, lambda: None
+    mend, room.steps.opening.on_mended = room.steps.opening.on_mended, lambda: None
     for _ in range(2):
-        room.until(lambda: room.steps.phase == "reversed", most_s=15)
+        room.until(lambda: room.steps.opening.phase == "reversed", most_s=15)
         room.wait(20)
         assert "'Oz' and 'Fz'" in room.order.text and room.shown == []
         room.act("space"), room.tick()
-        assert room.steps.phase == "cues"
+        assert room.steps.opening.phase == "cues"
     mend()
     room.until(lambda: room.steps.phase == "prompt", most_s=15)
     report, (row,) = finish(room)
@@ -77,10 +77,10 @@ def test_swapped_leads_stop_it_before_its_first_step_until_they_are_mended(tmp_p
 
 def test_skipping_the_second_round_does_not_pass_for_mending(tmp_path):
     room = cued(tmp_path, inverted=True)
-    room.until(lambda: room.steps.phase == "reversed", most_s=15)
+    room.until(lambda: room.steps.opening.phase == "reversed", most_s=15)
     for _ in range(4):
         room.act("space"), room.wait(0.3)
-    assert room.steps.phase == "reversed" and "--invert" in room.order.text
+    assert room.steps.opening.phase == "reversed" and "--invert" in room.order.text
     room.act("skip")
     report, (row,) = finish(room)
     assert "reversed" in row["doubts"] and "Polarity REVERSED" in report.text
@@ -98,7 +98,7 @@ def test_cues_wait_for_the_amplifier_and_begin_again(tmp_path):
     room.wait(2)
     room.connect(False)
     room.wait(20)
-    assert (len(room.cues_s), room.steps.phase) == (1, "cues")
+    assert (len(room.cues_s), room.steps.opening.phase) == (1, "cues")
     room.connect(True)
     room.until(lambda: room.steps.phase == "prompt", most_s=15)
     assert room.live.status.polarity == "confirmed"

@@ -12,8 +12,9 @@ from streamer.exam.plan import Plan, has_outside_stimulator, service_settings
 from streamer.exam.protocol import cycles_per_degree, load_protocol
 from streamer.exam.resuming import Resumption
 from streamer.exam.rigs import Rig
+from streamer.exam.seen import Seen
 from streamer.exam.simulated import respond, simulated_subject
-from streamer.exam.steps import Seen, Steps
+from streamer.exam.steps import Steps
 from streamer.exam.stimuli import STIMULI
 from streamer.exam.window import Opened, Stimulate, Tally
 from streamer.inputs import Action, Chunk, Connected, Lost
@@ -90,7 +91,7 @@ class Room:
             Resumption(None, given, None, True, self.exam, earlier).take_up(self.engine.snapshot().status)
         self.progress = Progress(exam=self.exam, subject="A17")
         self.steps = Steps(self.progress, build_settings(given), auto_s, blinks=blinks)
-        self.steps.on_mended, self.cues_s = self.subject.mend_leads, []
+        self.steps.opening.on_mended, self.cues_s = self.subject.mend_leads, []
         self.engine.feed(Connected("markers", MARKERS))
         self.connect(True)
 
