@@ -323,7 +323,8 @@ def test_a_small_window_cuts_nothing_off_outside_one(browser):
 
 
 def test_the_demo_goes_on_after_a_label_plots_single_trials_and_says_when_it_has_finished(browser):
-    with start("demo", "--speed=8", "--port=0", *FREE_PORTS) as demo:
+    # The label moves the trials in the noise, and only one in three of the delayed eye's has a peak.
+    with start("demo", "--speed=8", "--min-trials=48", "--port=0", *FREE_PORTS) as demo:
         with opened(browser, demo.said("Dashboard: ")) as page:
             expect(page.locator(".card").first).to_be_visible()
             page.locator("#label").fill("mine")
