@@ -17,7 +17,7 @@ from streamer.exam.calibration.greys import LEVELS, fit_greys
 from streamer.exam.calibration.page import Calibration, Control, facts
 from streamer.session.schema import read_manifest
 from streamer.session.visit import read_visit
-from tests.support.display import examine, protocol_file, virtual_screen
+from tests.support.display import ENOUGH_TRIALS, examine, protocol_file, virtual_screen
 from tests.support.processes import start, wait_for
 from tests.support.reports import Page, rows
 from tests.support.sessions import Block, examination, norms_file, record
@@ -167,7 +167,7 @@ def test_a_guided_calibration_is_remembered_and_the_next_examination_uses_it(tmp
         assert [rig[key] for key in ("width_cm", "distance_cm", "gamma", "luminance")] == [20, 57, 2.4, 50.5]
         page = Page(tmp_path, guide.said("Page: "))
         assert "SIMULATED" in page.text and "Nothing was detected at Oz" in page.text
-        protocol = protocol_file(tmp_path, eyes=["left"], trials=8)
+        protocol = protocol_file(tmp_path, eyes=["left"], trials=ENOUGH_TRIALS // 2)
         words = (
             "--simulate",
             "--rig",

@@ -20,12 +20,9 @@ from streamer.session.schema import RESERVE
 from streamer.session.visit import read_visit
 from streamer.views.report.writer import write_report
 from tests.support.browser import Watched, chromium_or_skip
-from tests.support.display import children, examine, is_alive, protocol_file, virtual_screen
+from tests.support.display import ENOUGH_TRIALS, children, examine, is_alive, protocol_file, virtual_screen
 from tests.support.processes import FREE_PORTS, ROOT, run_command, start, unique, wait_for
 from tests.support.reports import Page, rows
-
-# In real time the noise falls differently in each run. After 16 trials, one run in 13 has no peak yet.
-ENOUGH_TRIALS = 40
 
 
 @pytest.fixture

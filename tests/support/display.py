@@ -12,6 +12,8 @@ from tests.support.processes import FREE_PORTS, Child, start
 
 MONITOR = Monitor("Bench, 1920 by 1080", 1080)
 GEOMETRY = ("--window", 400, 300, "--width-cm", 20, "--distance-cm", 57)
+# In real time the noise falls differently in each run. After 16 trials, one run in 13 has no peak yet.
+ENOUGH_TRIALS = 40
 
 
 @contextmanager
