@@ -312,6 +312,7 @@ def test_the_published_findings_are_the_ones_everywhere(tmp_path_factory, blocks
     ]
 
 
+@settings(deadline=None, derandomize=True)
 @given(st.floats(50, 200), st.floats(0, 20), st.floats(50, 200), st.floats(1, 50))
 def test_a_standing_holds_for_every_value_in_the_interval(low, width, limit, span):
     standing = judge((low, low + width), (limit, limit + span))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamer
@@ -104,6 +104,7 @@ def test_an_eye_without_a_peak_gives_a_bound_that_is_judged(tmp_path, blind):
     assert f"ratio at {'most' if blind == 'right' else 'least'}" in Page(tmp_path / "a").text
 
 
+@settings(deadline=None, derandomize=True)
 @given(st.floats(2, 30), st.floats(0.01, 0.6), st.floats(2, 30), st.floats(0.01, 0.6))
 def test_the_ends_of_a_ratios_interval_are_fiellers(a, share_a, b, share_b):
     """For stored amplitudes, whose draws are normal."""

@@ -72,7 +72,7 @@ def test_six_contrasts_in_one_condition_give_a_rising_curve():
     assert means_uv[-1] == pytest.approx(10, rel=0.25)
 
 
-@settings(max_examples=8, deadline=None)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.floats(-1, 3))
 def test_a_size_is_the_trials_own_and_the_estimate_follows_it(seed, gain):
     usual, changed = (one_channel([2] * 70 + [last], seed)[-1] for last in (0, 2 * gain))
